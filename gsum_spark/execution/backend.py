@@ -1,0 +1,72 @@
+"""The ways in and out of pieces: files to batches, and batches to Parquet."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.storage import File, Storage
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyspark.sql import SparkSession
+
+T = TypeVar("T")
+
+# A batch ends at whichever comes first, give or take one read. No result depends on where.
+BATCH_ROWS = 1_000_000
+BATCH_BYTES = 32 * 2**20
+
+
+class Place(NamedTuple):
+    """Where a batch of rows or lines lies."""
+
+    file: int  # see Backend.path_of
+    split: int  # the byte at which a task began to read the file
+    skipped: int  # how many rows of that split come before the batch
+
+
+class Backend(ABC):
+    """This process, or a Spark session. Scans raise InputError for a damaged file, at the latest when they run."""
+
+    @property
+    @abstractmethod
+    def spark_version(self) -> str | None: ...
+
+    @abstractmethod
+    def storage(self, *paths: str) -> Storage:
+        """The storage that reaches all of `paths`."""
+
+    @abstractmethod
+    def pieces(self, values: list[T]) -> Pieces[T]: ...
+
+    @abstractmethod
+    def scan_lines(self, files: list[File], parse: Callable[[Place, pa.Array], T]) -> Pieces[T]:
+        """`parse` of each batch of lines. Lines are bytes, without their ends (LF, CRLF or CR) or a UTF-8 mark."""
+
+    @abstractmethod
+    def parquet_columns(self, file: File) -> list[str]: ...
+
+    @abstractmethod
+    def scan_parquet(self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T]) -> Pieces[T]:
+        """`parse` of each batch of rows."""
+
+    @abstractmethod
+    def path_of(self, files: list[File], place: Place) -> str:
+        """The file that a batch came from. This may be slow: it is for error messages."""
+
+    @abstractmethod
+    def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
+        """Write a new folder of part files, whose names keep the order of the pieces."""
+
+
+def backend_of(spark: SparkSession | None) -> Backend:
+    if spark is None:
+        from gsum_spark.execution.local import LocalBackend
+
+        return LocalBackend()
+    from gsum_spark.execution.spark import SparkBackend
+
+    return SparkBackend(spark)

@@ -1,0 +1,78 @@
+"""A stored folder: Parquet tables, and the manifest that makes them whole. Summaries and shards are such folders."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.output import Output
+from gsum_spark.execution.storage import Storage
+from gsum_spark.execution.table import Table
+
+MANIFEST = "manifest.json"
+FORMAT_VERSION = 1
+_MOST_MANIFEST_BYTES = 2**24
+
+Manifest = dict[str, Any]
+
+
+def find_manifest(storage: Storage, folder: str) -> Manifest | None:
+    """The folder's manifest, if it has one that gsum wrote."""
+    if not storage.is_folder(folder) or not storage.exists(f"{folder}/{MANIFEST}"):
+        return None
+    try:
+        manifest = json.loads(storage.read(f"{folder}/{MANIFEST}", _MOST_MANIFEST_BYTES))
+    except ValueError:
+        return None
+    ours = isinstance(manifest, dict) and {"format_version", "kind", "tables"} <= manifest.keys()
+    return manifest if ours else None
+
+
+def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
+    """The manifest of a folder that must hold a `kind`, in a format that this release knows."""
+    folder = storage.resolve(given)
+    if not storage.exists(folder):
+        raise InputError(f"{given} does not exist. Check the path.")
+    manifest = find_manifest(storage, folder)
+    if manifest is None:
+        raise InputError(f"{given} is no {kind}: it has no {MANIFEST} that gsum wrote, or a damaged one.")
+    if manifest["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{given} has format_version {manifest['format_version']}, and this gsum reads {FORMAT_VERSION}. "
+            "Upgrade gsum-spark."
+        )
+    if manifest["kind"] != kind:
+        raise InputError(f"{given} holds a {manifest['kind']}, not a {kind}.")
+    return manifest
+
+
+def written_by_gsum(storage: Storage, path: str) -> set[str] | None:
+    """The `Ownership` of stored folders. An empty folder may be replaced too."""
+    if manifest := find_manifest(storage, path):
+        return {MANIFEST, f".{MANIFEST}.crc", *manifest["tables"]}
+    return set() if storage.is_folder(path) and not storage.children(path) else None
+
+
+def new_manifest(kind: str, keys: Manifest, tables: Mapping[str, Table], backend: Backend) -> Manifest:
+    import platform
+
+    import numba
+    import numpy
+    import pyarrow
+
+    from gsum_spark.version import __version__
+
+    versions = {"gsum": __version__, "python": platform.python_version(), "spark": backend.spark_version}
+    versions |= {library.__name__: library.__version__ for library in (numba, numpy, pyarrow)}
+    rows = {name: len(table) for name, table in tables.items()}
+    return {"format_version": FORMAT_VERSION, "kind": kind, **keys, "versions": versions, "tables": rows}
+
+
+def write_folder(output: Output, manifest: Manifest, tables: Mapping[str, Table], backend: Backend) -> None:
+    with output.staged() as folder:
+        for name, table in tables.items():
+            table._write(f"{folder}/{name}", backend)
+        storage = backend.storage(folder)
+        text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
+        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [text.encode()])

@@ -1,0 +1,99 @@
+"""Any file system that Spark's Hadoop layer can reach, through the driver's JVM."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
+
+from gsum_spark.execution.storage import File, Storage, is_marker
+
+
+@contextmanager
+def _as_os_errors(path: str) -> Iterator[None]:
+    try:
+        yield
+    except Py4JJavaError as error:
+        raise OSError(f"{path}: {error.java_exception.getMessage()}") from error
+    except PySparkException as error:
+        raise OSError(f"{path}: {str(error).splitlines()[0]}") from error
+
+
+class HadoopStorage(Storage):
+    def __init__(self, jvm: Any, configuration: Any) -> None:
+        self._fs, self._configuration = jvm.org.apache.hadoop.fs, configuration
+
+    @contextmanager
+    def _at(self, path: str) -> Iterator[tuple[Any, Any]]:
+        """The path's file system, and the path as Hadoop's own object."""
+        with _as_os_errors(path):
+            place = self._fs.Path(path)
+            yield place.getFileSystem(self._configuration), place
+
+    def resolve(self, path: str) -> str:
+        with self._at(path) as (system, place):
+            return str(system.makeQualified(place).toString())
+
+    def exists(self, path: str) -> bool:
+        with self._at(path) as (system, place):
+            return bool(system.exists(place))
+
+    def is_folder(self, path: str) -> bool:
+        with self._at(path) as (system, place):
+            return bool(system.exists(place) and system.getFileStatus(place).isDirectory())
+
+    def children(self, folder: str) -> list[str]:
+        with self._at(folder) as (system, place):
+            return sorted(status.getPath().getName() for status in system.listStatus(place))
+
+    def matches(self, pattern: str) -> list[str]:
+        with self._at(pattern) as (system, place):
+            return [status.getPath().toString() for status in system.globStatus(place) or ()]
+
+    def files_under(self, path: str) -> list[File]:
+        files = []
+        with self._at(path) as (system, place):
+            listing = system.listFiles(place, True)
+            while listing.hasNext():
+                status = listing.next()
+                found = status.getPath().toString()
+                if not any(map(is_marker, found.removeprefix(path).split("/"))):
+                    files.append(File(found, status.getLen()))
+        return files
+
+    def read(self, path: str, most: int) -> bytes:
+        with self._at(path) as (system, place):
+            stream = system.open(place)
+            try:
+                return bytes(stream.readNBytes(most))
+            finally:
+                stream.close()
+
+    def write(self, path: str, blocks: Iterable[bytes]) -> None:
+        with self._at(path) as (system, place):
+            stream = system.create(place)
+            try:
+                for block in blocks:
+                    stream.write(bytearray(block))
+            finally:
+                stream.close()
+
+    def make_folder(self, path: str) -> None:
+        with self._at(path) as (system, place):
+            system.mkdirs(place)
+
+    def move(self, path: str, target: str) -> None:
+        if self.exists(target):  # else Hadoop would move into it
+            raise FileExistsError(f"{target} already exists")
+        with self._at(path) as (system, place), self._at(target) as (target_system, target_place):
+            if system.getUri().equals(target_system.getUri()):
+                moved = system.rename(place, target_place)
+            else:
+                moved = self._fs.FileUtil.copy(system, place, target_system, target_place, True, self._configuration)
+        if not moved:
+            raise OSError(f"Could not move {path} to {target}")
+
+    def delete(self, path: str) -> None:
+        with self._at(path) as (system, place):
+            system.delete(place, True)

@@ -1,0 +1,105 @@
+"""The Spark session of a command: the one that `spark-submit` prepared, or one started here."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from gsum_spark.errors import GsumError, InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+# conf/local.conf has the same settings for spark-submit, with their reasons.
+LOCAL_SETTINGS = {
+    "spark.driver.memory": "4g",
+    "spark.driver.maxResultSize": "2g",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.ui.enabled": "false",
+    "spark.sql.execution.arrow.maxRecordsPerBatch": "100000",
+}
+_LOG_LEVEL = "spark.log.level"
+
+
+def submitted() -> bool:
+    """Whether `spark-submit` runs this program."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _require_java(spark_version: str) -> None:
+    least = 8 if spark_version.startswith("3.") else 17
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which(str(Path(home, "bin", "java")) if home else "java")
+    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
+    found = re.search(r'version "(?:1\.)?(\d+)', said)
+    if not found or int(found[1]) < least:
+        seen = f"found Java {found[1]}" if found else f"found none in {'JAVA_HOME' if home else 'the PATH'}"
+        raise GsumError(f"Spark {spark_version} needs Java {least} or later, and gsum {seen}. Set JAVA_HOME to a JDK.")
+
+
+@contextmanager
+def _children_write_to(log: IO[bytes]) -> Iterator[None]:
+    """A JVM started meanwhile writes to `log` for good. No log4j setting would hide the JVM's own warnings."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    ours = {stream: os.dup(stream) for stream in (1, 2)}
+    for stream in ours:
+        os.dup2(log.fileno(), stream)
+    try:
+        yield
+    finally:
+        for stream, saved in ours.items():
+            os.dup2(saved, stream)
+            os.close(saved)
+
+
+def _why_not(error: Exception, log: IO[bytes]) -> str:
+    log.seek(0)
+    said = f"{log.read().decode(errors='replace')}\n{error}"
+    causes = re.findall(r"(?:Exception|^Error): (.+)", said, re.MULTILINE)
+    return f"Spark did not start: {(causes or said.strip().splitlines())[0].strip().rstrip('.')}."
+
+
+@contextmanager
+def command_session(master: str | None, settings: dict[str, str]) -> Iterator[SparkSession]:
+    """A session that ends with the context. Spark's log is silent unless `spark.log.level` is set."""
+    import pyspark
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder
+    master = master or settings.get("spark.master")
+    defaults = {"spark.ui.showConsoleProgress": "false"}
+    if submitted():
+        if master:
+            raise InputError("Under spark-submit, give --master to spark-submit itself, before the job's file.")
+        pyspark.SparkContext._ensure_initialized()  # only then does SparkConf see what spark-submit was given
+        defaults[_LOG_LEVEL] = "ERROR"
+        defaults = {key: value for key, value in defaults.items() if not pyspark.SparkConf().contains(key)}
+    else:
+        _require_java(pyspark.__version__)
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # also how Spark's scripts find their home
+        defaults |= {"spark.app.name": "gsum", "spark.master": master or "local[*]"}
+        if defaults["spark.master"].startswith("local"):
+            defaults |= LOCAL_SETTINGS
+    for key, value in (defaults | settings).items():
+        builder = builder.config(key, value)
+
+    with tempfile.TemporaryFile() as log:
+        try:
+            with nullcontext() if submitted() or _LOG_LEVEL in settings else _children_write_to(log):
+                spark = builder.getOrCreate()
+        except Exception as error:
+            raise InputError(f"{_why_not(error, log)} Check --master and --conf.") from error
+        try:
+            yield spark
+        finally:
+            spark.stop()

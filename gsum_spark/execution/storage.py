@@ -1,0 +1,147 @@
+"""Files as the driver sees them: listing, small reads and writes, renames."""
+
+import glob
+import os
+import re
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from gsum_spark.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+class File(NamedTuple):
+    path: str  # absolute, or a URI
+    size: int
+
+
+def is_local(path: str) -> bool:
+    """Whether a path can be meant for this machine's own disks."""
+    return path.startswith("file:") or not re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", path)
+
+
+def is_marker(name: str) -> bool:
+    """`_SUCCESS`, checksums and the like, which Hadoop does not count as data either."""
+    return name.startswith(("_", "."))
+
+
+class Storage(ABC):
+    """One file system. Methods take paths as `resolve` gives them, and raise OSError when it fails them."""
+
+    @abstractmethod
+    def resolve(self, path: str) -> str:
+        """The one spelling of a path, absolute and without a closing slash."""
+
+    @abstractmethod
+    def exists(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def is_folder(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def children(self, folder: str) -> list[str]:
+        """The names in a folder."""
+
+    @abstractmethod
+    def matches(self, pattern: str) -> list[str]:
+        """The paths that a glob matches."""
+
+    @abstractmethod
+    def files_under(self, path: str) -> list[File]:
+        """The file itself, or all files in the folder and its subfolders, without markers."""
+
+    @abstractmethod
+    def read(self, path: str, most: int) -> bytes:
+        """The first `most` bytes of a file."""
+
+    @abstractmethod
+    def write(self, path: str, blocks: Iterable[bytes]) -> None: ...
+
+    @abstractmethod
+    def make_folder(self, path: str) -> None:
+        """Make a folder and its parents, unless they exist."""
+
+    @abstractmethod
+    def move(self, path: str, target: str) -> None:
+        """Rename to a `target` that does not exist, copying where a rename cannot reach."""
+
+    @abstractmethod
+    def delete(self, path: str) -> None:
+        """Remove a file or a whole folder, if it is there."""
+
+    def check_writable(self, path: str) -> None:  # noqa: B027 (most file systems cannot tell beforehand)
+        """Refuse a path that surely cannot be made."""
+
+    def find(self, given: str) -> list[File]:
+        """The files with content that a file name, a folder or a glob stands for, in order of their paths."""
+        path = self.resolve(given)
+        if self.exists(path):
+            found = [path]
+        else:
+            found = [match for match in self.matches(path) if not is_marker(match.rpartition("/")[2])]
+        if not found:
+            problem = "matches no file" if re.search(r"[*?\[]", given) else "does not exist"
+            raise InputError(f"{given} {problem}. Check the path.")
+        return sorted({file for match in found for file in self.files_under(match) if file.size})
+
+
+class LocalStorage(Storage):
+    def resolve(self, path: str) -> str:
+        if not is_local(path):
+            raise InputError(f"{path} is not a local path, so it needs Spark: pass spark=.")
+        if path.startswith("file:"):  # as in Hadoop, what follows the scheme is not percent-encoded
+            path = path.removeprefix("file:").removeprefix(f"//{urlsplit(path).netloc}")
+        return os.path.abspath(path)  # noqa: PTH100 (a link keeps its own name, whose extension may matter)
+
+    def exists(self, path: str) -> bool:
+        return os.path.lexists(path)
+
+    def is_folder(self, path: str) -> bool:
+        return Path(path).is_dir()
+
+    def children(self, folder: str) -> list[str]:
+        return sorted(child.name for child in Path(folder).iterdir())
+
+    def matches(self, pattern: str) -> list[str]:
+        return glob.glob(pattern)  # noqa: PTH207 (Path.glob takes no absolute pattern)
+
+    def files_under(self, path: str) -> list[File]:
+        if Path(path).is_dir():
+            names = (name for name in self.children(path) if not is_marker(name))
+            return [file for name in names for file in self.files_under(f"{path}/{name}")]
+        size = Path(path).stat().st_size
+        if not Path(path).is_file():
+            raise InputError(f"{path} is a pipe or a device, which cannot be read twice. Save it to a file first.")
+        return [File(path, size)]
+
+    def read(self, path: str, most: int) -> bytes:
+        with Path(path).open("rb") as stream:
+            return stream.read(most)
+
+    def write(self, path: str, blocks: Iterable[bytes]) -> None:
+        with Path(path).open("wb") as stream:
+            stream.writelines(blocks)
+
+    def make_folder(self, path: str) -> None:
+        Path(path).mkdir(parents=True, exist_ok=True)
+
+    def move(self, path: str, target: str) -> None:
+        if self.exists(target):  # else shutil would move into it
+            raise FileExistsError(f"{target} already exists")
+        shutil.move(path, target)
+
+    def delete(self, path: str) -> None:
+        if Path(path).is_dir() and not Path(path).is_symlink():
+            shutil.rmtree(path)
+        else:
+            Path(path).unlink(missing_ok=True)
+
+    def check_writable(self, path: str) -> None:
+        nearest = next((parent for parent in Path(path).parents if parent.exists()), Path(path))
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"Cannot write {path}: {nearest} is not a folder that you may write to.")

@@ -1,0 +1,116 @@
+"""A table of results, wherever its rows are."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.pieces import LocalPieces, Pieces
+from gsum_spark.execution.storage import File
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pyspark.sql import DataFrame, SparkSession
+
+
+class Table(ABC):
+    """Rows in this process, on Spark or in Parquet files. Nothing moves until a `to_` method is called."""
+
+    def __init__(self, rows: int) -> None:
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def __repr__(self) -> str:
+        return f"<Table of {self._rows:,} rows>"
+
+    @abstractmethod
+    def to_spark(self, spark: SparkSession) -> DataFrame:
+        """The rows as a DataFrame. Rows that are on Spark or in files do not pass through the driver."""
+
+    @abstractmethod
+    def to_arrow(self) -> pa.Table:
+        """All rows, in this process."""
+
+    def to_pandas(self) -> pd.DataFrame:
+        """All rows, in this process."""
+        return self.to_arrow().to_pandas()
+
+    @abstractmethod
+    def _write(self, folder: str, backend: Backend) -> None:
+        """Write a new Parquet folder, which `backend` can reach."""
+
+
+class ComputedTable(Table):
+    def __init__(self, parts: Pieces[pa.Table], schema: pa.Schema, rows: int) -> None:
+        super().__init__(rows)
+        self.parts, self.schema = parts, schema
+
+    @classmethod
+    def of(cls, table: pa.Table) -> ComputedTable:
+        return cls(LocalPieces([table]), table.schema, len(table))
+
+    def stream(self) -> Iterator[pa.Table]:
+        return (part.cast(self.schema) for part in self.parts.stream())
+
+    def to_spark(self, spark: SparkSession) -> DataFrame:
+        from gsum_spark.execution.spark import SparkBackend
+
+        return SparkBackend(spark).to_frame(self.parts, self.schema)
+
+    def to_arrow(self) -> pa.Table:
+        return pa.concat_tables(self.stream())
+
+    def _write(self, folder: str, backend: Backend) -> None:
+        if isinstance(self.parts, LocalPieces) and folder.startswith("/"):  # spares a Spark job
+            from gsum_spark.execution.local import LocalBackend
+
+            backend = LocalBackend()
+        backend.write_parquet(self.parts, self.schema, folder)
+
+
+class StoredTable(Table):
+    def __init__(self, folder: str, rows: int, backend: Backend) -> None:
+        super().__init__(rows)
+        self._folder, self._backend = folder, backend
+
+    def _files(self) -> list[File]:
+        storage = self._backend.storage(self._folder)
+        if not storage.exists(self._folder) or not (files := storage.find(self._folder)):
+            raise InputError(f"{self._folder} is missing or empty. Restore it, or make the whole folder again.")
+        return files
+
+    def to_spark(self, spark: SparkSession) -> DataFrame:
+        from gsum_spark.execution.spark import SparkBackend
+
+        return SparkBackend(spark).parquet_frame(self._files())
+
+    def _parts(self) -> Iterator[pa.Table]:
+        """File by file, so that the rows keep their order."""
+        import pyarrow.parquet as pq
+
+        storage, rows = self._backend.storage(self._folder), 0
+        for file in self._files():
+            try:
+                part = pq.ParquetFile(pa.BufferReader(storage.read(file.path, file.size))).read()
+            except (OSError, pa.ArrowInvalid) as error:
+                raise InputError(f"{file.path} is damaged. Restore it, or make the whole folder again.") from error
+            rows += len(part)
+            yield part.replace_schema_metadata()
+        if rows != len(self):
+            raise InputError(f"{self._folder} has {rows:,} rows, but its manifest lists {len(self):,}. Make it again.")
+
+    def to_arrow(self) -> pa.Table:
+        return pa.concat_tables(self._parts())
+
+    def _write(self, folder: str, backend: Backend) -> None:
+        source, target = self._backend.storage(self._folder), backend.storage(folder)
+        target.make_folder(folder)
+        for number, file in enumerate(self._files()):
+            target.write(f"{folder}/part-{number:05}.parquet", [source.read(file.path, file.size)])

@@ -1,0 +1,32 @@
+"""What a run says while it works. Everything goes to the `gsum_spark` logger; the command line shows it."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("gsum_spark")
+
+
+def notice(message: str) -> None:
+    """Tell of a decision that the user may want to overrule."""
+    log.info(message)
+
+
+def status(message: str) -> None:
+    """Tell how far the current stage is. The next status makes this one obsolete."""
+    log.debug(message)
+
+
+@contextmanager
+def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
+    """Announce a stage, and record its wall time in `seconds`."""
+    log.debug(name, extra={"stage": name})
+    started = time.perf_counter()
+    yield
+    seconds[name] = round(seconds.get(name, 0) + time.perf_counter() - started, 3)
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 node`, `2,048 nodes`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
