@@ -1,0 +1,78 @@
+"""The edges between groups of nodes, counted sparsely."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.compiled import kernel
+from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
+
+
+class Superedges(NamedTuple):
+    """One entry for each linked pair of groups. An undirected pair is listed once, with `src <= dst`."""
+
+    src: Ints
+    dst: Ints
+    edges: Ints
+    weights: Floats
+
+
+@kernel
+def _rows_by_group(labels: Ints, groups: int) -> tuple[Ints, Ints]:
+    """Linked lists of each group's rows, in rising order: the first row of each group, and the next of each row."""
+    head, following = np.empty(groups, np.int32), np.empty(len(labels), np.int32)
+    head[:] = -1
+    for row in range(len(labels) - 1, -1, -1):
+        if labels[row] >= 0:
+            following[row] = head[labels[row]]
+            head[labels[row]] = row
+    return head, following
+
+
+@kernel
+def count_superedges(shard: Shard, labels: Ints, groups: int, layer: int, directed: bool) -> Superedges:
+    """The shard's share of the superedges in one layer of lists. Nodes with a negative label are left out."""
+    head, following = _rows_by_group(labels[shard.first : shard.first + row_count(shard)], groups)
+    room = min(len(shard.neighbours), groups * groups)
+    src, dst = np.empty(room, np.int32), np.empty(room, np.int32)
+    edges, weights = np.empty(room, np.int64), np.empty(room, np.float64)
+    slot = np.empty(groups, np.int64)
+    slot[:] = -1
+    used = 0
+    for group in range(groups):
+        group_start, row = used, head[group]
+        while row >= 0:
+            start, end = span(shard, row, layer, layer + 1)
+            for entry in range(start, end):
+                neighbour = shard.neighbours[entry]
+                other = labels[neighbour]
+                counted_there = other < group or (other == group and neighbour < shard.first + row)
+                if other < 0 or (counted_there and not directed):
+                    continue
+                if slot[other] < group_start:
+                    slot[other] = used
+                    src[used], dst[used], edges[used], weights[used] = group, other, 0, 0.0
+                    used += 1
+                edges[slot[other]] += 1
+                weights[slot[other]] += weight_at(shard, entry)
+            row = following[row]
+    return Superedges(src[:used], dst[:used], edges[:used], weights[:used])
+
+
+def add_superedges(parts: list[Superedges]) -> Superedges:
+    """The sum of partial counts, sorted by pair."""
+    src, dst, edges, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+    pairs, position = np.unique(src.astype(np.int64) << 31 | dst, return_inverse=True)
+    return Superedges(
+        (pairs >> 31).astype(np.int32),
+        (pairs & (2**31 - 1)).astype(np.int32),
+        np.bincount(position, edges, len(pairs)).astype(np.int64),
+        np.bincount(position, weights, len(pairs)).astype(np.float64),
+    )
+
+
+def possible_pairs(sizes: Ints, src: Ints, dst: Ints, directed: bool) -> Ints:
+    """How many pairs of distinct nodes could be linked between groups `src` and `dst`."""
+    inside = sizes[src] * (sizes[src] - 1) // (1 if directed else 2)
+    return np.where(src == dst, inside, sizes[src] * sizes[dst])

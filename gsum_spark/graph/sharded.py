@@ -1,0 +1,65 @@
+"""The graph as every method sees it: shards, and sweeps over them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsum_spark.arrays import Ints
+from gsum_spark.execution.pieces import LocalPieces, Pieces
+from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, count_superedges
+
+U = TypeVar("U")
+
+
+@dataclass(frozen=True)
+class ShardedGraph:
+    """Nodes 0 to n - 1 and their lists. Whether the shards are on Spark or in a list makes no difference."""
+
+    shards: Pieces[Shard]
+    bounds: Ints  # each shard's first node, then n
+    directed: bool
+
+    @classmethod
+    def of_shard(cls, shard: Shard, directed: bool) -> ShardedGraph:
+        """A whole graph that is in this process."""
+        return cls(LocalPieces([shard]), np.array([0, shard.rows]), directed)
+
+    @property
+    def nodes(self) -> int:
+        return int(self.bounds[-1])
+
+    @property
+    def sides(self) -> int:
+        """How many lists of links a node has."""
+        return 2 if self.directed else 1
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """By node and layer, the length of each list."""
+        return self.per_node(lambda shard, _: shard.lengths().astype(np.int32), None)
+
+    @property
+    def edges(self) -> int:
+        """Distinct linked pairs of distinct nodes."""
+        return int(self.lengths[:, : self.sides].sum()) // 2
+
+    def with_shards(self, shards: Pieces[Shard]) -> ShardedGraph:
+        return replace(self, shards=shards)
+
+    def per_node(self, function: Callable[[Shard, U], NDArray[Any]], value: U) -> NDArray[Any]:
+        """A sweep that gives the driver a few numbers for each node."""
+        return np.concatenate(self.shards.sweep(function, value))
+
+    def superedges(self, labels: Ints, groups: int, layer: int = 0) -> Superedges:
+        """The edges between groups of nodes: at most `groups` squared entries."""
+        directed = self.directed
+        return self.shards.total(
+            lambda shard, labels: count_superedges(shard, labels, groups, layer, directed), labels, add_superedges
+        )

@@ -1,0 +1,24 @@
+"""The subgraph that some nodes induce, brought to the driver."""
+
+import numpy as np
+
+from gsum_spark.arrays import Flags, Ints
+from gsum_spark.graph.kernels.packing import join_shards, offsets_of
+from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.sharded import ShardedGraph
+
+
+def _among(shard: Shard, chosen: Flags) -> Shard:
+    """The chosen rows, with only their chosen neighbours."""
+    own = np.repeat(chosen[shard.first : shard.first + shard.rows], shard.layers)
+    kept = chosen[shard.neighbours] & np.repeat(own, np.diff(shard.offsets))
+    lengths = np.diff(offsets_of(kept)[shard.offsets])
+    weights = shard.weights[kept] if len(shard.weights) else shard.weights
+    return Shard(0, shard.layers, offsets_of(lengths[own]), shard.neighbours[kept], weights, np.empty(0))
+
+
+def induce(graph: ShardedGraph, chosen: Flags) -> Shard:
+    """One shard whose nodes are the chosen ones, in order. The caller must know a bound on its edges."""
+    shard = join_shards(graph.shards.sweep(_among, chosen))
+    numbers: Ints = np.cumsum(chosen, dtype=np.int32) - 1
+    return shard._replace(neighbours=numbers[shard.neighbours])

@@ -1,0 +1,1 @@
+"""Reading input: from files and DataFrames to a sharded graph."""

@@ -1,0 +1,183 @@
+"""From a table of edges to a sharded graph: check the rows, number the nodes, find the direction, pack."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Ints
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.folder import find_manifest
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.graph.kernels.packing import Rows, pack, route_entries, shard_bounds
+from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.stored import load_shards
+from gsum_spark.progress import counted, notice, status
+from gsum_spark.reading.batches import TEXT, Batch, edge_batch, node_batch
+from gsum_spark.reading.columns import describe, edge_columns, id_column
+from gsum_spark.reading.dialect import Hints
+from gsum_spark.reading.direction import Direction, find_direction
+from gsum_spark.reading.formats import open_source
+from gsum_spark.reading.numbering import Numbering, Survey, id_ranges
+from gsum_spark.reading.options import SHARD_EDGES, ReadOptions
+from gsum_spark.reading.source import Source
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_MOST_SHARDS = 100_000
+
+
+def _open_edges(given: str | DataFrame, options: ReadOptions, backend: Backend) -> tuple[Source, list[int]]:
+    named = tuple(column for column in (options.src, options.dst, options.weight) if column is not None)
+    hints = Hints(columns=named, header=options.header, separator=options.separator)
+    source = open_source(given, backend, hints, options.format)
+    return source, edge_columns(source, options.src, options.dst, options.weight)
+
+
+def _tell_layout(source: Source, columns: list[int]) -> None:
+    left_out = [position for position in range(source.width) if position not in columns]
+    if not (layout := source.layout()) and not left_out:
+        return
+    told = f"Read {source.name}{f' as {layout}' if layout else ''}: edges run from column "
+    told += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
+    if left_out:
+        hint = "" if len(columns) > 2 else "; --weight names a weight"
+        told += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
+    notice(told)
+
+
+def _sharded(rows: Pieces[Rows], bounds: Ints, direction: Direction) -> ShardedGraph:
+    layers = 2 if direction.directed else 1
+    shards = rows.regroup(
+        lambda batch: route_entries(batch, bounds, *direction),
+        len(bounds) - 1,
+        lambda shard, parcels: pack(parcels, int(bounds[shard]), int(bounds[shard + 1]), layers),
+    )
+    return ShardedGraph(shards, bounds, direction.directed)
+
+
+def _read(
+    given: str | DataFrame, options: ReadOptions, backend: Backend, kept: ExitStack, scratch: ExitStack
+) -> NamedGraph:
+    """What is cached in `kept` is part of the graph; what is cached in `scratch` is only needed to make it."""
+    source, columns = _open_edges(given, options, backend)
+    batches, surveys = scratch.enter_context(source.read(columns, edge_batch, Survey.of))
+    if not (row_count := sum(survey.rows for survey in surveys)):
+        raise InputError(f"There are no edges in {source.name}: it holds no rows.")
+    _tell_layout(source, columns)
+    if options.nodes is not None:
+        hints = Hints(ids=1, ids_have_blanks=any(survey.ids_have_blanks for survey in surveys))
+        listed = open_source(options.nodes, backend, hints)
+        nodes, more = scratch.enter_context(listed.read([id_column(listed)], node_batch, Survey.of))
+        batches, surveys = batches.chain(nodes), surveys + more
+
+    status(f"numbering the nodes of {counted(row_count, 'row')}")
+    integers = all(survey.examples.type != TEXT for survey in surveys)
+    batches = batches if integers else batches.map(Batch.with_text_ids)
+    ranges = id_ranges(batches, surveys, pa.int64() if integers else TEXT)
+    scratch.enter_context(ranges.cached())
+    numbering = scratch.enter_context(
+        batches.share(Numbering.of(ranges.map(lambda part: part.ids), integers), lasting=True)
+    )
+    rows = batches.map(lambda batch: numbering.value.rows(batch))
+    direction = find_direction(rows, options.directed)
+
+    ends_by_range = ranges.map(lambda part: part.ends).gather()
+    firsts, ends = np.cumsum([0, *map(len, ends_by_range)]), np.concatenate(ends_by_range)
+    if edgeless := int((ends == 0).sum()):
+        notice(f"Kept {counted(edgeless, 'listed node')} without edges.")
+    shard_edges = options.shard_edges or SHARD_EDGES
+    if row_count > shard_edges * _MOST_SHARDS:
+        raise InputError(f"{counted(row_count, 'row')} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
+    bounds = shard_bounds(ends // 2 if direction.mirrored else ends, shard_edges)
+    status(f"packing {counted(len(ends), 'node')} into {counted(len(bounds) - 1, 'shard')}")
+    graph = NamedGraph(
+        _sharded(rows, bounds, direction),
+        ranges.numbered().regroup(
+            lambda entry: route_ids(int(firsts[entry[0]]), entry[1].ids, bounds), len(bounds) - 1, join_ids
+        ),
+        integer_ids=integers,
+        mirrored=direction.mirrored,
+        weighted=len(columns) > 2,
+        rows=row_count,
+        options=options.given() | {"shard_edges": shard_edges},
+        backend=backend,
+        paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)),
+    )
+    _compute(graph, kept)
+    return graph
+
+
+def _compute(graph: NamedGraph, kept: ExitStack) -> None:
+    kept.enter_context(graph.cached())
+    status(f"{counted(graph.sharded.edges, 'edge')} in {counted(len(graph.sharded.shards), 'shard')}")
+    graph.ids.map(len).gather()
+
+
+def _stored(path: str, options: ReadOptions, backend: Backend) -> NamedGraph:
+    graph = load_shards(backend, path)
+    settled = graph.options | {"directed": graph.sharded.directed}
+    for name, value in options.given().items():
+        if str(settled.get(name)) != str(value):
+            flag = "The direction" if name == "directed" else f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} was settled when {path} was sharded. Drop the flag, or run gsum shard again.")
+    return graph
+
+
+def _is_stored(given: str, backend: Backend) -> bool:
+    storage = backend.storage(given)
+    return find_manifest(storage, storage.resolve(given)) is not None
+
+
+@contextmanager
+def open_graph(given: str | DataFrame, options: ReadOptions, backend: Backend) -> Iterator[NamedGraph]:
+    """A graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
+    with ExitStack() as kept:
+        if isinstance(given, str) and _is_stored(given, backend):
+            graph = _stored(given, options, backend)
+            _compute(graph, kept)
+        else:
+            with ExitStack() as scratch:
+                graph = _read(given, options, backend, kept, scratch)
+        yield graph
+
+
+def estimated_rows(path: str, options: ReadOptions, backend: Backend) -> float:
+    """A quick look at a local graph. It also finds a wrong path, format or column before a JVM is started."""
+    storage = backend.storage(path)
+    if manifest := find_manifest(storage, storage.resolve(path)):
+        return float(manifest.get("rows", 0))
+    return _open_edges(path, options, backend)[0].estimated_rows()
+
+
+@contextmanager
+def open_pairs(given: str | DataFrame, graph: NamedGraph) -> Iterator[ShardedGraph]:
+    """A second list of pairs over a graph's nodes, in shards with the same bounds and direction."""
+    source, columns = _open_edges(given, ReadOptions(), graph.backend)
+    with (
+        source.read(columns, edge_batch, Survey.of) as (batches, surveys),
+        batches.share(Numbering.of(graph.ids, graph.integer_ids), lasting=True) as numbering,
+    ):
+
+        def known_rows(batch: Batch) -> Rows:
+            rows = numbering.value.rows(batch)
+            known = (rows.src >= 0) & (rows.dst >= 0)
+            return rows._replace(src=rows.src[known], dst=rows.dst[known])
+
+        rows, listed = batches.map(known_rows), sum(survey.rows for survey in surveys)
+        matched = sum(rows.map(lambda batch: len(batch.src)).gather())
+        if listed and not matched:
+            raise InputError(f"No pair in {source.name} joins two nodes of the graph. Check that it has the same ids.")
+        if matched < listed:
+            notice(
+                f"Skipped {counted(listed - matched, 'pair')} of {source.name} with a node that the graph lacks. "
+                "--nodes adds nodes without edges."
+            )
+        yield _sharded(rows, graph.sharded.bounds, Direction(graph.sharded.directed, mirrored=False))

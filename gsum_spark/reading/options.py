@@ -1,0 +1,48 @@
+"""How to read a graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from gsum_spark.errors import InputError, require_whole
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+Column = str | int  # a header name, or a position from 1
+
+SHARD_EDGES = 1_000_000  # about 8 MB a shard, and a few tenths of a second a sweep
+_MOST_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB for one value
+BLANKS = " "  # as a separator: any run of spaces and tabs
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to gsum."""
+
+    directed: bool | None = None
+    format: str | None = None
+    src: Column | None = None
+    dst: Column | None = None
+    weight: Column | None = None
+    nodes: str | DataFrame | None = None
+    header: bool | None = None
+    separator: str | None = None
+    shard_edges: int | None = None
+
+    def __post_init__(self) -> None:
+        require_whole("--shard-edges", self.shard_edges, 1, _MOST_SHARD_EDGES)
+        if self.separator is not None:
+            separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
+            if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
+                raise InputError(f"--separator must be one ASCII character, tab or blanks, not {self.separator!r}.")
+            object.__setattr__(self, "separator", separator)
+
+    def given(self) -> dict[str, Any]:
+        """The options that are set, for a manifest."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if not isinstance(self.nodes, str | None):
+            values["nodes"] = "a DataFrame"
+        return {name: value for name, value in values.items() if value is not None}
