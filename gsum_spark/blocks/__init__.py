@@ -1,0 +1,1 @@
+"""Regular decomposition: a block model fitted on a sample and refined over the whole graph."""

@@ -1,0 +1,1 @@
+"""The arithmetic of the block models. Every cost is in nats."""

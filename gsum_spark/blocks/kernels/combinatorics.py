@@ -1,0 +1,78 @@
+"""Logarithms of the counts that code lengths are made of, from tables where that is faster."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.arrays import Floats
+from gsum_spark.compiled import inner
+
+_FACTORIALS = 2**18  # covers the edge ends of a block in most samples, and still fits a core's cache
+_STEPS_PER_UNIT = 512  # of ln u, in the table of Szekeres's formula
+_LEAST_LOG_U, _MOST_LOG_U = -11.0, 4.0  # u is at least (2^63)^(-1/4); the formula is flat past e^4
+GUMBEL_QUANTILES = 4096
+
+
+class Tables(NamedTuple):
+    log_factorials: Floats
+    szekeres: Floats  # ln f(u) and g(u) by step of ln u; see log_partitions
+    gumbel: Floats  # quantiles of the noise that turns "take the cheapest" into "draw by exp(-cost)"
+
+
+@cache
+def tables() -> Tables:
+    from scipy.special import gammaln, spence
+
+    u = np.exp(np.arange(_LEAST_LOG_U, _MOST_LOG_U + 2 / _STEPS_PER_UNIT, 1 / _STEPS_PER_UNIT))
+    v = np.minimum(u * u, u * math.pi / math.sqrt(6))
+    for _ in range(40):  # each round at least halves the error
+        v = u * np.sqrt(spence(np.exp(-v)))
+    log_f = np.log(v / (2**1.5 * math.pi * u)) - np.log(-np.expm1(-v) - np.exp(-v) * u * u / 2) / 2
+    g = 2 * v / u - u * np.log(-np.expm1(-v))
+    gumbel = -np.log(-np.log((np.arange(GUMBEL_QUANTILES) + 0.5) / GUMBEL_QUANTILES))
+    return Tables(gammaln(np.arange(1, _FACTORIALS + 1)), np.column_stack([log_f, g]), gumbel)
+
+
+@inner
+def log_factorial(table: Tables, n: int) -> float:
+    if n < _FACTORIALS:
+        return table.log_factorials[n]  # type: ignore[no-any-return]
+    return (n + 0.5) * math.log(n) - n + 0.5 * math.log(2 * math.pi) + 1 / (12.0 * n)
+
+
+@inner
+def log_rising(table: Tables, n: int, steps: int) -> float:
+    """ln((n + steps)! / n!), without the cancellation of two huge factorials."""
+    if n + steps < _FACTORIALS:
+        return table.log_factorials[n + steps] - table.log_factorials[n]  # type: ignore[no-any-return]
+    if n < _FACTORIALS:
+        return log_factorial(table, n + steps) - log_factorial(table, n)
+    return (n + 0.5) * math.log1p(steps / n) + steps * (math.log(n + steps) - 1)
+
+
+@inner
+def log_binomial(table: Tables, n: int, chosen: int) -> float:
+    return log_rising(table, n - chosen, chosen) - log_factorial(table, chosen)
+
+
+@inner
+def log_partitions(table: Tables, total: int, parts: int) -> float:
+    """ln q(total, parts): the ways to write `total` as a sum of at most `parts` positive integers.
+
+    Szekeres's formula, with u = parts / sqrt(total): ln q = ln f(u) - ln total + sqrt(total) g(u). With very few
+    parts, nearly all sums have distinct terms: q = C(total - 1, parts - 1) / parts!.
+    """
+    parts = min(parts, total)
+    if parts <= 1:
+        return 0.0
+    root = math.sqrt(total)
+    if parts * parts < root:
+        return log_binomial(table, total - 1, parts - 1) - log_factorial(table, parts)
+    position = (min(math.log(parts / root), _MOST_LOG_U) - _LEAST_LOG_U) * _STEPS_PER_UNIT
+    step = int(position)
+    past = position - step
+    log_f: float = table.szekeres[step, 0] * (1 - past) + table.szekeres[step + 1, 0] * past
+    g: float = table.szekeres[step, 1] * (1 - past) + table.szekeres[step + 1, 1] * past
+    return log_f - math.log(total) + root * g

@@ -1,0 +1,163 @@
+"""A partition of a graph into blocks, and the steps that lead from one partition to the next."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.blocks.kernels.code_length import code_length
+from gsum_spark.blocks.kernels.counts import ASIDE, DEGREE_CORRECTED, Model, expand, no_ties
+from gsum_spark.blocks.kernels.degree_classes import degree_classes, equal_degrees
+from gsum_spark.blocks.kernels.merges import merge_blocks
+from gsum_spark.blocks.kernels.moves import Labels, draw_partners, move_nodes, rank_blocks
+from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.hashing import derive
+
+# Shards do not see each other's moves during a sweep. If all nodes moved at once, neighbours would swap for ever.
+_SHARE_AMONG_SHARDS = 0.7
+
+
+class Partition(NamedTuple):
+    labels: Ints  # int16; a block from 0 to k - 1, none of them empty, or ASIDE
+    model: Model
+    length: float  # nats, less the terms that no partition changes
+
+    @property
+    def k(self) -> int:
+        return self.model.k
+
+
+class Merges(NamedTuple):
+    """Merges in the order in which they are best made."""
+
+    pairs: Ints  # a block, and the block that absorbs it
+    changes: Floats  # in code length
+
+
+class Classifier(NamedTuple):
+    """All that a task needs to weigh blocks for its nodes."""
+
+    labels: Ints
+    model: Model
+    class_keys: Ints
+
+
+def _view(shard: Shard, labels: Ints) -> Labels:
+    return Labels(labels, labels[shard.first : shard.first + shard.rows].copy())
+
+
+def _move(shard: Shard, task: tuple[Classifier, Sequence[float], float, int]) -> Ints:
+    (everyone, model, class_keys), temperatures, share, seed = task
+    labels, counts = _view(shard, everyone), expand(model)
+    ties, partners = no_ties(counts), draw_partners(counts, model.pairs[0], seed)
+    for turn, temperature in enumerate(temperatures):
+        move_nodes(shard, labels, counts, ties, class_keys, partners, float(temperature), share, derive(seed, turn))
+    return labels.own
+
+
+def _rank(shard: Shard, classifier: Classifier) -> tuple[Ints, Floats]:
+    counts = expand(classifier.model)
+    blocks, margins = rank_blocks(
+        shard, _view(shard, classifier.labels), counts, no_ties(counts), classifier.class_keys
+    )
+    return blocks, margins.astype(np.float32)
+
+
+def _log_factorials(counts: Ints | Floats) -> float:
+    return float(gammaln(counts + 1.0).sum())
+
+
+def _degrees_and_repeats(shard: Shard, sides: int) -> tuple[Ints, float]:
+    return shard.strengths()[:, :sides].astype(np.int64), _log_factorials(shard.weights)
+
+
+def classify(graph: ShardedGraph, classifier: Classifier) -> tuple[Ints, Floats]:
+    """One sweep: a block for each node that has none, and every node's margin in nats."""
+    blocks, margins = zip(*graph.shards.sweep(_rank, classifier), strict=True)
+    return np.concatenate(blocks), np.concatenate(margins)
+
+
+def renumber(pairs: Superedges, blocks: Ints, directed: bool) -> Superedges:
+    """The superedges once each block has the number that `blocks` gives it."""
+    src, dst = blocks[pairs.src], blocks[pairs.dst]
+    if not directed:
+        src, dst = np.minimum(src, dst), np.maximum(src, dst)
+    return add_superedges([Superedges(src, dst, pairs.edges, pairs.weights)])
+
+
+class Fitter:
+    """Counts, sweeps and merges for one model on one graph, whose weights are whole numbers or absent."""
+
+    def __init__(self, graph: ShardedGraph, kind: int, seed: int) -> None:
+        self.graph, self.kind = graph, kind
+        degrees, repeats = zip(*graph.shards.sweep(_degrees_and_repeats, graph.sides), strict=True)
+        self.degrees: Ints = np.concatenate(degrees)
+        self.classes = degree_classes(self.degrees, wanted=kind == DEGREE_CORRECTED)
+        self._constant = math.fsum(repeats) / 2 - (_log_factorials(self.degrees) if kind == DEGREE_CORRECTED else 0)
+        self.sweeps = 0
+        self._seed, self._draws = seed, 0
+
+    def whole_length(self, partition: Partition) -> float:
+        """The code length with the terms that no partition changes."""
+        return partition.length + self._constant
+
+    def exact_length(self, partition: Partition) -> float:
+        """The whole length of a partition of all nodes, counting rare degrees too."""
+        if self.kind != DEGREE_CORRECTED:
+            return self.whole_length(partition)
+        alike = np.unique(equal_degrees(self.degrees) * partition.k + partition.labels, return_counts=True)[1]
+        return self.whole_length(partition) + _log_factorials(partition.model.alike) - _log_factorials(alike)
+
+    def next_seed(self) -> int:
+        self._draws += 1
+        return derive(self._seed, self._draws)
+
+    def classifier(self, partition: Partition) -> Classifier:
+        return Classifier(partition.labels, partition.model, self.classes.keys)
+
+    def count(self, labels: Ints) -> Partition:
+        """The partition that `labels` describe, with unused numbers closed up."""
+        used = np.bincount(labels[labels >= 0]) > 0
+        labels = np.append(np.cumsum(used) - 1, ASIDE).astype(np.int16)[labels]
+        first_layers = range(0, self.graph.lengths.shape[1], self.graph.sides)
+        pairs = tuple(self.graph.superedges(labels, int(used.sum()), layer) for layer in first_layers)
+        return self._assess(labels, pairs)
+
+    def _assess(self, labels: Ints, pairs: tuple[Superedges, ...]) -> Partition:
+        sizes = np.bincount(labels[labels >= 0])
+        k, classed = len(sizes), (labels >= 0) & (self.classes.of_node >= 0)
+        cells = self.classes.of_node[classed].astype(np.int32) * k + labels[classed]
+        alike = np.bincount(cells, minlength=self.classes.count * k).astype(np.int32).reshape(-1, k)
+        model = Model(self.kind, self.graph.sides, pairs, sizes, alike)
+        return Partition(labels, model, code_length(expand(model), pairs[0]))
+
+    def sweep(self, partition: Partition, temperatures: Sequence[float]) -> Partition:
+        """One sweep of moves at each temperature. No block is left empty."""
+        alone = len(self.graph.shards) == 1  # then the shard's own counts stay true, and need no refreshing
+        for turns in [temperatures] if alone else [[temperature] for temperature in temperatures]:
+            task = (self.classifier(partition), turns, 1.0 if alone else _SHARE_AMONG_SHARDS, self.next_seed())
+            labels = self.graph.per_node(_move, task)
+            self.sweeps += len(turns)
+            while len(emptied := np.flatnonzero(np.bincount(labels[labels >= 0], minlength=partition.k) == 0)):
+                labels = np.where(np.isin(partition.labels, emptied), partition.labels, labels)
+            partition = self.count(labels)
+        return partition
+
+    def plan_merges(self, partition: Partition, most: int) -> Merges:
+        counts, seed = expand(partition.model), self.next_seed()
+        partners = draw_partners(counts, partition.model.pairs[0], seed)
+        return Merges(*merge_blocks(counts, no_ties(counts), partners, min(most, partition.k - 1), seed))
+
+    def merge(self, partition: Partition, pairs: Ints) -> Partition:
+        """The partition after some merges. It needs no pass over the graph."""
+        heir = np.arange(partition.k)
+        for block, partner in pairs[::-1].tolist():
+            heir[block] = heir[partner]
+        blocks = np.unique(heir, return_inverse=True)[1]
+        counted = tuple(renumber(pairs, blocks, self.graph.directed) for pairs in partition.model.pairs)
+        return self._assess(np.append(blocks, ASIDE).astype(np.int16)[partition.labels], counted)

@@ -1,0 +1,164 @@
+"""The search for the partition with the shortest code.
+
+Many small regions are merged, a fifth at a time, with sweeps in between. Then every block is halved at random and the
+halves are merged again, for as long as that pays. Last, sweeps cool from drawing blocks to choosing them. How long the
+search goes on follows from the graph and its own progress, never from a clock.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.arrays import Flags, Ints
+from gsum_spark.blocks.kernels.counts import ASIDE
+from gsum_spark.blocks.kernels.regions import spread
+from gsum_spark.blocks.options import MOST_K
+from gsum_spark.blocks.partition import Fitter, Partition
+from gsum_spark.hashing import uniforms
+from gsum_spark.progress import counted, status
+
+
+class _Descent(NamedTuple):
+    share: float  # of the blocks, merged in one round
+    temperatures: tuple[float, ...]  # of the sweeps after each round
+    patience: int  # rounds without a shorter code
+
+
+# These schedules gave the shortest codes for their time on social, citation, web and protein graphs.
+_FROM_REGIONS = _Descent(0.2, (1.0, 0.7, 0.4), 2)
+_FROM_HALVES = _Descent(0.25, (0.7, 0.0), 1)
+_AFTER_HALVING = (1.0, 0.7, 0.4, 0.0)
+_COOLING = (*(step / 20 for step in range(20, 0, -1)), 0.0, 0.0)
+_SETTLING = (0.0, 0.0)
+
+_REGIONS_PER_ROOT_OF_EDGES = 10
+_MOST_REGIONS, _MOST_REGIONS_AMONG_SHARDS = 2 * MOST_K, 1000  # partial counts between regions must travel
+_MOST_SPREADS, _MOST_SPREADS_AMONG_SHARDS = 200, 12
+
+
+class _Effort(NamedTuple):
+    starts: int
+    halvings: int  # at most
+    patience: int  # halvings in a row that gain less than `worthwhile`
+    worthwhile: float  # a share of the code length
+
+
+def _effort(edges: int, shards: int) -> _Effort:
+    """A small graph gets a second or so, since luck matters most there. A sweep over many shards must earn its cost."""
+    if shards > 1 or edges > 1_000_000:
+        return _Effort(1, 6, 1, 1e-3)
+    if edges > 60_000:
+        return _Effort(1, 8, 2, 3e-4)
+    return _Effort(min(60_000 // max(edges, 1), 6), 16, 4, 1e-4)
+
+
+class Search:
+    """Looks for a partition into `least` to `most` blocks, with at most `sweeps` sweeps of moves."""
+
+    def __init__(self, fitter: Fitter, least: int, most: int, sweeps: int | None = None) -> None:
+        self._fitter, self._least, self._most, self._sweeps = fitter, least, most, sweeps
+        self._shards = len(fitter.graph.shards)
+        self._effort = _effort(fitter.graph.edges, self._shards)
+
+    def fit(self, members: Flags) -> Partition:
+        """The best partition of `members` that the search finds from nothing."""
+        starts = (self.refine(self._regions(members)) for _ in range(self._effort.starts))
+        return min(starts, key=lambda partition: partition.length)
+
+    def outline(self, members: Flags, surplus: int) -> Partition:
+        """A partition with about `surplus` times too many blocks, for a larger graph to go on from."""
+        path = [self._regions(members)]
+        best = self._descend(path[0], _FROM_REGIONS, path)
+        return self._sweep(min(path, key=lambda partition: abs(partition.k - surplus * best.k)), _SETTLING)
+
+    def refine(self, partition: Partition) -> Partition:
+        best = self._descend(self._sweep(self._enough(partition), _FROM_REGIONS.temperatures), _FROM_REGIONS)
+        first = best = self._shorter(best, self._sweep(best, _SETTLING))
+        idle = 0
+        for _ in range(self._effort.halvings):
+            if idle == self._effort.patience or not self._affords(3 * len(_AFTER_HALVING)):
+                break
+            tried = self._descend(self._sweep(self._halve(best), _AFTER_HALVING), _FROM_HALVES)
+            idle = 0 if self._gains(best, tried) else idle + 1
+            best = self._shorter(best, tried)
+        # Where halving found nothing, the blocks are clear-cut, and slow cooling would find nothing either.
+        if (self._shards == 1 or self._gains(first, best)) and self._affords(len(_COOLING)):
+            best = self._shorter(best, self._sweep(best, _COOLING))
+        return self._merge_down(best)
+
+    def _affords(self, sweeps: int) -> bool:
+        return self._sweeps is None or self._fitter.sweeps + sweeps <= self._sweeps
+
+    def _gains(self, before: Partition, after: Partition) -> bool:
+        return before.length - after.length > self._effort.worthwhile * self._fitter.whole_length(before)
+
+    @staticmethod
+    def _shorter(best: Partition, tried: Partition) -> Partition:
+        return tried if tried.length < best.length else best
+
+    def _sweep(self, partition: Partition, temperatures: Sequence[float]) -> Partition:
+        if not self._affords(len(temperatures) + len(_SETTLING)):  # the last sweeps of a budget only choose
+            temperatures = [0.0 for done in range(len(temperatures)) if self._affords(done + 1)]
+        if partition.k > 1 and temperatures:
+            partition = self._fitter.sweep(partition, temperatures)
+            bits = self._fitter.whole_length(partition) / math.log(2)
+            status(f"sweep {self._fitter.sweeps}: {counted(partition.k, 'block')}, {bits:,.0f} bits")
+        return partition
+
+    def _luck(self, count: int) -> np.ndarray:
+        return uniforms(self._fitter.next_seed(), np.arange(count))
+
+    def _regions(self, members: Flags) -> Partition:
+        """Regions around seeds that are drawn in proportion to degree. Nodes that none reaches get one at random."""
+        graph, alone = self._fitter.graph, self._shards == 1
+        wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
+        count = max(min(wanted, _MOST_REGIONS if alone else _MOST_REGIONS_AMONG_SHARDS), self._least)
+        sides, degrees = graph.sides, graph.lengths[:, : graph.sides].sum(axis=1)
+        turns = np.where(members, self._luck(graph.nodes) / np.maximum(degrees, 1), np.inf)
+        labels: Ints = np.full(graph.nodes, ASIDE, np.int16)
+        labels[np.argsort(turns, kind="stable")[:count]] = np.arange(count)
+        for _ in range(_MOST_SPREADS if alone else _MOST_SPREADS_AMONG_SHARDS):
+            reached, seed = int((labels >= 0).sum()), self._fitter.next_seed()
+            labels = graph.per_node(lambda shard, task: spread(shard, task[0], sides, task[1]), (labels, seed))
+            if (labels >= 0).sum() in (reached, members.sum()):
+                break
+        labels = np.where(labels >= 0, labels, self._luck(graph.nodes) * count).astype(np.int16)
+        return self._fitter.count(np.where(members, labels, ASIDE))
+
+    def _halve(self, partition: Partition) -> Partition:
+        """Each block as two, at random; only the largest, if there would be too many."""
+        halved = np.zeros(partition.k + 1, bool)  # the last stands for ASIDE
+        halved[np.argsort(-partition.model.sizes, kind="stable")[: _MOST_REGIONS - partition.k]] = True
+        moved = halved[partition.labels] & (self._luck(len(partition.labels)) < 0.5)
+        return self._fitter.count(partition.labels + moved * partition.k)
+
+    def _enough(self, partition: Partition) -> Partition:
+        while partition.k < self._least:
+            partition = self._sweep(self._halve(partition), _AFTER_HALVING)
+        return partition
+
+    def _descend(self, partition: Partition, plan: _Descent, path: list[Partition] | None = None) -> Partition:
+        """Merge and sweep in turn, and return the best partition of an allowed size on the way."""
+        best, misses = partition if partition.k <= self._most else None, 0
+        while partition.k > self._least and misses < plan.patience:
+            planned = min(math.ceil(plan.share * partition.k), partition.k - self._least)
+            merges = self._fitter.plan_merges(partition, planned)
+            paying = int(np.argmin(np.cumsum(np.append(0, merges.changes))))
+            made = max(paying, math.ceil(planned / 3), min(planned, partition.k - self._most))
+            partition = self._sweep(self._fitter.merge(partition, merges.pairs[:made]), plan.temperatures)
+            if path is not None:
+                path.append(partition)
+            if partition.k <= self._most:
+                misses = 0 if best is None or partition.length < best.length else misses + 1
+                best = partition if misses == 0 else best
+        return best or partition
+
+    def _merge_down(self, partition: Partition) -> Partition:
+        """Follow merges alone all the way down, lest a few blocks that fit noise stay because each merge is uphill."""
+        if partition.k == self._least:
+            return partition
+        merges = self._fitter.plan_merges(partition, partition.k - self._least)
+        paying = int(np.argmin(np.cumsum(np.append(0, merges.changes))))
+        return self._sweep(self._fitter.merge(partition, merges.pairs[:paying]), _SETTLING) if paying else partition
