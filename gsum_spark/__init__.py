@@ -1,0 +1,56 @@
+"""Summarize large graphs on Spark.
+
+    import gsum_spark as gs
+
+    summary = gs.summarize(gs.read_graph("edges.parquet", spark=spark), gs.Blocks())
+    summary.save("out")
+
+The names in `__all__` are the public interface. Submodules are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gsum_spark.errors import GsumError, InputError
+from gsum_spark.version import __version__
+
+if TYPE_CHECKING:
+    from gsum_spark.api import Graph, read_graph, summarize
+    from gsum_spark.blocks.options import Blocks
+    from gsum_spark.execution.table import Table
+    from gsum_spark.summary.stored import Summary, load_summary
+
+__all__ = [
+    "Blocks",
+    "Graph",
+    "GsumError",
+    "InputError",
+    "Summary",
+    "Table",
+    "__version__",
+    "load_summary",
+    "read_graph",
+    "summarize",
+]
+
+# Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
+_HOMES = {
+    "Blocks": "blocks.options",
+    "Graph": "api",
+    "Summary": "summary.stored",
+    "Table": "execution.table",
+    "load_summary": "summary.stored",
+    "read_graph": "api",
+    "summarize": "api",
+}
+
+if not TYPE_CHECKING:  # else a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -60,11 +60,10 @@ def _move(shard: Shard, task: tuple[Classifier, Sequence[float], float, int]) ->
     return labels.own
 
 
-def _rank(shard: Shard, classifier: Classifier) -> tuple[Ints, Floats]:
-    counts = expand(classifier.model)
-    blocks, margins = rank_blocks(
-        shard, _view(shard, classifier.labels), counts, no_ties(counts), classifier.class_keys
-    )
+def _rank(shard: Shard, task: tuple[Classifier, bool]) -> tuple[Ints, Floats]:
+    (everyone, model, class_keys), skip_placed = task
+    counts = expand(model)
+    blocks, margins = rank_blocks(shard, _view(shard, everyone), counts, no_ties(counts), class_keys, skip_placed)
     return blocks, margins.astype(np.float32)
 
 
@@ -76,9 +75,9 @@ def _degrees_and_repeats(shard: Shard, sides: int) -> tuple[Ints, float]:
     return shard.strengths()[:, :sides].astype(np.int64), _log_factorials(shard.weights)
 
 
-def classify(graph: ShardedGraph, classifier: Classifier) -> tuple[Ints, Floats]:
-    """One sweep: a block for each node that has none, and every node's margin in nats."""
-    blocks, margins = zip(*graph.shards.sweep(_rank, classifier), strict=True)
+def classify(graph: ShardedGraph, classifier: Classifier, *, skip_placed: bool = False) -> tuple[Ints, Floats]:
+    """One sweep: a block for each node that has none, and margins in nats; for placed nodes too, unless skipped."""
+    blocks, margins = zip(*graph.shards.sweep(_rank, (classifier, skip_placed)), strict=True)
     return np.concatenate(blocks), np.concatenate(margins)
 
 
@@ -112,6 +111,11 @@ class Fitter:
             return self.whole_length(partition)
         alike = np.unique(equal_degrees(self.degrees) * partition.k + partition.labels, return_counts=True)[1]
         return self.whole_length(partition) + _log_factorials(partition.model.alike) - _log_factorials(alike)
+
+    def one_block_length(self, partition: Partition) -> float:
+        """The exact length if all blocks of a partition of all nodes were one."""
+        others = np.arange(1, partition.k)
+        return self.exact_length(self.merge(partition, np.column_stack([others, np.zeros_like(others)])))
 
     def next_seed(self) -> int:
         self._draws += 1

@@ -86,7 +86,7 @@ class Search:
         # Where halving found nothing, the blocks are clear-cut, and slow cooling would find nothing either.
         if (self._shards == 1 or self._gains(first, best)) and self._affords(len(_COOLING)):
             best = self._shorter(best, self._sweep(best, _COOLING))
-        return self._merge_down(best)
+        return self.merge_down(best)
 
     def _affords(self, sweeps: int) -> bool:
         return self._sweeps is None or self._fitter.sweeps + sweeps <= self._sweeps
@@ -115,7 +115,7 @@ class Search:
         graph, alone = self._fitter.graph, self._shards == 1
         wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
         count = max(min(wanted, _MOST_REGIONS if alone else _MOST_REGIONS_AMONG_SHARDS), self._least)
-        sides, degrees = graph.sides, graph.lengths[:, : graph.sides].sum(axis=1)
+        sides, degrees = graph.sides, graph.degrees
         turns = np.where(members, self._luck(graph.nodes) / np.maximum(degrees, 1), np.inf)
         labels: Ints = np.full(graph.nodes, ASIDE, np.int16)
         labels[np.argsort(turns, kind="stable")[:count]] = np.arange(count)
@@ -155,7 +155,7 @@ class Search:
                 best = partition if misses == 0 else best
         return best or partition
 
-    def _merge_down(self, partition: Partition) -> Partition:
+    def merge_down(self, partition: Partition) -> Partition:
         """Follow merges alone all the way down, lest a few blocks that fit noise stay because each merge is uphill."""
         if partition.k == self._least:
             return partition

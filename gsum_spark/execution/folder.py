@@ -1,17 +1,19 @@
 """A stored folder: Parquet tables, and the manifest that makes them whole. Summaries and shards are such folders."""
 
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.output import Output
-from gsum_spark.execution.storage import Storage
+from gsum_spark.execution.storage import PathLike, Storage
 from gsum_spark.execution.table import Table
 
 MANIFEST = "manifest.json"
 FORMAT_VERSION = 1
+SUMMARY, SHARDS = "summary", "sharded graph"  # the kinds of folder
 _MOST_MANIFEST_BYTES = 2**24
 
 Manifest = dict[str, Any]
@@ -26,7 +28,11 @@ def find_manifest(storage: Storage, folder: str) -> Manifest | None:
     except ValueError:
         return None
     ours = isinstance(manifest, dict) and {"format_version", "kind", "tables"} <= manifest.keys()
-    return manifest if ours else None
+    return manifest if ours and _names_subfolders(manifest["tables"]) else None
+
+
+def _names_subfolders(tables: object) -> bool:
+    return isinstance(tables, dict) and all(name.isidentifier() and type(rows) is int for name, rows in tables.items())
 
 
 def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
@@ -47,14 +53,21 @@ def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
     return manifest
 
 
-def written_by_gsum(storage: Storage, path: str) -> set[str] | None:
+def _written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """The `Ownership` of stored folders. An empty folder may be replaced too."""
     if manifest := find_manifest(storage, path):
         return {MANIFEST, f".{MANIFEST}.crc", *manifest["tables"]}
     return set() if storage.is_folder(path) and not storage.children(path) else None
 
 
-def new_manifest(kind: str, keys: Manifest, tables: Mapping[str, Table], backend: Backend) -> Manifest:
+def folder_output(
+    backend: Backend, path: PathLike, overwrite: bool, work_dir: PathLike | None, inputs: Iterable[str]
+) -> Output:
+    scratch = None if work_dir is None else os.fspath(work_dir)
+    return Output(backend, os.fspath(path), _written_by_gsum, overwrite=overwrite, inputs=inputs, work_dir=scratch)
+
+
+def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], backend: Backend) -> Manifest:
     import platform
 
     import numba
@@ -65,7 +78,6 @@ def new_manifest(kind: str, keys: Manifest, tables: Mapping[str, Table], backend
 
     versions = {"gsum": __version__, "python": platform.python_version(), "spark": backend.spark_version}
     versions |= {library.__name__: library.__version__ for library in (numba, numpy, pyarrow)}
-    rows = {name: len(table) for name, table in tables.items()}
     return {"format_version": FORMAT_VERSION, "kind": kind, **keys, "versions": versions, "tables": rows}
 
 

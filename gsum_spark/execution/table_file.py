@@ -33,7 +33,7 @@ def _text(table: ComputedTable, separator: str) -> Iterator[bytes]:
 def extension_of(path: str) -> str:
     extension = path.rstrip("/").rpartition(".")[2]
     if extension.lower() not in (*_SEPARATORS, "parquet"):
-        raise InputError(f"--out {path} must end in .tsv, .csv or .parquet, which picks its format.")
+        raise InputError(f"{path} must end in .tsv, .csv or .parquet, which picks its format.")
     return extension
 
 
@@ -41,6 +41,7 @@ class TableFile:
     def __init__(self, backend: Backend, path: str, *, overwrite: bool, work_dir: str | None = None) -> None:
         self._backend, self._separator = backend, _SEPARATORS.get(extension_of(path).lower())
         self._output = Output(backend, path, _replaceable, overwrite=overwrite, work_dir=work_dir)
+        self.path = self._output.path
 
     def write(self, table: ComputedTable) -> None:
         """Executors write Parquet. Text passes through the driver, a piece at a time."""

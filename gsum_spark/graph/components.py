@@ -50,8 +50,7 @@ def small_component_sizes(graph: ShardedGraph, most: int) -> Ints:
     In a huge graph of long paths, such as a road map, a few sweeps rule out too little. Then only the nodes without
     edges are told.
     """
-    sides = graph.sides
-    degrees: Ints = graph.lengths[:, :sides].sum(axis=1)
+    sides, degrees = graph.sides, graph.degrees
     entries, undecided = graph.lengths.sum(axis=1), degrees < most * sides
     if entries[undecided].sum() > _MOST_ENTRIES:  # something must seed the large part
         undecided &= degrees < degrees.max()
@@ -61,4 +60,4 @@ def small_component_sizes(graph: ShardedGraph, most: int) -> Ints:
             sizes[undecided] = _component_sizes(induce(graph, undecided), sides, degrees[undecided])
             return np.where(sizes <= most, sizes, 0)
         undecided = graph.per_node(lambda shard, flags: _still_undecided(shard, flags, sides), undecided)
-    return (degrees == 0).astype(np.int32)
+    return np.where(degrees == 0, 1, 0)

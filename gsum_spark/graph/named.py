@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.sharded import ShardedGraph
 
 
@@ -50,6 +53,16 @@ class NamedGraph:
             "edges": self.sharded.edges,
             "rows": self.rows,
         }
+
+    def node_table(self, columns: dict[str, NDArray[Any]]) -> ComputedTable:
+        """The ids, then columns that the driver holds by node. Each task gets only its own slice of them."""
+        slices = [
+            {name: values[first:end] for name, values in columns.items()}
+            for first, end in pairwise(self.sharded.bounds)
+        ]
+        parts = self.ids.zip(self.backend.pieces(slices)).map(lambda pair: pa.table({"id": pair[0], **pair[1]}))
+        types = {name: pa.from_numpy_dtype(values.dtype) for name, values in columns.items()}
+        return ComputedTable(parts, pa.schema({"id": self.id_type, **types}), self.sharded.nodes)
 
     def ids_of(self, nodes: Ints) -> pa.Array:
         """The ids of a few nodes, in the order given."""

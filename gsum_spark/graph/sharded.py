@@ -46,6 +46,11 @@ class ShardedGraph:
         return self.per_node(lambda shard, _: shard.lengths().astype(np.int32), None)
 
     @property
+    def degrees(self) -> Ints:
+        """By node, how many links it has, out and in."""
+        return np.asarray(self.lengths[:, : self.sides].sum(axis=1))
+
+    @property
     def edges(self) -> int:
         """Distinct linked pairs of distinct nodes."""
         return int(self.lengths[:, : self.sides].sum()) // 2

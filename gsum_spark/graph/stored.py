@@ -10,22 +10,21 @@ import pyarrow as pa
 from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, Place
-from gsum_spark.execution.folder import Manifest, new_manifest, read_manifest, write_folder
+from gsum_spark.execution.folder import SHARDS, Manifest, new_manifest, read_manifest, write_folder
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
 
-KIND = "sharded graph"
 _ARRAYS = {"offsets": "<i8", "neighbours": "<i4", "weights": "<f8", "loops": "<f8"}
-_SHARDS = pa.schema([("shard", pa.int32()), *((name, pa.binary()) for name in _ARRAYS), ("crc32", pa.int64())])
+_SCHEMA = pa.schema([("shard", pa.int32()), *((name, pa.binary()) for name in _ARRAYS), ("crc32", pa.int64())])
 
 
 def _shard_row(piece: tuple[int, Shard]) -> pa.Table:
     number, shard = piece
     packed = {name: getattr(shard, name).astype(stored).tobytes() for name, stored in _ARRAYS.items()}
-    return pa.Table.from_pylist([{"shard": number, **packed, "crc32": zlib.crc32(b"".join(packed.values()))}], _SHARDS)
+    return pa.Table.from_pylist([{"shard": number, **packed, "crc32": zlib.crc32(b"".join(packed.values()))}], _SCHEMA)
 
 
 def _id_rows(bounds: Ints, piece: tuple[int, pa.Array]) -> pa.Table:
@@ -33,17 +32,20 @@ def _id_rows(bounds: Ints, piece: tuple[int, pa.Array]) -> pa.Table:
     return pa.table({"node": np.arange(bounds[number], bounds[number + 1]), "id": ids})
 
 
-def save_shards(graph: NamedGraph, output: Output) -> Manifest:
+def shards_manifest(graph: NamedGraph) -> Manifest:
+    bounds = graph.sharded.bounds.tolist()
+    keys = graph.facts() | {"integer_ids": graph.integer_ids, "options": graph.options, "bounds": bounds}
+    return new_manifest(SHARDS, keys, {"shards": len(bounds) - 1, "ids": bounds[-1]}, graph.backend)
+
+
+def save_shards(graph: NamedGraph, output: Output) -> None:
     shards, bounds = graph.sharded.shards, graph.sharded.bounds
     id_schema = pa.schema([("node", pa.int32()), ("id", graph.id_type)])
     tables = {
-        "shards": ComputedTable(shards.numbered().map(_shard_row), _SHARDS, len(shards)),
+        "shards": ComputedTable(shards.numbered().map(_shard_row), _SCHEMA, len(shards)),
         "ids": ComputedTable(graph.ids.numbered().map(partial(_id_rows, bounds)), id_schema, graph.sharded.nodes),
     }
-    keys = graph.facts() | {"integer_ids": graph.integer_ids, "options": graph.options, "bounds": bounds.tolist()}
-    manifest = new_manifest(KIND, keys, tables, graph.backend)
-    write_folder(output, manifest, tables, graph.backend)
-    return manifest
+    write_folder(output, shards_manifest(graph), tables, graph.backend)
 
 
 def _damaged(path: str, shard: int) -> InputError:
@@ -79,12 +81,12 @@ def _rows(_place: Place, table: pa.Table) -> pa.Table:
 
 def load_shards(backend: Backend, path: str) -> NamedGraph:
     storage = backend.storage(path)
-    manifest, folder = read_manifest(storage, path, KIND), storage.resolve(path)
+    manifest, folder = read_manifest(storage, path, SHARDS), storage.resolve(path)
     bounds, directed = np.array(manifest["bounds"]), manifest["directed"]
     files = {name: storage.find(f"{folder}/{name}") for name in ("shards", "ids")}
     if not all(files.values()):
         raise _damaged(path, 0)
-    shards = backend.scan_parquet(files["shards"], _SHARDS.names, _rows).regroup(
+    shards = backend.scan_parquet(files["shards"], _SCHEMA.names, _rows).regroup(
         lambda table: [(row["shard"], row) for row in table.to_pylist()],
         len(bounds) - 1,
         partial(_unpack, path, bounds, 2 if directed else 1),

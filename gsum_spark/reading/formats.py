@@ -63,6 +63,8 @@ def _recognise(path: str, head: bytes) -> str:
 def open_source(given: str | DataFrame, backend: Backend, hints: Hints, format: str | None = None) -> Source:
     """A DataFrame, a file, a folder or a glob. The first file tells the format of all, unless it is named."""
     if not isinstance(given, str):
+        if not backend.spark_version:
+            raise InputError("A DataFrame can only go with a graph on Spark. Pass spark= to read_graph.")
         return FrameSource("the DataFrame", given)
     readable = [name for name, known in FORMATS.items() if known.open]
     if format is not None and format not in readable:

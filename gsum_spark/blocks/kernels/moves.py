@@ -151,7 +151,9 @@ def move_nodes(
 
 
 @kernel
-def rank_blocks(shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_keys: Ints) -> tuple[Ints, Floats]:
+def rank_blocks(
+    shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_keys: Ints, skip_placed: bool
+) -> tuple[Ints, Floats]:
     """Each node's block and its margin: how much more the cheapest of all other blocks would cost.
 
     A node in the model keeps its block. Any other node is classified by its links to the nodes in the model, and has
@@ -160,6 +162,8 @@ def rank_blocks(shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_
     blocks, margins = labels.own.copy(), np.zeros(row_count(shard))
     for row in range(row_count(shard)):
         home = wide(labels.own[row])
+        if skip_placed and home >= 0:
+            continue
         _tally(shard, labels, row, ties)
         degree_class = class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
         if home >= 0:

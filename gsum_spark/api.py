@@ -1,0 +1,179 @@
+"""The Python interface: read a graph, and summarize it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from gsum_spark.blocks.method import summarize_blocks
+from gsum_spark.blocks.options import Blocks
+from gsum_spark.errors import InputError, require_whole
+from gsum_spark.execution.backend import backend_of
+from gsum_spark.execution.folder import folder_output
+from gsum_spark.execution.storage import PathLike
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.stored import save_shards
+from gsum_spark.progress import counted, stage
+from gsum_spark.reading.edges import open_graph, open_pairs
+from gsum_spark.reading.options import Column, ReadOptions
+from gsum_spark.summary.stored import Summary
+
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
+    from pyspark.sql import DataFrame, SparkSession
+
+
+class Graph:
+    """A graph that has been read, checked and sharded. Make one with `read_graph`, `from_edges` or `from_graphframe`.
+
+    On Spark it holds no cache between calls: each call packs the shards again from Spark's shuffle files.
+    """
+
+    def __init__(self, named: NamedGraph, seconds: dict[str, float]) -> None:
+        self._named, self._seconds = named, seconds
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        return f"<Graph of {counted(self.node_count, 'node')} and {counted(self.edge_count, f'{kind} edge')}>"
+
+    @classmethod
+    def from_edges(
+        cls,
+        edges: DataFrame,
+        *,
+        directed: bool | None = None,
+        src: Column | None = None,
+        dst: Column | None = None,
+        weight: Column | None = None,
+        nodes: PathLike | DataFrame | None = None,
+        shard_edges: int | None = None,
+    ) -> Graph:
+        """The graph of a Spark DataFrame with one row an edge. The arguments are those of `read_graph`."""
+        if not hasattr(edges, "sparkSession"):
+            raise InputError(f"from_edges takes a Spark DataFrame, not {type(edges).__name__}. For a file: read_graph.")
+        options = ReadOptions(directed, None, src, dst, weight, _table(nodes), shard_edges=shard_edges)
+        with cached_graph(edges, options, edges.sparkSession) as graph:
+            return graph
+
+    @classmethod
+    def from_graphframe(
+        cls,
+        graph: GraphFrame,
+        *,
+        directed: bool | None = None,
+        weight: Column | None = None,
+        shard_edges: int | None = None,
+    ) -> Graph:
+        """The graph of a GraphFrame, with its vertices that have no edges."""
+        nodes = graph.vertices.select("id")
+        return cls.from_edges(
+            graph.edges, directed=directed, src="src", dst="dst", weight=weight, nodes=nodes, shard_edges=shard_edges
+        )
+
+    @property
+    def node_count(self) -> int:
+        return self._named.sharded.nodes
+
+    @property
+    def edge_count(self) -> int:
+        """How many distinct pairs of distinct nodes are linked."""
+        return self._named.sharded.edges
+
+    @property
+    def directed(self) -> bool:
+        return self._named.sharded.directed
+
+    @property
+    def weighted(self) -> bool:
+        return self._named.weighted
+
+    def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
+        """Store the shards, for `read_graph` to open. The arguments are those of `Summary.save`."""
+        save_shards(self._named, folder_output(self._named.backend, path, overwrite, work_dir, self._named.paths))
+
+
+def _table(given: Any) -> Any:
+    """A path as text; a DataFrame or None as it is."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if given is not None and not hasattr(given, "sparkSession"):
+        raise InputError(f"Expected a path or a Spark DataFrame, not {type(given).__name__}.")
+    return given
+
+
+@contextmanager
+def cached_graph(given: str | DataFrame, options: ReadOptions, spark: SparkSession | None) -> Iterator[Graph]:
+    """A graph that stays cached while the context lasts, which spares a command packing it twice."""
+    seconds: dict[str, float] = {}
+    with ExitStack() as kept:
+        with stage("read", seconds):
+            named = kept.enter_context(open_graph(given, options, backend_of(spark)))
+        yield Graph(named, seconds)
+
+
+def read_graph(
+    path: PathLike,
+    *,
+    spark: SparkSession | None = None,
+    directed: bool | None = None,
+    format: str | None = None,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Column | None = None,
+    nodes: PathLike | DataFrame | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    shard_edges: int | None = None,
+) -> Graph:
+    """Read an edge list, or stored shards.
+
+    Args:
+        path: A file, a folder or a glob, of Parquet or delimited text.
+        spark: The session to work on. Without one, all work stays in this process.
+        directed: By default, undirected if all rows are mirrored or none has its source above its target.
+        format: "parquet", "text", "csv" or "tsv". By default, told from the content.
+        src: The column of sources: a name, or a position from 1.
+        dst: The column of targets.
+        weight: The column of weights. Without it, further columns are left out.
+        nodes: A table of node ids, which adds those that have no edges.
+        header: Whether the first row of text names the columns.
+        separator: What separates the fields of text: a character, "tab" or "blanks".
+        shard_edges: How many edges one task holds; by default a million.
+
+    Raises:
+        InputError: If the input is missing, empty or faulty.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read_graph takes a path, not {type(path).__name__}. For a DataFrame: Graph.from_edges.")
+    options = ReadOptions(directed, format, src, dst, weight, _table(nodes), header, separator, shard_edges)
+    with cached_graph(os.fspath(path), options, spark) as graph:
+        return graph
+
+
+def summarize(graph: Graph, method: Blocks | None = None, *, seed: int = 0) -> Summary:
+    """Summarize a graph where it was read: on its Spark session, or in this process.
+
+    Args:
+        graph: What `read_graph` or a `Graph.from_` method returned.
+        method: The method with its options; by default `Blocks()`.
+        seed: The same graph, method and seed give the same summary.
+
+    Example:
+        summary = gs.summarize(gs.read_graph("edges.parquet", spark=spark), gs.Blocks(max_k=30))
+    """
+    method = Blocks() if method is None else method
+    if not isinstance(graph, Graph):
+        raise InputError(f"summarize takes a Graph, not {type(graph).__name__}. Use read_graph or Graph.from_edges.")
+    if not isinstance(method, Blocks):
+        raise InputError(f"The method must be given as in Blocks(), not as {method!r}.")
+    require_whole("--seed", seed, 0)
+    if not graph.edge_count:
+        raise InputError("The graph has no edges but loops, which blocks leave out. Check --src and --dst.")
+    named, listed = graph._named, _table(method.unknown)
+    if isinstance(listed, str):
+        named = replace(named, paths=(*named.paths, listed))
+    with named.cached(), nullcontext() if listed is None else open_pairs(listed, named) as unknown:
+        return summarize_blocks(named, unknown, method, int(seed), dict(graph._seconds))

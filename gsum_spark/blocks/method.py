@@ -1,0 +1,108 @@
+"""From a graph to its summary in blocks."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gsum_spark.arrays import Ints
+from gsum_spark.blocks.evidence import in_units, weight_unit, with_unknown, without_weights
+from gsum_spark.blocks.fit import Fit, fit_blocks
+from gsum_spark.blocks.options import MOST_K, Blocks, model_of, recorded
+from gsum_spark.blocks.partition import renumber
+from gsum_spark.errors import InputError
+from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.progress import counted, notice, stage
+from gsum_spark.summary.lossy import degree_columns, leaders, lossy_summary, superedge_columns
+from gsum_spark.summary.stored import Summary
+
+_NATS_PER_BIT = math.log(2)
+
+
+def summarize_blocks(
+    graph: NamedGraph, unknown: ShardedGraph | None, options: Blocks, seed: int, seconds: dict[str, float]
+) -> Summary:
+    """The graph must be cached, and have an edge between two nodes."""
+    unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
+    with _evidence(graph, unknown, unit) as evidence:
+        fit = fit_blocks(evidence, options, seed, seconds)
+    if fit.partition.k == MOST_K and not (options.k or options.max_k == MOST_K):
+        notice(f"Stopped at {MOST_K:,} blocks, the most that gsum fits. More might give a shorter code.")
+
+    with stage("tables", seconds):
+        numbers = _largest_first(fit.partition.labels, fit.partition.model.sizes)
+        labels, ids = numbers[fit.partition.labels], np.arange(fit.partition.k, dtype=np.int32)
+        sizes, margins = np.bincount(labels), (fit.margins / _NATS_PER_BIT).astype(np.float32)
+        fitted = [renumber(pairs, numbers, graph.sharded.directed) for pairs in fit.partition.model.pairs]
+        as_given = unknown is None and not graph.weighted
+        pairs = fitted[0] if as_given else graph.sharded.superedges(labels.astype(np.int16), len(ids))
+        nodes = {"supernode": labels, "margin": margins, **degree_columns(graph)}
+        supernodes = {
+            "id": ids,
+            "size": sizes,
+            "stable_id": ids.astype(np.int64),
+            "leaders": leaders(graph, labels, sizes),
+            "strays": np.bincount(labels[fit.strays], minlength=len(ids)),
+        }
+        superedges = superedge_columns(graph, pairs, sizes)
+        if unknown is not None:
+            superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, graph.sharded.directed)
+        metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit})
+    used = graph.options | recorded(options) | {"seed": seed}
+    return lossy_summary(
+        graph, nodes, supernodes, superedges, method="blocks", options=used, metrics=metrics, seconds=seconds
+    )
+
+
+@contextmanager
+def _evidence(graph: NamedGraph, unknown: ShardedGraph | None, unit: float | None) -> Iterator[ShardedGraph]:
+    if graph.weighted and unit is None:
+        notice("The Bernoulli model fits who links to whom, not the weights. --model poisson fits those.")
+    if unknown is None and unit is None:  # too cheap to be worth a second copy
+        yield without_weights(graph.sharded)
+        return
+    seen = in_units(graph.sharded, unit or 1) if unknown is None else with_unknown(graph.sharded, unknown)
+    with seen.shards.cached():
+        if not seen.edges:
+            raise InputError("Every edge is listed in --unknown too, so there is nothing to fit. Check that file.")
+        if hidden := graph.sharded.edges - seen.edges:
+            notice(f"Left {counted(hidden, 'edge')} out of the fit, since --unknown lists the same pairs.")
+        yield seen
+
+
+def _largest_first(labels: Ints, sizes: Ints) -> Ints:
+    """A new number for each block: by size, then by its first node."""
+    numbers = np.empty(len(sizes), np.int32)
+    numbers[np.lexsort((np.unique(labels, return_index=True)[1], -sizes))] = np.arange(len(sizes))
+    return numbers
+
+
+def _known_columns(
+    pairs: Superedges, known: Superedges, unknown: Superedges, sizes: Ints, directed: bool
+) -> dict[str, Any]:
+    def at_pairs(counts: Superedges) -> Ints:
+        dense = np.zeros((len(sizes), len(sizes)), np.int64)
+        dense[counts.src, counts.dst] = counts.edges
+        return dense[pairs.src, pairs.dst]
+
+    known_pairs = possible_pairs(sizes, pairs.src, pairs.dst, directed) - at_pairs(unknown)
+    return {"unknown": at_pairs(unknown), "known_density": at_pairs(known) / np.maximum(known_pairs, 1)}
+
+
+def _metrics(fit: Fit) -> dict[str, Any]:
+    nats, baseline = fit.fitter.exact_length(fit.partition), fit.fitter.one_block_length(fit.partition)
+    return {
+        "code_length_nats": round(nats, 2),
+        "bits": round(nats / _NATS_PER_BIT, 2),
+        "bits_one_block": round(baseline / _NATS_PER_BIT, 2),
+        "bits_saved": round((baseline - nats) / _NATS_PER_BIT, 2),
+        "doubtful_nodes": int((fit.margins < _NATS_PER_BIT).sum()),
+        "stray_nodes": int(fit.strays.sum()),
+        "sample_nodes": fit.sample.graph.nodes,
+        "sample_edges": fit.sample.graph.edges,
+        "sweeps": fit.fitter.sweeps,
+    }

@@ -1,0 +1,54 @@
+"""The `gsum` command. Commands import what is heavy only when they run."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from gsum_spark.cli import generate, graphs, show
+from gsum_spark.cli.text import printable
+from gsum_spark.errors import GsumError, InputError
+from gsum_spark.version import __version__
+
+_app = App(
+    name="gsum",
+    help="Summarize large graphs on Spark.",
+    help_format="plaintext",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+_app.command(graphs.summarize, sort_key=0)
+_app.command(show.show, sort_key=1)
+_app.command(graphs.shard, sort_key=2)
+_generate = App(name="generate", help="Make a random graph with known blocks.", sort_key=3)
+_generate.command(generate.planted, sort_key=0)
+_generate.command(generate.dense, sort_key=1)
+_app.command(_generate)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"gsum: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, by default that of `sys.argv`, and return its exit status."""
+    try:
+        _app(sys.argv[1:] if arguments is None else arguments, print_error=False, exit_on_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        command = " ".join(["gsum", *(error.command_chain or ())])
+        return _fail(f"{' '.join(str(error).split())} See {command} --help.", 2)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except BrokenPipeError:  # as under `| head`; Python would try to flush again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (GsumError, OSError) as error:
+        return _fail(str(error), 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 1)
+    return 0

@@ -1,0 +1,70 @@
+"""The flags that several commands share."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from cyclopts import Group, Parameter
+
+from gsum_spark.errors import InputError
+from gsum_spark.reading.options import ReadOptions
+
+READING, RUNNING = Group("Reading the graph", sort_key=2), Group("Running", sort_key=3)
+
+
+@Parameter(name="*", group=READING)
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    directed: Annotated[bool | None, Parameter(negative="--undirected")] = None
+    """By default, undirected if every row has its mirror, or no row has its source above its target."""
+    format: str | None = None
+    """parquet, text, csv or tsv. By default, told from the content."""
+    src: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of sources: a name, or a position from 1."""
+    dst: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of targets."""
+    weight: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of weights. Without it, further columns are left out."""
+    nodes: Annotated[str | None, Parameter(metavar="FILE")] = None
+    """A table of node ids, which adds those that have no edges."""
+    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
+    """Whether the first row of text names the columns."""
+    separator: str | None = None
+    """What separates the fields of text: a character, tab or blanks."""
+    shard_edges: int | None = None
+    """How many edges one task holds; by default a million."""
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(**vars(self))
+
+
+@Parameter(name="*", group=RUNNING)
+@dataclass(frozen=True, kw_only=True)
+class Session:
+    master: Annotated[str | None, Parameter(metavar="URL")] = None
+    """Run on this Spark master, such as local[*]. By default a small local input needs no Spark."""
+    conf: Annotated[list[str], Parameter(metavar="KEY=VALUE", show_default=False)] = field(default_factory=list)
+    """A Spark setting; may be repeated. spark.log.level=INFO shows Spark's own log."""
+    json: Annotated[bool, Parameter(show_default=False)] = False
+    """Print the result as one JSON object."""
+    quiet: Annotated[bool, Parameter(show_default=False)] = False
+    """Print no progress and no notices."""
+
+    def settings(self) -> dict[str, str]:
+        for setting in self.conf:
+            if setting.find("=") < 1:
+                raise InputError(f"--conf takes KEY=VALUE, not {setting!r}.")
+        return dict(setting.split("=", 1) for setting in self.conf)
+
+
+@Parameter(name="*", group=RUNNING)
+@dataclass(frozen=True, kw_only=True)
+class Run(Session):
+    """For a command that writes."""
+
+    overwrite: Annotated[bool, Parameter(show_default=False)] = False
+    """Replace an earlier result at --out."""
+    work_dir: Annotated[str | None, Parameter(metavar="URI")] = None
+    """Where the result is built; by default beside --out."""
+
+
+DEFAULT_READING, DEFAULT_SESSION, DEFAULT_RUN = Reading(), Session(), Run()

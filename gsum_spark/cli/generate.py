@@ -1,0 +1,93 @@
+"""`gsum generate`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from gsum_spark.cli.flags import DEFAULT_RUN, Run
+from gsum_spark.cli.text import print_result
+from gsum_spark.errors import InputError
+from gsum_spark.progress import counted, stage
+
+if TYPE_CHECKING:
+    from gsum_spark.generate.drawing import Plan
+
+_EDGES_PER_NODE = 10
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Planting:
+    out: Annotated[str, Parameter(metavar="TABLE")]
+    """The edge list to write: a .tsv or .csv file, or a .parquet folder."""
+    truth: Annotated[str | None, Parameter(metavar="TABLE")] = None
+    """Where each node's block goes; by default beside --out, as NAME.truth.EXT."""
+    blocks: int = 10
+    """The number of blocks."""
+    unevenness: float = 1
+    """How many times larger the largest block is than the smallest."""
+    directed: Annotated[bool, Parameter(negative="--undirected")] = False
+    """Whether edges have a direction."""
+    seed: int = 0
+    """The same options and seed give the same graph."""
+
+
+def planted(
+    *, planting: Planting, nodes: int = 10_000, edges: int | None = None, mixing: float = 0.2, run: Run = DEFAULT_RUN
+) -> None:
+    """A sparse graph whose nodes link mostly inside their blocks. With --blocks 1, a plain random graph.
+
+    Args:
+        nodes: The number of nodes.
+        edges: The number of edges; by default ten a node.
+        mixing: The share of edges that run between blocks.
+    """
+    from gsum_spark.generate.planted import sparse_plan
+
+    edges = _EDGES_PER_NODE * nodes if edges is None else edges
+    plan = sparse_plan(nodes, edges, planting.blocks, mixing, planting.unevenness, planting.directed, planting.seed)
+    _write(plan, planting, run)
+
+
+def dense(*, planting: Planting, nodes: int = 1000, run: Run = DEFAULT_RUN) -> None:
+    """A dense graph in which each pair of blocks has a random density from 0 to 1.
+
+    Args:
+        nodes: The number of nodes.
+    """
+    from gsum_spark.generate.planted import dense_plan
+
+    _write(dense_plan(nodes, planting.blocks, planting.unevenness, planting.directed, planting.seed), planting, run)
+
+
+def _write(plan: Plan, planting: Planting, run: Run) -> None:
+    from gsum_spark.cli.workplace import workplace
+    from gsum_spark.execution.backend import Backend, backend_of
+    from gsum_spark.execution.table_file import TableFile, extension_of
+    from gsum_spark.generate.drawing import edge_table, truth_table
+
+    out, extension = planting.out, extension_of(planting.out)
+    truth = planting.truth or f"{out.rstrip('/').removesuffix(extension)}truth.{extension}"
+
+    def files(backend: Backend) -> list[TableFile]:
+        made = [TableFile(backend, path, overwrite=run.overwrite, work_dir=run.work_dir) for path in (out, truth)]
+        if made[0].path == made[1].path:
+            raise InputError("--truth and --out must differ.")
+        return made
+
+    def inspect(backend: Backend) -> int:
+        files(backend)
+        return max(plan.edges, plan.nodes)
+
+    with workplace(run, [out, truth, run.work_dir], inspect) as spark, stage("write", {}):
+        backend = backend_of(spark)
+        edge_file, truth_file = files(backend)
+        edge_file.write(edge_table(plan, backend))
+        truth_file.write(truth_table(plan, backend))
+    sizes = {"nodes": plan.nodes, "edges": plan.edges, "blocks": len(plan.sizes), "directed": plan.directed}
+    edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
+    told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks to {truth}."
+    print_result(run.json, {"path": out, "truth": truth, **sizes}, [told])

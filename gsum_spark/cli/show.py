@@ -1,0 +1,30 @@
+"""`gsum show`."""
+
+from gsum_spark.cli.flags import DEFAULT_SESSION, Session
+from gsum_spark.cli.text import print_result
+from gsum_spark.errors import require_whole
+
+
+def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> None:
+    """Print what a stored summary, or a folder of shards, holds.
+
+    Args:
+        path: A folder that gsum summarize or gsum shard wrote.
+        top: How many of the largest blocks to list.
+    """
+    require_whole("--top", top, 0)
+    from gsum_spark.cli.printout import describe, shards_lines, summary_lines
+    from gsum_spark.cli.workplace import workplace
+    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.execution.folder import SHARDS, find_manifest, read_manifest
+    from gsum_spark.summary.stored import load_summary
+
+    with workplace(session, [path], lambda _: 0) as spark:
+        storage = backend_of(spark).storage(path)
+        if (find_manifest(storage, storage.resolve(path)) or {}).get("kind") == SHARDS:
+            result = {"path": path, **read_manifest(storage, path, SHARDS)}
+            lines = shards_lines(result)
+        else:
+            result = {"path": path, **describe(load_summary(path, spark=spark), top)}
+            lines = summary_lines(result)
+    print_result(session.json, result, lines)

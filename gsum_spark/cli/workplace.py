@@ -1,0 +1,45 @@
+"""Whether a command works in this process or on Spark."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from gsum_spark.cli.flags import Session
+from gsum_spark.cli.reporting import reporting
+from gsum_spark.execution.backend import Backend, backend_of
+from gsum_spark.execution.session import command_session, submitted
+from gsum_spark.execution.storage import is_local
+from gsum_spark.progress import notice, stage
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+MOST_ROWS_IN_PROCESS = 5_000_000
+
+
+@contextmanager
+def workplace(
+    flags: Session, paths: Iterable[str | None], inspect: Callable[[Backend], float]
+) -> Iterator[SparkSession | None]:
+    """A session, or None for small local work, while progress is shown.
+
+    `inspect` estimates the rows of work. It gets a look at local paths first, so that a slip costs no wait for a JVM.
+    """
+    settings = flags.settings()
+    master = flags.master or settings.get("spark.master")
+    local_paths = not submitted() and all(is_local(path) for path in paths if path)
+    has_hadoop = "HADOOP_CONF_DIR" in os.environ or "spark.hadoop.fs.defaultFS" in settings
+    with reporting(flags.quiet), ExitStack() as stack:
+        if local_paths and (not master or (master.startswith("local") and not has_hadoop)):
+            rows = inspect(backend_of(None))
+            if not master and rows <= MOST_ROWS_IN_PROCESS:
+                if settings:
+                    notice("--conf is not used: this is small enough to need no Spark. --master asks for Spark.")
+                yield None
+                return
+        with stage("spark", {}):
+            spark = stack.enter_context(command_session(master, settings))
+        yield spark

@@ -1,0 +1,73 @@
+"""Plans for graphs with planted blocks."""
+
+import math
+from itertools import accumulate, combinations_with_replacement, pairwise, product
+
+import numpy as np
+
+from gsum_spark.arrays import Ints
+from gsum_spark.errors import InputError, require_whole
+from gsum_spark.generate.drawing import Area, Plan
+from gsum_spark.progress import counted
+
+_MOST_BLOCKS, _MOST_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
+_MOST_EDGES = 10**11  # a hundred thousand tasks
+
+
+def _apportion(total: int, weights: list[int]) -> list[int]:
+    """Whole shares of `total`, each within one of its due."""
+    whole = sum(weights)
+    return [after - before for before, after in pairwise(total * part // whole for part in accumulate([0, *weights]))]
+
+
+def _sizes(nodes: int, blocks: int, unevenness: float, seed: int, most_blocks: int) -> Ints:
+    require_whole("--nodes", nodes, 2, 2**31 - 1)
+    require_whole("--blocks", blocks, 1, min(nodes, most_blocks))
+    require_whole("--seed", seed, 0)
+    if not 1 <= unevenness < math.inf:
+        raise InputError(f"--unevenness must be 1 or more, not {unevenness}.")
+    shares = np.geomspace(2**40, 2**40 / unevenness, blocks).astype(np.int64).tolist()
+    sizes = np.array(_apportion(nodes, shares))
+    if not sizes.all():
+        raise InputError("The smallest block would be empty. Raise --nodes, or lower --blocks or --unevenness.")
+    return sizes
+
+
+def _stretches(sizes: Ints) -> list[range]:
+    return [range(start, end) for start, end in pairwise(accumulate([0, *sizes.tolist()]))]
+
+
+def sparse_plan(
+    nodes: int, edges: int, blocks: int, mixing: float, unevenness: float, directed: bool, seed: int
+) -> Plan:
+    """A share `mixing` of the edges falls evenly between blocks. The rest falls inside them, by size."""
+    sizes = _sizes(nodes, blocks, unevenness, seed, _MOST_BLOCKS)
+    require_whole("--edges", edges, 1, _MOST_EDGES)
+    if not 0 <= mixing <= 1:
+        raise InputError(f"--mixing must be from 0 to 1, not {mixing}.")
+    inside = [Area(block, block) for block in _stretches(sizes)]
+    between = [Area(block, range(block.stop, nodes)) for block in _stretches(sizes)[:-1]]
+    between += [Area(area.targets, area.sources) for area in between if directed]
+    mixed = round(edges * mixing) if between else 0
+    quotas = list(zip(inside, _apportion(edges - mixed, sizes.tolist()), strict=True))
+    if between:
+        quotas += zip(between, _apportion(mixed, [area.pairs(directed) for area in between]), strict=True)
+    for area, quota in quotas:
+        if quota > area.pairs(directed):
+            raise InputError(
+                f"{counted(edges, 'edge')} do not fit: a block of {counted(len(area.sources), 'node')} would need "
+                f"{quota:,} among {counted(area.pairs(directed), 'pair')}. Lower --edges, or raise --nodes."
+            )
+    return Plan(sizes, quotas, directed, seed)
+
+
+def dense_plan(nodes: int, blocks: int, unevenness: float, directed: bool, seed: int) -> Plan:
+    """Each pair of blocks has a density drawn uniformly from 0 to 1, as in the paper on regular decomposition."""
+    sizes, random = _sizes(nodes, blocks, unevenness, seed, _MOST_DENSE_BLOCKS), np.random.default_rng(seed)
+    stretches = _stretches(sizes)
+    pairs = product(stretches, repeat=2) if directed else combinations_with_replacement(stretches, 2)
+    areas = [Area(*pair) for pair in pairs]
+    edges = random.binomial([area.pairs(directed) for area in areas], random.random(len(areas))).tolist()
+    if sum(edges) > _MOST_EDGES:
+        raise InputError(f"That would be {sum(edges):,} edges, and gsum draws at most {_MOST_EDGES:,}. Lower --nodes.")
+    return Plan(sizes, list(zip(areas, edges, strict=True)), directed, seed)

@@ -1,0 +1,1 @@
+"""The stored summary, the same for every method."""

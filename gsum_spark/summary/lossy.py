@@ -1,0 +1,62 @@
+"""The columns that every lossy summary has, and the summary that holds them."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Ints
+from gsum_spark.execution.folder import SUMMARY, new_manifest
+from gsum_spark.execution.table import ComputedTable
+from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.summary.stored import Summary
+
+LEADERS = 5
+
+
+def degree_columns(graph: NamedGraph) -> dict[str, Any]:
+    """By node: how many neighbours it has and, if the graph is weighted, the weight of its edges."""
+    prefixes = ("out_", "in_") if graph.sharded.directed else ("",)
+    measures = {"degree": graph.sharded.lengths}
+    if graph.weighted:
+        measures["strength"] = graph.sharded.per_node(lambda shard, _: shard.strengths(), None)
+    return {
+        prefix + name: np.ascontiguousarray(values[:, side])
+        for name, values in measures.items()
+        for side, prefix in enumerate(prefixes)
+    }
+
+
+def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
+    """For each supernode, the ids of the members with the most neighbours."""
+    ranked = np.argsort(labels.astype(np.int64) << 33 | (2**32 - graph.sharded.degrees), kind="stable")
+    shown = np.minimum(sizes, LEADERS)
+    offsets = np.append(0, np.cumsum(shown))
+    places = np.repeat(np.cumsum(sizes) - sizes - offsets[:-1], shown) + np.arange(offsets[-1])
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), graph.ids_of(ranked[places]))
+
+
+def superedge_columns(graph: NamedGraph, pairs: Superedges, sizes: Ints) -> dict[str, Any]:
+    return {
+        "src": pairs.src,
+        "dst": pairs.dst,
+        "edges": pairs.edges,
+        "weight": pairs.weights if graph.weighted else pairs.edges.astype(float),
+        "density": pairs.edges / possible_pairs(sizes, pairs.src, pairs.dst, graph.sharded.directed),
+    }
+
+
+def lossy_summary(
+    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: dict[str, Any], **keys: Any
+) -> Summary:
+    """From the columns of each table, and the manifest's `method`, `options`, `metrics` and `seconds`."""
+    tables = {
+        "nodes": graph.node_table(nodes),
+        "supernodes": ComputedTable.of(pa.table(supernodes)),
+        "superedges": ComputedTable.of(pa.table(superedges)),
+    }
+    sizes = {"supernodes": len(tables["supernodes"]), "superedges_dropped": 0}
+    keys = {"method": keys.pop("method"), **graph.facts(), **sizes, **keys}
+    manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.backend)
+    return Summary(manifest, tables, graph.backend, graph.paths)
