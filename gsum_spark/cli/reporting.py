@@ -1,11 +1,13 @@
 """Progress and notices on standard error: one live line in a terminal, a line now and then in a log."""
 
 import logging
+import os
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TextIO
 
 from gsum_spark.cli.text import printable
 from gsum_spark.progress import log
@@ -30,11 +32,11 @@ _STAGES = {
 class _Reporter(logging.Handler):
     """Prints notices at once, and keeps the latest stage and status for a ticker to show."""
 
-    def __init__(self) -> None:
+    def __init__(self, stream: TextIO) -> None:
         from rich.console import Console
 
         super().__init__()
-        self.console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        self.console = Console(file=stream, markup=False, emoji=False, highlight=False, soft_wrap=True)
         self._started, self._stage, self.status = time.monotonic(), "Starting", "Starting"
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -65,20 +67,28 @@ class _Reporter(logging.Handler):
                 self.console.print(self.line())
 
 
+def _own_stderr() -> AbstractContextManager[TextIO]:
+    """Standard error under a descriptor of its own, since descriptor 2 points elsewhere while a JVM starts."""
+    if sys.stderr is not sys.__stderr__:
+        return nullcontext(sys.stderr)
+    return os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="backslashreplace")
+
+
 @contextmanager
 def reporting(quiet: bool) -> Iterator[None]:
     if quiet:
         yield
         return
-    reporter, done, level = _Reporter(), threading.Event(), log.level
-    ticker = threading.Thread(target=reporter.animate if sys.stderr.isatty() else reporter.tick, args=(done,))
-    log.addHandler(reporter)
-    log.setLevel(logging.DEBUG)
-    ticker.start()
-    try:
-        yield
-    finally:
-        done.set()
-        ticker.join()
-        log.removeHandler(reporter)
-        log.setLevel(level)
+    with _own_stderr() as stream:
+        reporter, done, level = _Reporter(stream), threading.Event(), log.level
+        ticker = threading.Thread(target=reporter.animate if stream.isatty() else reporter.tick, args=(done,))
+        log.addHandler(reporter)
+        log.setLevel(logging.DEBUG)
+        ticker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            ticker.join()
+            log.removeHandler(reporter)
+            log.setLevel(level)

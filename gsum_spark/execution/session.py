@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -62,17 +62,22 @@ def _children_write_to(log: IO[bytes]) -> Iterator[None]:
             os.close(saved)
 
 
-def _why_not(error: Exception, log: IO[bytes]) -> str:
+def _cause(error: Exception, log: IO[bytes]) -> str:
+    """The line that says most, from a failure and the JVM's log."""
     log.seek(0)
     said = f"{log.read().decode(errors='replace')}\n{error}"
-    causes = re.findall(r"(?:Exception|^Error): (.+)", said, re.MULTILINE)
-    return f"Spark did not start: {(causes or said.strip().splitlines())[0].strip().rstrip('.')}."
+    for pattern in (r"OutOfMemoryError.*", r"^(?!Py4J)\w*Error: .+", r"(?<=Exception: ).+", r"\S.+"):
+        if found := re.search(pattern, said, re.MULTILINE):
+            return found[0].strip().rstrip(".")
+    return type(error).__name__
 
 
 @contextmanager
 def command_session(master: str | None, settings: dict[str, str]) -> Iterator[SparkSession]:
     """A session that ends with the context. Spark's log is silent unless `spark.log.level` is set."""
     import pyspark
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
     builder = SparkSession.builder
@@ -98,8 +103,13 @@ def command_session(master: str | None, settings: dict[str, str]) -> Iterator[Sp
             with nullcontext() if submitted() or _LOG_LEVEL in settings else _children_write_to(log):
                 spark = builder.getOrCreate()
         except Exception as error:
-            raise InputError(f"{_why_not(error, log)} Check --master and --conf.") from error
+            raise InputError(f"Spark did not start: {_cause(error, log)}. Check --master and --conf.") from error
         try:
             yield spark
+        except (Py4JError, PySparkException, ConnectionError) as error:
+            if submitted() or _LOG_LEVEL in settings:
+                raise
+            raise GsumError(f"Spark failed: {_cause(error, log)}. --conf {_LOG_LEVEL}=WARN shows more.") from error
         finally:
-            spark.stop()
+            with suppress(Py4JError, ConnectionError):  # the JVM may be gone
+                spark.stop()
