@@ -69,9 +69,10 @@ class _Reporter(logging.Handler):
 
 def _own_stderr() -> AbstractContextManager[TextIO]:
     """Standard error under a descriptor of its own, since descriptor 2 points elsewhere while a JVM starts."""
+    encoding = sys.stderr.encoding
     if sys.stderr is not sys.__stderr__:
         return nullcontext(sys.stderr)
-    return os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="backslashreplace")
+    return os.fdopen(os.dup(2), "w", encoding=encoding, errors="backslashreplace")
 
 
 @contextmanager

@@ -93,6 +93,15 @@ def _is_header(fields: Fields, hints: Hints) -> bool:
     return any(len(values) and matches(values, f"^{_NUMBER.pattern}$").all() for values in below)
 
 
+def is_matrix(head: list[bytes], dialect: Dialect) -> bool:
+    """Whether the first row names the rows below it, as that of a labelled adjacency matrix does."""
+    lines = as_text(pa.array(head, pa.large_binary()))
+    fields = Fields(lines.filter(~matches(lines, NO_DATA)), dialect.separator)
+    corner, *names = fields.row(0)
+    labels = [fields.row(row)[0] for row in range(1, min(len(fields.widths), 50))]
+    return len(labels) >= 3 and labels == names[: len(labels)] and (bool(dialect.header) or not corner)
+
+
 def sniff(head: list[bytes], hints: Hints) -> Dialect | None:
     """The dialect of a file that begins with these lines, or None if they hold no row."""
     lines = as_text(pa.array(head, pa.large_binary()))

@@ -17,7 +17,7 @@ from gsum_spark.execution.local import GZIP_MAGIC
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File, Storage
 from gsum_spark.progress import counted
-from gsum_spark.reading.dialect import INTEGER, MARKED, NO_DATA, SEPARATORS, Dialect, Hints, sniff
+from gsum_spark.reading.dialect import INTEGER, MARKED, NO_DATA, SEPARATORS, Dialect, Hints, is_matrix, sniff
 from gsum_spark.reading.fields import WHOLE_LINE, Fields, as_text, matches
 from gsum_spark.reading.source import BadRow, Parsed, Source
 
@@ -125,9 +125,12 @@ class TextSource(Source):
                 break
         self._rows_per_byte = len(lines) / stored_bytes
         sure = (line for line in lines if not line.startswith((b"# ", b"% ")))  # a licence must not fill the sample
-        dialect = sniff(list(sure)[:_HEAD_LINES], hints)
+        sample = list(sure)[:_HEAD_LINES]
+        dialect = sniff(sample, hints)
         if dialect is None:
             raise InputError(f"There are no {hints.content} in {name}: it holds no rows.")
+        if hints.ids == 2 and is_matrix(sample, dialect):
+            raise InputError(f"{name} looks like an adjacency matrix, which gsum cannot read. Save one edge a row.")
         self._dialect = dialect
         self.header, self.width = list(dialect.header), dialect.width
 

@@ -81,6 +81,14 @@ def _shift(counts: Counts, ties: Ties, degree_class: int, block: int, sign: int)
 
 
 @inner
+def _shift_far_ends(counts: Counts, ties: Ties, sign: int) -> None:
+    """Count the other ends of a new node's edges into their blocks (+1), as any other node's are, or out again (-1)."""
+    for side in range(counts.sides):
+        for slot in range(ties.length[0]):
+            counts.ends[opposite(counts, side), ties.blocks[slot]] += sign * ties.weights[side, slot]
+
+
+@inner
 def _candidates(shard: Shard, labels: Labels, row: int, partners: Ints, seed: int, found: Ints) -> int:
     """Fill `found` with blocks worth trying, repeats among them, and return how many."""
     sides, k, _ = partners.shape
@@ -168,6 +176,8 @@ def rank_blocks(
         degree_class = class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
         if home >= 0:
             _shift(counts, ties, degree_class, home, -1)
+        else:
+            _shift_far_ends(counts, ties, 1)
         best, least, runner_up = home, np.inf, np.inf
         for turn in range(-1 if home >= 0 else 0, len(counts.sizes)):
             if turn == home:
@@ -179,6 +189,8 @@ def rank_blocks(
                 runner_up = min(runner_up, cost)
         if home >= 0:
             _shift(counts, ties, degree_class, home, 1)
+        else:
+            _shift_far_ends(counts, ties, -1)
         blocks[row] = best
         if ties.totals[0] + ties.totals[counts.sides - 1] > 0:
             margins[row] = max(runner_up - least, 0.0)
