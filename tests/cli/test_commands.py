@@ -1,0 +1,92 @@
+import json
+
+import pyarrow.csv as csv
+import pytest
+
+import gsum_spark as gs
+from gsum_spark.cli import main, workplace
+from tests.graphs import communities, labels_of, rows_of, same_partition, write_rows
+
+
+@pytest.fixture
+def gsum(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder that holds edges.tsv, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    write_rows(tmp_path / "edges.tsv", rows_of(communities([20, 30])[0]), ["src", "dst"])
+    return lambda command: (main(command.split()), *capsys.readouterr())
+
+
+def test_generate_shard_summarize_show(gsum, tmp_path):
+    assert gsum("generate planted --nodes 300 --blocks 3 --out g.csv")[0] == 0
+    assert "300 nodes and 3,000 undirected edges, from 3,000 rows" in gsum("shard g.csv --out s --shard-edges 999")[1]
+    assert "in 4 shards" in gsum("show s")[1]
+    status, printed, _ = gsum("summarize s --out out")
+    assert status == 0 and "in 3 blocks" in printed and "The blocks save" in printed
+    assert printed.startswith(gsum("show out")[1])
+    truth = csv.read_csv(tmp_path / "g.truth.csv").sort_by("id")["block"].to_pylist()
+    assert same_partition(labels_of(gs.load_summary("out")), truth)
+
+
+def test_json_is_all_that_goes_to_standard_output(gsum):
+    _, printed, told = gsum("summarize edges.tsv --out out --json --k 2 --seed 4")
+    result = json.loads(printed)
+    assert (result["path"], result["options"]["seed"], "Taken as undirected" in told) == ("out", 4, True)
+    assert json.loads(gsum("show out --json")[1]) == result
+    assert gsum("summarize edges.tsv --out out --overwrite --quiet")[2] == ""
+
+
+def test_the_printout_tells_whom_blocks_link_to(gsum, tmp_path):
+    fans = [(f"fan{fan}", f"star{star}") for fan in range(30) for star in range(5)]
+    write_rows(tmp_path / "fans.tsv", [*fans, ("star3", "star4")])
+    rows = gsum("summarize fans.tsv --out out --directed --k 2")[1].splitlines()
+    assert rows[5].split() == ["0", "30", "0", "0%", "fan0,", "fan1,", "fan10", "1", "(100%)"]
+    assert rows[6].split() == ["1", "5", "0.05", "1%", "star3,", "star4,", "star0", "0", "(99%)"]
+    assert rows[6].index("0 (99%)") == rows[4].index("Linked from")
+
+
+def test_ids_stay_text(gsum, tmp_path):
+    write_rows(tmp_path / "odd.tsv", [("[bold]x", "\x1b[2J"), ("[bold]x", ":smile:\u202e")])
+    printed = gsum("summarize odd.tsv --out out")[1]
+    assert r"[bold]x, \x1b[2J, :smile:\u202e" in printed
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("summarize absent.tsv --out out", "absent.tsv does not exist"),
+        ("summarize gap.csv --out out", "gap.csv: line 3 has no target"),
+        ("summarize empty.csv --out out", "no edges"),
+        ("summarize edges.tsv --out out --src payer", "Its columns are 'src', 'dst'"),
+        ("summarize edges.tsv --out out --src payer --master local[1]", "Its columns are 'src', 'dst'"),
+        ("summarize edges.tsv --out gap.csv", "already exists"),
+        ("summarize edges.tsv --out . --overwrite", "gsum did not write it"),
+        ("summarize edges.tsv --out out --k 51", "more than the graph's 50 nodes"),
+        ("summarize edges.tsv --out out --k many", "--k"),
+        ("summarize edges.tsv --out out --conf nonsense", "KEY=VALUE"),
+        ("summarize edges.tsv --out out --unknown absent", "absent does not exist"),
+        ("summarize edges.tsv", "--out"),
+        ("summarise edges.tsv", "summarize"),
+        ("shard gap.csv --out out", "line 3"),
+        ("show .", "is no summary"),
+        ("generate planted --out g.xlsx", "must end in"),
+        ("generate planted --out edges.tsv", "already exists"),
+        ("generate planted --out g.tsv --truth g.tsv", "must differ"),
+        ("generate dense --out g.tsv --nodes 5", "--blocks must be at most 5"),
+    ],
+)
+def test_a_fault_gets_one_line_and_writes_nothing(gsum, tmp_path, command, message):
+    (tmp_path / "gap.csv").write_text("a,b\n1,2\n3,\n")
+    (tmp_path / "empty.csv").touch()
+    before = sorted(tmp_path.iterdir())
+    status, printed, told = gsum(f"{command} --quiet")
+    assert (status, printed, told.count("\n")) == (2, "", 1)
+    assert message in told
+    assert sorted(tmp_path.iterdir()) == before
+
+
+def test_a_large_input_needs_spark_and_so_java(gsum, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    assert gsum("summarize edges.tsv --out small")[0] == 0
+    monkeypatch.setattr(workplace, "MOST_ROWS_IN_PROCESS", 100)
+    status, _, told = gsum("summarize edges.tsv --out large")
+    assert status == 1 and "needs Java" in told

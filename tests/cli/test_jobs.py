@@ -1,0 +1,68 @@
+"""Commands in processes of their own, as a scheduler starts them."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gsum_spark as gs
+from gsum_spark.execution.session import LOCAL_SETTINGS
+from tests.graphs import communities, rows_of, tables_of, write_rows
+
+ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
+FLAGS = ["--shard-edges", "500", "--sample-edges", "600", "--sweeps", "2", "--json", "--quiet"]
+
+
+@pytest.fixture
+def edges(tmp_path):
+    return write_rows(tmp_path / "edges.tsv", rows_of(communities([50, 60, 70])[0]))
+
+
+def run(tmp_path, *command, **variables):
+    return subprocess.run(
+        command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True, check=False
+    )
+
+
+def assert_same_as_in_process(edges, out):
+    expected = gs.summarize(gs.read_graph(edges, shard_edges=500), gs.Blocks(sample_edges=600, sweeps=2))
+    assert tables_of(gs.load_summary(out)) == tables_of(expected)
+
+
+def test_spark_submit_on_one_core(tmp_path, edges):
+    submit = [BIN / "spark-submit", "--properties-file", ROOT / "conf/local.conf", "--master", "local[1]"]
+    job = [ROOT / "jobs/summarize.py", edges.name, "--out", "out", *FLAGS]
+    done = run(tmp_path, *submit, *job, PYSPARK_PYTHON=sys.executable)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert json.loads(done.stdout)["versions"]["spark"]
+    assert_same_as_in_process(edges, tmp_path / "out")
+
+
+def test_a_master_starts_spark_in_silence(tmp_path, edges):
+    done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "local[2]", *FLAGS)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["versions"]["spark"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["edges.tsv", "out"]
+    assert_same_as_in_process(edges, tmp_path / "out")
+
+
+def test_a_bad_master_gets_one_line(tmp_path, edges):
+    done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "nonsense", "--quiet")
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "Spark did not start" in done.stderr
+
+
+def test_show_imports_nothing_heavy(tmp_path, edges):
+    gs.summarize(gs.read_graph(edges)).save(tmp_path / "out")
+    done = run(tmp_path, sys.executable, "-X", "importtime", "-m", "gsum_spark", "show", "out")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "in 3 blocks" in done.stdout
+    assert imported & {"pyarrow", "numba", "pandas", "pyspark", "scipy"} == {"pyarrow"}
+
+
+def test_the_shipped_settings_are_the_commands_own():
+    lines = (ROOT / "conf/local.conf").read_text().splitlines()
+    assert dict(line.split() for line in lines if line and line[0] != "#").items() >= LOCAL_SETTINGS.items()

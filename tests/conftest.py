@@ -1,0 +1,43 @@
+from pathlib import Path
+
+import pytest
+
+from gsum_spark.execution.backend import backend_of
+from gsum_spark.execution.session import LOCAL_SETTINGS
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """A user's session: it is not told which Python to run, and starts only if a test asks for it."""
+    from pyspark.sql import SparkSession
+
+    settings = LOCAL_SETTINGS | {
+        "spark.driver.memory": "2g",
+        "spark.sql.ansi.enabled": "true",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        "spark.ui.showConsoleProgress": "false",
+    }
+    session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+@pytest.fixture(params=["process", "spark"])
+def session(request):
+    """Runs a test without Spark, and with it."""
+    return request.getfixturevalue("spark") if request.param == "spark" else None
+
+
+@pytest.fixture
+def backend(session):
+    return backend_of(session)
+
+
+@pytest.fixture
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the public datasets in a folder named shared, beside the checkout")
+    return SHARED

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import pytest
+
+from gsum_spark import InputError
+from gsum_spark.execution.backend import backend_of
+from gsum_spark.execution.folder import folder_output
+from gsum_spark.execution.spark_pieces import hadoop_storage
+
+LOCAL = backend_of(None)
+
+
+def write(path, tag, overwrite=False, work_dir=None, inputs=()):
+    output = folder_output(LOCAL, path, overwrite, work_dir, inputs)
+    with output.staged() as folder:
+        Path(folder).mkdir()
+        Path(folder, "manifest.json").write_text(f'{{"format_version": 1, "kind": "{tag}", "tables": {{}}}}')
+        if tag == "failing":
+            raise OSError("disk full")
+
+
+def listing(folder):
+    return {str(path.relative_to(folder)): path.is_file() and path.read_text() for path in folder.rglob("*")}
+
+
+def test_an_existing_output_needs_overwrite(tmp_path):
+    write(tmp_path / "out", "old")
+    with pytest.raises(InputError, match="add --overwrite"):
+        write(tmp_path / "out", "new")
+    assert "old" in (tmp_path / "out/manifest.json").read_text()
+
+
+def test_overwriting_keeps_what_the_user_put_there(tmp_path):
+    write(tmp_path / "out", "old")
+    (tmp_path / "out/notes.txt").write_text("mine")
+    write(tmp_path / "out", "new", overwrite=True, work_dir=tmp_path / "scratch")
+    found = listing(tmp_path)
+    assert found.keys() == {"out", "out/manifest.json", "out/notes.txt", "scratch"}
+    assert "new" in found["out/manifest.json"] and found["out/notes.txt"] == "mine"
+
+
+def test_a_failed_write_leaves_things_as_they_were(tmp_path):
+    write(tmp_path / "out", "old")
+    before = listing(tmp_path)
+    with pytest.raises(OSError, match="disk full"):
+        write(tmp_path / "out", "failing", overwrite=True)
+    assert listing(tmp_path) == before
+
+
+def test_a_folder_of_the_users_is_never_replaced(tmp_path):
+    (tmp_path / "manifest.json").write_text('{"name": "an app"}')
+    with pytest.raises(InputError, match="gsum did not write it"):
+        write(tmp_path, "new", overwrite=True)
+
+
+def test_the_input_is_never_replaced(tmp_path):
+    write(tmp_path / "out", "old")
+    (tmp_path / "link").symlink_to(tmp_path / "out")
+    with pytest.raises(InputError, match="holds the input"):
+        write(tmp_path / "out", "new", overwrite=True, inputs=[f"{tmp_path}/link/edges.tsv"])
+
+
+def test_an_output_below_a_file_is_refused(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="Cannot write"):
+        write(tmp_path / "file/out", "new")
+
+
+def test_hadoop_storage(spark, tmp_path):
+    storage = hadoop_storage(spark)
+    root = storage.resolve(str(tmp_path))
+    storage.make_folder(f"{root}/a")
+    storage.write(f"{root}/a/data", [b"12", b"345"])
+    storage.write(f"{root}/a/_SUCCESS", [b"x"])
+    storage.move(f"{root}/a", f"{root}/b")
+    assert storage.find(f"{root}/*") == [(f"{root}/b/data", 5)]
+    assert storage.read(f"{root}/b/data", 4) == b"1234"
+    with pytest.raises(OSError, match="absent"):
+        storage.read(f"{root}/absent", 1)
+    storage.delete(f"{root}/b")
+    assert storage.children(root) == []

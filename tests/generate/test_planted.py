@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from gsum_spark import InputError
+from gsum_spark.execution.backend import backend_of
+from gsum_spark.generate import drawing
+from gsum_spark.generate.drawing import edge_table, shuffled, truth_table
+from gsum_spark.generate.planted import dense_plan, sparse_plan
+
+LOCAL = backend_of(None)
+
+
+@pytest.fixture(autouse=True)
+def several_pieces(monkeypatch):
+    monkeypatch.setattr(drawing, "BATCH_ROWS", 700)
+
+
+def drawn(plan):
+    edges, truth = edge_table(plan, LOCAL).to_arrow(), truth_table(plan, LOCAL).to_arrow().sort_by("id")
+    assert truth["id"].to_pylist() == list(range(plan.nodes))
+    src, dst = edges["src"].to_numpy(), edges["dst"].to_numpy()
+    assert len(set(zip(src, dst, strict=True))) == len(src) == plan.edges
+    assert (src != dst).all() and (src < dst).all() != plan.directed
+    return src, dst, truth["block"].to_numpy()
+
+
+@pytest.mark.parametrize("nodes", [1, 2, 5, 16, 17, 1000])
+def test_shuffling_is_a_permutation(nodes):
+    assert sorted(shuffled(np.arange(nodes), nodes, 7)) == list(range(nodes))
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_sparse_graph_is_as_ordered(directed):
+    src, dst, blocks = drawn(sparse_plan(1000, 8000, 5, 0.25, 4, directed, 0))
+    sizes = np.bincount(blocks)
+    assert (len(src), (blocks[src] != blocks[dst]).mean()) == (8000, 0.25)
+    assert sizes.max() / sizes.min() == pytest.approx(4, rel=0.03)
+    assert abs(np.corrcoef(blocks, np.arange(1000))[0, 1]) < 0.1
+
+
+@pytest.mark.parametrize("nodes", [50, 51])
+@pytest.mark.parametrize("directed", [False, True])
+def test_every_pair_can_be_drawn(nodes, directed):
+    pairs = nodes * (nodes - 1) // (2 - directed)
+    assert len(drawn(sparse_plan(nodes, pairs, 1, 0, 1, directed, 0))[0]) == pairs
+    with pytest.raises(InputError, match="do not fit"):
+        sparse_plan(nodes, pairs + 1, 1, 0, 1, directed, 0)
+
+
+def test_dense_densities_spread_from_0_to_1():
+    src, dst, blocks = drawn(dense_plan(300, 10, 1, True, 0))
+    densities = np.bincount(blocks[src] * 10 + blocks[dst], minlength=100) / 900
+    assert np.quantile(densities, [0.1, 0.5, 0.9]) == pytest.approx([0.1, 0.5, 0.9], abs=0.12)
+
+
+def test_spark_draws_the_same_graph(spark):
+    plan = sparse_plan(1000, 2500, 4, 0.2, 2, False, 3)
+    for table in (edge_table, truth_table):
+        assert table(plan, backend_of(spark)).to_arrow() == table(plan, LOCAL).to_arrow()
+    assert edge_table(plan._replace(seed=4), LOCAL).to_arrow() != edge_table(plan, LOCAL).to_arrow()

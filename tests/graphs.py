@@ -1,0 +1,86 @@
+"""Small graphs for tests, and plain ways to look at results."""
+
+from collections import Counter
+
+import numpy as np
+
+from gsum_spark.execution.pieces import LocalPieces
+from gsum_spark.graph.kernels.packing import Rows, pack, route_entries
+from gsum_spark.graph.sharded import ShardedGraph
+
+
+def block_matrix(sizes, densities, seed, directed=False):
+    """An adjacency matrix with its nodes in random order, and their blocks."""
+    random = np.random.default_rng(seed)
+    truth = random.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    matrix = (random.random((len(truth), len(truth))) < np.asarray(densities)[np.ix_(truth, truth)]).astype(int)
+    return tidy(matrix, directed), truth
+
+
+def communities(sizes, seed=0, inside=0.4, between=0.02, directed=False):
+    return block_matrix(sizes, between + (inside - between) * np.eye(len(sizes)), seed, directed)
+
+
+def tidy(matrix, directed):
+    """Without loops, and symmetric unless directed."""
+    upper = np.triu(matrix, 1)
+    return upper + (np.tril(matrix, -1) if directed else upper.T)
+
+
+def rows_of(matrix, directed=False):
+    return np.argwhere(matrix if directed else np.triu(matrix)).tolist()
+
+
+def sharded(matrix, directed=False, shards=1):
+    src, dst = np.nonzero(matrix if directed else np.triu(matrix))
+    bounds = np.linspace(0, len(matrix), shards + 1).astype(int)
+    pieces = LocalPieces([Rows(src, dst, matrix[src, dst].astype(float))]).regroup(
+        lambda rows: route_entries(rows, bounds, directed, False),
+        shards,
+        lambda shard, parcels: pack(parcels, int(bounds[shard]), int(bounds[shard + 1]), 1 + directed),
+    )
+    return ShardedGraph(pieces, bounds, directed)
+
+
+def write_rows(path, rows, header=None, separator="\t"):
+    path.write_text("".join(separator.join(map(str, row)) + "\n" for row in [*([header] if header else []), *rows]))
+    return path
+
+
+def ids_of(graph):
+    return [node for ids in graph._named.ids.gather() for node in ids.to_pylist()]
+
+
+def edges_of(graph):
+    """A Graph's edges by id, loops too, with weights or multiplicities. An undirected one has its lower id first."""
+    ids, edges = ids_of(graph), {}
+    for shard in graph._named.sharded.shards.gather():
+        weights = shard.weights if len(shard.weights) else np.ones(len(shard.neighbours))
+        for owner, neighbour, weight in zip(shard.owners(), shard.neighbours, weights, strict=True):
+            row, layer = divmod(owner, shard.layers)
+            if layer == 0 and (graph.directed or shard.first + row < neighbour):
+                edges[ids[shard.first + row], ids[neighbour]] = weight
+        for row in np.flatnonzero(shard.loops):
+            edges[ids[shard.first + row], ids[shard.first + row]] = shard.loops[row]
+    return edges
+
+
+def tables_of(summary):
+    return {name: getattr(summary, name).to_arrow().to_pydict() for name in ("nodes", "supernodes", "superedges")}
+
+
+def labels_of(summary):
+    """In the order of the ids."""
+    return summary.nodes.to_arrow().sort_by("id")["supernode"].to_numpy()
+
+
+def same_partition(first, second):
+    return len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
+
+
+def nmi(first, second):
+    def entropy(values):
+        shares = np.array(list(Counter(values).values())) / len(first)
+        return -(shares * np.log(shares)).sum()
+
+    return 2 - 2 * entropy(zip(first, second, strict=True)) / (entropy(first) + entropy(second))

@@ -1,0 +1,90 @@
+import logging
+import random
+from collections import Counter
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import gsum_spark as gs
+from gsum_spark.reading import numbering
+from tests.graphs import edges_of, ids_of, write_rows
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "directed", "mirrored", "edges"),
+    [
+        ([(1, 2), (2, 1), (3, 3)], {}, False, True, {(1, 2): 1, (3, 3): 1}),
+        ([(1, 2), (2, 10), (1, 2)], {}, False, False, {(1, 2): 2, (2, 10): 1}),
+        ([(1, 2), (3, 2)], {}, True, False, {(1, 2): 1, (3, 2): 1}),
+        ([(1, 2), (1, 2), (2, 1)], {}, True, False, {(1, 2): 2, (2, 1): 1}),
+        ([(1, 2, 5), (2, 1, 5)], {"weight": 3}, False, True, {(1, 2): 5}),
+        ([(1, 2, 5), (2, 1, 6)], {"weight": 3}, True, False, {(1, 2): 5, (2, 1): 6}),
+        ([(1, 2, 5), (2, 1, 6)], {}, False, True, {(1, 2): 1}),
+        ([(1, 2), (2, 1)], {"directed": True}, True, False, {(1, 2): 1, (2, 1): 1}),
+        ([(1, 2), (2, 1), (3, 1)], {"directed": False}, False, False, {(1, 2): 2, (1, 3): 1}),
+    ],
+)
+def test_direction(tmp_path, rows, options, directed, mirrored, edges):
+    graph = gs.read_graph(write_rows(tmp_path / "edges", rows), **options)
+    assert (graph.directed, graph._named.mirrored, edges_of(graph)) == (directed, mirrored, edges)
+
+
+def test_guesses_are_told(tmp_path, caplog):
+    with caplog.at_level(logging.INFO, "gsum_spark"):
+        gs.read_graph(write_rows(tmp_path / "edges", [(2, 1, 9), (2, 3, 9)], ["src", "dst", "day"]))
+    assert "Left out column 'day'" in caplog.text and "--undirected overrules" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_rows_survive_any_sharding(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(numbering, "_IDS_PER_RANGE", 7)
+    draw = random.Random(seed)
+    names = [draw.randrange(-(10**12), 10**12) if seed % 2 else f"é{draw.random()}" for _ in range(30)]
+    rows = [(draw.choice(names), draw.choice(names)) for _ in range(200)]
+    for part in range(4):
+        write_rows(tmp_path / f"part-{part}", rows[part::4])
+    directed = seed % 3 == 0
+    graph = gs.read_graph(tmp_path, directed=directed, shard_edges=draw.randrange(1, 60))
+    assert edges_of(graph) == Counter(row if directed else tuple(sorted(row)) for row in rows)
+
+
+def test_ids_that_share_a_hash_are_hashed_anew(tmp_path, monkeypatch):
+    hash_texts = numbering.hash_texts
+    monkeypatch.setattr(numbering, "hash_texts", lambda salt, *text: hash_texts(salt, *text) * salt)
+    assert edges_of(gs.read_graph(write_rows(tmp_path / "edges", ["ab", "bc"]))) == {("a", "b"): 1, ("b", "c"): 1}
+
+
+@pytest.mark.parametrize(
+    ("listed", "ids"),
+    [("9\n1\n", [1, 2, 9]), ("name,id\nAna,9\n", [1, 2, 9]), ("x\n1\nz\n", ["1", "2", "x", "z"])],
+)
+def test_listed_nodes_are_kept(tmp_path, listed, ids):
+    (tmp_path / "nodes").write_text(listed)
+    graph = gs.read_graph(write_rows(tmp_path / "edges", [(1, 2)]), nodes=tmp_path / "nodes")
+    assert (ids_of(graph), graph.edge_count) == (ids, 1)
+
+
+def test_parquet_columns_by_name_and_position(tmp_path, session):
+    columns = {"day": [1, 2], "a.b": ["x", "y"], "to": pa.array([7, 8], pa.int16()), "w": [Decimal("0.5"), Decimal(2)]}
+    pq.write_table(pa.table(columns), tmp_path / "edges")
+    graph = gs.read_graph(tmp_path / "edges", spark=session, src="a.b", dst=3, weight="W")
+    assert edges_of(graph) == {("x", "7"): 0.5, ("y", "8"): 2}
+
+
+@pytest.mark.parametrize(
+    ("targets", "message"),
+    [([2, None], "row 2 has no target"), ([2.0, 2.5], "no exact integer"), ([[1], [2]], "Cast ids")],
+)
+def test_parquet_faults(tmp_path, targets, message):
+    pq.write_table(pa.table({"src": [1, 1], "dst": targets}), tmp_path / "edges.parquet")
+    with pytest.raises(gs.InputError, match=message):
+        gs.read_graph(tmp_path / "edges.parquet")
+
+
+def test_damaged_parquet(tmp_path, session):
+    pq.write_table(pa.table({"src": [1], "dst": [2]}), path := tmp_path / "edges.parquet")
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(gs.InputError, match="damaged"):
+        gs.read_graph(path, spark=session)

@@ -1,0 +1,60 @@
+import json
+
+import pyarrow.parquet as pq
+import pytest
+
+import gsum_spark as gs
+from tests.graphs import communities, rows_of, tables_of, write_rows
+
+
+@pytest.fixture
+def summary(tmp_path):
+    edges = write_rows(tmp_path / "edges.tsv", rows_of(communities([20, 30])[0]))
+    made = gs.summarize(gs.read_graph(edges, shard_edges=100))
+    made.save(tmp_path / "out")
+    return made
+
+
+def test_a_summary_loads_as_it_was_saved(tmp_path, summary, session):
+    gs.load_summary(tmp_path / "out", spark=session).save(tmp_path / "copy")
+    copy = gs.load_summary(f"file://{tmp_path}/copy")
+    assert (copy.manifest, tables_of(copy)) == (summary.manifest, tables_of(summary))
+
+
+def test_the_folder_needs_no_gsum(tmp_path, summary):
+    manifest = json.loads((tmp_path / "out/manifest.json").read_text())
+    expected = {"format_version": 1, "method": "blocks", "nodes": 50, "supernodes": 2, "superedges_dropped": 0}
+    assert manifest.items() >= (expected | dict.fromkeys(["directed", "mirrored", "weighted"], False)).items()
+    assert {"read", "fit"} <= manifest["seconds"].keys() and manifest["versions"]["gsum"] == gs.__version__
+    assert manifest["tables"] == {name: len(pq.read_table(tmp_path / "out" / name)) for name in tables_of(summary)}
+
+
+def test_stored_tables_go_to_spark(tmp_path, summary, spark):
+    assert gs.load_summary(tmp_path / "out").nodes.to_spark(spark).where("supernode = 0").count() == 30
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda manifest: manifest | {"format_version": 2}, "format_version 2"),
+        (lambda manifest: manifest | {"kind": "sharded graph"}, "not a summary"),
+        (lambda manifest: manifest | {"tables": {"nodes": 50}}, "lacks 'supernodes'"),
+        (lambda manifest: manifest | {"tables": {"../nodes": 50}}, "is no summary"),
+        (lambda manifest: [], "is no summary"),
+    ],
+)
+def test_a_wrong_manifest_is_refused(tmp_path, summary, change, message):
+    (tmp_path / "out/manifest.json").write_text(json.dumps(change(summary.manifest)))
+    with pytest.raises(gs.InputError, match=message):
+        gs.load_summary(tmp_path / "out")
+
+
+def test_a_missing_part_is_noticed(tmp_path, summary):
+    (tmp_path / "out/nodes/part-00001.parquet").unlink()
+    with pytest.raises(gs.InputError, match="its manifest lists 50"):
+        gs.load_summary(tmp_path / "out").nodes.to_arrow()
+
+
+def test_without_the_graphframes_jar_the_cure_is_named(summary, spark):
+    with pytest.raises(gs.GsumError, match=r"--packages io\.graphframes:graphframes-spark"):
+        summary.to_graphframe(spark)
