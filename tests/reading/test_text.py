@@ -121,11 +121,11 @@ def test_a_gzip_cut_far_down(tmp_path, session):
 
 
 def test_awkward_files_are_read_right_or_refused(shared):
-    unsupported = "excel-unicode.txt semicolon-cp1252.csv sep-line.csv title-rows.csv matrix.csv lines.jsonl"
+    unsupported = {"excel-unicode", "semicolon-cp1252", "sep-line", "title-rows", "named-columns", "matrix", "lines"}
     for name, expected in json.loads((shared / "inputs/expected.json").read_text()).items():
         flags = expected.get("args", [])
         options = {flag.lstrip("-"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)}
-        if "refused" in expected or name in unsupported.split():
+        if "refused" in expected or name.partition(".")[0] in unsupported:
             with pytest.raises(gs.InputError):
                 gs.read_graph(shared / "inputs" / name, **options)
         else:
