@@ -2,55 +2,59 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Floats, Ints
 from gsum_spark.errors import InputError
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.progress import notice
 
-# Above this mean, whole numbers are hardly counts of independent events: think of cents, or of bytes.
-_MOST_MEAN_COUNT = 100
-
-
-class _Moments(NamedTuple):
-    """Sums over the positive weights, each edge at both its ends."""
-
-    entries: float
-    fractional: float
-    logs: float
-    total: float
-    squares: float
+_MOST_MEAN_COUNT = 100  # larger whole numbers are rounded like fractions, so that sums of them stay small
+_STEPS_PER_MEAN = 50
 
 
-def _moments(shard: Shard, _: None) -> list[float]:
+def _sums(shard: Shard, _: None) -> tuple[int, int, float]:
     weights = shard.weights[shard.weights > 0] if len(shard.weights) else np.ones(len(shard.neighbours))
-    mantissas, exponents = np.frexp(weights)  # logarithms to within 0.09, and the same on every processor
-    logs = (exponents + 2 * mantissas - 2).sum()
-    return [len(weights), (weights != np.floor(weights)).sum(), logs, weights.sum(), (weights * weights).sum()]
+    return len(weights), int((weights != np.floor(weights)).sum()), weights.sum()
+
+
+def _rounded(number: float) -> float:
+    """To two digits, which also hides the last bits of a sum of floats."""
+    return float(f"{number:.2g}")
 
 
 def weight_unit(graph: ShardedGraph) -> float:
-    """The weight that counts as one edge: 1 for counts.
-
-    The models take a weight for a Poisson count, whose variance equals its mean, so its scale says how much evidence
-    an edge is. Other weights are scaled to have that ratio over all pairs, or further, until a typical edge counts.
-    """
-    sums = _Moments(*map(math.fsum, zip(*graph.shards.sweep(_moments, None), strict=True)))
-    if not sums.entries:
+    """The step to which weights are rounded for the fit: 1 for small whole numbers."""
+    positive, fractional, total = map(math.fsum, zip(*graph.shards.sweep(_sums, None), strict=True))
+    if not positive:
         raise InputError("Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column.")
-    mean = sums.total / sums.entries
-    if not sums.fractional and mean <= _MOST_MEAN_COUNT:
-        return 1.0
-    dispersion = sums.squares / sums.total - sums.total / (graph.nodes * (graph.nodes - 1) * graph.sides)
-    typical = 2 ** (sums.logs / sums.entries)
-    unit = float(f"{max(min(dispersion, typical), mean / _MOST_MEAN_COUNT):.2g}")
-    notice(f"The weights are no small counts, so the fit counts them in units of {unit:g}. The tables keep them exact.")
-    return unit
+    mean = total / positive
+    return 1.0 if not fractional and mean <= _MOST_MEAN_COUNT else _rounded(mean / _STEPS_PER_MEAN)
+
+
+def _squares_over_means(shard: Shard, shares: Floats) -> float:
+    """The sum of w^2 / (the source's share of all weight * the target's share) over the shard's outward lists."""
+    rows, layers = np.divmod(shard.owners(), shard.layers)
+    weights = shard.weights if len(shard.weights) else np.ones(len(rows))
+    kept = (layers == 0) & (weights > 0)
+    return float((weights[kept] ** 2 / shares[shard.first + rows[kept], 0] / shares[shard.neighbours[kept], -1]).sum())
+
+
+def _pearson(graph: ShardedGraph, degree_corrected: bool) -> float:
+    """The mean of (w - expected)^2 / expected over all pairs, with one block. For Poisson counts it is 1."""
+    strengths = graph.per_node(lambda shard, _: shard.strengths(), None)
+    total, linked = strengths[:, 0].sum(), (strengths > 0).sum(axis=0)
+    shares = (strengths if degree_corrected else strengths > 0) / (total if degree_corrected else linked)
+    squares = math.fsum(graph.shards.sweep(_squares_over_means, shares))
+    return float((squares / total - total) / (linked[0] * linked[-1]))
+
+
+def weight_dispersion(graph: ShardedGraph, degree_corrected: bool) -> float:
+    """How many times more whole-number weights vary than Poisson counts would, beyond what the links alone do."""
+    links_alone = max(_pearson(without_weights(graph), degree_corrected), 1)
+    return max(_rounded(_pearson(graph, degree_corrected) / links_alone), 1.0)
 
 
 def _in_units(unit: float, shard: Shard) -> Shard:

@@ -30,17 +30,19 @@ class Fit(NamedTuple):
     fitter: Fitter
 
 
-def fit_blocks(graph: ShardedGraph, options: Blocks, seed: int, seconds: dict[str, float]) -> Fit:
+def fit_blocks(
+    graph: ShardedGraph, options: Blocks, seed: int, seconds: dict[str, float], dispersion: float = 1.0
+) -> Fit:
     """Blocks for a graph as `evidence` prepares it. Stage times go into `seconds`."""
     least, most = options.k or 1, min(options.k or options.max_k or MOST_K, MOST_K)
     if least > graph.nodes:
         raise InputError(f"--k {least} is more than the graph's {counted(graph.nodes, 'node')}. Lower it.")
     with stage("sample", seconds):
-        whole = Fitter(graph, _KINDS[model_of(options)], derive(seed, "whole"))
+        whole = Fitter(graph, _KINDS[model_of(options)], derive(seed, "fit"), dispersion)
         strays = find_strays(graph)
         strays &= (~strays).sum() >= least
         sample = draw_sample(graph, ~strays, options, seed)
-        part = Fitter(sample.graph, whole.kind, derive(seed, "part"))
+        part = whole.on_subgraph(sample.graph)
     search, margins = Search(whole, least, most, options.sweeps), None
 
     if np.array_equal(sample.nodes, ~strays):
@@ -64,7 +66,7 @@ def fit_blocks(graph: ShardedGraph, options: Blocks, seed: int, seconds: dict[st
     if strays.any():
         with stage("strays", seconds):
             partition = place_strays(whole, partition, strays, most)
-    if margins is None:
+    if margins is None or (partition.k > 1 and np.isinf(margins).any()):
         with stage("margins", seconds):
             margins = classify(graph, whole.classifier(partition))[1]
     return Fit(partition, margins, strays, sample, whole)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gsum_spark.arrays import Ints
-from gsum_spark.blocks.evidence import in_units, weight_unit, with_unknown, without_weights
+from gsum_spark.blocks.evidence import in_units, weight_dispersion, weight_unit, with_unknown, without_weights
 from gsum_spark.blocks.fit import Fit, fit_blocks
 from gsum_spark.blocks.options import MOST_K, Blocks, model_of, recorded
 from gsum_spark.blocks.partition import renumber
@@ -29,7 +29,10 @@ def summarize_blocks(
     """The graph must be cached, and have an edge between two nodes."""
     unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
     with _evidence(graph, unknown, unit) as evidence:
-        fit = fit_blocks(evidence, options, seed, seconds)
+        dispersion = 1.0 if unit is None else weight_dispersion(evidence, model_of(options) == "degree-corrected")
+        if unit is not None and unit * dispersion != 1:
+            notice(f"Judged by how much the weights vary, a weight of {unit * dispersion:.2g} is worth one plain edge.")
+        fit = fit_blocks(evidence, options, seed, seconds, dispersion)
     if fit.partition.k == MOST_K and not (options.k or options.max_k == MOST_K):
         notice(f"Stopped at {MOST_K:,} blocks, the most that gsum fits. More might give a shorter code.")
 
@@ -51,7 +54,7 @@ def summarize_blocks(
         superedges = superedge_columns(graph, pairs, sizes)
         if unknown is not None:
             superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, graph.sharded.directed)
-        metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit})
+        metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit, "dispersion": dispersion})
     used = graph.options | recorded(options) | {"seed": seed}
     return lossy_summary(
         graph, nodes, supernodes, superedges, method="blocks", options=used, metrics=metrics, seconds=seconds
@@ -100,7 +103,7 @@ def _metrics(fit: Fit) -> dict[str, Any]:
         "bits": round(nats / _NATS_PER_BIT, 2),
         "bits_one_block": round(baseline / _NATS_PER_BIT, 2),
         "bits_saved": round((baseline - nats) / _NATS_PER_BIT, 2),
-        "doubtful_nodes": int((fit.margins < _NATS_PER_BIT).sum()),
+        "doubtful_nodes": int((fit.margins[~fit.strays] < _NATS_PER_BIT).sum()),
         "stray_nodes": int(fit.strays.sum()),
         "sample_nodes": fit.sample.graph.nodes,
         "sample_edges": fit.sample.graph.edges,

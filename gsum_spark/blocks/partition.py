@@ -56,7 +56,8 @@ def _move(shard: Shard, task: tuple[Classifier, Sequence[float], float, int]) ->
     labels, counts = _view(shard, everyone), expand(model)
     ties, partners = no_ties(counts), draw_partners(counts, model.pairs[0], seed)
     for turn, temperature in enumerate(temperatures):
-        move_nodes(shard, labels, counts, ties, class_keys, partners, float(temperature), share, derive(seed, turn))
+        heat = temperature * model.dispersion
+        move_nodes(shard, labels, counts, ties, class_keys, partners, heat, share, derive(seed, turn))
     return labels.own
 
 
@@ -64,7 +65,7 @@ def _rank(shard: Shard, task: tuple[Classifier, bool]) -> tuple[Ints, Floats]:
     (everyone, model, class_keys), skip_placed = task
     counts = expand(model)
     blocks, margins = rank_blocks(shard, _view(shard, everyone), counts, no_ties(counts), class_keys, skip_placed)
-    return blocks, margins.astype(np.float32)
+    return blocks, (margins / model.dispersion).astype(np.float32)
 
 
 def _log_factorials(counts: Ints | Floats) -> float:
@@ -92,8 +93,8 @@ def renumber(pairs: Superedges, blocks: Ints, directed: bool) -> Superedges:
 class Fitter:
     """Counts, sweeps and merges for one model on one graph, whose weights are whole numbers or absent."""
 
-    def __init__(self, graph: ShardedGraph, kind: int, seed: int) -> None:
-        self.graph, self.kind = graph, kind
+    def __init__(self, graph: ShardedGraph, kind: int, seed: int, dispersion: float = 1.0) -> None:
+        self.graph, self.kind, self.dispersion = graph, kind, dispersion
         degrees, repeats = zip(*graph.shards.sweep(_degrees_and_repeats, graph.sides), strict=True)
         self.degrees: Ints = np.concatenate(degrees)
         self.classes = degree_classes(self.degrees, wanted=kind == DEGREE_CORRECTED)
@@ -106,16 +107,22 @@ class Fitter:
         return partition.length + self._constant
 
     def exact_length(self, partition: Partition) -> float:
-        """The whole length of a partition of all nodes, counting rare degrees too."""
+        """The length of a true code for a partition of all nodes: with rare degrees, and without any dispersion."""
+        length = (
+            code_length(expand(partition.model._replace(dispersion=1.0)), partition.model.pairs[0]) + self._constant
+        )
         if self.kind != DEGREE_CORRECTED:
-            return self.whole_length(partition)
+            return length
         alike = np.unique(equal_degrees(self.degrees) * partition.k + partition.labels, return_counts=True)[1]
-        return self.whole_length(partition) + _log_factorials(partition.model.alike) - _log_factorials(alike)
+        return length + _log_factorials(partition.model.alike) - _log_factorials(alike)
 
     def one_block_length(self, partition: Partition) -> float:
         """The exact length if all blocks of a partition of all nodes were one."""
         others = np.arange(1, partition.k)
         return self.exact_length(self.merge(partition, np.column_stack([others, np.zeros_like(others)])))
+
+    def on_subgraph(self, graph: ShardedGraph) -> "Fitter":
+        return Fitter(graph, self.kind, self.next_seed(), self.dispersion)
 
     def next_seed(self) -> int:
         self._draws += 1
@@ -137,7 +144,7 @@ class Fitter:
         k, classed = len(sizes), (labels >= 0) & (self.classes.of_node >= 0)
         cells = self.classes.of_node[classed].astype(np.int32) * k + labels[classed]
         alike = np.bincount(cells, minlength=self.classes.count * k).astype(np.int32).reshape(-1, k)
-        model = Model(self.kind, self.graph.sides, pairs, sizes, alike)
+        model = Model(self.kind, self.dispersion, self.graph.sides, pairs, sizes, alike)
         return Partition(labels, model, code_length(expand(model), pairs[0]))
 
     def sweep(self, partition: Partition, temperatures: Sequence[float]) -> Partition:

@@ -11,6 +11,7 @@ from gsum_spark.graph.subgraph import induce
 
 _MOST_NODES = 32  # of a small component; real graphs have hardly any between this and their giant one
 _TIMES_SMALLER = 10  # than the rest, so that a graph of a few equal cliques has no strays
+_MOST_DILUTION = 0.05  # nodes without edges cost little in any block, but would falsify its density
 _WORTH_BLOCKS = 0.002  # the share of the code that strays must save to get more than one block
 
 
@@ -21,7 +22,7 @@ def find_strays(graph: ShardedGraph) -> Flags:
 
 
 def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int) -> Partition:
-    """Strays join the block that suits a node without edges, or get one of their own if that is shorter.
+    """Strays join the block that suits a node without edges, or get their own if that is shorter or clearer.
 
     Only where many of them are dense, like the teams of a co-author graph, do they get several.
     """
@@ -29,7 +30,9 @@ def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int)
     if partition.k >= most:
         return joined
     pooled = fitter.count(np.where(strays, partition.k, partition.labels))
-    best = min(joined, pooled, key=lambda tried: tried.length)
+    edgeless = joined.labels[fitter.graph.degrees == 0]  # they are all in one block
+    dilutes = len(edgeless) and len(edgeless) > _MOST_DILUTION * joined.model.sizes[edgeless[0]]
+    best = pooled if dilutes or pooled.length < joined.length else joined
     worthwhile = _WORTH_BLOCKS * fitter.whole_length(best)
     # A split into b blocks saves at most ln b an edge, and costs about as much a node.
     if np.maximum(fitter.degrees[strays].sum(axis=1) / 2 - 1, 0).sum() * np.log(most - partition.k) < worthwhile:
@@ -41,7 +44,7 @@ def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int)
 def _parted(fitter: Fitter, partition: Partition, strays: Flags, most: int) -> Partition:
     """Fit the strays alone, then merge the blocks that are not worth their price in the whole graph."""
     apart = ShardedGraph.of_shard(induce(fitter.graph, strays), fitter.graph.directed)  # bounded as they were found
-    blocks = Search(Fitter(apart, fitter.kind, fitter.next_seed()), 1, most).fit(np.ones(apart.nodes, bool))
+    blocks = Search(fitter.on_subgraph(apart), 1, most).fit(np.ones(apart.nodes, bool))
     labels = partition.labels.copy()
     labels[strays] = partition.k + blocks.labels
     return Search(fitter, partition.k, partition.k + most, sweeps=0).merge_down(fitter.count(labels))

@@ -26,11 +26,12 @@ class Case:
         self.unknown = tidy(random.random((NODES, NODES)) < 0.3 * (model == "unknown"), directed)
         if model in ("weighted", "poisson"):
             self.matrix *= tidy(random.integers(1, 5, (NODES, NODES)), directed)
+        dispersion = 2.0 if model in ("weighted", "poisson") else 1.0
         graph = sharded(self.matrix, directed, shards)
         if model == "unknown":
             graph = with_unknown(graph, sharded(self.unknown, directed, shards))
         self.matrix[self.unknown] = 0
-        self.directed, self.fitter = directed, Fitter(graph, KINDS[model], seed=0)
+        self.directed, self.fitter = directed, Fitter(graph, KINDS[model], 0, dispersion)
         self.labels = np.where(random.random(NODES) < 0.3, random.integers(0, K, NODES), truth)
         self.partition = self.fitter.count(self.labels)
 
@@ -99,7 +100,7 @@ def test_margin_is_the_cost_of_the_best_move(case):
         max(min(case.length_with(node, block) for block in range(K) if block != home) - case.partition.length, 0)
         for node, home in enumerate(case.labels)
     ]
-    assert margins == pytest.approx(expected, abs=1e-4)
+    assert margins * case.fitter.dispersion == pytest.approx(expected, abs=1e-4)
     assert 0 < np.count_nonzero(margins) < NODES
 
 
@@ -112,7 +113,7 @@ def test_a_new_node_gets_its_cheapest_block(model, directed):
     for node in np.flatnonzero(labels == ASIDE):
         lengths = [case.length_with(node, block, labels) for block in range(K)]
         assert blocks[node] == np.argmin(lengths)
-        assert margins[node] == pytest.approx(np.diff(sorted(lengths))[0], abs=1e-4)
+        assert margins[node] * case.fitter.dispersion == pytest.approx(np.diff(sorted(lengths))[0], abs=1e-4)
 
 
 def test_merges_change_the_length_as_planned(case):

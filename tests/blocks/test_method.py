@@ -56,6 +56,36 @@ def test_blocks_that_only_weights_show(tmp_path, model, scale):
     assert same_partition(labels_of(summary), truth)
 
 
+@pytest.mark.parametrize("model", ["poisson", "degree-corrected"])
+@pytest.mark.parametrize("sizes", [[240], [80, 80, 80]])
+@pytest.mark.parametrize("weights", ["equal", "ratings", "shares", "amounts"])
+def test_noisy_weights_make_no_blocks_of_their_own(tmp_path, model, sizes, weights):
+    matrix, truth = communities(sizes, inside=0.04 if len(sizes) == 1 else 0.5)
+    random, shape = np.random.default_rng(0), matrix.shape
+    drawn = {
+        "ratings": random.integers(1, 6, shape),
+        "shares": random.random(shape),
+        "amounts": random.gamma(3, 5000, shape),
+    }
+    graph = weighted_graph(tmp_path, tidy(matrix * drawn.get(weights, 100), False))
+    assert same_partition(labels_of(gs.summarize(graph, gs.Blocks(model=model))), truth)
+
+
+def test_nodes_without_edges_do_not_thin_a_block(tmp_path):
+    edges = write_rows(tmp_path / "edges.tsv", rows_of(communities([40, 40])[0]))
+    summary = gs.summarize(gs.read_graph(edges, nodes=write_rows(tmp_path / "nodes", [[node] for node in range(100)])))
+    supernodes = tables_of(summary)["supernodes"]
+    assert (supernodes["size"], supernodes["strays"]) == ([40, 40, 20], [0, 0, 20])
+    assert summary.manifest["metrics"]["doubtful_nodes"] == 0
+
+
+def test_unknown_pairs_go_by_the_graphs_column_names(tmp_path):
+    edges = write_rows(tmp_path / "edges.tsv", ["ab", "bc", "cb"], ["callee", "caller"])
+    unknown = write_rows(tmp_path / "unknown.tsv", ["ab"], ["callee", "caller"])
+    summary = gs.summarize(gs.read_graph(edges, src="caller", dst="callee"), gs.Blocks(k=1, unknown=unknown))
+    assert tables_of(summary)["superedges"]["known_density"] == [2 / 5]
+
+
 def test_bernoulli_says_that_it_ignores_weights(tmp_path, caplog):
     with caplog.at_level(logging.INFO, "gsum_spark"):
         summary = gs.summarize(weighted_graph(tmp_path, communities([30, 30])[0] * 7), gs.Blocks(model="bernoulli"))

@@ -8,6 +8,9 @@ block, every model first sends the partition and the e_ab, then picks the graph 
     Poisson            sum (e_ab ln N_ab - ln e_ab!)
 
 Weights add sum ln w! over the edges. `code_length` leaves out the terms that no partition changes.
+
+Weights that vary `dispersion` times as much as Poisson counts hold that much less evidence than the code credits them
+with, and blocks would fit their noise. So, as in quasi-likelihood, the partition and e_ab cost that many times more.
 """
 
 import math
@@ -21,10 +24,11 @@ LOG_2 = math.log(2)
 
 
 @inner
-def price_of_blocks(table: Tables, k: int, nodes: int, links: int, sides: int) -> float:
+def price_of_blocks(counts: Counts, k: int, nodes: int, links: int) -> float:
     """What grows with k alone: the block sizes, and how the links are shared among pairs of blocks."""
-    pairs = k * k if sides == 2 else k * (k + 1) // 2
-    return log_binomial(table, nodes - 1, k - 1) + log_binomial(table, pairs + links - 1, links)
+    pairs, events = k * k if counts.sides == 2 else k * (k + 1) // 2, int(links / counts.dispersion)
+    price = log_binomial(counts.table, nodes - 1, k - 1) + log_binomial(counts.table, pairs + events - 1, events)
+    return counts.dispersion * price
 
 
 @inner
@@ -88,5 +92,6 @@ def code_length(counts: Counts, linked: Superedges) -> float:
     for block in range(len(counts.sizes)):
         nodes += counts.sizes[block]
         length += _block_cost(counts, block)
-    length += log_factorial(counts.table, nodes) + math.log(nodes)
-    return length + price_of_blocks(counts.table, len(counts.sizes), nodes, links, counts.sides)
+        length -= (counts.dispersion - 1) * log_factorial(counts.table, counts.sizes[block])
+    length += counts.dispersion * log_factorial(counts.table, nodes) + math.log(nodes)
+    return length + price_of_blocks(counts, len(counts.sizes), nodes, links)

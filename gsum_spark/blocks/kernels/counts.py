@@ -17,6 +17,7 @@ class Model(NamedTuple):
     """A fitted block model, small enough to broadcast."""
 
     kind: int
+    dispersion: float  # see code_length.py; 1 without weights
     sides: int  # 1, or 2 if directed: out and in
     pairs: tuple[Superedges, ...]  # the links; then, if there are any, the unknown pairs
     sizes: Ints
@@ -31,6 +32,7 @@ class Counts(NamedTuple):
     """A model in dense arrays, which a kernel changes as it moves nodes or merges blocks."""
 
     kind: int
+    dispersion: float
     sides: int
     links: Ints  # by layer, block and block; layers are as in a shard: links by side, then unknown pairs by side
     ends: Ints  # by side and block, the sum of degrees
@@ -56,7 +58,8 @@ def expand(model: Model) -> Counts:
     for layer, pairs in enumerate(model.pairs):
         links[layer * sides, pairs.src, pairs.dst] = pairs.weights
         links[layer * sides + sides - 1, pairs.dst, pairs.src] = pairs.weights
-    return Counts(model.kind, sides, links, edge_ends(model), model.sizes.copy(), model.alike.copy(), tables())
+    sizes, alike = model.sizes.copy(), model.alike.copy()
+    return Counts(model.kind, model.dispersion, sides, links, edge_ends(model), sizes, alike, tables())
 
 
 def edge_ends(model: Model) -> Ints:

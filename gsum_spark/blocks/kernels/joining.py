@@ -94,8 +94,9 @@ def _bernoulli(counts: Counts, ties: Ties, block: int, limit: float) -> float:
 @inner
 def joining_cost(counts: Counts, ties: Ties, degree_class: int, block: int, limit: float) -> float:
     """The cost for a node that `counts` leaves out. If it is `limit` or more, any such number may be returned."""
-    if counts.kind == DEGREE_CORRECTED:
-        return _degree_corrected(counts, ties, degree_class, block, limit)
     if counts.kind == BERNOULLI:
         return _bernoulli(counts, ties, block, limit)
-    return _poisson(counts, ties, block)
+    rebate = (counts.dispersion - 1) * log_rising(counts.table, counts.sizes[block], 1)
+    if counts.kind == DEGREE_CORRECTED:
+        return _degree_corrected(counts, ties, degree_class, block, limit + rebate) - rebate
+    return _poisson(counts, ties, block) - rebate

@@ -80,6 +80,7 @@ def merging_cost(counts: Counts, ties: Ties, classes: Ints, block: int, partner:
     joined_inside = inside + partner_inside + ties_both_ways(counts, ties, 0, partner)
     cost = inside_cost(counts, joined_inside) - inside_cost(counts, inside) - inside_cost(counts, partner_inside)
     cost -= shared_links_gain(counts, ties, partner, block)
+    cost -= (counts.dispersion - 1) * log_binomial(table, size + partner_size, size)
     for side in range(counts.sides):
         for slot in range(ties.length[0]):
             if ties.blocks[slot] != block:
@@ -160,8 +161,8 @@ def merge_blocks(counts: Counts, ties: Ties, partners: Ints, merges: int, seed: 
             _absorb(counts, block, best[block])
             heir[block] = pairs[done, 1] = best[block]
             pairs[done, 0] = block
-            changes[done] = costs[block] - price_of_blocks(counts.table, k - done, nodes, links // 2, counts.sides)
-            changes[done] += price_of_blocks(counts.table, k - done - 1, nodes, links // 2, counts.sides)
+            changes[done] = costs[block] - price_of_blocks(counts, k - done, nodes, links // 2)
+            changes[done] += price_of_blocks(counts, k - done - 1, nodes, links // 2)
             costs[block] = np.inf
             done += 1
             continue
