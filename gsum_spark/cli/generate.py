@@ -15,8 +15,6 @@ from gsum_spark.progress import counted, stage
 if TYPE_CHECKING:
     from gsum_spark.generate.drawing import Plan
 
-_EDGES_PER_NODE = 10
-
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +40,11 @@ def planted(
 
     Args:
         nodes: The number of nodes.
-        edges: The number of edges; by default ten a node.
+        edges: The number of edges; by default ten a node, or fewer in small blocks.
         mixing: The share of edges that run between blocks.
     """
     from gsum_spark.generate.planted import sparse_plan
 
-    edges = _EDGES_PER_NODE * nodes if edges is None else edges
     plan = sparse_plan(nodes, edges, planting.blocks, mixing, planting.unevenness, planting.directed, planting.seed)
     _write(plan, planting, run)
 

@@ -53,18 +53,22 @@ def _percent(share: float) -> str:
 
 def _fit_lines(result: dict[str, Any]) -> list[str]:
     metrics, model = result["metrics"], result["options"]["model"]
+    sampled = metrics["sample_nodes"] + metrics["stray_nodes"] < result["nodes"]
     saved, share = metrics["bits_saved"], abs(metrics["bits_saved"]) / max(metrics["bits_one_block"], 1)
     lines = [f"Code: {metrics['bits']:,.0f} bits, {metrics['bits'] / result['edges']:,.2f} an edge"]
     lines[0] += f", in the {_MODEL_NAMES.get(model, model)} model."
     if result["supernodes"] > 1:
         verb = "save" if saved >= 0 else "cost a further"
-        lines[0] += f" The blocks {verb} {abs(saved):,.0f} bits ({_percent(share)})."
+        lines[0] += f" The blocks {verb} {counted(round(abs(saved)), 'bit')} ({_percent(share)})."
         doubtful = metrics["doubtful_nodes"]
         told = f"{counted(doubtful, 'node')} ({_percent(doubtful / result['nodes'])})" if doubtful else "no node"
         lines.append(f"In doubt: {told} with a margin under 1 bit.")
     elif 1 not in (result["options"]["k"], result["options"]["max_k"]):
-        lines.append("No split into blocks shortens the code: by this model, the graph looks random.")
-    if metrics["sample_nodes"] + metrics["stray_nodes"] < result["nodes"]:
+        judged = "the sample's code. A larger one may show more" if sampled and not metrics["sweeps"] else "the code"
+        lines.append(f"No split into blocks shortens {judged}.")
+    if strays := metrics["stray_nodes"]:
+        lines.append(f"Set aside for the fit: {counted(strays, 'node')} in small components or without edges.")
+    if sampled:
         sample = f"{counted(metrics['sample_nodes'], 'node')} and {counted(metrics['sample_edges'], 'edge')}"
         lines.append(f"Sample: {sample}, then {counted(metrics['sweeps'], 'sweep')} over the whole graph.")
     return lines
@@ -78,7 +82,7 @@ def _shortened(node: object) -> str:
 
 def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
     members = ", ".join(map(_shortened, block["leaders"][:_LEADERS]))
-    if 2 * block["strays"] > block["size"]:
+    if block["strays"] == block["size"]:
         members = "(small components)" if block["inside"] else "(nodes without edges)"
     ties = (", ".join(f"{tie['supernode']} ({_percent(tie['share'])})" for tie in block[side]) for side in sides)
     density = np.format_float_positional(block["density"], 2, fractional=False, trim="-")

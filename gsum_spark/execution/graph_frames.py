@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from py4j.protocol import Py4JError
@@ -13,11 +12,13 @@ if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import DataFrame
 
+_JAR_VERSION = "0.11.0"  # the newest that gsum was tried with; the Python package may be newer
+
 
 def jar_coordinates(spark_version: str) -> str:
-    """The Maven coordinates of the jar that fits this Spark and the installed Python package."""
+    """The Maven coordinates of the jar for this Spark."""
     build = "spark3_2.12" if spark_version.startswith("3.") else "spark4_2.13"
-    return f"io.graphframes:graphframes-{build}:{version('graphframes-py')}"
+    return f"io.graphframes:graphframes-{build}:{_JAR_VERSION}"
 
 
 def graph_frame(vertices: DataFrame, edges: DataFrame) -> GraphFrame:

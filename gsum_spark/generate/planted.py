@@ -11,6 +11,7 @@ from gsum_spark.generate.drawing import Area, Plan
 from gsum_spark.progress import counted
 
 _MOST_BLOCKS, _MOST_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
+_EDGES_PER_NODE = 10
 _MOST_EDGES = 10**11  # a hundred thousand tasks
 
 
@@ -38,10 +39,12 @@ def _stretches(sizes: Ints) -> list[range]:
 
 
 def sparse_plan(
-    nodes: int, edges: int, blocks: int, mixing: float, unevenness: float, directed: bool, seed: int
+    nodes: int, edges: int | None, blocks: int, mixing: float, unevenness: float, directed: bool, seed: int
 ) -> Plan:
     """A share `mixing` of the edges falls evenly between blocks. The rest falls inside them, by size."""
     sizes = _sizes(nodes, blocks, unevenness, seed, _MOST_BLOCKS)
+    if edges is None:
+        edges = max(min(_EDGES_PER_NODE * nodes, nodes * (int(sizes.min()) - 1) // 3), 1)
     require_whole("--edges", edges, 1, _MOST_EDGES)
     if not 0 <= mixing <= 1:
         raise InputError(f"--mixing must be from 0 to 1, not {mixing}.")

@@ -85,10 +85,11 @@ def _is_header(fields: Fields, hints: Hints) -> bool:
     named = {str(column).casefold() for column in hints.columns if not is_position(column)}
     if named & {name.casefold() for name in first}:
         return True
-    if any(_NUMBER.fullmatch(name) for name in first):
-        return False
-    if _usual_names(first, hints):
+    numbers = any(_NUMBER.fullmatch(name) for name in first)
+    if _usual_names(first, hints) and (hints.ids == 2 or not numbers):
         return True
+    if numbers:
+        return False
     below = (fields.column(position)[1:].drop_null() for position, name in enumerate(first) if name not in ("", "\\N"))
     return any(len(values) and matches(values, f"^{_NUMBER.pattern}$").all() for values in below)
 

@@ -20,7 +20,7 @@ from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.stored import load_shards
 from gsum_spark.progress import counted, notice, status
 from gsum_spark.reading.batches import TEXT, Batch, edge_batch, node_batch
-from gsum_spark.reading.columns import describe, edge_columns, id_column
+from gsum_spark.reading.columns import describe, edge_columns, id_column, is_position
 from gsum_spark.reading.dialect import Hints
 from gsum_spark.reading.direction import Direction, find_direction
 from gsum_spark.reading.formats import open_source
@@ -41,14 +41,14 @@ def _open_edges(given: str | DataFrame, options: ReadOptions, backend: Backend) 
     return source, edge_columns(source, options.src, options.dst, options.weight)
 
 
-def _tell_layout(source: Source, columns: list[int]) -> None:
+def _tell_layout(source: Source, columns: list[int], rows: str = "edges") -> None:
     left_out = [position for position in range(source.width) if position not in columns]
     if not (layout := source.layout()) and not left_out:
         return
-    told = f"Read {source.name}{f' as {layout}' if layout else ''}: edges run from column "
+    told = f"Read {source.name}{f' as {layout}' if layout else ''}: {rows} run from column "
     told += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
     if left_out:
-        hint = "" if len(columns) > 2 else "; --weight names a weight"
+        hint = "" if len(columns) > 2 or rows != "edges" else "; --weight names a weight"
         told += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
     notice(told)
 
@@ -76,6 +76,8 @@ def _read(
         hints = Hints(ids=1, ids_have_blanks=any(survey.ids_have_blanks for survey in surveys))
         listed = open_source(options.nodes, backend, hints)
         nodes, more = scratch.enter_context(listed.read([id_column(listed)], node_batch, Survey.of))
+        if layout := listed.layout():
+            notice(f"Read {listed.name} as {layout}: ids are in column {describe(listed, [id_column(listed)])}.")
         batches, surveys = batches.chain(nodes), surveys + more
 
     status(f"numbering the nodes of {counted(row_count, 'row')}")
@@ -88,6 +90,8 @@ def _read(
     )
     rows = batches.map(lambda batch: numbering.value.rows(batch))
     direction = find_direction(rows, options.directed)
+    if options.directed is False and len(columns) > 2 and not direction.mirrored:
+        notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
 
     ends_by_range = ranges.map(lambda part: part.ends).gather()
     firsts, ends = np.cumsum([0, *map(len, ends_by_range)]), np.concatenate(ends_by_range)
@@ -159,8 +163,18 @@ def estimated_rows(path: str, options: ReadOptions, backend: Backend) -> float:
 
 @contextmanager
 def open_pairs(given: str | DataFrame, graph: NamedGraph) -> Iterator[ShardedGraph]:
-    """A second list of pairs over a graph's nodes, in shards with the same bounds and direction."""
-    source, columns = _open_edges(given, ReadOptions(), graph.backend)
+    """A second list of pairs over a graph's nodes, in shards with the same bounds and direction.
+
+    If it has the columns that were named as the graph's ends, those are its ends too.
+    """
+    if isinstance(given, str) and _is_stored(given, graph.backend):
+        raise InputError(f"{given} is a folder that gsum stored. Name a table of pairs.")
+    names = [graph.options.get(end) for end in ("src", "dst")]
+    names = [None if name is None or is_position(name) else name for name in names]
+    source = open_source(given, graph.backend, Hints(columns=tuple(filter(None, names))))
+    src, dst = (name if name and name.casefold() in map(str.casefold, source.header) else None for name in names)
+    columns = edge_columns(source, src, dst, None)
+    _tell_layout(source, columns, "pairs")
     with (
         source.read(columns, edge_batch, Survey.of) as (batches, surveys),
         batches.share(Numbering.of(graph.ids, graph.integer_ids), lasting=True) as numbering,

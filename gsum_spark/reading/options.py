@@ -34,6 +34,12 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         require_whole("--shard-edges", self.shard_edges, 1, _MOST_SHARD_EDGES)
+        for name in ("directed", "header"):
+            if getattr(self, name) not in (None, True, False):
+                raise InputError(f"{name} must be True, False or None, not {getattr(self, name)!r}.")
+        for field in fields(self):
+            if type(value := getattr(self, field.name)).__module__ == "numpy":  # which JSON would refuse
+                object.__setattr__(self, field.name, value.item())
         if self.separator is not None:
             separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':

@@ -87,6 +87,8 @@ def _columns(lines: pa.Array, dialect: Dialect, positions: list[int]) -> list[pa
     odd = np.flatnonzero((fields.widths != dialect.width) & (fields.widths > max(positions)))
     # A stray separator inside a text id would shift the fields unseen. Leading integers cannot be such halves.
     safe = np.all([matches(fields.column(position).take(odd), INTEGER) for position in positions[:2]], axis=0)
+    if len(positions) > 2 and dialect.separator == ",":  # a weight such as 1,500 would lose its tail
+        safe &= fields.widths[odd] < dialect.width
     if len(odd := odd[~safe]):
         raise BadRow(
             odd[0],

@@ -58,7 +58,12 @@ def test_ids_that_share_a_hash_are_hashed_anew(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("listed", "ids"),
-    [("9\n1\n", [1, 2, 9]), ("name,id\nAna,9\n", [1, 2, 9]), ("x\n1\nz\n", ["1", "2", "x", "z"])],
+    [
+        ("9\n1\n", [1, 2, 9]),
+        ("name,id\nAna,9\n", [1, 2, 9]),
+        ("user_id,name\n9,Ana\n", [1, 2, 9]),
+        ("x\n1\nz\n", ["1", "2", "x", "z"]),
+    ],
 )
 def test_listed_nodes_are_kept(tmp_path, listed, ids):
     (tmp_path / "nodes").write_text(listed)
