@@ -52,7 +52,7 @@ def _compare(given: str, directed: bool, peer_python: str, scratch: Path) -> lis
     nats = [run.result["metrics"]["code_length_nats"] for run in (ours, sampled)]
     return [
         *(Path(path).name, f"{len(edges):,}", ours.result["supernodes"], f"{nats[0]:,.0f}"),
-        *(f"{length / peer.result['nats']:.4f}" for length in nats),
+        *("" if directed else f"{length / peer.result['nats']:.4f}" for length in nats),  # directed codes differ
         *(f"{ours.seconds:.1f}", f"{peer.result['seconds'] / ours.seconds:.1f}"),
         *(f"{ours.megabytes / peer.megabytes:.2f}", *scores),
     ]
