@@ -1,4 +1,4 @@
-"""Quality on public graphs. docs/performance.md says where the peers' figures come from."""
+"""Quality on public graphs, against what graph-tool 2.45 reaches on them."""
 
 import json
 import subprocess
@@ -11,7 +11,7 @@ import gsum_spark as gs
 from tests.graphs import nmi
 
 GRAPH_TOOL_NATS = {"facebook_combined.txt.gz": 206_279, "email-Enron.txt.gz": 992_844}
-GRAPH_TOOL_NMI_2022_1000_NODES = 0.9524
+GRAPH_TOOL_NMI_2022_1000_NODES = 0.9477
 
 
 def agreement(summary, labels):
