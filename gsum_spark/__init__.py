@@ -15,9 +15,10 @@ from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
 
 if TYPE_CHECKING:
-    from gsum_spark.api import Graph, read_graph, summarize
+    from gsum_spark.api import Graph, read_graph, score_labels, similar, summarize, unpack
     from gsum_spark.blocks.options import Blocks
     from gsum_spark.execution.table import Table
+    from gsum_spark.lossless.options import Lossless
     from gsum_spark.summary.stored import Summary, load_summary
 
 __all__ = [
@@ -25,23 +26,31 @@ __all__ = [
     "Graph",
     "GsumError",
     "InputError",
+    "Lossless",
     "Summary",
     "Table",
     "__version__",
     "load_summary",
     "read_graph",
+    "score_labels",
+    "similar",
     "summarize",
+    "unpack",
 ]
 
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
 _HOMES = {
     "Blocks": "blocks.options",
     "Graph": "api",
+    "Lossless": "lossless.options",
     "Summary": "summary.stored",
     "Table": "execution.table",
     "load_summary": "summary.stored",
     "read_graph": "api",
+    "score_labels": "api",
+    "similar": "api",
     "summarize": "api",
+    "unpack": "api",
 }
 
 if not TYPE_CHECKING:  # else a type checker would accept any name

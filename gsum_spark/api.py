@@ -1,24 +1,31 @@
-"""The Python interface: read a graph, and summarize it."""
+"""The Python interface: read a graph, and run a method on it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from gsum_spark.archive.file import open_packed
 from gsum_spark.blocks.method import summarize_blocks
 from gsum_spark.blocks.options import Blocks
 from gsum_spark.errors import InputError, require_whole
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.folder import folder_output
 from gsum_spark.execution.storage import PathLike
+from gsum_spark.execution.table import ComputedTable, Table
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.stored import save_shards
-from gsum_spark.progress import counted, stage
+from gsum_spark.lossless.label_scores import label_scores
+from gsum_spark.lossless.method import summarize_lossless
+from gsum_spark.lossless.options import SHUFFLES, Lossless
+from gsum_spark.progress import counted, notice, stage
 from gsum_spark.reading.edges import open_graph, open_pairs
 from gsum_spark.reading.options import Column, ReadOptions
+from gsum_spark.similarity.options import MAX_PAIRS, Similarity
+from gsum_spark.similarity.pairs import similar_pairs
 from gsum_spark.summary.stored import Summary
 
 if TYPE_CHECKING:
@@ -49,12 +56,13 @@ class Graph:
         dst: Column | None = None,
         weight: Column | None = None,
         nodes: PathLike | DataFrame | None = None,
+        label: Column | Sequence[Column] | None = None,
         shard_edges: int | None = None,
     ) -> Graph:
         """The graph of a Spark DataFrame with one row an edge. The arguments are those of `read_graph`."""
         if not hasattr(edges, "sparkSession"):
             raise InputError(f"from_edges takes a Spark DataFrame, not {type(edges).__name__}. For a file: read_graph.")
-        options = ReadOptions(directed, None, src, dst, weight, _table(nodes), shard_edges=shard_edges)
+        options = ReadOptions(directed, None, src, dst, weight, _table(nodes), shard_edges=shard_edges, label=label)
         with cached_graph(edges, options, edges.sparkSession) as graph:
             return graph
 
@@ -65,12 +73,19 @@ class Graph:
         *,
         directed: bool | None = None,
         weight: Column | None = None,
+        label: Column | Sequence[Column] | None = None,
         shard_edges: int | None = None,
     ) -> Graph:
-        """The graph of a GraphFrame, with its vertices that have no edges."""
-        nodes = graph.vertices.select("id")
+        """The graph of a GraphFrame, with its vertices that have no edges. `label` names columns of the vertices."""
         return cls.from_edges(
-            graph.edges, directed=directed, src="src", dst="dst", weight=weight, nodes=nodes, shard_edges=shard_edges
+            graph.edges,
+            directed=directed,
+            src="src",
+            dst="dst",
+            weight=weight,
+            nodes=graph.vertices,
+            label=label,
+            shard_edges=shard_edges,
         )
 
     @property
@@ -124,6 +139,7 @@ def read_graph(
     dst: Column | None = None,
     weight: Column | None = None,
     nodes: PathLike | DataFrame | None = None,
+    label: Column | Sequence[Column] | None = None,
     header: bool | None = None,
     separator: str | None = None,
     shard_edges: int | None = None,
@@ -139,6 +155,7 @@ def read_graph(
         dst: The column of targets.
         weight: The column of weights. Without it, further columns are left out.
         nodes: A table of node ids, which adds those that have no edges.
+        label: The column of `nodes` that holds their labels; for `score_labels`, any number of them.
         header: Whether the first row of text names the columns.
         separator: What separates the fields of text: a character, "tab" or "blanks".
         shard_edges: How many edges one task holds; by default a million.
@@ -148,12 +165,12 @@ def read_graph(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_graph takes a path, not {type(path).__name__}. For a DataFrame: Graph.from_edges.")
-    options = ReadOptions(directed, format, src, dst, weight, _table(nodes), header, separator, shard_edges)
+    options = ReadOptions(directed, format, src, dst, weight, _table(nodes), header, separator, shard_edges, label)
     with cached_graph(os.fspath(path), options, spark) as graph:
         return graph
 
 
-def summarize(graph: Graph, method: Blocks | None = None, *, seed: int = 0) -> Summary:
+def summarize(graph: Graph, method: Blocks | Lossless | None = None, *, seed: int = 0) -> Summary:
     """Summarize a graph where it was read: on its Spark session, or in this process.
 
     Args:
@@ -164,16 +181,50 @@ def summarize(graph: Graph, method: Blocks | None = None, *, seed: int = 0) -> S
     Example:
         summary = gs.summarize(gs.read_graph("edges.parquet", spark=spark), gs.Blocks(max_k=30))
     """
-    method = Blocks() if method is None else method
-    if not isinstance(graph, Graph):
-        raise InputError(f"summarize takes a Graph, not {type(graph).__name__}. Use read_graph or Graph.from_edges.")
+    method, named = Blocks() if method is None else method, _named(graph, seed)
+    if isinstance(method, Lossless):
+        with named.cached():
+            return summarize_lossless(named, method, int(seed), dict(graph._seconds))
     if not isinstance(method, Blocks):
-        raise InputError(f"The method must be given as in Blocks(), not as {method!r}.")
-    require_whole("--seed", seed, 0)
+        raise InputError(f"The method must be given as in Blocks() or Lossless(), not as {method!r}.")
     if not graph.edge_count:
         raise InputError("The graph has no edges but loops, which blocks leave out. Check --src and --dst.")
-    named, listed = graph._named, _table(method.unknown)
-    if isinstance(listed, str):
+    if named.labellings:
+        notice("Blocks follow from the links alone, so the labels are not used.")
+    if isinstance(listed := _table(method.unknown), str):
         named = replace(named, paths=(*named.paths, listed))
     with named.cached(), nullcontext() if listed is None else open_pairs(listed, named) as unknown:
         return summarize_blocks(named, unknown, method, int(seed), dict(graph._seconds))
+
+
+def _named(graph: Graph, seed: int) -> NamedGraph:
+    if not isinstance(graph, Graph):
+        raise InputError(f"This takes a Graph, not {type(graph).__name__}. Use read_graph or Graph.from_edges.")
+    require_whole("--seed", seed, 0)
+    return graph._named
+
+
+def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, seed: int = 0) -> Table:
+    """The pairs of nodes, `src` and `dst`, whose neighbours are at least that similar, with their exact `jaccard`.
+
+    Minhash bands miss about 2% of the pairs just at the threshold, and fewer above it.
+
+    Raises:
+        InputError: If there are more than `max_pairs`.
+    """
+    options, named = Similarity(jaccard, max_pairs), _named(graph, seed)
+    with named.cached():
+        return similar_pairs(named, options, int(seed))
+
+
+def score_labels(graph: Graph, method: Lossless | None = None, *, shuffles: int = SHUFFLES, seed: int = 0) -> Table:
+    """For each `label` that the graph was read with: its `gain` in compression over shuffles, and their `spread`."""
+    require_whole("--shuffles", shuffles, 2)
+    with (named := _named(graph, seed)).cached():
+        return ComputedTable.of(label_scores(named, method or Lossless(), shuffles, int(seed)))
+
+
+def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:
+    """The edge rows and the nodes of a `.gsum` file, checked against its checksums."""
+    with open_packed(backend_of(spark), os.fspath(path)) as graph:
+        return graph.edge_table(), graph.node_table()

@@ -40,6 +40,11 @@ def inner(function: Function) -> Function:
     return cast(Function, compile_step(function))
 
 
+def routine(function: Function) -> Function:
+    """Like `inner`, for a step so large that a copy at each call would cost more to compile than it saves."""
+    return cast(Function, numba.njit(function, _nrt=False, no_cfunc_wrapper=True, error_model="numpy"))
+
+
 @inner
 def wide(number: int) -> int:
     """A narrow integer as int64. In numba, `int` keeps the narrow type, and each type is compiled apart."""

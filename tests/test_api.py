@@ -97,7 +97,7 @@ def test_a_dataframe_with_a_missing_end_is_refused(spark):
         (lambda graph: gs.read_graph([(1, 2)]), "takes a path"),
         (lambda graph: gs.Graph.from_edges("edges.tsv"), "takes a Spark DataFrame"),
         (lambda graph: gs.summarize("edges.tsv"), "takes a Graph"),
-        (lambda graph: gs.summarize(graph, "blocks"), r"as in Blocks\(\)"),
+        (lambda graph: gs.summarize(graph, "blocks"), r"as in Blocks\(\) or"),
         (lambda graph: gs.summarize(graph, seed=-1), "--seed"),
         (lambda graph: gs.read_graph("hdfs:///edges"), "needs Spark"),
     ],

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli import generate, graphs, show
+from gsum_spark.cli import generate, graphs, lossless, neighbours, show
 from gsum_spark.cli.text import printable
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
@@ -23,9 +23,14 @@ _app = App(
 _app.command(graphs.summarize, sort_key=0)
 _app.command(show.show, sort_key=1)
 _app.command(graphs.shard, sort_key=2)
-_generate = App(name="generate", help="Make a random graph with known blocks.", sort_key=3)
+_app.command(lossless.pack, sort_key=3)
+_app.command(lossless.restore, sort_key=4)
+_app.command(neighbours.similar, sort_key=5)
+_app.command(neighbours.score_labels, sort_key=6)
+_generate = App(name="generate", help="Make a random graph.", sort_key=7)
 _generate.command(generate.planted, sort_key=0)
 _generate.command(generate.dense, sort_key=1)
+_generate.command(generate.preferential, sort_key=2)
 _app.command(_generate)
 
 

@@ -26,6 +26,8 @@ class Reading:
     """The column of weights. Without it, further columns are left out."""
     nodes: Annotated[str | None, Parameter(metavar="FILE")] = None
     """A table of node ids, which adds those that have no edges."""
+    label: Annotated[list[str] | None, Parameter(metavar="COL", consume_multiple=True)] = None
+    """The column of --nodes that holds their labels."""
     header: Annotated[bool | None, Parameter(negative="--no-header")] = None
     """Whether the first row of text names the columns."""
     separator: str | None = None
@@ -33,8 +35,11 @@ class Reading:
     shard_edges: int | None = None
     """How many edges one task holds; by default a million."""
 
-    def options(self) -> ReadOptions:
-        return ReadOptions(**vars(self))
+    def options(self, whole_weights: bool = False) -> ReadOptions:
+        return ReadOptions(**vars(self), whole_weights=whole_weights)
+
+    def paths(self, graph: str) -> list[str]:
+        return [graph, *filter(None, [self.nodes])]
 
 
 @Parameter(name="*", group=RUNNING)

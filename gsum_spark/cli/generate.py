@@ -60,6 +60,42 @@ def dense(*, planting: Planting, nodes: int = 1000, run: Run = DEFAULT_RUN) -> N
     _write(dense_plan(nodes, planting.blocks, planting.unevenness, planting.directed, planting.seed), planting, run)
 
 
+def preferential(
+    *,
+    out: Annotated[str, Parameter(metavar="TABLE")],
+    nodes: int = 10_000,
+    links: int = 10,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """A directed graph in which each new node links to earlier ones, the more likely the more edges they have.
+
+    Args:
+        out: The edge list to write: a .tsv or .csv file, or a .parquet folder.
+        nodes: The number of nodes.
+        links: How many earlier nodes each links to.
+        seed: The same options and seed give the same graph.
+    """
+    from gsum_spark.cli.workplace import workplace
+    from gsum_spark.execution.backend import Backend, backend_of
+    from gsum_spark.execution.table_file import TableFile
+    from gsum_spark.generate.preferential import preferential_edges, preferential_table
+
+    edges = preferential_edges(nodes, links, seed)
+
+    def file(backend: Backend) -> TableFile:
+        return TableFile(backend, out, overwrite=run.overwrite, work_dir=run.work_dir)
+
+    def inspect(backend: Backend) -> int:
+        file(backend)
+        return edges
+
+    with workplace(run, [out, run.work_dir], inspect) as spark, stage("write", {}):
+        file(backend_of(spark)).write(preferential_table(nodes, links, seed, backend_of(spark)))
+    told = f"Wrote {counted(edges, 'directed edge')} among {counted(nodes, 'node')} to {out}."
+    print_result(run.json, {"path": out, "nodes": nodes, "edges": edges, "directed": True}, [told])
+
+
 def _write(plan: Plan, planting: Planting, run: Run) -> None:
     from gsum_spark.cli.workplace import workplace
     from gsum_spark.execution.backend import Backend, backend_of

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Group, Parameter
 
 from gsum_spark.blocks.options import Blocks, ModelName
-from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run
+from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run, Session
 from gsum_spark.cli.text import print_result
-from gsum_spark.errors import require_whole
+from gsum_spark.errors import InputError, require_whole
+from gsum_spark.lossless.options import CostName, Lossless
 from gsum_spark.progress import stage
+from gsum_spark.reading.options import ReadOptions
 
 if TYPE_CHECKING:
     from gsum_spark.api import Graph
+    from gsum_spark.execution.backend import Backend
 
 
 @Parameter(name="*", group=Group("Blocks", sort_key=1))
@@ -39,34 +42,62 @@ class BlockFlags:
     """A table of the pairs whose link is not known. Implies the Bernoulli model."""
 
 
-_DEFAULT_BLOCKS = BlockFlags()
+@Parameter(name="*", group=Group("Lossless", sort_key=1))
+@dataclass(frozen=True, kw_only=True)
+class LosslessFlags:
+    cost: CostName | None = None
+    """What to make small: bits of description (the default), or the number of superedges, glyphs and corrections."""
+    bands: int | None = None
+    """The resolution: no merge is made below the similarity (1/bands)^(1/rows), so fewer give a finer summary."""
+    rows: int | None = None
+    """The minhashes in a band; by default 2."""
+
+
+_DEFAULT_BLOCKS, _DEFAULT_LOSSLESS = BlockFlags(), LosslessFlags()
+
+
+def _method(name: str, flags: dict[str, object]) -> Blocks | Lossless:
+    """The options of the chosen method, from the flags of all."""
+    given = {
+        method: {key: value for key, value in vars(own).items() if value is not None} for method, own in flags.items()
+    }
+    for method, values in given.items():
+        if values and method != name:
+            raise InputError(f"--{min(values).replace('_', '-')} belongs to --method {method}, not to {name}.")
+    return Blocks(**given[name]) if name == "blocks" else Lossless(**given[name])
 
 
 @contextmanager
-def _graph_for(path: str, out: str, reading: Reading, run: Run, *more_inputs: str | None) -> Iterator[Graph]:
-    """The graph, read once it is sure that `out` can be written."""
+def graph_for(
+    path: str,
+    options: ReadOptions,
+    session: Session,
+    outputs: list[str | None],
+    check_out: Callable[[Backend], object],
+    pairs: str | None = None,
+) -> Iterator[Graph]:
+    """The graph, read where its size and paths call for, once `check_out` is sure that the result can be written."""
     from gsum_spark.api import cached_graph
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import Backend, backend_of
-    from gsum_spark.execution.folder import folder_output
+    from gsum_spark.execution.backend import backend_of
     from gsum_spark.reading.edges import estimated_rows
-    from gsum_spark.reading.options import ReadOptions
-
-    options, others = reading.options(), [given for given in more_inputs if given is not None]
-    inputs = [path, *others, *filter(None, [reading.nodes])]
-
-    def check_out(backend: Backend) -> None:
-        folder_output(backend, out, run.overwrite, run.work_dir, inputs)
 
     def inspect(backend: Backend) -> float:
         check_out(backend)
-        more_rows = sum(estimated_rows(other, ReadOptions(), backend) for other in others)
+        more_rows = 0 if pairs is None else estimated_rows(pairs, ReadOptions(), backend)
         return estimated_rows(path, options, backend) + more_rows
 
-    with workplace(run, [*inputs, out, run.work_dir], inspect) as spark:
+    nodes = options.nodes if isinstance(options.nodes, str) else None
+    with workplace(session, [path, nodes, pairs, *outputs], inspect) as spark:
         check_out(backend_of(spark))
         with cached_graph(path, options, spark) as graph:
             yield graph
+
+
+def _folder_check(out: str, run: Run, inputs: list[str]) -> Callable[[Backend], object]:
+    from gsum_spark.execution.folder import folder_output
+
+    return lambda backend: folder_output(backend, out, run.overwrite, run.work_dir, inputs)
 
 
 def summarize(
@@ -74,13 +105,14 @@ def summarize(
     /,
     *,
     out: Annotated[str, Parameter(metavar="DIR")],
-    method: Literal["blocks"] = "blocks",
+    method: Literal["blocks", "lossless"] = "blocks",
     seed: int = 0,
     blocks: BlockFlags = _DEFAULT_BLOCKS,
+    lossless: LosslessFlags = _DEFAULT_LOSSLESS,
     reading: Reading = DEFAULT_READING,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Summarize a graph into blocks of nodes that link alike.
+    """Summarize a graph: into blocks of nodes that link alike, or without loss.
 
     Args:
         graph: An edge list as Parquet or delimited text: a file, a folder or a glob. Or a folder from gsum shard.
@@ -88,16 +120,18 @@ def summarize(
         method: The kind of summary.
         seed: The same graph, options and seed give the same summary.
     """
-    started, options = time.monotonic(), Blocks(**vars(blocks))
+    started, options = time.monotonic(), _method(method, {"blocks": blocks, "lossless": lossless})
     require_whole("--seed", seed, 0)
     from gsum_spark import api
     from gsum_spark.cli.printout import describe, summary_lines
 
-    with _graph_for(graph, out, reading, run, blocks.unknown) as opened:
+    check_out = _folder_check(out, run, [*reading.paths(graph), *filter(None, [blocks.unknown])])
+    read_options = reading.options(whole_weights=method == "lossless")
+    with graph_for(graph, read_options, run, [out, run.work_dir], check_out, blocks.unknown) as opened:
         summary = api.summarize(opened, options, seed=seed)
         with stage("write", {}):
             summary.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
-    result = {"path": out, **describe(summary)}
+        result = {"path": out, **describe(summary)}
     print_result(run.json, result, [*summary_lines(result), "", _saved(out, started)])
 
 
@@ -119,7 +153,8 @@ def shard(
     from gsum_spark.cli.printout import shards_lines
     from gsum_spark.graph.stored import shards_manifest
 
-    with _graph_for(graph, out, reading, run) as opened, stage("write", {}):
+    check_out = _folder_check(out, run, reading.paths(graph))
+    with graph_for(graph, reading.options(), run, [out, run.work_dir], check_out) as opened, stage("write", {}):
         opened.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
         result = {"path": out, **shards_manifest(opened._named)}
     print_result(run.json, result, [*shards_lines(result), _saved(out, started)])

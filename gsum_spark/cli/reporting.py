@@ -24,6 +24,12 @@ _STAGES = {
     "refine": "Refining blocks",
     "strays": "Placing small components",
     "margins": "Weighing margins",
+    "merge": "Merging nodes",
+    "bands": "Hashing bands",
+    "pairs": "Checking pairs",
+    "pack": "Packing",
+    "restore": "Restoring",
+    "check": "Checking the summary against its input",
     "tables": "Building tables",
     "write": "Writing",
 }

@@ -10,7 +10,7 @@ def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> 
 
     Args:
         path: A folder that gsum summarize or gsum shard wrote.
-        top: How many of the largest blocks to list.
+        top: How many of the largest supernodes to list.
     """
     require_whole("--top", top, 0)
     from gsum_spark.cli.printout import describe, shards_lines, summary_lines

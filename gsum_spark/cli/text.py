@@ -7,6 +7,9 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from gsum_spark.progress import counted
+
+_MOST_ID_CHARACTERS = 28
 _STEERING = {"Cc", "Cs", "Zl", "Zp"}  # controls, stray bytes and line breaks
 _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
@@ -41,3 +44,18 @@ def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: i
     with console.capture() as captured:
         console.print(table)
     return [line.rstrip() for line in captured.get().splitlines()]
+
+
+def graph_words(manifest: dict[str, Any]) -> str:
+    kind = f"{'weighted ' * manifest['weighted']}{'directed' if manifest['directed'] else 'undirected'} edge"
+    return f"{counted(manifest['nodes'], 'node')} and {counted(manifest['edges'], kind)}"
+
+
+def percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def shortened(node: object) -> str:
+    """An id without its middle, since long ones, such as URLs, tend to differ at an end."""
+    text, kept = str(node), _MOST_ID_CHARACTERS // 2 - 1
+    return text if len(text) <= _MOST_ID_CHARACTERS else f"{text[:kept]}..{text[-kept:]}"

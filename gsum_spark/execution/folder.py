@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from gsum_spark.errors import InputError
@@ -81,10 +81,19 @@ def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], backend: Backe
     return {"format_version": FORMAT_VERSION, "kind": kind, **keys, "versions": versions, "tables": rows}
 
 
-def write_folder(output: Output, manifest: Manifest, tables: Mapping[str, Table], backend: Backend) -> None:
+def write_folder(
+    output: Output,
+    manifest: Manifest,
+    tables: Mapping[str, Table],
+    backend: Backend,
+    check: Callable[[str], object] | None = None,
+) -> None:
+    """`check` sees the written tables before the manifest makes them whole."""
     with output.staged() as folder:
         for name, table in tables.items():
             table._write(f"{folder}/{name}", backend)
         storage = backend.storage(folder)
+        if check:
+            check(storage.resolve(folder))
         text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
         storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [text.encode()])

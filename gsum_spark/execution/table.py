@@ -34,13 +34,21 @@ class Table(ABC):
     def to_spark(self, spark: SparkSession) -> DataFrame:
         """The rows as a DataFrame. Rows that are on Spark or in files do not pass through the driver."""
 
-    @abstractmethod
     def to_arrow(self) -> pa.Table:
         """All rows, in this process."""
+        return pa.concat_tables(self._stream())
 
     def to_pandas(self) -> pd.DataFrame:
         """All rows, in this process."""
         return self.to_arrow().to_pandas()
+
+    @abstractmethod
+    def _stream(self) -> Iterator[pa.Table]:
+        """The rows in order, with one part of them in this process at a time."""
+
+    @abstractmethod
+    def _scan(self, backend: Backend, columns: list[str]) -> Pieces[pa.Table]:
+        """Some columns, on the backend that made or loaded the table."""
 
     @abstractmethod
     def _write(self, folder: str, backend: Backend) -> None:
@@ -56,16 +64,16 @@ class ComputedTable(Table):
     def of(cls, table: pa.Table) -> ComputedTable:
         return cls(LocalPieces([table]), table.schema, len(table))
 
-    def stream(self) -> Iterator[pa.Table]:
+    def _stream(self) -> Iterator[pa.Table]:
         return (part.cast(self.schema) for part in self.parts.stream())
+
+    def _scan(self, backend: Backend, columns: list[str]) -> Pieces[pa.Table]:
+        return self.parts.map(lambda part: part.select(columns))
 
     def to_spark(self, spark: SparkSession) -> DataFrame:
         from gsum_spark.execution.spark import SparkBackend
 
         return SparkBackend(spark).to_frame(self.parts, self.schema)
-
-    def to_arrow(self) -> pa.Table:
-        return pa.concat_tables(self.stream())
 
     def _write(self, folder: str, backend: Backend) -> None:
         if isinstance(self.parts, LocalPieces) and folder.startswith("/"):  # spares a Spark job
@@ -91,7 +99,7 @@ class StoredTable(Table):
 
         return SparkBackend(spark).parquet_frame(self._files())
 
-    def _parts(self) -> Iterator[pa.Table]:
+    def _stream(self) -> Iterator[pa.Table]:
         """File by file, so that the rows keep their order."""
         import pyarrow.parquet as pq
 
@@ -106,8 +114,11 @@ class StoredTable(Table):
         if rows != len(self):
             raise InputError(f"{self._folder} has {rows:,} rows, but its manifest lists {len(self):,}. Make it again.")
 
-    def to_arrow(self) -> pa.Table:
-        return pa.concat_tables(self._parts())
+    def _scan(self, backend: Backend, columns: list[str]) -> Pieces[pa.Table]:
+        files = self._files()
+        if missing := set(columns) - set(backend.parquet_columns(files[0])):
+            raise InputError(f"{self._folder} lacks the column {min(missing)!r}. Make the whole folder again.")
+        return backend.scan_parquet(files, columns, lambda _, rows: rows)
 
     def _write(self, folder: str, backend: Backend) -> None:
         source, target = self._backend.storage(self._folder), backend.storage(folder)

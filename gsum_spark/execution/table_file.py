@@ -1,16 +1,17 @@
 """A table as the user names it: one `.tsv` or `.csv` file with a header, or a `.parquet` folder."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.backend import BATCH_ROWS, Backend
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.storage import Storage, is_marker
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.execution.table import Table
 
+_TEXT = pa.large_string()
 _SEPARATORS = {"tsv": "\t", "csv": ","}
 
 
@@ -21,13 +22,26 @@ def _replaceable(storage: Storage, path: str) -> set[str] | None:
     return set(names) if parts else None
 
 
-def _text(table: ComputedTable, separator: str) -> Iterator[bytes]:
-    from pyarrow import csv
+def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
+    """A column as text, quoted only where it must be, so that `cut` and `awk` see plain ids. Null is empty."""
+    text = column.cast(_TEXT).combine_chunks()
+    awkward = pc.match_substring_regex(text, rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%]+([ \t!]|$)')
+    if pc.any(awkward).as_py():
+        quote = pa.scalar('"', _TEXT)
+        quoted = pc.binary_join_element_wise(quote, quote, pc.replace_substring(text, '"', '""'))
+        text = pc.if_else(awkward, quoted, text)
+    return text.fill_null("")
 
-    for part in table.stream():
-        sink = pa.BufferOutputStream()
-        csv.write_csv(part, sink, csv.WriteOptions(include_header=False, delimiter=separator))
-        yield sink.getvalue().to_pybytes()
+
+def _text(table: Table, separator: str) -> Iterator[bytes]:
+    for number, part in enumerate(table._stream()):
+        if number == 0:
+            yield f"{separator.join(part.column_names)}\n".encode()
+        for start in range(0, len(part), BATCH_ROWS):
+            columns = (_fields(column, separator) for column in part[start : start + BATCH_ROWS].columns)
+            lines = pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT))
+            joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), pa.scalar("\n", _TEXT))
+            yield joined[0].as_buffer().to_pybytes() + b"\n"
 
 
 def extension_of(path: str) -> str:
@@ -38,17 +52,18 @@ def extension_of(path: str) -> str:
 
 
 class TableFile:
-    def __init__(self, backend: Backend, path: str, *, overwrite: bool, work_dir: str | None = None) -> None:
+    def __init__(
+        self, backend: Backend, path: str, *, overwrite: bool, work_dir: str | None, inputs: Iterable[str] = ()
+    ) -> None:
         self._backend, self._separator = backend, _SEPARATORS.get(extension_of(path).lower())
-        self._output = Output(backend, path, _replaceable, overwrite=overwrite, work_dir=work_dir)
+        self._output = Output(backend, path, _replaceable, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
         self.path = self._output.path
 
-    def write(self, table: ComputedTable) -> None:
+    def write(self, table: Table) -> None:
         """Executors write Parquet. Text passes through the driver, a piece at a time."""
         with self._output.staged() as path:
             if self._separator is None:
                 table._write(path, self._backend)
             else:
-                header = f"{self._separator.join(table.schema.names)}\n".encode()
                 storage = self._backend.storage(path)
-                storage.write(storage.resolve(path), chain([header], _text(table, self._separator)))
+                storage.write(storage.resolve(path), _text(table, self._separator))

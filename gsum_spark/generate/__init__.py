@@ -1,1 +1,1 @@
-"""Random graphs with known blocks, to try and test the methods."""
+"""Random graphs, to try and test the methods."""

@@ -17,7 +17,7 @@ from gsum_spark.execution.backend import BATCH_ROWS, Backend
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.hashing import derive, mix
 
-_EDGES = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
+EDGES = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
 _TRUTH = pa.schema([("id", pa.int64()), ("block", pa.int32())])
 
 
@@ -107,7 +107,7 @@ def _edge_rows(nodes: int, directed: bool, seed: int, piece: tuple[int, list[_Dr
     ends = shuffled(np.concatenate(places, axis=1).ravel(), nodes, derive(seed, "ids")).reshape(2, -1)
     src, dst = ends if directed else (ends.min(axis=0), ends.max(axis=0))
     keys = np.sort(src << 31 | dst)
-    return pa.table([keys >> 31, keys & (2**31 - 1)], schema=_EDGES)
+    return pa.table([keys >> 31, keys & (2**31 - 1)], schema=EDGES)
 
 
 def _truth_rows(sizes: Ints, seed: int, places: range) -> pa.Table:
@@ -120,7 +120,7 @@ def _truth_rows(sizes: Ints, seed: int, places: range) -> pa.Table:
 def edge_table(plan: Plan, backend: Backend) -> ComputedTable:
     """Distinct edges without loops. An undirected one has its lower id first."""
     rows = backend.pieces(list(enumerate(_pieces(plan)))).map(partial(_edge_rows, plan.nodes, plan.directed, plan.seed))
-    return ComputedTable(rows, _EDGES, plan.edges)
+    return ComputedTable(rows, EDGES, plan.edges)
 
 
 def truth_table(plan: Plan, backend: Backend) -> ComputedTable:

@@ -4,19 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.sharded import ShardedGraph
+
+
+class Labelling(NamedTuple):
+    names: pa.Array  # int64 or string; null for nodes without a label
+    codes: Ints  # by node, its label's position in `names`
+
+    @classmethod
+    def of(cls, names: pa.Array, codes: Ints) -> Labelling:
+        """With only the names that are used."""
+        used, codes = np.unique(codes, return_inverse=True)
+        names = names.take(used)
+        return cls(names if pa.types.is_integer(names.type) else names.cast(pa.string()), codes.astype(np.int32))
+
+    def column(self, nodes: Ints | None = None) -> pa.Array:
+        """The labels of these nodes or of all, still compact."""
+        return pa.DictionaryArray.from_arrays(self.codes if nodes is None else self.codes[nodes], self.names)
 
 
 @dataclass(frozen=True)
@@ -29,9 +44,11 @@ class NamedGraph:
     mirrored: bool
     weighted: bool
     rows: int  # as read, with repeats and loops
+    checksum: int | None  # of the rows as `Links`; None unless all weights are multiplicities
     options: dict[str, Any]  # how it was read
     backend: Backend
     paths: tuple[str, ...] = ()  # what it was read from, which no output may replace
+    labellings: dict[str, Labelling] = field(default_factory=dict)  # by the column that --label named
 
     @property
     def id_type(self) -> pa.DataType:
@@ -54,15 +71,28 @@ class NamedGraph:
             "rows": self.rows,
         }
 
-    def node_table(self, columns: dict[str, NDArray[Any]]) -> ComputedTable:
-        """The ids, then columns that the driver holds by node. Each task gets only its own slice of them."""
+    def node_table(self, columns: dict[str, Any], nodes: Ints | None = None, name: str = "id") -> ComputedTable:
+        """The ids of all nodes, or of some in rising order, then columns that the driver holds for those.
+
+        Each task gets only its own slice of them.
+        """
+        bounds = self.sharded.bounds
+        cuts = bounds if nodes is None else np.searchsorted(nodes, bounds)
         slices = [
-            {name: values[first:end] for name, values in columns.items()}
-            for first, end in pairwise(self.sharded.bounds)
+            (
+                None if nodes is None else nodes[start:end] - first,
+                {key: _cut(values, start, end) for key, values in columns.items()},
+            )
+            for first, (start, end) in zip(bounds, pairwise(cuts), strict=False)
         ]
-        parts = self.ids.zip(self.backend.pieces(slices)).map(lambda pair: pa.table({"id": pair[0], **pair[1]}))
-        types = {name: pa.from_numpy_dtype(values.dtype) for name, values in columns.items()}
-        return ComputedTable(parts, pa.schema({"id": self.id_type, **types}), self.sharded.nodes)
+        types = {key: _stored_type(values) for key, values in columns.items()}
+        schema = pa.schema({name: self.id_type, **types})
+
+        def rows(piece: tuple[pa.Array, tuple[Ints | None, dict[str, Any]]]) -> pa.Table:
+            ids, (chosen, own) = piece
+            return pa.table({name: ids if chosen is None else ids.take(chosen), **own}).cast(schema)
+
+        return ComputedTable(self.ids.zip(self.backend.pieces(slices)).map(rows), schema, int(cuts[-1]))
 
     def ids_of(self, nodes: Ints) -> pa.Array:
         """The ids of a few nodes, in the order given."""
@@ -90,3 +120,12 @@ def join_ids(_shard: int, parcels: list[tuple[int, pa.Array]]) -> pa.Array:
 def own_slice(values: pa.Array, start: int, end: int) -> pa.Array:
     """A slice in buffers of its own. A plain one would be pickled with all of its parent's."""
     return pa.concat_arrays([values.slice(start, end - start)])
+
+
+def _cut(values: Any, start: int, end: int) -> Any:
+    return own_slice(values, start, end) if isinstance(values, pa.Array) else values[start:end]
+
+
+def _stored_type(values: Any) -> pa.DataType:
+    kind = values.type if isinstance(values, pa.Array) else pa.from_numpy_dtype(values.dtype)
+    return kind.value_type if pa.types.is_dictionary(kind) else kind

@@ -1,7 +1,7 @@
 """Shards as a stored folder, so that a graph is read only once."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,12 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, Place
 from gsum_spark.execution.folder import SHARDS, Manifest, new_manifest, read_manifest, write_folder
 from gsum_spark.execution.output import Output
+from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
+from gsum_spark.graph.ids import plain_ids
+from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.kernels.shard import Shard
-from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
+from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 
 _ARRAYS = {"offsets": "<i8", "neighbours": "<i4", "weights": "<f8", "loops": "<f8"}
@@ -27,23 +30,20 @@ def _shard_row(piece: tuple[int, Shard]) -> pa.Table:
     return pa.Table.from_pylist([{"shard": number, **packed, "crc32": zlib.crc32(b"".join(packed.values()))}], _SCHEMA)
 
 
-def _id_rows(bounds: Ints, piece: tuple[int, pa.Array]) -> pa.Table:
-    number, ids = piece
-    return pa.table({"node": np.arange(bounds[number], bounds[number + 1]), "id": ids})
-
-
 def shards_manifest(graph: NamedGraph) -> Manifest:
     bounds = graph.sharded.bounds.tolist()
     keys = graph.facts() | {"integer_ids": graph.integer_ids, "options": graph.options, "bounds": bounds}
+    keys["checksum"] = None if graph.checksum is None else f"{graph.checksum:016x}"
+    keys["labels"] = {column: labelling.names.to_pylist() for column, labelling in graph.labellings.items()}
     return new_manifest(SHARDS, keys, {"shards": len(bounds) - 1, "ids": bounds[-1]}, graph.backend)
 
 
 def save_shards(graph: NamedGraph, output: Output) -> None:
-    shards, bounds = graph.sharded.shards, graph.sharded.bounds
-    id_schema = pa.schema([("node", pa.int32()), ("id", graph.id_type)])
+    shards = graph.sharded.shards
+    codes = {f"label{number}": labelling.codes for number, labelling in enumerate(graph.labellings.values())}
     tables = {
         "shards": ComputedTable(shards.numbered().map(_shard_row), _SCHEMA, len(shards)),
-        "ids": ComputedTable(graph.ids.numbered().map(partial(_id_rows, bounds)), id_schema, graph.sharded.nodes),
+        "ids": graph.node_table({"node": np.arange(graph.sharded.nodes, dtype=np.int32), **codes}),
     }
     write_folder(output, shards_manifest(graph), tables, graph.backend)
 
@@ -63,16 +63,20 @@ def _unpack(path: str, bounds: Ints, layers: int, number: int, rows: list[dict[s
     return shard
 
 
-def _id_parcels(bounds: Ints, table: pa.Table) -> Iterator[tuple[int, tuple[int, pa.Array]]]:
-    nodes, ids = table["node"].to_numpy(), table["id"].combine_chunks()
-    ids = ids if pa.types.is_integer(ids.type) else ids.cast(pa.large_string())
-    return route_ids(int(nodes[0]), ids, bounds)  # a batch comes from one file, whose nodes are consecutive
+def rows_by_shard(tables: Pieces[pa.Table], bounds: Ints, damaged: Callable[[int], InputError]) -> Pieces[pa.Table]:
+    """Tables with one row for each `node`, in any order, as one table a shard."""
 
+    def route(table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
+        shards = np.searchsorted(bounds[1:-1], table["node"].to_numpy(), side="right")
+        return ((shard, table.take(rows)) for shard, rows in split_by(shards))
 
-def _checked_ids(path: str, bounds: Ints, number: int, parcels: list[tuple[int, pa.Array]]) -> pa.Array:
-    if sum(len(ids) for _, ids in parcels) != bounds[number + 1] - bounds[number]:
-        raise _damaged(path, number)
-    return join_ids(number, parcels)
+    def build(shard: int, parcels: list[pa.Table]) -> pa.Table:
+        table = pa.concat_tables(parcels).sort_by("node") if parcels else None
+        if table is None or not np.array_equal(table["node"].to_numpy(), np.arange(bounds[shard], bounds[shard + 1])):
+            raise damaged(shard)
+        return table
+
+    return tables.regroup(route, len(bounds) - 1, build)
 
 
 def _rows(_place: Place, table: pa.Table) -> pa.Table:
@@ -91,8 +95,28 @@ def load_shards(backend: Backend, path: str) -> NamedGraph:
         len(bounds) - 1,
         partial(_unpack, path, bounds, 2 if directed else 1),
     )
-    ids = backend.scan_parquet(files["ids"], ["node", "id"], _rows).regroup(
-        partial(_id_parcels, bounds), len(bounds) - 1, partial(_checked_ids, path, bounds)
+    names = {f"label{number}": column for number, column in enumerate(manifest["labels"])}
+    nodes = rows_by_shard(
+        backend.scan_parquet(files["ids"], ["node", "id", *names], _rows), bounds, partial(_damaged, path)
     )
-    facts = {key: manifest[key] for key in ("integer_ids", "mirrored", "weighted", "rows", "options")}
-    return NamedGraph(ShardedGraph(shards, bounds, directed), ids, **facts, backend=backend, paths=(path,))
+    labellings = {
+        column: Labelling(_label_names(manifest["labels"][column]), whole_column(nodes, name))
+        for name, column in names.items()
+    }
+    return NamedGraph(
+        ShardedGraph(shards, bounds, directed),
+        nodes.map(lambda table: plain_ids(table["id"])),
+        **{key: manifest[key] for key in ("integer_ids", "mirrored", "weighted", "rows", "options")},
+        checksum=None if manifest["checksum"] is None else int(manifest["checksum"], 16),
+        backend=backend,
+        paths=(path,),
+        labellings=labellings,
+    )
+
+
+def _label_names(names: list[str | int | None]) -> pa.Array:
+    return pa.array(names, pa.string() if any(isinstance(name, str) for name in names) else pa.int64())
+
+
+def whole_column(tables: Pieces[pa.Table], name: str) -> Ints:
+    return np.concatenate(tables.map(lambda table: table[name].to_numpy()).gather())

@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.arrays import Flags, Floats, Ints
+from gsum_spark.graph.ids import TEXT, usual_integers
+from gsum_spark.graph.kernels.links import MOST_MULTIPLICITY
 from gsum_spark.reading.fields import as_text, flags, matches
 from gsum_spark.reading.source import BadRow
 
-TEXT = pa.large_string()
-_USUAL_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
 _NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _MOST_WEIGHT = 1e100  # so that sums of squares stay finite
 
@@ -81,7 +81,12 @@ def _ids(values: pa.Array, role: str) -> pa.Array:
     return values.cast(pa.int64())
 
 
-def _weights(values: pa.Array) -> Floats:
+def countable(weights: Floats) -> Flags:
+    """Which weights a lossless summary can keep."""
+    return np.asarray((weights == np.floor(weights)) & (weights >= 1) & (weights <= MOST_MULTIPLICITY))
+
+
+def _weights(values: pa.Array, whole: bool) -> Floats:
     values = _plain(values, "weight")
     if values.type == TEXT:
         _refuse(~matches(values, _NUMBER), values, "has the weight {}, which is no number. Mend it, or drop --weight.")
@@ -91,18 +96,13 @@ def _weights(values: pa.Array) -> Floats:
     weights = values.cast(pa.float64(), safe=False).to_numpy() + 0.0  # a copy, in which -0.0 is 0.0
     _refuse(weights < 0, values, "has the negative weight {}. Weights must be 0 or more.")
     _refuse(weights > _MOST_WEIGHT, values, f"has the weight {{}}. Weights must be at most {_MOST_WEIGHT:g}.")
+    if whole:
+        cure = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. Scale the weights, or drop --weight."
+        _refuse(~countable(weights), values, f"has the weight {{}}. {cure}")
     return np.asarray(weights)
 
 
 _NUMERIC_TYPES = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
-
-
-def usual_integers(ids: pa.Array) -> Flags:
-    """Which text ids are 64-bit integers, spelled as they would be printed."""
-    digits = pc.ascii_ltrim(ids, "-")
-    limit = pc.if_else(pc.starts_with(ids, "-"), str(2**63), str(2**63 - 1)).cast(TEXT)
-    fits = flags(pc.less(pc.binary_length(digits), 19)) | flags(pc.less_equal(digits, limit))
-    return matches(ids, _USUAL_INTEGER) & fits
 
 
 def _distinct(ids: pa.Array, rows: int) -> tuple[pa.Array, Ints]:
@@ -121,14 +121,14 @@ def _distinct(ids: pa.Array, rows: int) -> tuple[pa.Array, Ints]:
     return distinct, positions
 
 
-def edge_batch(columns: list[pa.Array]) -> Batch:
+def edge_batch(columns: list[pa.Array], whole_weights: bool = False) -> Batch:
     """From columns of sources, targets and perhaps weights."""
     try:
         src, dst = _ids(columns[0], "source"), _ids(columns[1], "target")
-        weights = _weights(columns[2]) if len(columns) > 2 else np.empty(0)
+        weights = _weights(columns[2], whole_weights) if len(columns) > 2 else np.empty(0)
     except BadRow as fault:
         if fault.row:  # a later check may fail on an earlier row
-            edge_batch([column[: fault.row] for column in columns])
+            edge_batch([column[: fault.row] for column in columns], whole_weights)
         raise
     ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
     ids, positions = _distinct(pa.concat_arrays(ends), len(src))
@@ -139,3 +139,25 @@ def node_batch(columns: list[pa.Array]) -> Batch:
     """From a column of ids: a batch without rows."""
     ids, positions = _distinct(_ids(columns[0], "id"), len(columns[0]))
     return _sorted(Batch(ids, positions[:0], positions[:0], np.empty(0)))
+
+
+class Labelled(NamedTuple):
+    """Rows of a list of nodes that have a label."""
+
+    ids: pa.Array
+    names: pa.Array  # distinct
+    codes: Ints  # each row's position in `names`
+
+
+def label_batch(columns: list[pa.Array]) -> Labelled:
+    """From columns of ids and labels. A label may be missing."""
+    labels = columns[1].dictionary_decode() if pa.types.is_dictionary(columns[1].type) else columns[1]
+    if pa.types.is_nested(labels.type):
+        raise BadRow(0, f"has a label of type {labels.type}. Name a column of text or numbers with --label.")
+    missing = flags(labels.is_null(nan_is_null=True))
+    text = as_text((labels if _is_text(labels.type) else labels.cast(TEXT)).cast(pa.large_binary()))
+    rows = np.flatnonzero(~missing & flags(pc.not_equal(text, "")))
+    try:
+        return Labelled(_ids(columns[0], "id").take(rows), *_distinct(text.take(rows), len(rows)))
+    except BadRow as fault:
+        raise BadRow(rows[fault.row], fault.problem) from None

@@ -1,12 +1,14 @@
-"""Whether rows are arcs or undirected edges."""
+"""Whether rows are arcs or undirected edges, and the checksum of the graph that they then make."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gsum_spark.execution.pieces import Pieces
+from gsum_spark.graph.kernels.links import Links, checksum
 from gsum_spark.graph.kernels.packing import Rows, asymmetry
 from gsum_spark.progress import notice
+from gsum_spark.reading.batches import countable
 
 
 class Direction(NamedTuple):
@@ -14,22 +16,44 @@ class Direction(NamedTuple):
     mirrored: bool  # a row and its mirror are one edge
 
 
-def _evidence(rows: Rows) -> tuple[int, bool]:
-    return asymmetry(rows.src, rows.dst, rows.weights.view(np.int64)), bool((rows.src > rows.dst).any())
+class Evidence(NamedTuple):
+    """Sums over rows. A row descends if its source is above its target."""
+
+    asymmetry: int
+    descents: int
+    uncountable: int  # weights that are no multiplicities
+    checksum_ascending: int
+    checksum_descending: int
+    checksum_turned: int  # of the descending rows, turned round
+
+    @classmethod
+    def of(cls, rows: Pieces[Rows]) -> "Evidence":
+        return cls(*map(sum, zip(*rows.map(_evidence).gather(), strict=True)))
+
+    def checksum(self, direction: Direction) -> int | None:
+        """That of the graph's `Links`, if its weights are multiplicities."""
+        rest = self.checksum_descending if direction.directed else 0 if direction.mirrored else self.checksum_turned
+        return None if self.uncountable else (self.checksum_ascending + rest) % 2**64
 
 
-def find_direction(rows: Pieces[Rows], directed: bool | None) -> Direction:
+def _evidence(rows: Rows) -> Evidence:
+    (src, dst, weights), down = rows, rows.src > rows.dst
+    uncountable = int((~countable(weights)).sum())
+    times = weights.astype(np.int64) if len(weights) and not uncountable else np.ones(len(src), np.int64)
+    parts = [(src, dst, ~down), (src, dst, down), (dst, src, down)]
+    sums = (checksum(Links.of(one[kept], other[kept], times[kept])) for one, other, kept in parts)
+    return Evidence(asymmetry(src, dst, weights.view(np.int64)), int(down.sum()), uncountable, *sums)
+
+
+def find_direction(evidence: Evidence, directed: bool | None) -> Direction:
     """Undirected if the rows are mirrored, or if none has its source above its target; unless `directed` says."""
-    if directed:
-        return Direction(directed=True, mirrored=False)
-    imbalances, descents = zip(*rows.map(_evidence).gather(), strict=True)
-    mirrored = sum(imbalances) % 2**64 == 0
+    mirrored = evidence.asymmetry % 2**64 == 0
     if directed is not None:
-        return Direction(directed=False, mirrored=mirrored)
+        return Direction(directed, mirrored and not directed)
     if mirrored:
         notice("Taken as undirected, since every row has its mirror. --directed overrules this.")
-    elif not any(descents):
+    elif not evidence.descents:
         notice("Taken as undirected, since no row has its source above its target. --directed overrules this.")
     else:
         notice("Taken as directed, since rows run both ways and not all have a mirror. --undirected overrules this.")
-    return Direction(directed=not mirrored and any(descents), mirrored=mirrored)
+    return Direction(directed=not mirrored and evidence.descents > 0, mirrored=mirrored)

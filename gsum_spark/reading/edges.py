@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,17 +16,19 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.folder import find_manifest
 from gsum_spark.execution.pieces import Pieces
+from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.kernels.packing import Rows, pack, route_entries, shard_bounds
 from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.stored import load_shards
 from gsum_spark.progress import counted, notice, status
-from gsum_spark.reading.batches import TEXT, Batch, edge_batch, node_batch
-from gsum_spark.reading.columns import describe, edge_columns, id_column, is_position
+from gsum_spark.reading.batches import Batch, edge_batch, node_batch
+from gsum_spark.reading.columns import describe, edge_columns, find_column, id_column, is_position
 from gsum_spark.reading.dialect import Hints
-from gsum_spark.reading.direction import Direction, find_direction
+from gsum_spark.reading.direction import Direction, Evidence, find_direction
 from gsum_spark.reading.formats import open_source
-from gsum_spark.reading.numbering import Numbering, Survey, id_ranges
+from gsum_spark.reading.labels import read_labelling
+from gsum_spark.reading.numbering import Survey, id_ranges, numbered_rows
 from gsum_spark.reading.options import SHARD_EDGES, ReadOptions
 from gsum_spark.reading.source import Source
 
@@ -68,13 +72,15 @@ def _read(
 ) -> NamedGraph:
     """What is cached in `kept` is part of the graph; what is cached in `scratch` is only needed to make it."""
     source, columns = _open_edges(given, options, backend)
-    batches, surveys = scratch.enter_context(source.read(columns, edge_batch, Survey.of))
+    convert = partial(edge_batch, whole_weights=options.whole_weights)
+    batches, surveys = scratch.enter_context(source.read(columns, convert, Survey.of))
     if not (row_count := sum(survey.rows for survey in surveys)):
         raise InputError(f"There are no edges in {source.name}: it holds no rows.")
     _tell_layout(source, columns)
     if options.nodes is not None:
-        hints = Hints(ids=1, ids_have_blanks=any(survey.ids_have_blanks for survey in surveys))
+        hints = Hints(ids=1, columns=options.labels, ids_have_blanks=any(survey.ids_have_blanks for survey in surveys))
         listed = open_source(options.nodes, backend, hints)
+        label_columns = {str(label): find_column(listed, label, "--label") for label in options.labels}
         nodes, more = scratch.enter_context(listed.read([id_column(listed)], node_batch, Survey.of))
         if layout := listed.layout():
             notice(f"Read {listed.name} as {layout}: ids are in column {describe(listed, [id_column(listed)])}.")
@@ -88,8 +94,9 @@ def _read(
     numbering = scratch.enter_context(
         batches.share(Numbering.of(ranges.map(lambda part: part.ids), integers), lasting=True)
     )
-    rows = batches.map(lambda batch: numbering.value.rows(batch))
-    direction = find_direction(rows, options.directed)
+    rows = batches.map(lambda batch: numbered_rows(numbering.value, batch))
+    evidence = Evidence.of(rows)
+    direction = find_direction(evidence, options.directed)
     if options.directed is False and len(columns) > 2 and not direction.mirrored:
         notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
 
@@ -111,12 +118,17 @@ def _read(
         mirrored=direction.mirrored,
         weighted=len(columns) > 2,
         rows=row_count,
+        checksum=evidence.checksum(direction),
         options=options.given() | {"shard_edges": shard_edges},
         backend=backend,
         paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)),
     )
     _compute(graph, kept)
-    return graph
+    if not options.labels:
+        return graph
+    return replace(
+        graph, labellings={name: read_labelling(listed, at, graph, numbering) for name, at in label_columns.items()}
+    )
 
 
 def _compute(graph: NamedGraph, kept: ExitStack) -> None:
@@ -181,7 +193,7 @@ def open_pairs(given: str | DataFrame, graph: NamedGraph) -> Iterator[ShardedGra
     ):
 
         def known_rows(batch: Batch) -> Rows:
-            rows = numbering.value.rows(batch)
+            rows = numbered_rows(numbering.value, batch)
             known = (rows.src >= 0) & (rows.dst >= 0)
             return rows._replace(src=rows.src[known], dst=rows.dst[known])
 

@@ -10,12 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError
 from gsum_spark.execution.pieces import Pieces
+from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.named import own_slice
-from gsum_spark.hashing import hash_texts
-from gsum_spark.reading.batches import TEXT, Batch, usual_integers
+from gsum_spark.reading.batches import Batch
 from gsum_spark.reading.fields import matches
 
 _IDS_PER_RANGE = 2_000_000  # counted once for each batch that has them
@@ -72,48 +71,6 @@ def id_ranges(batches: Pieces[Batch], surveys: list[Survey], kind: pa.DataType) 
     return batches.regroup(partial(_route, cuts), ranges, partial(_merge, kind))
 
 
-def keys_of(ids: pa.Array, salt: int) -> Ints:
-    """Eight bytes for each id: itself, or a hash of its text."""
-    if ids.type != TEXT:
-        return np.asarray(ids.to_numpy())
-    _, offsets, text = ids.buffers()
-    starts = np.frombuffer(offsets or bytes(8), np.int64)[ids.offset : ids.offset + len(ids) + 1]
-    return hash_texts(salt, np.frombuffer(text or b"", np.uint8).copy(), starts.copy())
-
-
-class Numbering(NamedTuple):
-    """From ids to node numbers, small enough to broadcast: 8 bytes a node for integer ids, and 12 for text."""
-
-    keys: Ints  # sorted
-    nodes: Ints | None  # the node of each key; None for integer ids, whose keys are in the nodes' order
-    salt: int
-
-    @classmethod
-    def of(cls, ids: Pieces[pa.Array], integers: bool) -> "Numbering":
-        """From all ids in order. If two texts share a hash, all are hashed anew."""
-        salt = 0
-        while True:
-            keys = np.concatenate(ids.sweep(keys_of, salt))
-            if len(keys) >= 2**31:
-                raise InputError(f"The graph has {len(keys):,} nodes, and gsum takes fewer than 2^31.")
-            if integers:
-                return cls(keys, None, salt)
-            order = np.argsort(keys).astype(np.int32)
-            if np.diff(keys[order]).all():
-                return cls(keys[order], order, salt)
-            salt += 1
-
-    def find(self, ids: pa.Array) -> Ints:
-        """Each id's node, or -1."""
-        nodes = np.full(len(ids), -1, np.int32)
-        possible = np.ones(len(ids), bool)
-        if self.nodes is None and ids.type == TEXT:
-            possible = usual_integers(ids)
-        keys = keys_of(ids.filter(possible).cast(pa.int64() if self.nodes is None else TEXT), self.salt)
-        at = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        nodes[possible] = np.where(self.keys[at] == keys, at if self.nodes is None else self.nodes[at], -1)
-        return nodes
-
-    def rows(self, batch: Batch) -> Rows:
-        nodes = self.find(batch.ids)
-        return Rows(nodes[batch.src], nodes[batch.dst], batch.weights)
+def numbered_rows(numbering: Numbering, batch: Batch) -> Rows:
+    nodes = numbering.find(batch.ids)
+    return Rows(nodes[batch.src], nodes[batch.dst], batch.weights)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -31,8 +32,18 @@ class ReadOptions:
     header: bool | None = None
     separator: str | None = None
     shard_edges: int | None = None
+    label: Column | Sequence[Column] | None = None
+    whole_weights: bool = False  # to refuse any other while its line is known
+
+    @property
+    def labels(self) -> tuple[Column, ...]:
+        if self.label is None:
+            return ()
+        return (self.label,) if isinstance(self.label, str | int) else tuple(self.label)
 
     def __post_init__(self) -> None:
+        if self.label is not None and self.nodes is None:
+            raise InputError("--label names a column of the list of nodes. Give that list with --nodes.")
         require_whole("--shard-edges", self.shard_edges, 1, _MOST_SHARD_EDGES)
         for name in ("directed", "header"):
             if getattr(self, name) not in (None, True, False):
@@ -48,7 +59,8 @@ class ReadOptions:
 
     def given(self) -> dict[str, Any]:
         """The options that are set, for a manifest."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "whole_weights"}
+        values["label"] = list(map(str, self.labels)) or None
         if not isinstance(self.nodes, str | None):
             values["nodes"] = "a DataFrame"
         return {name: value for name, value in values.items() if value is not None}

@@ -8,6 +8,7 @@ import pyarrow as pa
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.folder import SUMMARY, new_manifest
 from gsum_spark.execution.table import ComputedTable
+from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.summary.stored import Summary
@@ -33,7 +34,7 @@ def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
     ranked = np.argsort(labels.astype(np.int64) << 33 | (2**32 - graph.sharded.degrees), kind="stable")
     shown = np.minimum(sizes, LEADERS)
     offsets = np.append(0, np.cumsum(shown))
-    places = np.repeat(np.cumsum(sizes) - sizes - offsets[:-1], shown) + np.arange(offsets[-1])
+    places = ranges(np.cumsum(sizes) - sizes, shown)
     return pa.ListArray.from_arrays(offsets.astype(np.int32), graph.ids_of(ranked[places]))
 
 

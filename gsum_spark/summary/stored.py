@@ -6,27 +6,37 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from gsum_spark.errors import InputError
+from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend, backend_of
 from gsum_spark.execution.folder import SUMMARY, Manifest, folder_output, read_manifest, write_folder
 from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import StoredTable, Table
+from gsum_spark.progress import stage
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import SparkSession
 
+    from gsum_spark.graph.exact import ExactGraph
+
 _TABLES = ("nodes", "supernodes", "superedges")
 _KEYS = ("method", "directed", "mirrored", "weighted", "nodes", "edges", "supernodes", "options", "metrics")
+_LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelled", "integer_labels")
 
 
 class Summary:
     """What `summarize` and `load_summary` return. docs/formats.md describes the tables and the manifest."""
 
     def __init__(
-        self, manifest: Manifest, tables: Mapping[str, Table], backend: Backend, inputs: tuple[str, ...]
+        self,
+        manifest: Manifest,
+        tables: Mapping[str, Table],
+        backend: Backend,
+        inputs: tuple[str, ...],
+        name: str = "The summary",
     ) -> None:
         self._manifest, self._tables, self._backend, self._inputs = manifest, tables, backend, inputs
+        self._name = name
 
     def __repr__(self) -> str:
         return "<Summary by {method}: {nodes:,} nodes and {edges:,} edges in {supernodes:,} supernodes>".format_map(
@@ -53,6 +63,46 @@ class Summary:
         """One row for each linked pair of supernodes, `src` and `dst`."""
         return self._tables["superedges"]
 
+    @property
+    def corrections(self) -> Table:
+        """Of a lossless summary: one row for each pair of nodes, `src` and `dst`, that needs a `delta`."""
+        self._lossless_manifest()
+        return self._tables["corrections"]
+
+    def restore(self) -> Table:
+        """The rows that a lossless summary was made from, in no certain order, checked against their checksum.
+
+        Nodes without edges, and labels, are in `nodes`.
+        """
+        return self._exact().edge_table()
+
+    def pack(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> int:
+        """Write a lossless summary's graph as one `.gsum` file, and return its size. The arguments are as for `save`."""
+        from gsum_spark.archive.file import packed_output, write_packed
+
+        scratch = None if work_dir is None else os.fspath(work_dir)
+        output = packed_output(self._backend, os.fspath(path), overwrite, scratch, self._inputs)
+        return write_packed(self._exact(), output)
+
+    def _lossless_manifest(self) -> Manifest:
+        if self._manifest["method"] != "lossless":
+            raise InputError(f"{self._name} is a lossy summary, and keeps no edges. Use --method lossless.")
+        return self._manifest
+
+    def _exact(self) -> ExactGraph:
+        from gsum_spark.summary.restoring import exact_graph
+
+        return exact_graph(self._lossless_manifest(), self._tables, self._backend, self._name)
+
+    def _check(self, folder: str) -> None:
+        """Restore the graph from the tables as they were written."""
+        written = Summary(self._manifest, _stored_tables(folder, self._manifest, self._backend), self._backend, ())
+        try:
+            with stage("check", {}):
+                written._exact().verify()
+        except InputError as error:
+            raise GsumError(f"The summary failed its own check, and was not saved. {error}") from error
+
     def to_graphframe(self, spark: SparkSession) -> GraphFrame:
         """The supergraph, with supernodes for vertices. The session needs the GraphFrames jar."""
         from gsum_spark.execution.graph_frames import graph_frame
@@ -62,13 +112,20 @@ class Summary:
     def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
         """Write a folder that is whole or absent. `overwrite` replaces only what gsum wrote.
 
+        A lossless summary counts as whole only once its written tables restore the checksum of its input.
+
         Args:
             path: A local path, or on Spark any URI that Hadoop can reach.
             overwrite: Whether an earlier summary at `path` may be replaced.
             work_dir: Where the folder is built; by default beside `path`.
         """
         output = folder_output(self._backend, path, overwrite, work_dir, self._inputs)
-        write_folder(output, self._manifest, self._tables, self._backend)
+        check = self._check if self._manifest["method"] == "lossless" else None
+        write_folder(output, self._manifest, self._tables, self._backend, check)
+
+
+def _stored_tables(folder: str, manifest: Manifest, backend: Backend) -> dict[str, Table]:
+    return {name: StoredTable(f"{folder}/{name}", rows, backend) for name, rows in manifest["tables"].items()}
 
 
 def load_summary(path: PathLike, *, spark: SparkSession | None = None) -> Summary:
@@ -76,10 +133,9 @@ def load_summary(path: PathLike, *, spark: SparkSession | None = None) -> Summar
     given, backend = os.fspath(path), backend_of(spark)
     storage = backend.storage(given)
     manifest, folder = read_manifest(storage, given, SUMMARY), storage.resolve(given)
-    missing = [key for key in _KEYS if key not in manifest] + [
-        name for name in _TABLES if name not in manifest["tables"]
-    ]
+    lossless = manifest.get("method") == "lossless"
+    missing = [key for key in _KEYS + _LOSSLESS_KEYS * lossless if key not in manifest]
+    missing += [name for name in _TABLES + ("corrections",) * lossless if name not in manifest["tables"]]
     if missing:
         raise InputError(f"{given} is damaged: its manifest lacks {missing[0]!r}. Summarize the graph again.")
-    tables = {name: StoredTable(f"{folder}/{name}", rows, backend) for name, rows in manifest["tables"].items()}
-    return Summary(manifest, tables, backend, (given,))
+    return Summary(manifest, _stored_tables(folder, manifest, backend), backend, (given,), given)

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from gsum_spark.blocks.evidence import with_unknown
-from gsum_spark.blocks.kernels.combinatorics import log_partitions, log_rising, tables
 from gsum_spark.blocks.kernels.counts import ASIDE, BERNOULLI, DEGREE_CORRECTED, POISSON
 from gsum_spark.blocks.partition import Fitter, classify
+from gsum_spark.combinatorics import log_partitions, log_rising, tables
 from tests.graphs import communities, sharded, tidy
 
 NODES, K = 48, 4

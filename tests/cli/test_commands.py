@@ -44,6 +44,29 @@ def test_the_printout_tells_whom_blocks_link_to(gsum, tmp_path):
     assert rows[6].index("0 (99%)") == rows[4].index("Linked from")
 
 
+def test_summarize_pack_restore(gsum, tmp_path):
+    rows = '"Lund, Bo",x\n"Lund, Bo",x\n"say ""hi""",x\nx,=1+1\n'
+    (tmp_path / "odd.csv").write_text(rows)
+    (tmp_path / "kinds.csv").write_text("id,kind\nx,hub\nalone,hermit\n")
+    printed = gsum("summarize odd.csv --nodes kinds.csv --label kind --method lossless --out out")[1]
+    assert "kept exactly" in printed and printed.startswith(gsum("show out")[1])
+    assert json.loads(gsum("pack out --out odd.gsum --json")[1])["bytes"] == (tmp_path / "odd.gsum").stat().st_size
+    for source in ("out", "odd.gsum"):
+        assert "4 rows" in gsum(f"restore {source} --out back.csv --nodes-out nodes.tsv --overwrite")[1]
+        assert sorted((tmp_path / "back.csv").read_text().splitlines()) == sorted(["src,dst", *rows.splitlines()])
+        listed = (tmp_path / "nodes.tsv").read_text().splitlines()
+        assert listed == ["id\tlabel", "=1+1\t", "Lund, Bo\t", "alone\thermit", '"say ""hi"""\t', "x\thub"]
+
+
+def test_similar_and_score_labels(gsum, tmp_path):
+    assert gsum("generate preferential --nodes 50 --links 1 --out tree.tsv")[0] == 0
+    assert gsum("similar tree.tsv --jaccard 1 --out pairs.csv")[0] == 0
+    assert set(csv.read_csv(tmp_path / "pairs.csv")["jaccard"].to_pylist()) == {1}
+    write_rows(tmp_path / "nodes.tsv", [(node, node % 2, node % 3) for node in range(50)], ["id", "a", "b"])
+    result = json.loads(gsum("score-labels edges.tsv --nodes nodes.tsv --label a b --shuffles 3 --json")[1])
+    assert {score["label"]: score["kinds"] for score in result["labels"]} == {"a": 2, "b": 3}
+
+
 def test_ids_stay_text(gsum, tmp_path):
     write_rows(tmp_path / "odd.tsv", [("[bold]x", "\x1b[2J"), ("[bold]x", ":smile:\u202e")])
     printed = gsum("summarize odd.tsv --out out")[1]
@@ -67,6 +90,16 @@ def test_ids_stay_text(gsum, tmp_path):
         ("summarize edges.tsv", "--out"),
         ("summarise edges.tsv", "summarize"),
         ("shard gap.csv --out out", "line 3"),
+        ("summarize edges.tsv --out out --method lossless --k 3", "--k belongs to --method blocks"),
+        ("summarize edges.tsv --out out --cost edges", "--cost belongs to --method lossless"),
+        ("summarize edges.tsv --out out --label 2", "--nodes"),
+        ("summarize zero.csv --out out --method lossless --weight 3", "zero.csv: line 2 has the weight '0'"),
+        ("restore edges.tsv --out back.tsv", "is no .gsum file"),
+        ("restore absent.gsum --out back.tsv", "does not exist"),
+        ("pack . --out x.gsum", "is no summary"),
+        ("similar edges.tsv --out pairs.tsv --jaccard 0", "--jaccard"),
+        ("similar edges.tsv --out edges.tsv --overwrite", "holds the input"),
+        ("score-labels edges.tsv", "no labels"),
         ("show .", "is no summary"),
         ("generate planted --out g.xlsx", "must end in"),
         ("generate planted --out edges.tsv", "already exists"),
@@ -77,6 +110,7 @@ def test_ids_stay_text(gsum, tmp_path):
 def test_a_fault_gets_one_line_and_writes_nothing(gsum, tmp_path, command, message):
     (tmp_path / "gap.csv").write_text("a,b\n1,2\n3,\n")
     (tmp_path / "empty.csv").touch()
+    (tmp_path / "zero.csv").write_text("1,2,3\n2,3,0\n")
     before = sorted(tmp_path.iterdir())
     status, printed, told = gsum(f"{command} --quiet")
     assert (status, printed, told.count("\n")) == (2, "", 1)

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
+from gsum_spark.graph import ids
 from gsum_spark.reading import numbering
 from tests.graphs import edges_of, ids_of, write_rows
 
@@ -51,8 +52,8 @@ def test_random_rows_survive_any_sharding(tmp_path, monkeypatch, seed):
 
 
 def test_ids_that_share_a_hash_are_hashed_anew(tmp_path, monkeypatch):
-    hash_texts = numbering.hash_texts
-    monkeypatch.setattr(numbering, "hash_texts", lambda salt, *text: hash_texts(salt, *text) * salt)
+    hash_texts = ids.hash_texts
+    monkeypatch.setattr(ids, "hash_texts", lambda salt, *text: hash_texts(salt, *text) * salt)
     assert edges_of(gs.read_graph(write_rows(tmp_path / "edges", ["ab", "bc"]))) == {("a", "b"): 1, ("b", "c"): 1}
 
 

@@ -15,8 +15,8 @@ with, and blocks would fit their noise. So, as in quasi-likelihood, the partitio
 
 import math
 
-from gsum_spark.blocks.kernels.combinatorics import Tables, log_binomial, log_factorial, log_partitions
 from gsum_spark.blocks.kernels.counts import BERNOULLI, DEGREE_CORRECTED, Counts, pairs_inside, unknown_pairs
+from gsum_spark.combinatorics import Tables, log_binomial, log_factorial, log_partitions
 from gsum_spark.compiled import inner, kernel
 from gsum_spark.graph.kernels.supergraph import Superedges
 

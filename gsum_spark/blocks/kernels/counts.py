@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.arrays import Ints
-from gsum_spark.blocks.kernels.combinatorics import Tables, tables
+from gsum_spark.combinatorics import Tables, tables
 from gsum_spark.compiled import inner
 from gsum_spark.graph.kernels.supergraph import Superedges
 

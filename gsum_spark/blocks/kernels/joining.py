@@ -3,8 +3,8 @@
 import math
 
 from gsum_spark.blocks.kernels.code_length import both_ends, inside_cost, known_pairs, spread_cost
-from gsum_spark.blocks.kernels.combinatorics import log_binomial, log_partitions, log_rising
 from gsum_spark.blocks.kernels.counts import BERNOULLI, DEGREE_CORRECTED, Counts, Ties, tie_to
+from gsum_spark.combinatorics import log_binomial, log_partitions, log_rising
 from gsum_spark.compiled import inner
 
 

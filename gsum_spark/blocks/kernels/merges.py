@@ -11,7 +11,6 @@ from gsum_spark.blocks.kernels.code_length import (
     price_of_blocks,
     spread_cost,
 )
-from gsum_spark.blocks.kernels.combinatorics import log_binomial, log_factorial
 from gsum_spark.blocks.kernels.counts import (
     BERNOULLI,
     DEGREE_CORRECTED,
@@ -22,6 +21,7 @@ from gsum_spark.blocks.kernels.counts import (
     opposite,
 )
 from gsum_spark.blocks.kernels.joining import shared_links_gain, ties_both_ways
+from gsum_spark.combinatorics import log_binomial, log_factorial
 from gsum_spark.compiled import inner, kernel, wide
 from gsum_spark.hashing import below, mix
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.arrays import Floats, Ints
-from gsum_spark.blocks.kernels.combinatorics import GUMBEL_QUANTILES
 from gsum_spark.blocks.kernels.counts import Counts, Ties, add_tie, clear_ties, opposite
 from gsum_spark.blocks.kernels.degree_classes import class_of
 from gsum_spark.blocks.kernels.joining import joining_cost
+from gsum_spark.combinatorics import GUMBEL_QUANTILES
 from gsum_spark.compiled import inner, kernel, wide
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 from gsum_spark.graph.kernels.supergraph import Superedges

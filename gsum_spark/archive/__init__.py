@@ -1,0 +1,1 @@
+"""The `.gsum` file: an exact graph, entropy coded in parts. docs/formats.md describes it."""

@@ -1,0 +1,66 @@
+"""A directed graph by preferential attachment: each new node links to a fixed number of earlier ones.
+
+An edge's target is an end of a random earlier edge. If that end is a target too, it is worked out again from its hash
+(Sanders and Schulz 2016), so that any stretch of nodes can be drawn without the others.
+"""
+
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Ints
+from gsum_spark.compiled import inner, kernel
+from gsum_spark.errors import require_whole
+from gsum_spark.execution.backend import BATCH_ROWS, Backend
+from gsum_spark.execution.table import ComputedTable
+from gsum_spark.generate.drawing import EDGES
+from gsum_spark.hashing import below, mix
+
+_MOST_LINKS = 1000
+
+
+@inner
+def _target(node: int, link: int, attempt: int, links: int, seed: int) -> int:
+    """The first `links` + 1 nodes form a clique, and are each drawn as if they had `links` edges to themselves."""
+    while True:
+        end = below(mix(mix(seed, attempt), node), link, 2 * links * node)
+        node, link, attempt = end // (2 * links), end % links, 0
+        if node <= links or end // links % 2:
+            return node
+
+
+@kernel
+def _draw(first: int, end: int, links: int, seed: int) -> Ints:
+    edges, count = np.empty((2, (end - first) * links), np.int64), 0
+    for node in range(first, end):
+        start = count
+        for link in range(min(node, links)):
+            attempt, earlier = 0, start
+            target = link if node <= links else _target(node, link, attempt, links, seed)
+            while earlier < count:
+                if edges[1, earlier] == target:
+                    attempt, earlier = attempt + 1, start - 1
+                    target = _target(node, link, attempt, links, seed)
+                earlier += 1
+            edges[0, count], edges[1, count] = node, target
+            count += 1
+    return edges[:, :count]
+
+
+def _rows(links: int, seed: int, nodes: range) -> pa.Table:
+    return pa.table(list(_draw(nodes.start, nodes.stop, links, seed)), schema=EDGES)
+
+
+def preferential_edges(nodes: int, links: int, seed: int) -> int:
+    """How many edges there will be, if the options are sound."""
+    require_whole("--nodes", nodes, 2, 2**31 - 1)
+    require_whole("--links", links, 1, min(nodes - 1, _MOST_LINKS))
+    require_whole("--seed", seed, 0)
+    return nodes * links - links * (links + 1) // 2
+
+
+def preferential_table(nodes: int, links: int, seed: int, backend: Backend) -> ComputedTable:
+    edges, step = preferential_edges(nodes, links, seed), max(BATCH_ROWS // links, 1)
+    stretches = [range(nodes)[start : start + step] for start in range(0, nodes, step)]
+    return ComputedTable(backend.pieces(stretches).map(partial(_rows, links, seed)), EDGES, edges)

@@ -1,0 +1,132 @@
+"""A graph exactly as it was read, on its way back to rows: what a lossless summary and a `.gsum` file both give."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.arrays import Ints
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.table import ComputedTable
+from gsum_spark.graph.ids import TEXT, keys_of, plain_ids
+from gsum_spark.graph.kernels.links import Links, checksum
+from gsum_spark.graph.kernels.rows import split_by
+
+
+class Facts(NamedTuple):
+    directed: bool
+    mirrored: bool
+    weighted: bool
+    integer_ids: bool
+    labelled: bool
+    integer_labels: bool
+    links: int  # distinct pairs, loops too
+    checksum: int  # of links, ids and labels
+
+    @property
+    def node_schema(self) -> pa.Schema:
+        kinds = {"id": self.integer_ids} | ({"label": self.integer_labels} if self.labelled else {})
+        return pa.schema({name: pa.int64() if integers else pa.string() for name, integers in kinds.items()})
+
+
+def nodes_checksum(first: int, nodes: pa.Table) -> int:
+    """Of the ids, and any labels, of nodes `first`, `first + 1`, ..."""
+    places = 2 * np.arange(first, first + len(nodes)) + 1
+    total = checksum(Links(~keys_of(plain_ids(nodes["id"]), 0), places))
+    if "label" in nodes.column_names:
+        labels = plain_ids(nodes["label"])
+        total += 3 * checksum(Links(keys_of(labels.drop_null(), 1) ^ 2**62, places[np.asarray(labels.is_valid())]))
+    return total
+
+
+def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, integer_ids: bool) -> Pieces[pa.Table]:
+    """Each shard's links as tables of `src`, `dst` and `times`, with ids for node numbers.
+
+    Integer ids are broadcast, and the links keep their order. With text ids, each link goes to its target's shard.
+    """
+    if integer_ids:
+        with ids.share(np.concatenate(ids.map(lambda own: own.to_numpy()).gather()), lasting=True) as known:
+            return links.map(
+                lambda own: pa.table({"src": known.value[own.src], "dst": known.value[own.dst], "times": own.times})
+            )
+
+    def route(piece: tuple[int, tuple[Links, pa.Array]]) -> Iterator[tuple[int, tuple[int, pa.Table]]]:
+        number, (own, names) = piece
+        src, dst = own.src - bounds[number], own.dst
+        for shard, rows in split_by(np.searchsorted(bounds, dst, side="right") - 1):
+            yield (
+                shard,
+                (
+                    number,
+                    pa.table(
+                        {"src": names.take(src[rows]), "dst": dst[rows] - bounds[shard], "times": own.times[rows]}
+                    ),
+                ),
+            )
+
+    def join(_: int, parcels: list[tuple[int, pa.Table]]) -> pa.Table:
+        nothing = pa.schema({"src": TEXT, "dst": pa.int64(), "times": pa.int64()}).empty_table()
+        return pa.concat_tables([nothing, *(table for _, table in sorted(parcels, key=lambda parcel: parcel[0]))])
+
+    half_named = links.zip(ids).numbered().regroup(route, len(bounds) - 1, join)
+    return half_named.zip(ids).map(
+        lambda piece: piece[0].set_column(1, "dst", piece[1].take(piece[0]["dst"].to_numpy()))
+    )
+
+
+def _edge_rows(facts: Facts, named: pa.Table) -> pa.Table:
+    if facts.mirrored:
+        proper = named.filter(pc.not_equal(named["src"], named["dst"]))
+        named = pa.concat_tables([named, proper.select(["dst", "src", "times"]).rename_columns(named.column_names)])
+    if facts.weighted:
+        return named.rename_columns(["src", "dst", "weight"])
+    return named.select(["src", "dst"]).take(np.repeat(np.arange(len(named)), named["times"].to_numpy()))
+
+
+def _sums(bounds: Ints, facts: Facts, piece: tuple[int, tuple[Links, pa.Table]]) -> tuple[int, int, int, int]:
+    number, (links, nodes) = piece
+    copies = np.where(facts.mirrored & (links.src != links.dst), 2, 1)
+    rows = int((copies if facts.weighted else copies * links.times).sum())
+    return (
+        checksum(links) + nodes_checksum(int(bounds[number]), nodes),
+        len(links.keys),
+        int((links.times < 1).sum()),
+        rows,
+    )
+
+
+@dataclass(frozen=True)
+class ExactGraph:
+    links: Pieces[Links]  # by shard of their `src`, sorted
+    nodes: Pieces[pa.Table]  # by shard, as `Facts.node_schema` has them
+    bounds: Ints
+    facts: Facts
+    backend: Backend
+    source: str  # for messages
+
+    def verify(self) -> int:
+        """Refuse a graph that is not the one that was read. Returns the number of its rows."""
+        sums = self.links.zip(self.nodes).numbered().map(partial(_sums, self.bounds, self.facts)).gather()
+        total, links, negative, rows = map(sum, zip(*sums, strict=True))
+        if (total % 2**64, links, negative) != (self.facts.checksum, self.facts.links, 0):
+            raise InputError(f"{self.source} is damaged: it does not give back the graph that its checksum is of.")
+        return int(rows)
+
+    def edge_table(self) -> ComputedTable:
+        """The rows that were read, verified."""
+        rows, facts = self.verify(), self.facts
+        ids = self.nodes.map(lambda nodes: plain_ids(nodes["id"]))
+        kind = facts.node_schema.field("id").type
+        schema = pa.schema({"src": kind, "dst": kind} | ({"weight": pa.int64()} if facts.weighted else {}))
+        return ComputedTable(
+            name_links(self.links, ids, self.bounds, facts.integer_ids).map(partial(_edge_rows, facts)), schema, rows
+        )
+
+    def node_table(self) -> ComputedTable:
+        return ComputedTable(self.nodes, self.facts.node_schema, int(self.bounds[-1]))

@@ -1,0 +1,72 @@
+"""From users' ids to node numbers. Text ids stay on the executors; their hashes stand in for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.arrays import Flags, Ints
+from gsum_spark.errors import InputError
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.hashing import hash_texts
+
+TEXT = pa.large_string()
+_USUAL_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
+
+
+def plain_ids(column: pa.ChunkedArray | pa.Array) -> pa.Array:
+    """A table's column as one array of int64 or TEXT."""
+    column = column.cast(pa.int64() if pa.types.is_integer(column.type) else TEXT)
+    return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+
+
+def usual_integers(ids: pa.Array) -> Flags:
+    """Which text ids are 64-bit integers, spelled as they would be printed."""
+    digits = pc.ascii_ltrim(ids, "-")
+    limit = pc.if_else(pc.starts_with(ids, "-"), str(2**63), str(2**63 - 1)).cast(TEXT)
+    fits = pc.or_(pc.less(pc.binary_length(digits), 19), pc.less_equal(digits, limit))
+    return np.asarray(pc.and_(pc.match_substring_regex(ids.cast(pa.large_binary()), _USUAL_INTEGER), fits))
+
+
+def keys_of(ids: pa.Array, salt: int) -> Ints:
+    """Eight bytes for each id: itself, or a hash of its text."""
+    if ids.type != TEXT:
+        return np.asarray(ids.to_numpy())
+    _, offsets, text = ids.buffers()
+    starts = np.frombuffer(offsets or bytes(8), np.int64)[ids.offset : ids.offset + len(ids) + 1]
+    return hash_texts(salt, np.frombuffer(text or b"", np.uint8).copy(), starts.copy())
+
+
+class Numbering(NamedTuple):
+    """From ids to node numbers, small enough to broadcast: 8 bytes a node for integer ids, and 12 for text."""
+
+    keys: Ints  # sorted
+    nodes: Ints | None  # the node of each key; None for integer ids, whose keys are in the nodes' order
+    salt: int
+
+    @classmethod
+    def of(cls, ids: Pieces[pa.Array], integers: bool) -> "Numbering":
+        """From all ids in order. If two texts share a hash, all are hashed anew."""
+        salt = 0
+        while True:
+            keys = np.concatenate(ids.sweep(keys_of, salt))
+            if len(keys) >= 2**31:
+                raise InputError(f"The graph has {len(keys):,} nodes, and gsum takes fewer than 2^31.")
+            if integers:
+                return cls(keys, None, salt)
+            order = np.argsort(keys).astype(np.int32)
+            if np.diff(keys[order]).all():
+                return cls(keys[order], order, salt)
+            salt += 1
+
+    def find(self, ids: pa.Array) -> Ints:
+        """Each id's node, or -1."""
+        nodes = np.full(len(ids), -1, np.int32)
+        possible = np.ones(len(ids), bool)
+        if self.nodes is None and ids.type == TEXT:
+            possible = usual_integers(ids)
+        keys = keys_of(ids.filter(possible).cast(pa.int64() if self.nodes is None else TEXT), self.salt)
+        at = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        nodes[possible] = np.where(self.keys[at] == keys, at if self.nodes is None else self.nodes[at], -1)
+        return nodes

@@ -1,0 +1,61 @@
+"""Minhash bands over a node's targets and sources, and the exact similarity that they estimate."""
+
+import numpy as np
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.compiled import inner, kernel
+from gsum_spark.graph.kernels.shard import Shard, span
+from gsum_spark.hashing import mix
+
+
+def band_threshold(bands: int, rows: int) -> float:
+    """The similarity above which two nodes are likely to share one of that many bands."""
+    return float((1 / bands) ** (1 / rows))
+
+
+@inner
+def _minhash(shard: Shard, row: int, seed: int) -> int:
+    least = 2**63 - 1
+    for layer in range(shard.layers):
+        start, end = span(shard, row, layer, layer + 1)
+        for entry in range(start, end):
+            least = min(least, mix(seed + layer, shard.neighbours[entry]))
+    return least
+
+
+@kernel
+def band(shard: Shard, rows: Ints, hashes: int, seed: int) -> Ints:
+    """For each of these rows, its bucket: two rows of similarity J share it with probability J ** hashes."""
+    buckets = np.zeros(len(rows), np.int64)
+    for place in range(len(rows)):
+        for turn in range(hashes):
+            buckets[place] = mix(buckets[place], _minhash(shard, rows[place], mix(seed, turn)))
+    return buckets
+
+
+@inner
+def _shared(ours: Ints, start: int, end: int, theirs: Ints, their_start: int, their_end: int) -> int:
+    shared = 0
+    while start < end and their_start < their_end:
+        one, other = ours[start], theirs[their_start]
+        shared, start, their_start = shared + (one == other), start + (one <= other), their_start + (other <= one)
+    return shared
+
+
+@kernel
+def jaccards(ours: Shard, our_rows: Ints, theirs: Shard, their_rows: Ints, least: float) -> Floats:
+    """For pairs of rows, shared targets and sources over all of either. 0 where their lengths rule `least` out."""
+    similarities = np.zeros(len(our_rows))
+    for pair in range(len(our_rows)):
+        start, end = span(ours, our_rows[pair], 0, ours.layers)
+        their_start, their_end = span(theirs, their_rows[pair], 0, ours.layers)
+        shorter, longer = min(end - start, their_end - their_start), max(end - start, their_end - their_start)
+        if shorter == 0 or shorter / longer < least:
+            continue
+        shared = 0
+        for layer in range(ours.layers):
+            start, end = span(ours, our_rows[pair], layer, layer + 1)
+            their_start, their_end = span(theirs, their_rows[pair], layer, layer + 1)
+            shared += _shared(ours.neighbours, start, end, theirs.neighbours, their_start, their_end)
+        similarities[pair] = shared / (shorter + longer - shared)
+    return similarities

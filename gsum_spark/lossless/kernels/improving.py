@@ -1,0 +1,163 @@
+"""The passes that lower a summary's cost: merging groups, merging pairs, moving nodes, and giving stars their hubs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.compiled import inner, kernel, wide
+from gsum_spark.hashing import mix, uniform
+from gsum_spark.lossless.kernels.costs import Prices, star_cost, unlike_cost
+from gsum_spark.lossless.kernels.ledger import (
+    EDGES,
+    INSIDE,
+    KEY,
+    Ledger,
+    Lists,
+    Tally,
+    Verdict,
+    bundle_at,
+    merge,
+    single_out,
+    take_tally,
+    total_cost,
+    weigh_merge,
+)
+from gsum_spark.lossless.kernels.partners import Index, affordable, find_partners
+
+_TIE = 1e-6  # a gain below this is rounding
+
+
+class Bench(NamedTuple):
+    """All that a pass works with."""
+
+    lists: Lists
+    ledger: Ledger
+    prices: Prices
+    least_similarity: float
+    ours: Tally
+    theirs: Tally
+
+
+@inner
+def _take_up(bench: Bench, supernode: int) -> float:
+    """Tally the supernode that others will be weighed against, and return its cost."""
+    take_tally(bench.lists, bench.ledger, supernode, bench.ours)
+    return total_cost(bench.prices, bench.lists.layers, bench.ledger, supernode, bench.ours)
+
+
+@inner
+def _weigh(bench: Bench, supernode: int, cost: float, other: int) -> Verdict:
+    take_tally(bench.lists, bench.ledger, other, bench.theirs)
+    return weigh_merge(bench.prices, bench.lists.layers, bench.ledger, supernode, bench.ours, cost, other, bench.theirs)
+
+
+@inner
+def _saving(bench: Bench, verdict: Verdict) -> float:
+    """The share of their cost that two supernodes save by merging; 0 if they may not."""
+    if verdict.after > verdict.before - _TIE or verdict.similarity < bench.least_similarity - _TIE:
+        return 0.0
+    return 1 - verdict.after / verdict.before
+
+
+@kernel
+def merge_groups(bench: Bench, offsets: Ints, nodes: Ints, least_saving: float) -> None:
+    """In each group of nodes, let the first one's supernode take in the others' in turn, wherever that pays."""
+    ledger = bench.ledger
+    for group in range(len(offsets) - 1):
+        supernode = wide(ledger.home[nodes[offsets[group]]])
+        cost = _take_up(bench, supernode)
+        for position in range(offsets[group] + 1, offsets[group + 1]):
+            other = wide(ledger.home[nodes[position]])
+            if other != supernode and _saving(bench, _weigh(bench, supernode, cost, other)) > least_saving:
+                supernode = merge(bench.lists, ledger, supernode, other)
+                cost = _take_up(bench, supernode)
+
+
+@kernel
+def merge_pairs(bench: Bench, index: Index, promise: Floats, least_saving: float, seed: int) -> None:
+    """Merge each supernode with its best partner, again and again while that saves more than `least_saving`.
+
+    `promise` remembers each one's best saving, so that it is not looked at again until the bar has sunk that far.
+    """
+    ledger = bench.ledger
+    for number in range(len(promise)):
+        supernode = number
+        while ledger.sizes[supernode] and promise[supernode] > least_saving:
+            node = ledger.first[supernode] = ledger.after[ledger.first[supernode]]  # another member each time
+            found = find_partners(bench.lists, ledger, index, wide(node), -1, mix(seed, number))
+            cost, best, promise[supernode] = _take_up(bench, supernode) if found else 0.0, -1, 0.0
+            for place in range(found):
+                saving = _saving(bench, _weigh(bench, supernode, cost, index.partners[place]))
+                if saving > promise[supernode]:
+                    best, promise[supernode] = index.partners[place], saving
+            if promise[supernode] > least_saving:
+                doubled = ledger.volumes[supernode] <= affordable(ledger.volumes[best])
+                supernode = merge(bench.lists, ledger, supernode, best)
+                promise[supernode] = 1.0
+                if not doubled:  # else one large supernode could be tallied once for each small one
+                    break
+
+
+@kernel
+def move_nodes(bench: Bench, index: Index, temperature: float, seed: int) -> None:
+    """Take each node out of its supernode, and put it where it costs least: there, elsewhere or alone.
+
+    Above temperature 0, a place is drawn with odds exp(-cost / temperature) instead.
+    """
+    lists, ledger = bench.lists, bench.ledger
+    for node in range(len(ledger.first)):
+        home, luck = wide(ledger.home[node]), mix(seed, node)
+        if uniform(luck, -1) * ledger.volumes[home] > affordable(lists.offsets[node + 1] - lists.offsets[node]) // 4:
+            continue
+        if ledger.sizes[home] == 1:
+            own, home = home, -1
+        else:
+            own = single_out(lists, ledger, node)
+        found, cost = find_partners(lists, ledger, index, node, home, luck), _take_up(bench, own)
+        best, least = own, _noise(temperature, luck, own) + (_TIE if home >= 0 else -_TIE)
+        for place in range(-1 if home >= 0 else 0, found):
+            other = home if place < 0 else index.partners[place]
+            verdict = _weigh(bench, own, cost, other)
+            change = verdict.after - verdict.before + _noise(temperature, luck, other)
+            if change < least - _TIE / 2 and (place < 0 or verdict.similarity >= bench.least_similarity - _TIE):
+                best, least = other, change
+        if best != own:
+            merge(lists, ledger, best, own)
+
+
+@inner
+def _noise(temperature: float, seed: int, supernode: int) -> float:
+    return temperature * np.log(-np.log(uniform(seed, supernode) + 2.0**-54)) if temperature else 0.0
+
+
+@kernel
+def form_stars(bench: Bench) -> None:
+    """Merge a supernode with a single node that most of its members link to, or from, if they pay as a star."""
+    ledger, layers = bench.ledger, bench.lists.layers
+    is_star = np.zeros(len(ledger.first), np.bool_)
+    for supernode in range(len(is_star)):
+        size = wide(ledger.sizes[supernode])
+        if size < 2 or is_star[supernode]:
+            continue
+        cost, best, most = _take_up(bench, supernode), -1, _TIE
+        budget = affordable(ledger.volumes[supernode])
+        for row in range(1, bench.ours.length[0]):
+            key, spokes = bench.ours.cells[row, KEY], wide(bench.ours.cells[row, EDGES])
+            hub = wide(key >> layers - 1)
+            if hub >= len(is_star) or ledger.sizes[hub] != 1 or ledger.labels[hub] != ledger.labels[supernode]:
+                continue
+            budget -= ledger.volumes[hub] + bench.ours.length[0]
+            if 2 * spokes <= size or budget < 0:
+                continue
+            verdict = _weigh(bench, supernode, cost, hub)
+            back = bench.ours.rows[key ^ 1] if layers == 2 else 0
+            edges = bench.ours.cells[INSIDE, EDGES] // 2 + spokes + (bench.ours.cells[back, EDGES] if back else 0)
+            star = star_cost(bench.prices, size + 1, (size + 1) * size * layers // 2, edges, spokes)
+            _, usual, alike = bundle_at(bench.ours, row)
+            star += unlike_cost(bench.prices, spokes, usual, alike)
+            gain = verdict.before - (verdict.after - verdict.inside + star)
+            if gain > most and star < verdict.inside:
+                best, most = hub, gain
+        if best >= 0:
+            is_star[merge(bench.lists, ledger, supernode, best)] = True

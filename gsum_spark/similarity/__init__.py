@@ -1,0 +1,1 @@
+"""Pairs of nodes with like neighbours."""
