@@ -71,10 +71,6 @@ def unmerged(graph: ShardedGraph, labels: int) -> tuple[Census, float]:
     ) + links + times_bits * census.repeats
 
 
-def take_census(graph: ShardedGraph, homes: Ints, alone: Census) -> Census:
-    return encode(graph, homes, alone, bits=True).census
-
-
 def _inside_degrees(shard: Shard, homes: Ints) -> Ints:
     lists = shard.owners()
     inside = homes[shard.first + lists // shard.layers] == homes[shard.neighbours]

@@ -7,7 +7,10 @@ from gsum_spark.errors import InputError, require_whole
 
 CostName = Literal["bits", "edges"]
 
-BANDS, ROWS = 25, 2  # their threshold is 0.2; below it, bits are saved mostly by groups that mean nothing
+ROWS = 2
+# Below the threshold of 25 bands, 0.2, bits are saved mostly by groups that mean nothing. Parts are saved at any
+# similarity, but groups from more than 3 bands stand in the way of better pairs.
+BANDS = {"bits": 25, "edges": 3}
 MOST_BANDS, MOST_ROWS = 1000, 32
 SHUFFLES = 20  # of a labelling that is scored, as in the paper
 
@@ -19,7 +22,7 @@ class Lossless:
     Args:
         cost: What to make small: "bits" of description, or "edges", the number of superedges, glyphs and corrections.
         bands: The resolution: no merge is made below the similarity (1 / bands) ** (1 / rows). By default 25 for
-            "bits", and no such limit for "edges".
+            "bits"; "edges" then has no such limit.
         rows: The minhashes in a band.
 
     Example:

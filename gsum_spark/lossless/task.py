@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Floats, Ints
 from gsum_spark.graph.kernels.rows import Picked
 from gsum_spark.hashing import derive
 from gsum_spark.lossless.groups import candidate_groups
@@ -13,7 +13,7 @@ from gsum_spark.lossless.kernels.improving import Bench, form_stars, merge_group
 from gsum_spark.lossless.kernels.ledger import Ledger, Lists, count_bundles, empty_tally, enrol
 from gsum_spark.lossless.kernels.partners import index_of
 
-_PARTNERS = 6  # weighed exactly, for each merge or move
+_PARTNERS = 5  # weighed exactly, for each merge or move
 
 
 class Steps(NamedTuple):
@@ -36,6 +36,7 @@ class State(NamedTuple):
 
     homes: Ints
     sizes: Ints  # by node: that of the supernode that goes by its number
+    twins: Ints  # by node: how many it stands for, itself included; 0 if an earlier twin stands for it
     labels: Ints
     census: Census
 
@@ -46,22 +47,44 @@ class Outcome(NamedTuple):
     fewer_bundles: float  # than before; one between two tasks counts half in each
 
 
-def _open(picked: Picked, state: State) -> tuple[Lists, Ledger]:
-    nodes, shard = picked
-    own, layers = len(nodes), shard.layers
-    targets = np.minimum(np.searchsorted(nodes, shard.neighbours), own - 1)
-    foreign = nodes[targets] != shard.neighbours
-    frozen, position = np.unique(state.homes[shard.neighbours[foreign]], return_inverse=True)
-    targets[foreign] = own + position
-    keys, offsets, weights = targets * layers + shard.owners() % layers, shard.offsets[::layers].copy(), shard.weights
-    if len(looped := np.flatnonzero(shard.loops)):
-        weights = np.insert(weights if len(weights) else np.ones(len(keys)), offsets[looped], shard.loops[looped])
-        keys = np.insert(keys, offsets[looped], (own + len(frozen)) * layers)
-        offsets[1:] += np.cumsum(shard.loops > 0)
-    times = np.minimum(weights if state.census.repeats else np.empty(0), 2**31 - 1).astype(np.int32)
-    lists = Lists(layers, offsets, keys.astype(np.int32), times)
+def _entries(picked: Picked, state: State) -> tuple[Ints, Ints, Ints, Floats]:
+    """For each entry that stands for others: its list, its neighbour, its edges and its multiplicity.
 
-    homes = np.append(np.searchsorted(nodes, state.homes[nodes]), own + np.arange(len(frozen) + 1)).astype(np.int32)
+    Loops lead to a node past all others. Edges among twins are entries from a node to itself.
+    """
+    (nodes, shard), lists = picked, picked.shard.owners()
+    rows, weights = lists // shard.layers, shard.weights if len(shard.weights) else np.ones(len(lists))
+    theirs, ours = state.twins[shard.neighbours], state.twins[nodes].astype(np.int64)
+    kept = np.flatnonzero(theirs)
+    # A node that links with its twins lists all of them, and nothing stands for those entries.
+    unlisted = np.diff(shard.offsets) - np.bincount(lists, theirs, len(shard.offsets) - 1).astype(np.int64)
+    among, looped = np.flatnonzero(unlisted), np.flatnonzero(shard.loops)
+    heaviest = np.maximum.reduceat(np.append(weights, 0), shard.offsets)[among]  # as `find_twins` has it
+    columns = [
+        (lists[kept], shard.neighbours[kept], ours[rows[kept]] * theirs[kept], weights[kept]),
+        (among, nodes[among // shard.layers], ours[among // shard.layers] * unlisted[among], heaviest),
+        (looped * shard.layers, np.full(len(looped), len(state.homes)), ours[looped], shard.loops[looped]),
+    ]
+    lists, neighbours, edges, times = (np.concatenate(column) for column in zip(*columns, strict=True))
+    order = np.argsort(lists, kind="stable")
+    return lists[order], neighbours[order], edges[order], times[order]
+
+
+def _open(picked: Picked, state: State) -> tuple[Lists, Ledger]:
+    nodes, own, layers = picked.nodes, len(picked.nodes), picked.shard.layers
+    owners, neighbours, edges, times = _entries(picked, state)
+    known_as, numbers = np.append(state.homes, len(state.homes)), np.zeros(len(state.homes) + 1, np.int32)
+    known_as[nodes] = nodes
+    numbers[known_as[neighbours]] = 1
+    numbers[nodes] = 0
+    frozen = np.flatnonzero(numbers[:-1])
+    numbers[np.concatenate([nodes, frozen, [-1]])] = np.arange(own + len(frozen) + 1)
+    keys = (numbers[known_as[neighbours]] * layers + owners % layers).astype(np.int32)
+    times = np.minimum(times if state.census.repeats else np.empty(0), 2**31 - 1)
+    offsets = np.searchsorted(owners, np.arange(own + 1) * layers)
+    lists = Lists(layers, offsets, keys, edges, times.astype(np.int32), state.twins[nodes].astype(np.int64))
+
+    homes = np.append(numbers[state.homes[nodes]], own + np.arange(len(frozen) + 1)).astype(np.int32)
     sizes = np.concatenate([np.zeros(own, np.int64), state.sizes[frozen], [1]])
     first, after, before, unused = (np.zeros(size, np.int32) for size in (own, own, own, own + 1))
     ledger = Ledger(homes, sizes, np.zeros(own, np.int64), state.labels[nodes], first, after, before, unused)

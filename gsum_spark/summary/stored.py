@@ -77,7 +77,7 @@ class Summary:
         return self._exact().edge_table()
 
     def pack(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> int:
-        """Write a lossless summary's graph as one `.gsum` file, and return its size. The arguments are as for `save`."""
+        """Write a lossless summary's graph as one `.gsum` file, and return its size. Arguments are as for `save`."""
         from gsum_spark.archive.file import packed_output, write_packed
 
         scratch = None if work_dir is None else os.fspath(work_dir)
@@ -86,7 +86,7 @@ class Summary:
 
     def _lossless_manifest(self) -> Manifest:
         if self._manifest["method"] != "lossless":
-            raise InputError(f"{self._name} is a lossy summary, and keeps no edges. Use --method lossless.")
+            raise InputError(f"{self._name} is lossy, and keeps no edges. Use --method lossless.")
         return self._manifest
 
     def _exact(self) -> ExactGraph:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.graph.kernels.rows import Picked
+from gsum_spark.graph.kernels.rows import pick
 from gsum_spark.lossless import task
 from gsum_spark.lossless.encoding import encode, unmerged
 from gsum_spark.lossless.kernels.costs import prices_at
@@ -71,14 +71,18 @@ def test_bits_are_those_of_the_documented_code(tmp_path, seed):
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_merge_changes_the_cost_as_predicted(directed, bits):
     matrix, truth = block_matrix([8] * 3, [[0.95, 0.9, 0.1], [0.9, 0, 0.1], [0.1, 0.1, 0.9]], 0, directed)
-    graph = sharded(matrix + np.diag(truth == 1), directed)
-    homes = np.array(
-        [min(np.flatnonzero((truth == truth[node]) & (np.arange(24) % 6 == node % 6))) for node in range(24)]
-    )
+    copies = np.append(np.arange(24), [0, 0, 1])  # node 0 gets two twins that it links with, and node 1 another
+    matrix, truth = matrix[np.ix_(copies, copies)], truth[copies]
+    matrix[np.ix_([0, 24, 25], [0, 24, 25])] = 1 - np.eye(3)
+    graph, twins = sharded(matrix + np.diag(truth == 1), directed), np.bincount(copies, minlength=27)
+    homes = np.array([min(np.flatnonzero((truth == truth[node]) & (copies % 6 == node % 6))) for node in copies])
     alone, _ = unmerged(graph, 1)
     before = encode(graph, homes, alone, bits)
-    prices, state = prices_at(before.census, bits), task.State(homes, np.bincount(homes), np.zeros(24, np.int32), alone)
-    lists, ledger = task._open(Picked(np.arange(24), graph.shards.gather()[0]), state)
+    prices, state = (
+        prices_at(before.census, bits),
+        task.State(homes, np.bincount(homes), twins, np.zeros(27, np.int32), alone),
+    )
+    lists, ledger = task._open(pick(graph.shards.gather()[0], np.arange(24)), state)
     ours, theirs, compared = empty_tally(ledger, lists.layers), empty_tally(ledger, lists.layers), 0
 
     def cost(encoding):
@@ -88,7 +92,8 @@ def test_a_merge_changes_the_cost_as_predicted(directed, bits):
 
     for one, other in product(np.unique(homes).tolist(), repeat=2):
         after = encode(graph, np.where(homes == other, one, homes), alone, bits)
-        if one != other and max(after.supernodes.glyphs.max(), before.supernodes.glyphs.max()) < 2:  # no stars
+        shapes = [found.glyphs[found.of_node[[one, other]]] for found in (before.supernodes, after.supernodes)]
+        if one != other and np.max(shapes) < 2:  # the search weighs stars apart
             take_tally(lists, ledger, one, ours)
             take_tally(lists, ledger, other, theirs)
             own = total_cost(prices, lists.layers, ledger, one, ours)

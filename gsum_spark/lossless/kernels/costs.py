@@ -88,6 +88,8 @@ def estimated_cost(prices: Prices, pairs: int, edges: int, usual: int, alike: in
     """A bundle's cost, less that of sending its multiplicities plainly. It is exact without repeats."""
     if not prices.bits:
         return min(edges, 1 + pairs - alike)
+    if edges == 1 and not inside:  # most bundles: a short way to the same answer
+        return 1 + _BITS_PER_NAT * log_rising(prices.table, pairs - 1, 1) + prices.bundle
     count = number_bits(prices, edges + inside)  # only the inside is sent even if it is empty
     if 2 * edges > pairs:
         count = min(count, number_bits(prices, pairs - edges + 1) + unlike_cost(prices, edges, usual, alike))

@@ -110,17 +110,21 @@ def move_nodes(bench: Bench, index: Index, temperature: float, seed: int) -> Non
         home, luck = wide(ledger.home[node]), mix(seed, node)
         if uniform(luck, -1) * ledger.volumes[home] > affordable(lists.offsets[node + 1] - lists.offsets[node]) // 4:
             continue
-        if ledger.sizes[home] == 1:
+        if ledger.sizes[home] == lists.twins[node]:
             own, home = home, -1
         else:
             own = single_out(lists, ledger, node)
-        found, cost = find_partners(lists, ledger, index, node, home, luck), _take_up(bench, own)
-        best, least = own, _noise(temperature, luck, own) + (_TIE if home >= 0 else -_TIE)
-        for place in range(-1 if home >= 0 else 0, found):
-            other = home if place < 0 else index.partners[place]
+        cost, best, least, misfit = _take_up(bench, own), own, _noise(temperature, luck, own) - _TIE, 1.0
+        if home >= 0:
+            verdict = _weigh(bench, own, cost, home)
+            change, misfit = verdict.after - verdict.before + _noise(temperature, luck, home), 1 - verdict.similarity
+            best, least = (home, change) if change < least + 2 * _TIE else (best, least)
+        restless = uniform(luck, -2) < 0.05 + 2 * misfit  # a node that is much like its fellows seldom looks elsewhere
+        for place in range(find_partners(lists, ledger, index, node, home, luck) if restless else 0):
+            other = index.partners[place]
             verdict = _weigh(bench, own, cost, other)
             change = verdict.after - verdict.before + _noise(temperature, luck, other)
-            if change < least - _TIE / 2 and (place < 0 or verdict.similarity >= bench.least_similarity - _TIE):
+            if change < least - _TIE / 2 and verdict.similarity >= bench.least_similarity - _TIE:
                 best, least = other, change
         if best != own:
             merge(lists, ledger, best, own)

@@ -1,5 +1,6 @@
 """A task's supernodes, and what merging two of them would change.
 
+Twins are never parted, so here a *node* stands for all its twins, and an entry of its list for all their edges.
 A task owns some whole supernodes. The others are frozen: it knows only their sizes. Bundles are tallied from the
 members' lists whenever they are needed, so nothing has to be kept up to date but who is in which supernode.
 """
@@ -22,7 +23,9 @@ class Lists(NamedTuple):
     layers: int
     offsets: Ints  # by node; its layers lie together
     keys: Ints  # target * layers + layer
+    edges: Ints  # how many each entry stands for
     multiplicities: Ints  # empty if all are 1
+    twins: Ints  # by node, how many it stands for
 
 
 class Ledger(NamedTuple):
@@ -48,7 +51,7 @@ class Tally(NamedTuple):
 
 def empty_tally(ledger: Ledger, layers: int) -> Tally:
     keys = len(ledger.home) * layers
-    return Tally(np.zeros(keys, np.int32), np.zeros((keys + 1, 4), np.int32), np.ones(1, np.int64))
+    return Tally(np.zeros(keys, np.int32), np.zeros((keys + 1, 4), np.int64), np.ones(1, np.int64))
 
 
 @inner
@@ -56,7 +59,7 @@ def detach(lists: Lists, ledger: Ledger, node: int) -> None:
     old = ledger.home[node]
     ledger.after[ledger.before[node]], ledger.before[ledger.after[node]] = ledger.after[node], ledger.before[node]
     ledger.first[old] = ledger.after[node]
-    ledger.sizes[old] -= 1
+    ledger.sizes[old] -= lists.twins[node]
     ledger.volumes[old] -= lists.offsets[node + 1] - lists.offsets[node]
     if ledger.sizes[old] == 0:
         ledger.unused[ledger.unused[-1]] = old
@@ -73,7 +76,7 @@ def attach(lists: Lists, ledger: Ledger, node: int, supernode: int) -> None:
         ledger.after[ledger.before[head]] = node
         ledger.before[head] = node
     ledger.home[node] = supernode
-    ledger.sizes[supernode] += 1
+    ledger.sizes[supernode] += lists.twins[node]
     ledger.volumes[supernode] += lists.offsets[node + 1] - lists.offsets[node]
 
 
@@ -103,7 +106,7 @@ def single_out(lists: Lists, ledger: Ledger, node: int) -> int:
 @inner
 def merge(lists: Lists, ledger: Ledger, one: int, other: int) -> int:
     """Move the smaller supernode's members to the larger, and return that."""
-    if ledger.sizes[one] < ledger.sizes[other]:
+    if ledger.volumes[one] < ledger.volumes[other]:
         one, other = other, one
     while ledger.sizes[other]:
         node = wide(ledger.first[other])
@@ -118,8 +121,8 @@ def take_tally(lists: Lists, ledger: Ledger, supernode: int, tally: Tally) -> No
     for row in range(1, tally.length[0]):
         rows[cells[row, KEY]] = 0
     cells[INSIDE, EDGES] = cells[INSIDE, ALIKE] = 0
-    length, node = 1, ledger.first[supernode]
-    for _ in range(ledger.sizes[supernode]):
+    length, node, left = 1, ledger.first[supernode], ledger.sizes[supernode]
+    while left:
         for entry in range(lists.offsets[node], lists.offsets[node + 1]):
             other = ledger.home[lists.keys[entry] >> shift]
             key = other << shift | lists.keys[entry] & shift
@@ -128,13 +131,13 @@ def take_tally(lists: Lists, ledger: Ledger, supernode: int, tally: Tally) -> No
                 row = rows[key] = length
                 cells[row, KEY], cells[row, EDGES], cells[row, ALIKE] = key, 0, 0
                 length += 1
-            cells[row, EDGES] += 1
-            times = lists.multiplicities[entry] if len(lists.multiplicities) else 1
-            if cells[row, ALIKE] == 0 or (cells[row, ALIKE] == 1 and times < cells[row, USUAL]):
-                cells[row, USUAL], cells[row, ALIKE] = times, 1
-            elif times == cells[row, USUAL]:
-                cells[row, ALIKE] += 1
-        node = ledger.after[node]
+            edges, times = lists.edges[entry], lists.multiplicities[entry] if len(lists.multiplicities) else 1
+            cells[row, EDGES] += edges
+            if times == cells[row, USUAL]:
+                cells[row, ALIKE] += edges
+            elif edges + (times < cells[row, USUAL]) > cells[row, ALIKE]:
+                cells[row, USUAL], cells[row, ALIKE] = times, edges
+        node, left = ledger.after[node], left - lists.twins[node]
     tally.length[0] = length
 
 
@@ -190,8 +193,10 @@ def weigh_merge(
     before, after = our_cost + total_cost(prices, layers, ledger, other, theirs), supernode_cost(prices, size)
     inside = pooled(bundle_at(ours, INSIDE), bundle_at(theirs, INSIDE))
     our_ends, their_ends, shared = wide(ours.cells[INSIDE, EDGES]), wide(theirs.cells[INSIDE, EDGES]), 0
+    our_volume, their_volume = our_ends, their_ends
     for row in range(1, ours.length[0]):
         key, bundle = ours.cells[row, KEY], bundle_at(ours, row)
+        our_volume += bundle[0]
         if key >> shift == other:
             before -= between_cost(prices, our_size * their_size, bundle)  # it was counted from both sides
             inside = pooled(inside, pooled(bundle, bundle))
@@ -202,11 +207,11 @@ def weigh_merge(
             bundle = pooled(bundle, bundle_at(theirs, theirs.rows[key]))
         after += between_cost(prices, size * ledger.sizes[key >> shift], bundle)
     for row in range(1, theirs.length[0]):
-        key = theirs.cells[row, KEY]
+        key, their_volume = theirs.cells[row, KEY], their_volume + theirs.cells[row, EDGES]
         if key >> shift != one and not ours.rows[key]:
             after += between_cost(prices, size * ledger.sizes[key >> shift], bundle_at(theirs, row))
     shared += min(our_ends * their_size, their_ends * our_size)
-    either = ledger.volumes[one] * their_size + ledger.volumes[other] * our_size - shared
+    either = our_volume * their_size + their_volume * our_size - shared
     own = inside_cost(prices, layers, size, inside)
     return Verdict(before, after + own, own, shared / either if either else 1.0)
 
