@@ -69,7 +69,8 @@ def _read_sorted_column(streams: Iterator[bytes], count: int, integers: bool) ->
 def _lists(part: Part) -> bytes:
     room = 4 * len(part.targets)
     while True:
-        code_lists(coder := Coder.writing(room), own := part._replace(offsets=part.offsets.copy()), fresh_memory(own))
+        own = part._replace(offsets=part.offsets.copy(), targets=part.targets.copy())  # the coder writes in both
+        code_lists(coder := Coder.writing(room), own, fresh_memory(own))
         if (written := coder.written()) is not None:
             return written
         room = 4 * room

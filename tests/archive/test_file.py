@@ -29,11 +29,22 @@ def resealed(data, change):
     return layout.header_bytes(header) + b"".join(map(layout.frame_bytes, frames))
 
 
+def kept_graph(directed):
+    """What the files in format_1/ hold. They are never written again: every release must open them."""
+    pairs = {(node, (node // 9 * 9 + step**3 % 31) % 700) for node in range(700) for step in range(node % 23)}
+    pairs |= {(node, node * node % 700) for node in range(700)}
+    if directed:
+        rows = [(f"é{src}", f"é{dst}") for src, dst in pairs for _ in range(1 + (src * dst % 11 == 1))]
+        return sorted(rows), {f"é{node}": [None, "x", "y"][node % 3] for node in range(705)}
+    rows = [(src**5 - 999, dst**5 - 999, 1 + src * dst % 5**9) for src, dst in pairs if src <= dst]
+    return sorted(rows), {node**5 - 999: node % 4 for node in range(705)}
+
+
 @pytest.mark.parametrize("name", ["directed", "undirected"])
 def test_files_of_format_1_still_open(name):
-    folder = Path(__file__).parent / "format_1"
-    edges, _ = gs.unpack(folder / f"{name}.gsum")
-    assert f"{len(edges)}" == dict(line.split() for line in (folder / "rows.txt").read_text().splitlines())[name]
+    edges, nodes = gs.unpack(Path(__file__).parent / f"format_1/{name}.gsum")
+    rows = sorted(tuple(row.values()) for row in edges.to_arrow().to_pylist())
+    assert (rows, {row["id"]: row["label"] for row in nodes.to_arrow().to_pylist()}) == kept_graph(name == "directed")
 
 
 def test_numbers_of_any_width():
@@ -54,7 +65,7 @@ def test_shuffled_communities_cost_little_more_than_their_entropy(tmp_path):
     size = gs.summarize(gs.read_graph(write_rows(tmp_path / "edges", rows)), gs.Lossless()).pack(
         tmp_path / "packed.gsum"
     )
-    assert 2.0 < 8 * size / len(rows) < 3.2  # the blocks alone take 2.3 bits an edge, and gaps 6.7
+    assert 2.0 < 8 * size / len(rows) < 3.2  # which pairs inside the blocks are linked takes 2 bits an edge
 
 
 def test_every_cut_and_every_changed_byte_is_refused(tmp_path, packed):
