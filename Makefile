@@ -31,9 +31,10 @@ format: $(READY)
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-bench: $(READY)  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then on Spark.
+bench: $(READY)  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then how methods scale.
 	$(BIN)/python benchmarks/blocks.py $(GRAPHS)
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/lossless.py growth
 
 install: $(READY)
 

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import cyclopts
 import numpy as np
-from measuring import compile_kernels, gsum, nmi, print_row, watch
+from measuring import compile_kernels, gsum, nmi, print_row, simple_edges, watch
 
 import gsum_spark as gs
-from gsum_spark.arrays import Ints
 
 _COLUMNS = [
     *("Graph", "Edges", "Blocks", "Nats", "Over graph-tool's", "From a 10% sample"),
@@ -17,20 +16,9 @@ _COLUMNS = [
 ]
 
 
-def _simple_edges(graph: gs.Graph) -> tuple[Ints, list[str]]:
-    """The edges between nodes numbered from 0, and the nodes' ids."""
-    parts = []
-    for shard in graph._named.sharded.shards.gather():
-        rows, layers = np.divmod(shard.owners(), shard.layers)
-        pairs = np.column_stack([shard.first + rows, shard.neighbours])
-        parts.append(pairs[layers == 0] if graph.directed else pairs[pairs[:, 0] < pairs[:, 1]])
-    linked, edges = np.unique(np.concatenate(parts), return_inverse=True)
-    return edges.reshape(-1, 2), list(map(str, graph._named.ids_of(linked).to_pylist()))
-
-
 def _compare(given: str, directed: bool, peer_python: str, scratch: Path) -> list[object]:
     path, _, truth_path = given.partition("=")
-    edges, ids = _simple_edges(gs.read_graph(path, directed=directed))
+    edges, ids = simple_edges(gs.read_graph(path, directed=directed))
     np.save(scratch / "edges.npy", edges)
     np.savetxt(scratch / "edges.tsv", edges, "%d", "\t")
     command = [

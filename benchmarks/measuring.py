@@ -1,6 +1,7 @@
 """What the benchmarks share: running a program under watch, scoring labels, printing a table."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,18 +15,24 @@ import numpy as np
 import psutil
 from scipy.stats import entropy
 
+import gsum_spark as gs
 from gsum_spark.arrays import Ints
 
 
 class Run(NamedTuple):
     result: dict[str, Any]  # the JSON that it printed
     seconds: float
+    cpu_seconds: float
     megabytes: float  # peak resident memory of the process itself: on Spark, the driver's Python
+
+
+def _cpu_of_children() -> float:
+    return os.times().children_user + os.times().children_system
 
 
 def watch(*command: object) -> Run:
     with tempfile.TemporaryFile() as printed:
-        started, peak = time.perf_counter(), 0
+        started, used, peak = time.perf_counter(), _cpu_of_children(), 0
         process = psutil.Popen(list(map(str, command)), stdout=printed)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
@@ -34,17 +41,28 @@ def watch(*command: object) -> Run:
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, process.args)
         printed.seek(0)
-        return Run(json.load(printed), time.perf_counter() - started, peak / 2**20)
+        return Run(json.load(printed), time.perf_counter() - started, _cpu_of_children() - used, peak / 2**20)
 
 
 def gsum(*arguments: object) -> Run:
     return watch(sys.executable, "-m", "gsum_spark", *arguments, "--json", "--quiet", "--overwrite")
 
 
-def compile_kernels(scratch: Path) -> None:
+def compile_kernels(scratch: Path, method: str = "blocks") -> None:
     """So that no timed run pays for it."""
     gsum("generate", "planted", "--nodes", 2000, "--edges", 4000, "--out", scratch / "warm.tsv")
-    gsum("summarize", scratch / "warm.tsv", "--out", scratch / "warm")
+    gsum("summarize", scratch / "warm.tsv", "--out", scratch / "warm", "--method", method, "--shard-edges", 3000)
+
+
+def simple_edges(graph: gs.Graph) -> tuple[Ints, list[str]]:
+    """The edges between nodes numbered from 0, and the nodes' ids."""
+    parts = []
+    for shard in graph._named.sharded.shards.gather():
+        rows, layers = np.divmod(shard.owners(), shard.layers)
+        pairs = np.column_stack([shard.first + rows, shard.neighbours])
+        parts.append(pairs[layers == 0] if graph.directed else pairs[pairs[:, 0] < pairs[:, 1]])
+    linked, edges = np.unique(np.concatenate(parts), return_inverse=True)
+    return edges.reshape(-1, 2), list(map(str, graph._named.ids_of(linked).to_pylist()))
 
 
 def nmi(first: Ints, second: Ints) -> float:

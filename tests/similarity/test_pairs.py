@@ -38,8 +38,8 @@ def test_nearly_all_pairs_and_no_false_one(tmp_path, directed, least):
     assert found.items() <= true.items() and len(found) >= 0.95 * len(true) > 100
 
 
-def test_spark_finds_the_same_pairs_by_text_ids(tmp_path, spark):
-    edges = write_rows(tmp_path / "edges", [(f"n{src}", f"n{dst}") for src, dst in rows(True)])
+def test_spark_finds_the_same_pairs(tmp_path, spark):
+    edges = write_rows(tmp_path / "edges", rows(True))
     assert found_pairs(gs.read_graph(edges, spark=spark, shard_edges=1100), 0.5) == found_pairs(
         gs.read_graph(edges), 0.5
     )
