@@ -14,7 +14,7 @@ from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.hashing import derive
 from gsum_spark.lossless.encoding import encode
 from gsum_spark.lossless.kernels.costs import Census
-from gsum_spark.lossless.options import BANDS, Lossless
+from gsum_spark.lossless.options import BANDS, CostName, Lossless
 from gsum_spark.lossless.task import Rules, State, Steps, improve
 from gsum_spark.lossless.twins import find_twins
 from gsum_spark.progress import counted, status
@@ -22,17 +22,19 @@ from gsum_spark.progress import counted, status
 _BARS = (0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.16, 0.12, 0.09, 0.06, 0.03, 0.0)
 # Counts of parts tie often, and moves that cost a little lead off those plateaus. Bits seldom tie.
 _COOLING = {"edges": (0.25,) * 6 + (0.2,) * 8 + (0.15,) * 6 + (0.1, 0.1, 0.0, 0.0), "bits": (0.0,) * 4}
-_MOST_MOVING_ROUNDS = 6
 
 
-def _schedule(bands: int, stars: bool, cooling: tuple[float, ...], tasks: int) -> list[Steps]:
-    every_band = range(1, bands + 1)
+def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[Steps]:
+    """Parts are saved by pairs of low similarity too, which take more rounds to meet in one task."""
+    every_band, cooling = range(1, bands + 1), _COOLING[cost]
     if tasks == 1:
         return [Steps(every_band, _BARS, cooling, stars)]
-    merging = [Steps(every_band, _BARS[:2]), *(Steps(bars=_BARS[at : at + 3]) for at in (2, 5)), Steps(bars=_BARS[8:])]
-    passes = max(len(cooling) // _MOST_MOVING_ROUNDS, 2)
-    moving = [Steps(bars=(0.0,), temperatures=cooling[at : at + passes]) for at in range(0, len(cooling), passes)]
-    return merging + moving + [Steps(stars=True)] * stars
+    if cost == "bits":
+        later = [Steps(bars=_BARS[2:7]), Steps(bars=_BARS[7:]), *[Steps(temperatures=cooling[:2])] * 2]
+    else:
+        later = [Steps(bars=bars) for bars in (_BARS[2:5], _BARS[5:8], _BARS[8:])]
+        later += [Steps(bars=(0.0,), temperatures=cooling[at : at + 4]) for at in range(0, len(cooling), 4)]
+    return [Steps(every_band, _BARS[:2]), *later, *[Steps(stars=True)] * stars]
 
 
 def _minhashes(shard: Shard, seed: int) -> Ints:
@@ -108,7 +110,7 @@ def find_supernodes(graph: ShardedGraph, labels: Ints, alone: Census, options: L
     first_twins = find_twins(graph, labels)
     twins = np.bincount(first_twins, minlength=graph.nodes).astype(np.int32)
     state = State(first_twins, twins, twins, labels, encode(graph, first_twins, alone, bits).census)
-    schedule = _schedule(bands, rules.least_similarity < 1, _COOLING[options.cost], len(graph.shards))
+    schedule = _schedule(options.cost, bands, rules.least_similarity < 1, len(graph.shards))
     for number, steps in enumerate(schedule, 1):
         status(f"round {number} of {len(schedule)}: {counted(state.census.supernodes, 'supernode')}")
         state = _round(graph, state, rules, steps, derive(seed, "round", number))

@@ -13,6 +13,7 @@ from gsum_spark.lossless.kernels.improving import Bench, form_stars, merge_group
 from gsum_spark.lossless.kernels.ledger import Ledger, Lists, count_bundles, empty_tally, enrol
 from gsum_spark.lossless.kernels.partners import index_of
 
+_STALE = 0.05  # prices are worked out again once the count of supernodes has changed by this share
 _PARTNERS = 5  # weighed exactly, for each merge or move
 
 
@@ -104,13 +105,15 @@ def improve(picked: Picked, state: State, rules: Rules, steps: Steps, tasks: int
 
     supernodes, bundles = len(speakers()), count_bundles(lists, ledger, ours)
 
+    census, counted_at = state.census, supernodes
+
     def bench() -> Bench:
         """At the prices that hold if the other tasks have got as far."""
-        census = state.census
-        if rules.bits:
-            k = max(census.supernodes - tasks * (supernodes - len(speakers())), len(speakers()))
-            linked = max(round(census.bundles - tasks * (bundles - count_bundles(lists, ledger, ours))), 0)
-            census = census._replace(supernodes=k, bundles=linked)
+        nonlocal census, counted_at
+        if rules.bits and abs((now := len(speakers())) - counted_at) > _STALE * counted_at:
+            k, counted_at = max(state.census.supernodes - tasks * (supernodes - now), now), now
+            linked = round(state.census.bundles - tasks * (bundles - count_bundles(lists, ledger, ours)))
+            census = census._replace(supernodes=k, bundles=max(linked, 0))
         return Bench(lists, ledger, prices_at(census, rules.bits), rules.least_similarity, ours, theirs)
 
     if steps.bands:
@@ -118,7 +121,7 @@ def improve(picked: Picked, state: State, rules: Rules, steps: Steps, tasks: int
             picked.shard, state.labels[nodes], speakers, steps.bands, rules.rows, seed
         ):
             merge_groups(bench(), offsets, members, threshold / (1 + threshold))
-    index, promise = index_of(lists, len(ledger.home), _PARTNERS), np.ones(len(nodes))
+    index, promise = index_of(lists, len(ledger.home), _PARTNERS, rules.least_similarity), np.ones(len(nodes))
     for turn, bar in enumerate(steps.bars):
         merge_pairs(bench(), index, promise, bar, derive(seed, "merge", turn))
     for turn, temperature in enumerate(steps.temperatures):

@@ -21,7 +21,8 @@ class Index(NamedTuple):
     shared: Ints  # by node; all 0 between calls
     touched: Ints
     partners: Ints  # the answer, best first
-    scores: Floats
+    scores: Floats  # shared neighbours over the two degrees
+    least_score: float  # that one shared neighbour must be able to reach
 
 
 @kernel
@@ -34,10 +35,10 @@ def _holders(lists: Lists, ends: Ints) -> Ints:
     return holders
 
 
-def index_of(lists: Lists, targets: int, partners: int) -> Index:
+def index_of(lists: Lists, targets: int, partners: int, least_similarity: float) -> Index:
     offsets = np.append(0, np.cumsum(np.bincount(lists.keys, minlength=targets * lists.layers)))
     shared = np.zeros(len(lists.offsets) - 1, np.int32)
-    answer = np.empty(partners, np.int64), np.empty(partners)
+    answer = np.empty(partners, np.int64), np.empty(partners), least_similarity / 2
     return Index(offsets, _holders(lists, offsets.copy()), shared, shared.copy(), *answer)
 
 
@@ -82,8 +83,10 @@ def find_partners(lists: Lists, ledger: Ledger, index: Index, node: int, skipped
     found, most = 0, affordable(ledger.volumes[own])
     for position in range(touched):
         holder = index.touched[position]
-        score = index.shared[holder] / (end - start + lists.offsets[holder + 1] - lists.offsets[holder])
-        index.shared[holder] = 0
+        shared, index.shared[holder] = index.shared[holder], 0
+        if shared == 1 and (end - start + 1) * index.least_score > 1:  # most are, so spare them a look at the holder
+            continue
+        score = shared / (end - start + lists.offsets[holder + 1] - lists.offsets[holder])
         if found < len(index.partners) or score > index.scores[found - 1]:
             partner = ledger.home[holder]
             allowed = partner != own and partner != skipped and ledger.labels[partner] == ledger.labels[own]
