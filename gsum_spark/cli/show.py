@@ -1,15 +1,16 @@
 """`gsum show`."""
 
 from gsum_spark.cli.flags import DEFAULT_SESSION, Session
-from gsum_spark.cli.text import print_result
+from gsum_spark.cli.text import graph_words, print_result
 from gsum_spark.errors import require_whole
+from gsum_spark.progress import counted
 
 
 def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> None:
-    """Print what a stored summary, or a folder of shards, holds.
+    """Print what a stored summary, a folder of shards or a packed file holds.
 
     Args:
-        path: A folder that gsum summarize or gsum shard wrote.
+        path: What gsum summarize, gsum shard or gsum pack wrote.
         top: How many of the largest supernodes to list.
     """
     require_whole("--top", top, 0)
@@ -21,7 +22,14 @@ def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> 
 
     with workplace(session, [path], lambda _: 0) as spark:
         storage = backend_of(spark).storage(path)
-        if (find_manifest(storage, storage.resolve(path)) or {}).get("kind") == SHARDS:
+        if path.endswith(".gsum") and not storage.is_folder(storage.resolve(path)):
+            from gsum_spark.archive.file import packed_header
+
+            facts, nodes, parts = packed_header(backend_of(spark), path)
+            result = {"path": path, "kind": "packed graph", "nodes": nodes, "parts": parts, **facts._asdict()}
+            result["checksum"] = f"{facts.checksum:016x}"
+            lines = [f"{graph_words(result | {'edges': facts.links})}, packed in {counted(parts, 'part')}."]
+        elif (find_manifest(storage, storage.resolve(path)) or {}).get("kind") == SHARDS:
             result = {"path": path, **read_manifest(storage, path, SHARDS)}
             lines = shards_lines(result)
         else:

@@ -51,6 +51,7 @@ def test_summarize_pack_restore(gsum, tmp_path):
     printed = gsum("summarize odd.csv --nodes kinds.csv --label kind --method lossless --out out")[1]
     assert "kept exactly" in printed and printed.startswith(gsum("show out")[1])
     assert json.loads(gsum("pack out --out odd.gsum --json")[1])["bytes"] == (tmp_path / "odd.gsum").stat().st_size
+    assert gsum("show odd.gsum")[1] == "5 nodes and 3 directed edges, packed in 1 part.\n"
     for source in ("out", "odd.gsum"):
         assert "4 rows" in gsum(f"restore {source} --out back.csv --nodes-out nodes.tsv --overwrite")[1]
         assert sorted((tmp_path / "back.csv").read_text().splitlines()) == sorted(["src,dst", *rows.splitlines()])
