@@ -30,7 +30,7 @@ def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[Steps
     if tasks == 1:
         return [Steps(every_band, _BARS, cooling, stars)]
     if cost == "bits":
-        later = [Steps(bars=_BARS[2:7]), Steps(bars=_BARS[7:]), *[Steps(temperatures=cooling[:2])] * 2]
+        later = [Steps(bars=_BARS[2:7]), Steps(bars=_BARS[7:]), *[Steps(bars=(0.0,), temperatures=cooling[:2])] * 2]
     else:
         later = [Steps(bars=bars) for bars in (_BARS[2:5], _BARS[5:8], _BARS[8:])]
         later += [Steps(bars=(0.0,), temperatures=cooling[at : at + 4]) for at in range(0, len(cooling), 4)]

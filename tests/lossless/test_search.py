@@ -32,14 +32,16 @@ def test_every_glyph_is_found(tmp_path, shard_edges):
     )
 
 
-@pytest.mark.parametrize("cost", ["bits", "edges"])
-@pytest.mark.parametrize("shard_edges", [None, 500])
-def test_noisy_cliques_and_bicliques_are_found(tmp_path, cost, shard_edges):
-    densities = np.where(np.eye(6)[[0, 1, 3, 2, 5, 4]], 0.96, 0.005)
-    matrix, truth = block_matrix([25] * 6, densities, 0)
-    summary = summarize(tmp_path, rows_of(matrix), gs.Lossless(cost), shard_edges=shard_edges)
-    assert summary.manifest["metrics"]["relative_size"] < 0.08
-    assert cost == "edges" or same_partition(labels_of(summary), truth)
+def test_noisy_cliques_and_bicliques_are_found(tmp_path):
+    matrix, truth = block_matrix([25] * 6, np.where(np.eye(6)[[0, 1, 3, 2, 5, 4]], 0.96, 0.005), 0)
+    whole = summarize(tmp_path, rows_of(matrix))
+    assert same_partition(labels_of(whole), truth)
+
+    in_tasks = gs.read_graph(tmp_path / "edges.tsv", shard_edges=500)
+    for seed in range(5):  # a node may miss its fellows' task in every round, but hardly any does
+        bits, edges = (gs.summarize(in_tasks, gs.Lossless(cost), seed=seed).manifest for cost in ("bits", "edges"))
+        assert bits["metrics"]["bits_after"] < 1.02 * whole.manifest["metrics"]["bits_after"]
+        assert edges["metrics"]["relative_size"] < 0.08
 
 
 def test_fewer_bands_give_a_finer_summary(tmp_path):
