@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gsum_spark.api import Graph, read_graph, score_labels, similar, summarize, unpack
     from gsum_spark.blocks.options import Blocks
     from gsum_spark.execution.table import Table
+    from gsum_spark.ksummary.options import KSummary
     from gsum_spark.lossless.options import Lossless
     from gsum_spark.summary.stored import Summary, load_summary
 
@@ -26,6 +27,7 @@ __all__ = [
     "Graph",
     "GsumError",
     "InputError",
+    "KSummary",
     "Lossless",
     "Summary",
     "Table",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "Blocks": "blocks.options",
     "Graph": "api",
+    "KSummary": "ksummary.options",
     "Lossless": "lossless.options",
     "Summary": "summary.stored",
     "Table": "execution.table",

@@ -18,6 +18,8 @@ from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import ComputedTable, Table
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.stored import save_shards
+from gsum_spark.ksummary.method import summarize_k
+from gsum_spark.ksummary.options import KSummary
 from gsum_spark.lossless.label_scores import label_scores
 from gsum_spark.lossless.method import summarize_lossless
 from gsum_spark.lossless.options import SHUFFLES, Lossless
@@ -31,6 +33,8 @@ from gsum_spark.summary.stored import Summary
 if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import DataFrame, SparkSession
+
+Method = Blocks | Lossless | KSummary
 
 
 class Graph:
@@ -170,7 +174,7 @@ def read_graph(
         return graph
 
 
-def summarize(graph: Graph, method: Blocks | Lossless | None = None, *, seed: int = 0) -> Summary:
+def summarize(graph: Graph, method: Method | None = None, *, seed: int = 0) -> Summary:
     """Summarize a graph where it was read: on its Spark session, or in this process.
 
     Args:
@@ -185,12 +189,15 @@ def summarize(graph: Graph, method: Blocks | Lossless | None = None, *, seed: in
     if isinstance(method, Lossless):
         with named.cached():
             return summarize_lossless(named, method, int(seed), dict(graph._seconds))
-    if not isinstance(method, Blocks):
-        raise InputError(f"The method must be given as in Blocks() or Lossless(), not as {method!r}.")
+    if not isinstance(method, Blocks | KSummary):
+        raise InputError(f"The method must be given as in Blocks(), Lossless() or KSummary(k=50), not as {method!r}.")
     if not graph.edge_count:
-        raise InputError("The graph has no edges but loops, which blocks leave out. Check --src and --dst.")
+        raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
     if named.labellings:
-        notice("Blocks follow from the links alone, so the labels are not used.")
+        notice("This method goes by the links alone, so the labels are not used.")
+    if isinstance(method, KSummary):
+        with named.cached():
+            return summarize_k(named, method, int(seed), dict(graph._seconds))
     if isinstance(listed := _table(method.unknown), str):
         named = replace(named, paths=(*named.paths, listed))
     with named.cached(), nullcontext() if listed is None else open_pairs(listed, named) as unknown:

@@ -1,4 +1,4 @@
-"""Names for the array types that travel between modules."""
+"""Names for the array types that travel between modules, and sums by group."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+
+
+def sums_by(groups: Ints, values: NDArray[Any], count: int = 0) -> Floats:
+    """The sum of the values in each of at least `count` groups."""
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from gsum_spark.execution.pieces import LocalPieces
-from gsum_spark.graph.kernels.packing import Rows, pack, route_entries
+from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.sharded import ShardedGraph
 
 
@@ -34,12 +34,7 @@ def rows_of(matrix, directed=False):
 def sharded(matrix, directed=False, shards=1):
     src, dst = np.nonzero(matrix if directed else np.triu(matrix))
     bounds = np.linspace(0, len(matrix), shards + 1).astype(int)
-    pieces = LocalPieces([Rows(src, dst, matrix[src, dst].astype(float))]).regroup(
-        lambda rows: route_entries(rows, bounds, directed, False),
-        shards,
-        lambda shard, parcels: pack(parcels, int(bounds[shard]), int(bounds[shard + 1]), 1 + directed),
-    )
-    return ShardedGraph(pieces, bounds, directed)
+    return ShardedGraph.of_rows(LocalPieces([Rows(src, dst, matrix[src, dst].astype(float))]), bounds, directed)
 
 
 def write_rows(path, rows, header=None, separator="\t"):

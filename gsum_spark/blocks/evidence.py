@@ -37,7 +37,7 @@ def weight_unit(graph: ShardedGraph) -> float:
 def _squares_over_means(shard: Shard, shares: Floats) -> float:
     """The sum of w^2 / (the source's share of all weight * the target's share) over the shard's outward lists."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
-    weights = shard.weights if len(shard.weights) else np.ones(len(rows))
+    weights = shard.entry_weights()
     kept = (layers == 0) & (weights > 0)
     return float((weights[kept] ** 2 / shares[shard.first + rows[kept], 0] / shares[shard.neighbours[kept], -1]).sum())
 
@@ -53,22 +53,18 @@ def _pearson(graph: ShardedGraph, degree_corrected: bool) -> float:
 
 def weight_dispersion(graph: ShardedGraph, degree_corrected: bool) -> float:
     """How many times more whole-number weights vary than Poisson counts would, beyond what the links alone do."""
-    links_alone = max(_pearson(without_weights(graph), degree_corrected), 1)
+    links_alone = max(_pearson(graph.without_weights(), degree_corrected), 1)
     return max(_rounded(_pearson(graph, degree_corrected) / links_alone), 1.0)
 
 
 def _in_units(unit: float, shard: Shard) -> Shard:
-    weights = shard.weights if len(shard.weights) else np.ones(len(shard.neighbours))
+    weights = shard.entry_weights()
     return shard._replace(weights=np.maximum(np.rint(weights / unit), weights > 0))
 
 
 def in_units(graph: ShardedGraph, unit: float) -> ShardedGraph:
     """Weights as whole multiples of `unit`. No positive weight becomes 0."""
     return graph.with_shards(graph.shards.map(partial(_in_units, unit)))
-
-
-def without_weights(graph: ShardedGraph) -> ShardedGraph:
-    return graph.with_shards(graph.shards.map(lambda shard: shard._replace(weights=np.empty(0))))
 
 
 def _keys(shard: Shard, first_layer: int) -> Ints:

@@ -6,18 +6,20 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gsum_spark.arrays import Ints
-from gsum_spark.blocks.evidence import in_units, weight_dispersion, weight_unit, with_unknown, without_weights
+from gsum_spark.blocks.evidence import in_units, weight_dispersion, weight_unit, with_unknown
 from gsum_spark.blocks.fit import Fit, fit_blocks
 from gsum_spark.blocks.options import MOST_K, Blocks, model_of, recorded
 from gsum_spark.blocks.partition import renumber
 from gsum_spark.errors import InputError
+from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.progress import counted, notice, stage
-from gsum_spark.summary.lossy import degree_columns, leaders, lossy_summary, superedge_columns
+from gsum_spark.summary.lossy import degree_columns, largest_first, leaders, lossy_summary, superedge_columns
 from gsum_spark.summary.stored import Summary
 
 _NATS_PER_BIT = math.log(2)
@@ -37,7 +39,7 @@ def summarize_blocks(
         notice(f"Stopped at {MOST_K:,} blocks, the most that gsum fits. More might give a shorter code.")
 
     with stage("tables", seconds):
-        numbers = _largest_first(fit.partition.labels, fit.partition.model.sizes)
+        numbers = largest_first(fit.partition.labels, fit.partition.model.sizes)
         labels, ids = numbers[fit.partition.labels], np.arange(fit.partition.k, dtype=np.int32)
         sizes, margins = np.bincount(labels), (fit.margins / _NATS_PER_BIT).astype(np.float32)
         fitted = [renumber(pairs, numbers, graph.sharded.directed) for pairs in fit.partition.model.pairs]
@@ -51,13 +53,14 @@ def summarize_blocks(
             "leaders": leaders(graph, labels, sizes),
             "strays": np.bincount(labels[fit.strays], minlength=len(ids)),
         }
-        superedges = superedge_columns(graph, pairs, sizes)
+        superedges = superedge_columns(pairs, sizes, graph.sharded.directed, graph.weighted)
         if unknown is not None:
             superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, graph.sharded.directed)
         metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit, "dispersion": dispersion})
     used = graph.options | recorded(options) | {"seed": seed}
+    table = ComputedTable.of(pa.table(superedges))
     return lossy_summary(
-        graph, nodes, supernodes, superedges, method="blocks", options=used, metrics=metrics, seconds=seconds
+        graph, nodes, supernodes, table, method="blocks", options=used, metrics=metrics, seconds=seconds
     )
 
 
@@ -66,7 +69,7 @@ def _evidence(graph: NamedGraph, unknown: ShardedGraph | None, unit: float | Non
     if graph.weighted and unit is None:
         notice("The Bernoulli model fits who links to whom, not the weights. --model poisson fits those.")
     if unknown is None and unit is None:  # too cheap to be worth a second copy
-        yield without_weights(graph.sharded)
+        yield graph.sharded.without_weights()
         return
     seen = in_units(graph.sharded, unit or 1) if unknown is None else with_unknown(graph.sharded, unknown)
     with seen.shards.cached():
@@ -75,13 +78,6 @@ def _evidence(graph: NamedGraph, unknown: ShardedGraph | None, unit: float | Non
         if hidden := graph.sharded.edges - seen.edges:
             notice(f"Left {counted(hidden, 'edge')} out of the fit, since --unknown lists the same pairs.")
         yield seen
-
-
-def _largest_first(labels: Ints, sizes: Ints) -> Ints:
-    """A new number for each block: by size, then by its first node."""
-    numbers = np.empty(len(sizes), np.int32)
-    numbers[np.lexsort((np.unique(labels, return_index=True)[1], -sizes))] = np.arange(len(sizes))
-    return numbers
 
 
 def _known_columns(

@@ -5,8 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Literal
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
@@ -14,20 +14,19 @@ from gsum_spark.blocks.options import Blocks, ModelName
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run, Session
 from gsum_spark.cli.text import print_result
 from gsum_spark.errors import InputError, require_whole
+from gsum_spark.ksummary.options import KSummary, NormName
 from gsum_spark.lossless.options import CostName, Lossless
 from gsum_spark.progress import stage
 from gsum_spark.reading.options import ReadOptions
 
 if TYPE_CHECKING:
-    from gsum_spark.api import Graph
+    from gsum_spark.api import Graph, Method
     from gsum_spark.execution.backend import Backend
 
 
 @Parameter(name="*", group=Group("Blocks", sort_key=1))
 @dataclass(frozen=True, kw_only=True)
 class BlockFlags:
-    k: Annotated[int | None, Parameter(name="--k")] = None
-    """The number of blocks. By default, the number that gives the shortest code."""
     max_k: int | None = None
     """The most blocks."""
     model: ModelName | None = None
@@ -53,18 +52,28 @@ class LosslessFlags:
     """The minhashes in a band; by default 2."""
 
 
-_DEFAULT_BLOCKS, _DEFAULT_LOSSLESS = BlockFlags(), LosslessFlags()
+@Parameter(name="*", group=Group("K-summary", sort_key=1))
+@dataclass(frozen=True, kw_only=True)
+class KSummaryFlags:
+    budget: Annotated[float | None, Parameter(metavar="FRACTION")] = None
+    """Instead of --k, the share of the graph's bits that the summary may take."""
+    norm: NormName | None = None
+    """The error to make small: l2 (the default), l1, or cut for the edges between any two sets of nodes."""
 
 
-def _method(name: str, flags: dict[str, object]) -> Blocks | Lossless:
+_DEFAULT_BLOCKS, _DEFAULT_LOSSLESS, _DEFAULT_KSUMMARY = BlockFlags(), LosslessFlags(), KSummaryFlags()
+_METHODS = {"blocks": Blocks, "lossless": Lossless, "ksummary": KSummary}
+
+
+def _method(name: str, flags: dict[str, Any]) -> Method:
     """The options of the chosen method, from the flags of all."""
-    given = {
-        method: {key: value for key, value in vars(own).items() if value is not None} for method, own in flags.items()
-    }
-    for method, values in given.items():
-        if values and method != name:
-            raise InputError(f"--{min(values).replace('_', '-')} belongs to --method {method}, not to {name}.")
-    return Blocks(**given[name]) if name == "blocks" else Lossless(**given[name])
+    given = {key: value for key, value in flags.items() if value is not None}
+    for key in given:
+        owners = [method for method, options in _METHODS.items() if key in (field.name for field in fields(options))]
+        if name not in owners:
+            raise InputError(f"--{key.replace('_', '-')} belongs to --method {' or '.join(owners)}, not to {name}.")
+    options: Method = _METHODS[name](**given)
+    return options
 
 
 @contextmanager
@@ -105,22 +114,25 @@ def summarize(
     /,
     *,
     out: Annotated[str, Parameter(metavar="DIR")],
-    method: Literal["blocks", "lossless"] = "blocks",
+    method: Literal["blocks", "lossless", "ksummary"] = "blocks",
+    k: Annotated[int | None, Parameter(name="--k")] = None,
     seed: int = 0,
     blocks: BlockFlags = _DEFAULT_BLOCKS,
     lossless: LosslessFlags = _DEFAULT_LOSSLESS,
+    ksummary: KSummaryFlags = _DEFAULT_KSUMMARY,
     reading: Reading = DEFAULT_READING,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Summarize a graph: into blocks of nodes that link alike, or without loss.
+    """Summarize a graph: into blocks of nodes that link alike, without loss, or to a chosen size.
 
     Args:
         graph: An edge list as Parquet or delimited text: a file, a folder or a glob. Or a folder from gsum shard.
         out: The folder to write.
         method: The kind of summary.
+        k: The number of supernodes of a k-summary, or of blocks. By default, blocks take the shortest code.
         seed: The same graph, options and seed give the same summary.
     """
-    started, options = time.monotonic(), _method(method, {"blocks": blocks, "lossless": lossless})
+    started, options = time.monotonic(), _method(method, {"k": k} | vars(blocks) | vars(lossless) | vars(ksummary))
     require_whole("--seed", seed, 0)
     from gsum_spark import api
     from gsum_spark.cli.printout import describe, summary_lines

@@ -25,6 +25,8 @@ _STAGES = {
     "strays": "Placing small components",
     "margins": "Weighing margins",
     "merge": "Merging nodes",
+    "cluster": "Clustering sketches",
+    "judge": "Comparing errors",
     "bands": "Hashing bands",
     "pairs": "Checking pairs",
     "pack": "Packing",

@@ -69,6 +69,16 @@ class Pieces(ABC, Generic[T]):
     def share(self, value: U, *, lasting: bool = False) -> AbstractContextManager[Shared[U]]:
         """Broadcast while the context lasts. With `lasting`, pieces made from the value can be recomputed later."""
 
+    def regroup_in_order(
+        self, route: Callable[[T], Iterable[tuple[int, U]]], groups: int, build: Callable[[int, list[U]], V]
+    ) -> Pieces[V]:
+        """A regroup of numbered pieces, whose parcels come in their order: sums of floats depend on it."""
+        return self.numbered().regroup(
+            lambda entry: ((group, (entry[0], parcel)) for group, parcel in route(entry[1])),
+            groups,
+            lambda group, held: build(group, [parcel for _, parcel in sorted(held, key=lambda entry: entry[0])]),
+        )
+
     def sweep(self, function: Callable[[T, U], V], value: U) -> list[V]:
         """Broadcast `value`, and gather `function(piece, value)` of every piece."""
         with self.share(value) as shared:

@@ -16,7 +16,7 @@ from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, keys_of, plain_ids
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.rows import shard_of, split_by
 
 
 class Facts(NamedTuple):
@@ -56,25 +56,18 @@ def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, intege
                 lambda own: pa.table({"src": known.value[own.src], "dst": known.value[own.dst], "times": own.times})
             )
 
-    def route(piece: tuple[int, tuple[Links, pa.Array]]) -> Iterator[tuple[int, tuple[int, pa.Table]]]:
+    def route(piece: tuple[int, tuple[Links, pa.Array]]) -> Iterator[tuple[int, pa.Table]]:
         number, (own, names) = piece
         src, dst = own.src - bounds[number], own.dst
-        for shard, rows in split_by(np.searchsorted(bounds, dst, side="right") - 1):
-            yield (
-                shard,
-                (
-                    number,
-                    pa.table(
-                        {"src": names.take(src[rows]), "dst": dst[rows] - bounds[shard], "times": own.times[rows]}
-                    ),
-                ),
-            )
+        for shard, rows in split_by(shard_of(bounds, dst)):
+            columns = {"src": names.take(src[rows]), "dst": dst[rows] - bounds[shard], "times": own.times[rows]}
+            yield shard, pa.table(columns)
 
-    def join(_: int, parcels: list[tuple[int, pa.Table]]) -> pa.Table:
+    def join(_: int, parcels: list[pa.Table]) -> pa.Table:
         nothing = pa.schema({"src": TEXT, "dst": pa.int64(), "times": pa.int64()}).empty_table()
-        return pa.concat_tables([nothing, *(table for _, table in sorted(parcels, key=lambda parcel: parcel[0]))])
+        return pa.concat_tables([nothing, *parcels])
 
-    half_named = links.zip(ids).numbered().regroup(route, len(bounds) - 1, join)
+    half_named = links.zip(ids).numbered().regroup_in_order(route, len(bounds) - 1, join)
     return half_named.zip(ids).map(
         lambda piece: piece[0].set_column(1, "dst", piece[1].take(piece[0]["dst"].to_numpy()))
     )

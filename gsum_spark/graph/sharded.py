@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.pieces import LocalPieces, Pieces
+from gsum_spark.graph.kernels.packing import Rows, pack, route_entries
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, count_superedges
 
 U = TypeVar("U")
+
+
+class WeightSums(NamedTuple):
+    """Of the entries of the adjacency matrix, without loops."""
+
+    total: float
+    squares: float
+    largest: float
+
+
+def _weight_sums(shard: Shard) -> tuple[float, float, float]:
+    weights = shard.entry_weights()
+    return float(weights.sum()), float((weights**2).sum()), float(weights.max(initial=0))
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,16 @@ class ShardedGraph:
     def of_shard(cls, shard: Shard, directed: bool) -> ShardedGraph:
         """A whole graph that is in this process."""
         return cls(LocalPieces([shard]), np.array([0, shard.rows]), directed)
+
+    @classmethod
+    def of_rows(cls, rows: Pieces[Rows], bounds: Ints, directed: bool, mirrored: bool = False) -> ShardedGraph:
+        """One shuffle. The weights of repeated rows add up."""
+        shards = rows.regroup(
+            lambda batch: route_entries(batch, bounds, directed, mirrored),
+            len(bounds) - 1,
+            lambda shard, parcels: pack(parcels, int(bounds[shard]), int(bounds[shard + 1]), 1 + directed),
+        )
+        return cls(shards, bounds, directed)
 
     @property
     def nodes(self) -> int:
@@ -55,8 +80,16 @@ class ShardedGraph:
         """Distinct linked pairs of distinct nodes."""
         return int(self.lengths[:, : self.sides].sum()) // 2
 
+    @cached_property
+    def weight_sums(self) -> WeightSums:
+        sums, squares, largest = zip(*self.shards.map(_weight_sums).gather(), strict=True)
+        return WeightSums(math.fsum(sums) / self.sides, math.fsum(squares) / self.sides, max(largest))
+
     def with_shards(self, shards: Pieces[Shard]) -> ShardedGraph:
         return replace(self, shards=shards)
+
+    def without_weights(self) -> ShardedGraph:
+        return self.with_shards(self.shards.map(lambda shard: shard._replace(weights=np.empty(0))))
 
     def per_node(self, function: Callable[[Shard, U], NDArray[Any]], value: U) -> NDArray[Any]:
         """A sweep that gives the driver a few numbers for each node."""

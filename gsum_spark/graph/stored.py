@@ -15,7 +15,7 @@ from gsum_spark.execution.output import Output
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.ids import plain_ids
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
@@ -67,8 +67,7 @@ def rows_by_shard(tables: Pieces[pa.Table], bounds: Ints, damaged: Callable[[int
     """Tables with one row for each `node`, in any order, as one table a shard."""
 
     def route(table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-        shards = np.searchsorted(bounds[1:-1], table["node"].to_numpy(), side="right")
-        return ((shard, table.take(rows)) for shard, rows in split_by(shards))
+        return ((shard, table.take(rows)) for shard, rows in split_by(shard_of(bounds, table["node"].to_numpy())))
 
     def build(shard: int, parcels: list[pa.Table]) -> pa.Table:
         table = pa.concat_tables(parcels).sort_by("node") if parcels else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.pieces import Pieces, Shared
-from gsum_spark.graph.kernels.minhash import band, band_threshold
+from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, split_by
 from gsum_spark.graph.kernels.shard import Shard
@@ -35,12 +35,6 @@ def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[Steps
         later = [Steps(bars=bars) for bars in (_BARS[2:5], _BARS[5:8], _BARS[8:])]
         later += [Steps(bars=(0.0,), temperatures=cooling[at : at + 4]) for at in range(0, len(cooling), 4)]
     return [Steps(every_band, _BARS[:2]), *later, *[Steps(stars=True)] * stars]
-
-
-def _minhashes(shard: Shard, seed: int) -> Ints:
-    """Two in one number, so that sorting brings together the nodes that share the first, and those that share both."""
-    first, second = (band(shard, np.arange(shard.rows), 1, derive(seed, turn)) for turn in range(2))
-    return first << 32 | second & (2**32 - 1)
 
 
 def _hubs(shard: Shard, degrees: Ints) -> Ints:
@@ -90,7 +84,9 @@ def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: 
         outcomes = graph.shards.sweep(lambda shard, state: work(pick(shard, np.flatnonzero(state.twins)), state), state)
     else:
         keys = (
-            graph.per_node(_hubs, graph.degrees.astype(np.int32)) if steps.stars else graph.per_node(_minhashes, seed)
+            graph.per_node(_hubs, graph.degrees.astype(np.int32))
+            if steps.stars
+            else graph.per_node(two_minhashes, seed)
         )
         with graph.shards.share(_assign(graph, state, keys)) as assigned:
             outcomes = _regrouped(graph, assigned).sweep(work, state)

@@ -54,7 +54,7 @@ def _entries(picked: Picked, state: State) -> tuple[Ints, Ints, Ints, Floats]:
     Loops lead to a node past all others. Edges among twins are entries from a node to itself.
     """
     (nodes, shard), lists = picked, picked.shard.owners()
-    rows, weights = lists // shard.layers, shard.weights if len(shard.weights) else np.ones(len(lists))
+    rows, weights = lists // shard.layers, shard.entry_weights()
     theirs, ours = state.twins[shard.neighbours], state.twins[nodes].astype(np.int64)
     kept = np.flatnonzero(theirs)
     # A node that links with its twins lists all of them, and nothing stands for those entries.

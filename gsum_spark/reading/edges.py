@@ -11,13 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.folder import find_manifest
-from gsum_spark.execution.pieces import Pieces
 from gsum_spark.graph.ids import TEXT, Numbering
-from gsum_spark.graph.kernels.packing import Rows, pack, route_entries, shard_bounds
+from gsum_spark.graph.kernels.packing import Rows, shard_bounds
 from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.stored import load_shards
@@ -25,7 +23,7 @@ from gsum_spark.progress import counted, notice, status
 from gsum_spark.reading.batches import Batch, edge_batch, node_batch
 from gsum_spark.reading.columns import describe, edge_columns, find_column, id_column, is_position
 from gsum_spark.reading.dialect import Hints
-from gsum_spark.reading.direction import Direction, Evidence, find_direction
+from gsum_spark.reading.direction import Evidence, find_direction
 from gsum_spark.reading.formats import open_source
 from gsum_spark.reading.labels import read_labelling
 from gsum_spark.reading.numbering import Survey, id_ranges, numbered_rows
@@ -55,16 +53,6 @@ def _tell_layout(source: Source, columns: list[int], rows: str = "edges") -> Non
         hint = "" if len(columns) > 2 or rows != "edges" else "; --weight names a weight"
         told += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
     notice(told)
-
-
-def _sharded(rows: Pieces[Rows], bounds: Ints, direction: Direction) -> ShardedGraph:
-    layers = 2 if direction.directed else 1
-    shards = rows.regroup(
-        lambda batch: route_entries(batch, bounds, *direction),
-        len(bounds) - 1,
-        lambda shard, parcels: pack(parcels, int(bounds[shard]), int(bounds[shard + 1]), layers),
-    )
-    return ShardedGraph(shards, bounds, direction.directed)
 
 
 def _read(
@@ -110,7 +98,7 @@ def _read(
     bounds = shard_bounds(ends // 2 if direction.mirrored else ends, shard_edges)
     status(f"packing {counted(len(ends), 'node')} into {counted(len(bounds) - 1, 'shard')}")
     graph = NamedGraph(
-        _sharded(rows, bounds, direction),
+        ShardedGraph.of_rows(rows, bounds, *direction),
         ranges.numbered().regroup(
             lambda entry: route_ids(int(firsts[entry[0]]), entry[1].ids, bounds), len(bounds) - 1, join_ids
         ),
@@ -206,4 +194,4 @@ def open_pairs(given: str | DataFrame, graph: NamedGraph) -> Iterator[ShardedGra
                 f"Skipped {counted(listed - matched, 'pair')} of {source.name} with a node that the graph lacks. "
                 "--nodes adds nodes without edges."
             )
-        yield _sharded(rows, graph.sharded.bounds, Direction(graph.sharded.directed, mirrored=False))
+        yield ShardedGraph.of_rows(rows, graph.sharded.bounds, graph.sharded.directed)

@@ -13,7 +13,7 @@ from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.exact import name_links
 from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.minhash import band, jaccards
-from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, ranges, split_by
+from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, ranges, shard_of, split_by
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.hashing import derive
@@ -52,7 +52,7 @@ def _route_pairs(bounds: Ints, buckets: _Buckets) -> Iterator[tuple[int, Ints]]:
     for _, places in split_by(np.cumsum(buckets.later) // _PAIRS_AT_ONCE):
         later = buckets.later[places]
         keys = np.unique(np.repeat(buckets.nodes[places], later) << 31 | buckets.nodes[ranges(places + 1, later)])
-        for shard, own in split_by(np.searchsorted(bounds, keys & (2**31 - 1), side="right") - 1):
+        for shard, own in split_by(shard_of(bounds, keys & (2**31 - 1))):
             yield shard, keys[own]
 
 
@@ -63,7 +63,7 @@ def _distinct(_: int, parcels: list[Ints]) -> Ints:
 def _route_lists(bounds: Ints, piece: tuple[Ints, Shard]) -> Iterator[tuple[int, tuple[Ints, Picked]]]:
     """Pairs go on to the shard of their first node, with the lists of their second ones, each list once."""
     keys, shard = piece
-    for target, own in split_by(np.searchsorted(bounds, keys >> 31, side="right") - 1):
+    for target, own in split_by(shard_of(bounds, keys >> 31)):
         yield target, (keys[own], pick(shard, np.unique(keys[own] & (2**31 - 1)) - shard.first))
 
 

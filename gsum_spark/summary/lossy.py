@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.folder import SUMMARY, new_manifest
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.execution.table import ComputedTable, Table
 from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
@@ -29,6 +29,13 @@ def degree_columns(graph: NamedGraph) -> dict[str, Any]:
     }
 
 
+def largest_first(labels: Ints, sizes: Ints) -> Ints:
+    """A new number for each supernode: by size, then by its first node."""
+    numbers = np.empty(len(sizes), np.int32)
+    numbers[np.lexsort((np.unique(labels, return_index=True)[1], -sizes))] = np.arange(len(sizes))
+    return numbers
+
+
 def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
     """For each supernode, the ids of the members with the most neighbours."""
     ranked = np.argsort(labels.astype(np.int64) << 33 | (2**32 - graph.sharded.degrees), kind="stable")
@@ -38,24 +45,24 @@ def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
     return pa.ListArray.from_arrays(offsets.astype(np.int32), graph.ids_of(ranked[places]))
 
 
-def superedge_columns(graph: NamedGraph, pairs: Superedges, sizes: Ints) -> dict[str, Any]:
+def superedge_columns(pairs: Superedges, sizes: Ints, directed: bool, weighted: bool) -> dict[str, Any]:
     return {
         "src": pairs.src,
         "dst": pairs.dst,
         "edges": pairs.edges,
-        "weight": pairs.weights if graph.weighted else pairs.edges.astype(float),
-        "density": pairs.edges / possible_pairs(sizes, pairs.src, pairs.dst, graph.sharded.directed),
+        "weight": pairs.weights if weighted else pairs.edges.astype(float),
+        "density": pairs.edges / possible_pairs(sizes, pairs.src, pairs.dst, directed),
     }
 
 
 def lossy_summary(
-    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: dict[str, Any], **keys: Any
+    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: Table, **keys: Any
 ) -> Summary:
-    """From the columns of each table, and the manifest's `method`, `options`, `metrics` and `seconds`."""
+    """From the columns of two tables, the third, and the manifest's `method`, `options`, `metrics` and `seconds`."""
     tables = {
         "nodes": graph.node_table(nodes),
         "supernodes": ComputedTable.of(pa.table(supernodes)),
-        "superedges": ComputedTable.of(pa.table(superedges)),
+        "superedges": superedges,
     }
     sizes = {"supernodes": len(tables["supernodes"]), "superedges_dropped": 0}
     keys = {"method": keys.pop("method"), **graph.facts(), **sizes, **keys}

@@ -16,7 +16,7 @@ from gsum_spark.execution.table import Table
 from gsum_spark.graph.exact import ExactGraph, Facts
 from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.links import Links, add_links
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.stored import rows_by_shard, whole_column
 from gsum_spark.summary.kernels.expansion import IN_STAR, Supernodes, expand, route_superedges
 
@@ -99,7 +99,7 @@ def exact_graph(manifest: Manifest, tables: Mapping[str, Table], backend: Backen
         if (src < 0).any() or (dst < 0).any():
             raise damaged(source, "corrections")
         delta = _numbers(rows, "delta", -(2**53), 2**53, source, "corrections")
-        for shard, own in split_by(np.searchsorted(bounds, src, side="right") - 1):
+        for shard, own in split_by(shard_of(bounds, src)):
             yield shard, Links.of(src[own], dst[own], delta[own])
 
     ids = nodes.map(lambda rows: plain_ids(rows["id"]))

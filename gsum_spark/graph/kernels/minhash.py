@@ -5,7 +5,7 @@ import numpy as np
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.compiled import inner, kernel
 from gsum_spark.graph.kernels.shard import Shard, span
-from gsum_spark.hashing import mix
+from gsum_spark.hashing import derive, mix
 
 
 def band_threshold(bands: int, rows: int) -> float:
@@ -31,6 +31,12 @@ def band(shard: Shard, rows: Ints, hashes: int, seed: int) -> Ints:
         for turn in range(hashes):
             buckets[place] = mix(buckets[place], _minhash(shard, rows[place], mix(seed, turn)))
     return buckets
+
+
+def two_minhashes(shard: Shard, seed: int) -> Ints:
+    """Two in one number, so that sorting brings together the nodes that share the first, and those that share both."""
+    first, second = (band(shard, np.arange(shard.rows), 1, derive(seed, turn)) for turn in range(2))
+    return first << 32 | second & (2**32 - 1)
 
 
 @inner

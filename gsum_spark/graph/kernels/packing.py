@@ -103,7 +103,7 @@ def join_shards(shards: list[Shard]) -> Shard:
     if any(len(shard.loops) for shard in shards):
         loops = np.concatenate([shard.loops if len(shard.loops) else np.zeros(shard.rows) for shard in shards])
     if any(len(shard.weights) for shard in shards):
-        weights = np.concatenate([s.weights if len(s.weights) else np.ones(len(s.neighbours)) for s in shards])
+        weights = np.concatenate([s.entry_weights() for s in shards])
     offsets = offsets_of(np.concatenate([np.diff(shard.offsets) for shard in shards]))
     neighbours = np.concatenate([shard.neighbours for shard in shards])
     return Shard(shards[0].first, shards[0].layers, offsets, neighbours, weights, loops)

@@ -23,6 +23,11 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
 
 
+def shard_of(bounds: Ints, nodes: Ints) -> Ints:
+    """The shard that holds each node. One out of bounds counts to the nearest shard."""
+    return np.searchsorted(bounds[1:-1], nodes, side="right")
+
+
 def split_by(groups: Ints) -> Iterator[tuple[int, Ints]]:
     """Each group that occurs, with its positions in rising order. Negative groups are left out."""
     order = np.argsort(groups, kind="stable")

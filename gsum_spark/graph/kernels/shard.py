@@ -34,6 +34,9 @@ class Shard(NamedTuple):
         """For each entry, the list that holds it: `row * layers + layer`."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
+    def entry_weights(self) -> Floats:
+        return self.weights if len(self.weights) else np.ones(len(self.neighbours))
+
     def strengths(self) -> Floats:
         """The total weight of each list, by row and layer."""
         if not len(self.weights):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
+from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 
@@ -17,9 +17,19 @@ class Superedges(NamedTuple):
     edges: Ints
     weights: Floats
 
+    @property
+    def keys(self) -> Ints:
+        return self.src.astype(np.int64) << 31 | self.dst
+
+    def take(self, chosen: Ints | Flags) -> "Superedges":
+        return self._make(column[chosen] for column in self)
+
+
+NO_SUPEREDGES = Superedges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))
+
 
 @kernel
-def _rows_by_group(labels: Ints, groups: int) -> tuple[Ints, Ints]:
+def rows_by_group(labels: Ints, groups: int) -> tuple[Ints, Ints]:
     """Linked lists of each group's rows, in rising order: the first row of each group, and the next of each row."""
     head, following = np.empty(groups, np.int32), np.empty(len(labels), np.int32)
     head[:] = -1
@@ -33,7 +43,7 @@ def _rows_by_group(labels: Ints, groups: int) -> tuple[Ints, Ints]:
 @kernel
 def count_superedges(shard: Shard, labels: Ints, groups: int, layer: int, directed: bool) -> Superedges:
     """The shard's share of the superedges in one layer of lists. Nodes with a negative label are left out."""
-    head, following = _rows_by_group(labels[shard.first : shard.first + row_count(shard)], groups)
+    head, following = rows_by_group(labels[shard.first : shard.first + row_count(shard)], groups)
     room = min(len(shard.neighbours), groups * groups)
     src, dst = np.empty(room, np.int32), np.empty(room, np.int32)
     edges, weights = np.empty(room, np.int64), np.empty(room, np.float64)
@@ -62,7 +72,7 @@ def count_superedges(shard: Shard, labels: Ints, groups: int, layer: int, direct
 
 def add_superedges(parts: list[Superedges]) -> Superedges:
     """The sum of partial counts, sorted by pair."""
-    src, dst, edges, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+    src, dst, edges, weights = (np.concatenate(column) for column in zip(NO_SUPEREDGES, *parts, strict=True))
     pairs, position = np.unique(src.astype(np.int64) << 31 | dst, return_inverse=True)
     return Superedges(
         (pairs >> 31).astype(np.int32),
@@ -76,3 +86,13 @@ def possible_pairs(sizes: Ints, src: Ints, dst: Ints, directed: bool) -> Ints:
     """How many pairs of distinct nodes could be linked between groups `src` and `dst`."""
     inside = sizes[src] * (sizes[src] - 1) // (1 if directed else 2)
     return np.where(src == dst, inside, sizes[src] * sizes[dst])
+
+
+def explained(pairs: Superedges, sizes: Ints, directed: bool, *, lifted: bool) -> Floats:
+    """By pair, how much its mean weight takes off the squared l2 error of an empty matrix: W^2 / N, for N cells.
+
+    The `lifted` matrix (Riondato et al.) spreads the weight inside a group over its diagonal too.
+    """
+    inside = pairs.src == pairs.dst
+    cells = sizes[pairs.src].astype(float) * (sizes[pairs.dst] - (0 if lifted else inside))
+    return np.asarray(pairs.weights**2 / cells * (1 if directed else np.where(inside, 4, 2)))

@@ -8,7 +8,7 @@ import numpy as np
 from gsum_spark.arrays import Ints
 from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.packing import offsets_of
-from gsum_spark.graph.kernels.rows import ranges, split_by
+from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
 
 DISCONNECTED, CLIQUE, IN_STAR, OUT_STAR = range(4)  # an undirected star counts as an out-star
 
@@ -50,9 +50,10 @@ def route_superedges(
     if not directed:
         src, dst, times = np.append(src, dst), np.append(dst, src), np.append(times, times)
     links, places = Links.of(src, dst, times), supernodes.starts[src]
-    rows, found_rows, found_shards = np.arange(len(src)), [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    rows, found_rows = np.arange(len(src)), [np.empty(0, np.int64)]
+    found_shards: list[Ints] = [np.empty(0, np.int64)]
     while len(rows):  # each turn steps to the next shard that has a member
-        shards = np.searchsorted(bounds, supernodes.members[places] & (2**31 - 1), side="right") - 1
+        shards = shard_of(bounds, supernodes.members[places] & (2**31 - 1))
         found_rows.append(rows)
         found_shards.append(shards)
         places = supernodes.place(src[rows], bounds[shards + 1])

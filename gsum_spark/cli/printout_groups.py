@@ -1,0 +1,60 @@
+"""The largest supernodes of a lossy summary, and their ties."""
+
+from typing import Any
+
+import numpy as np
+
+from gsum_spark.cli.text import percent, shortened, table_lines
+from gsum_spark.progress import counted
+from gsum_spark.summary.stored import Summary
+
+_LEADERS, _TIES = 3, 3  # shown for each supernode
+_COLUMNS = ("src", "dst", "weight", "density")
+
+
+def largest(summary: Summary, top: int) -> list[dict[str, Any]]:
+    """The largest supernodes, with their strongest ties."""
+    blocks: list[dict[str, Any]] = summary.supernodes.to_arrow()[:top].to_pylist()  # they are stored by size
+    directed, parts = summary.manifest["directed"], []
+    for part in summary.superedges._stream():
+        # Unlike `to_numpy`, DLPack does not import pandas, which takes longer than all the rest of `gsum show`.
+        columns = [np.from_dlpack(part[name].combine_chunks()) for name in _COLUMNS]
+        parts.append([column[(columns[0] < top) | (columns[1] < top)] for column in columns])
+    src, dst, weight, density = map(np.concatenate, zip(*parts, strict=True))
+
+    def strongest(others: Any, weights: Any, total: float) -> list[dict[str, Any]]:
+        order = np.lexsort((others, -weights))[:_TIES]
+        return [{"supernode": int(others[at]), "share": float(weights[at] / total)} for at in order if weights[at]]
+
+    for block in blocks:
+        leaving, entering = (src == block["id"]) & (dst != block["id"]), (dst == block["id"]) & (src != block["id"])
+        own, crossing = (src == block["id"]) & (dst == block["id"]), leaving | entering
+        inside = float(weight[own].sum())
+        total = inside + float(weight[crossing].sum())
+        block |= {"density": float(density[own].sum()), "inside": inside / total if total else 0.0}
+        sides = {"links_to": leaving, "linked_from": entering} if directed else {"links_to": crossing}
+        for name, rows in sides.items():
+            block[name] = strongest(np.where(leaving, dst, src)[rows], weight[rows], total)
+    return blocks
+
+
+def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
+    members = ", ".join(map(shortened, block["leaders"][:_LEADERS]))
+    if block.get("strays") == block["size"]:
+        members = "(small components)" if block["inside"] else "(nodes without edges)"
+    ties = (", ".join(f"{tie['supernode']} ({percent(tie['share'])})" for tie in block[side]) for side in sides)
+    density = np.format_float_positional(block["density"], 2, fractional=False, trim="-")
+    return [str(block["id"]), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]
+
+
+def table(result: dict[str, Any], noun: str) -> list[str]:
+    """The lines for what `largest` gave. `noun` is the method's word for a supernode."""
+    if not (listed := result["largest"]):
+        return []
+    sides = {"links_to": "Links to"} | ({"linked_from": "Linked from"} if result["directed"] else {})
+    header = [noun.capitalize(), "Nodes", "Density", "Inside", "Best-connected", *sides.values()]
+    told = ["", *table_lines(header, [_block_row(block, list(sides)) for block in listed], numeric=4)]
+    if smaller := result["supernodes"] - len(listed):
+        rest = result["nodes"] - sum(block["size"] for block in listed)
+        told.append(f"... and {counted(smaller, f'smaller {noun}')} with {counted(rest, 'node')}.")
+    return [*told, f"Percentages are shares of a {noun}'s {'edge weight' if result['weighted'] else 'edges'}."]

@@ -1,0 +1,1 @@
+"""k-summaries: exactly k supernodes, chosen for the least reconstruction error."""

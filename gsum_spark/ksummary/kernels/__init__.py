@@ -1,0 +1,1 @@
+"""Compiled steps of the search for a k-summary."""

@@ -1,0 +1,75 @@
+"""The expected adjacency matrix of a lossy summary.
+
+Entry (u, v) is the rate of their supernodes' pair, times the out-scale of u and the in-scale of v. The diagonal is 0.
+Scales are 1, except under the degree-corrected model.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.arrays import Floats, Ints, sums_by
+
+_MOST_ROUNDS = 300  # reached only where a hub has half of its block's edge ends, and the fit lies at infinity
+_SETTLED = 1e-11
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """0 where there is nothing to divide by."""
+    return np.asarray(np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0))
+
+
+class Scaling(NamedTuple):
+    labels: Ints
+    scales: Floats  # out and in, by node
+    masses: Floats  # out and in, by supernode: the sums of its members' scales
+    diagonals: Floats  # by supernode: the sum of out-scale times in-scale
+    directed: bool
+
+    @classmethod
+    def of(cls, labels: Ints, k: int, directed: bool, scales: Floats | None = None) -> "Scaling":
+        scales = np.broadcast_to(1.0, (2, len(labels))) if scales is None else scales
+        masses = np.array([sums_by(labels, side, k) for side in scales])
+        return cls(labels, scales, masses, sums_by(labels, scales[0] * scales[1], k), directed)
+
+    @classmethod
+    def by_degrees(cls, labels: Ints, degrees: Floats, insides: Floats, directed: bool) -> "Scaling":
+        """Scales under which every node expects its own degrees, out and in: the model's maximum likelihood.
+
+        `insides` has the weight inside each supernode. Plain degrees would cheat a hub, which cannot link to itself.
+        """
+        k, insides = len(insides), insides * (1 if directed else 2)
+        outsides = np.maximum(cls.of(labels, k, directed, degrees).masses - insides, 0)
+        scales, open_nodes = degrees.copy(), np.flatnonzero(insides[labels])
+        for _ in range(_MOST_ROUNDS):
+            own, present = labels[open_nodes], scales[:, open_nodes]
+            _, _, masses, diagonals, _ = cls.of(own, k, directed, present)
+            inner_rates = ratio(insides, masses[0] * masses[1] - diagonals)[own]
+            reach = ratio(outsides, masses)[:, own] + inner_rates * (masses[:, own] - present)[::-1]
+            scales[:, open_nodes] = np.sqrt(present * ratio(degrees[:, open_nodes], reach))
+            unsettled = (np.abs(scales[:, open_nodes] - present) > _SETTLED * present).any(axis=0)
+            if not len(open_nodes := open_nodes[np.bincount(own, unsettled, k)[own] > 0]):
+                break
+        means = ratio(cls.of(labels, k, directed, scales).masses, np.bincount(labels, minlength=k).astype(float))
+        return cls.of(labels, k, directed, ratio(scales, means[:, labels]))
+
+    @property
+    def k(self) -> int:
+        return len(self.diagonals)
+
+    def squared(self) -> "Scaling":
+        return Scaling.of(self.labels, self.k, self.directed, self.scales**2)
+
+    def by_supernode(self) -> "Scaling":
+        """Without the arrays by node: enough for `cells` and `rates`, and smaller to send."""
+        return self._replace(labels=self.labels[:0], scales=self.scales[:, :0])
+
+    def cells(self, src: Ints, dst: Ints) -> Floats:
+        """The pairs of distinct nodes that each superedge stands for, weighted by their scales."""
+        ordered = self.masses[0, src] * self.masses[1, dst]
+        inside = (ordered - self.diagonals[src]) / (1 if self.directed else 2)
+        return np.asarray(np.where(src == dst, inside, ordered))
+
+    def rates(self, src: Ints, dst: Ints, weights: Floats) -> Floats:
+        """The rates at which superedges expect their weights."""
+        return ratio(weights, self.cells(src, dst))
