@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Ints
+from gsum_spark.arrays import Flags
 from gsum_spark.blocks.kernels.counts import ASIDE
-from gsum_spark.blocks.kernels.regions import spread
 from gsum_spark.blocks.options import MOST_K
 from gsum_spark.blocks.partition import Fitter, Partition
+from gsum_spark.graph.regions import grow_regions
 from gsum_spark.hashing import uniforms
 from gsum_spark.progress import counted, status
 
@@ -111,19 +111,12 @@ class Search:
         return uniforms(self._fitter.next_seed(), np.arange(count))
 
     def _regions(self, members: Flags) -> Partition:
-        """Regions around seeds that are drawn in proportion to degree. Nodes that none reaches get one at random."""
+        """Nodes that no region reaches get one at random."""
         graph, alone = self._fitter.graph, self._shards == 1
         wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
         count = max(min(wanted, _MOST_REGIONS if alone else _MOST_REGIONS_AMONG_SHARDS), self._least)
-        sides, degrees = graph.sides, graph.degrees
-        turns = np.where(members, self._luck(graph.nodes) / np.maximum(degrees, 1), np.inf)
-        labels: Ints = np.full(graph.nodes, ASIDE, np.int16)
-        labels[np.argsort(turns, kind="stable")[:count]] = np.arange(count)
-        for _ in range(_MOST_SPREADS if alone else _MOST_SPREADS_AMONG_SHARDS):
-            reached, seed = int((labels >= 0).sum()), self._fitter.next_seed()
-            labels = graph.per_node(lambda shard, task: spread(shard, task[0], sides, task[1]), (labels, seed))
-            if (labels >= 0).sum() in (reached, members.sum()):
-                break
+        steps = _MOST_SPREADS if alone else _MOST_SPREADS_AMONG_SHARDS
+        labels = grow_regions(graph, members, count, steps, self._fitter.next_seed)
         labels = np.where(labels >= 0, labels, self._luck(graph.nodes) * count).astype(np.int16)
         return self._fitter.count(np.where(members, labels, ASIDE))
 

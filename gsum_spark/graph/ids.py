@@ -12,6 +12,7 @@ from gsum_spark.execution.pieces import Pieces
 from gsum_spark.hashing import hash_texts
 
 TEXT = pa.large_string()
+_SALTS = 12  # 2^31 texts have two of one hash under an eighth of all salts
 _USUAL_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
 
 
@@ -59,6 +60,16 @@ class Numbering(NamedTuple):
             if np.diff(keys[order]).all():
                 return cls(keys[order], order, salt)
             salt += 1
+
+    @classmethod
+    def by_keys(cls, ids: Pieces[pa.Array]) -> "Numbering | None":
+        """From all ids in any order: a node's number is the rank of its key. None if an id is there twice."""
+        for salt in range(_SALTS):
+            parts = ids.sweep(lambda own, salt: (keys_of(own, salt), own.type == TEXT), salt)
+            keys = np.sort(np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in parts)]))
+            if (keys[1:] != keys[:-1]).all():
+                return cls(keys, np.arange(len(keys), dtype=np.int32) if any(text for _, text in parts) else None, salt)
+        return None
 
     def find(self, ids: pa.Array) -> Ints:
         """Each id's node, or -1."""

@@ -19,6 +19,8 @@ from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, coun
 
 U = TypeVar("U")
 
+_MOST_NEARBY = 1_000_000  # edges: a shard of the default size
+
 
 class WeightSums(NamedTuple):
     """Of the entries of the adjacency matrix, without loops."""
@@ -87,6 +89,12 @@ class ShardedGraph:
 
     def with_shards(self, shards: Pieces[Shard]) -> ShardedGraph:
         return replace(self, shards=shards)
+
+    def nearby(self) -> ShardedGraph:
+        """The same graph. If it is one small shard, in this process, where many short sweeps cost no Spark jobs."""
+        far = not isinstance(self.shards, LocalPieces)
+        small = far and len(self.shards) == 1 and self.edges <= _MOST_NEARBY
+        return self.with_shards(LocalPieces(self.shards.gather())) if small else self
 
     def without_weights(self) -> ShardedGraph:
         return self.with_shards(self.shards.map(lambda shard: shard._replace(weights=np.empty(0))))

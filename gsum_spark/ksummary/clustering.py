@@ -10,10 +10,11 @@ from gsum_spark.execution.pieces import Pieces
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.hashing import derive, uniforms
-from gsum_spark.ksummary.kernels.sketches import WIDTH, Sketches, nearest, seed_centres, sketch, stable_quantiles
+from gsum_spark.ksummary.kernels.sketches import WIDTH, Sketches, nearest, sketch, stable_quantiles
 from gsum_spark.progress import counted, status
 
 _ROUNDS = (0.1, 0.3, 0.6, 1.0)  # candidates that each sweep samples, for each centre; k-means|| needs about five
+_MOST_TRIES = 128
 
 
 def row_sketches(graph: ShardedGraph, l1: bool, seed: int) -> Pieces[Sketches]:
@@ -49,7 +50,7 @@ def squared_sketches(graph: ShardedGraph, l1: bool, seed: int) -> Pieces[Sketche
 
 def _rows(bounds: Ints, piece: tuple[int, Sketches], nodes: Ints) -> Sketches:
     first, end = bounds[piece[0]], bounds[piece[0] + 1]
-    return piece[1].take(nodes[(first <= nodes) & (nodes < end)] - first, axis=0)
+    return np.asarray(piece[1][nodes[(first <= nodes) & (nodes < end)] - first])
 
 
 def _assign(sketches: Pieces[Sketches], centres: Sketches, l1: bool) -> tuple[Ints, Floats]:
@@ -65,6 +66,31 @@ def _filled(labels: Ints, costs: Floats, k: int) -> Ints:
         spare = np.delete(order, np.unique(labels[order], return_index=True)[1])
         labels[spare[::-1][: k - used.sum()]] = np.flatnonzero(~used)
     return labels
+
+
+def _seeded(points: Sketches, weights: Floats, k: int, l1: bool, seed: int) -> Ints:
+    """k-means++ on weighted points: the centre of each, of k or of as many as are distinct.
+
+    Costs are brought up to date once for many draws, which is faster. Refusing a draw as often as its cost has fallen
+    since then keeps the chances exact.
+    """
+    found, costs, made, turn = np.zeros(len(points), np.int32), np.ones(len(points)), 0, 0
+    while made < k and (chances := np.cumsum(weights * costs))[-1] > 0:
+        tries, turn = min(made // 2 + 1, k - made, _MOST_TRIES), turn + 1
+        draws, tests = uniforms(derive(seed, turn), np.arange(2 * tries)).reshape(2, -1)
+        drawn = np.searchsorted(chances / chances[-1], draws, side="right")
+        fresh = [drawn[0]]
+        for place, test in zip(drawn[1:], tests[1:], strict=True):
+            if test * costs[place] < nearest(points[place : place + 1], points[fresh], l1)[1][0]:
+                fresh.append(place)
+        places, distances = nearest(points, points[fresh], l1)
+        nearer = (distances < costs) | (made == 0)
+        found, costs, made = (
+            np.where(nearer, places + made, found),
+            np.where(nearer, distances, costs),
+            made + len(fresh),
+        )
+    return found
 
 
 def cluster(sketches: Pieces[Sketches], bounds: Ints, k: int, l1: bool, seed: int) -> Ints:
@@ -86,7 +112,7 @@ def cluster(sketches: Pieces[Sketches], bounds: Ints, k: int, l1: bool, seed: in
             found, costs = np.where(distances < costs, places + len(candidates), found), np.minimum(costs, distances)
             candidates = np.concatenate([candidates, fresh])
     weights = np.bincount(found, minlength=len(candidates)).astype(float)
-    return _filled(seed_centres(candidates.T.copy(), weights, k, l1, derive(seed, "centres"))[found], costs, k)
+    return _filled(_seeded(candidates, weights, k, l1, derive(seed, "centres"))[found], costs, k)
 
 
 def _sums(bounds: Ints, piece: tuple[int, Sketches], labels: Ints) -> tuple[Ints, Floats]:

@@ -20,15 +20,16 @@ from gsum_spark.ksummary.budget import Budget
 from gsum_spark.ksummary.clustering import cluster, recentred, row_sketches, squared_sketches
 from gsum_spark.ksummary.options import MOST_K, KSummary
 from gsum_spark.ksummary.outcome import Outcome
-from gsum_spark.ksummary.refining import Refiner
-from gsum_spark.ksummary.search import search_budget, search_k
+from gsum_spark.ksummary.refining import Refiner, least_error
+from gsum_spark.ksummary.search import search_budget, search_k, search_regions
 from gsum_spark.progress import counted, stage
 from gsum_spark.summary.bits import graph_bits, partition_bits, superedge_bits
 from gsum_spark.summary.lossy import degree_columns, leaders, lossy_summary, superedge_columns
 from gsum_spark.summary.stored import Summary
 
 _LLOYD_ROUNDS = 6
-_FEW = 30  # supernodes, up to which one start often ends in a poor optimum, and a second is cheap
+_FEW = 30  # supernodes, up to which a start often ends in a poor optimum, and another is cheap
+_MOST_FROM_REGIONS = 250  # so that all pairs of regions fit the driver
 
 
 def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[str, float]) -> Summary:
@@ -42,13 +43,14 @@ def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[s
     budget = None if share is None else Budget(share * graph_bits(sharded.nodes, sharded.edges), sharded.nodes)
     norm = "l2" if options.norm == "l1" and not graph.weighted else options.norm  # without weights, l1 is 2 l2^2
 
-    candidates = _candidates(sharded, budget or int(options.k or 1), norm, seed, seconds)
+    searched = sharded.nearby()
+    candidates = _candidates(searched, budget or int(options.k or 1), norm, seed, seconds)
     with stage("judge", seconds):
-        outcomes = {route: Outcome.of(sharded, labels, budget) for route, labels in candidates.items()}
+        outcomes = {route: Outcome.of(searched, labels, budget) for route, labels in candidates.items()}
         errors = {route: outcome.error(norm, seed) for route, outcome in outcomes.items()}
         route = min(errors, key=errors.__getitem__)
     with stage("tables", seconds):
-        outcome = outcomes[route]
+        outcome = outcomes[route] if searched is sharded else Outcome.of(sharded, candidates[route], budget)
         labels, sizes = outcome.labels, outcome.sizes
         nodes = {"supernode": labels, **degree_columns(graph)}
         supernodes = {"id": np.arange(len(sizes), dtype=np.int32), "size": sizes}
@@ -85,6 +87,9 @@ def _candidates(
             else search_k(refiner, size, seed)
         )
         k, routes = found.k, {"merges": found.labels}
+        if k <= _MOST_FROM_REGIONS:
+            grown = search_regions(refiner, k, seed)
+            found, routes["regions"] = least_error(found, grown), grown.labels
         if norm == "l1":  # the squared error of roots grows with the weights as the l1 error does
             routes["merges on roots"] = search_k(Refiner(_reweighted(scaled, np.sqrt), budget), k, seed).labels
     with stage("cluster", seconds):

@@ -103,10 +103,14 @@ class Refiner:
                 return tried
         return partition
 
+    def _settled(self, before: float, after: float, share: float) -> bool:
+        """In a sparse graph, few supernodes explain so little that any gain is a small share of the error."""
+        return before - after <= share * min(before, 50 * (self._squares - before))
+
     def moved(self, partition: Partition, sweeps: int) -> Partition:
         for _ in range(sweeps if partition.k > 1 and partition.error else 0):
             before, partition = partition.error, self._move(partition)
-            if partition.error >= before * (1 - _SETTLED / 2):
+            if self._settled(before, partition.error, _SETTLED / 2):
                 break
         return partition
 
@@ -127,6 +131,6 @@ class Refiner:
             grown = self.moved(self.split(partition, int(_SEEDS * partition.k) + 4), 2)
             before, tried = partition.error, self.moved(self.merged(grown, partition.k), 3)
             partition = least_error(partition, tried)
-            if partition.error >= before * (1 - 5 * _SETTLED):
+            if self._settled(before, partition.error, 5 * _SETTLED):
                 break
         return partition

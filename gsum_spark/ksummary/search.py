@@ -1,12 +1,18 @@
 """The search on the true l2 error: merge from single nodes down to k, with moves on the way, then polish."""
 
+import itertools
+
+import numpy as np
+
 from gsum_spark.graph.kernels.supergraph import explained
+from gsum_spark.graph.regions import grow_regions
 from gsum_spark.hashing import derive
 from gsum_spark.ksummary.coarsening import coarsen
 from gsum_spark.ksummary.refining import Partition, Refiner, least_error
 
 _HEADROOM, _LEAST_START = 1.5, 500  # moves begin at so many times k, or at so many supernodes
 _STEP, _FINE_STEP = 0.7, 0.85  # the share of the supernodes that is left after a step down
+_REGIONS, _MOST_SPREADS = 4, 12  # regions for each supernode, and sweeps to grow them
 _PATIENCE = 2  # steps down that may be worse than the best, before a budget's k is settled
 
 
@@ -15,11 +21,23 @@ def _start(refiner: Refiner, k: int, seed: int) -> Partition:
     return refiner.measure(coarsen(refiner.graph, count, derive(seed, "coarsen")))
 
 
-def search_k(refiner: Refiner, k: int, seed: int) -> Partition:
-    partition = _start(refiner, k, seed)
+def _descend(refiner: Refiner, partition: Partition, k: int, sweeps: int) -> Partition:
     while partition.k > k:
-        partition = refiner.moved(refiner.merged(partition, max(k, int(_STEP * partition.k))), 2)
+        partition = refiner.moved(refiner.merged(partition, max(k, int(_STEP * partition.k))), sweeps)
     return refiner.polished(partition)
+
+
+def search_k(refiner: Refiner, k: int, seed: int) -> Partition:
+    return _descend(refiner, _start(refiner, k, seed), k, 2)
+
+
+def search_regions(refiner: Refiner, k: int, seed: int) -> Partition:
+    """For large, sparse communities: two of their nodes share too few neighbours for merges to find them."""
+    graph, turns = refiner.graph, itertools.count()
+    count, everyone = min(_REGIONS * k, graph.nodes), np.ones(graph.nodes, bool)
+    labels = grow_regions(graph, everyone, count, _MOST_SPREADS, lambda: derive(seed, "regions", next(turns)))
+    unreached_last = np.where(labels < 0, count, labels).astype(np.int32)
+    return _descend(refiner, refiner.moved(refiner.measure(unreached_last), 20), k, 4)
 
 
 def _best_on_the_way_down(refiner: Refiner, partition: Partition, most_k: int, step: float, price: float) -> Partition:

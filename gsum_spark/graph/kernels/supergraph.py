@@ -22,7 +22,7 @@ class Superedges(NamedTuple):
         return self.src.astype(np.int64) << 31 | self.dst
 
     def take(self, chosen: Ints | Flags) -> "Superedges":
-        return self._make(column[chosen] for column in self)
+        return Superedges._make(column[chosen] for column in self)
 
 
 NO_SUPEREDGES = Superedges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64), np.empty(0))

@@ -1,4 +1,4 @@
-"""Sketches of rows, whose distances estimate those of the rows (Indyk 2006), and centres among them."""
+"""Sketches of rows, whose distances estimate those of the rows (Indyk 2006), and the nearest centres."""
 
 import math
 from functools import cache
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.compiled import inner, kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
-from gsum_spark.hashing import mix, uniform
+from gsum_spark.hashing import mix
 
 Sketches = NDArray[np.float32]
 
@@ -86,28 +86,3 @@ def nearest(points: Sketches, centres: Sketches, l1: bool) -> tuple[Ints, Floats
     for point in range(len(points)):
         costs[point] = _cost(costs[point], l1)
     return found, costs
-
-
-@kernel
-def seed_centres(columns: Sketches, weights: Floats, k: int, l1: bool, seed: int) -> Ints:
-    """k-means++ on weighted points, given as columns: the centre of each, of k or of as many as are distinct."""
-    count = len(weights)
-    found, compared_best, chances = np.zeros(count, np.int32), np.full(count, np.inf), weights.copy()
-    point, squares, compared = np.empty(WIDTH, np.float32), np.empty(count, np.float32), np.empty(count)
-    for centre in range(k):
-        left, chosen = uniform(seed, centre) * chances.sum(), -1
-        for place in range(count):
-            if chances[place] > 0:
-                left, chosen = left - chances[place], place
-                if left < 0:
-                    break
-        if chosen < 0:
-            break
-        for axis in range(WIDTH):
-            point[axis] = columns[axis, chosen]
-        _compare(point, columns, l1, squares, compared)
-        for place in range(count):
-            if compared[place] < compared_best[place]:
-                found[place], compared_best[place] = centre, compared[place]
-                chances[place] = weights[place] * _cost(compared[place], l1)
-    return found

@@ -1,4 +1,4 @@
-"""Regions that grow from seed nodes: the fine partition that a search starts from."""
+"""One step in the growth of regions."""
 
 from gsum_spark.arrays import Ints
 from gsum_spark.compiled import kernel
