@@ -15,7 +15,7 @@ from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
 
 if TYPE_CHECKING:
-    from gsum_spark.api import Graph, read_graph, score_labels, similar, summarize, unpack
+    from gsum_spark.api import Graph, evaluate, read_graph, score_labels, similar, summarize, unpack
     from gsum_spark.blocks.options import Blocks
     from gsum_spark.execution.table import Table
     from gsum_spark.ksummary.options import KSummary
@@ -32,6 +32,7 @@ __all__ = [
     "Summary",
     "Table",
     "__version__",
+    "evaluate",
     "load_summary",
     "read_graph",
     "score_labels",
@@ -48,6 +49,7 @@ _HOMES = {
     "Lossless": "lossless.options",
     "Summary": "summary.stored",
     "Table": "execution.table",
+    "evaluate": "api",
     "load_summary": "summary.stored",
     "read_graph": "api",
     "score_labels": "api",

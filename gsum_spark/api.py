@@ -25,6 +25,7 @@ from gsum_spark.lossless.method import summarize_lossless
 from gsum_spark.lossless.options import SHUFFLES, Lossless
 from gsum_spark.progress import counted, notice, stage
 from gsum_spark.reading.edges import open_graph, open_pairs
+from gsum_spark.reading.node_lists import read_truth
 from gsum_spark.reading.options import Column, ReadOptions
 from gsum_spark.similarity.options import MAX_PAIRS, Similarity
 from gsum_spark.similarity.pairs import similar_pairs
@@ -229,6 +230,39 @@ def score_labels(graph: Graph, method: Lossless | None = None, *, shuffles: int 
     require_whole("--shuffles", shuffles, 2)
     with (named := _named(graph, seed)).cached():
         return ComputedTable.of(label_scores(named, method or Lossless(), shuffles, int(seed)))
+
+
+def evaluate(
+    summary: Summary,
+    graph: Graph,
+    *,
+    truth: PathLike | DataFrame | None = None,
+    truth_label: Column | None = None,
+    triangles: bool = True,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """How far a summary is from a graph, and how large it is. docs/evaluate.md lists the keys.
+
+    Args:
+        summary: Made or loaded with the Spark session that the graph was read with, or both without one.
+        graph: The graph that it was made from, or another on the same nodes.
+        truth: A table of node ids and their true labels, for `nmi` and `ari`.
+        truth_label: Its column of labels; by default the first that is not the ids.
+        triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
+        seed: Of the search for the cut norm.
+    """
+    from gsum_spark.evaluation.measuring import measure
+
+    if not isinstance(summary, Summary):
+        raise InputError(f"This takes a Summary first, not {type(summary).__name__}. Use summarize or load_summary.")
+    named = _named(graph, seed)
+    if summary._backend.spark_version != named.backend.spark_version:
+        raise InputError("Only one of the summary and the graph is on Spark. Pass the same spark= for both.")
+    if truth is None and truth_label is not None:
+        raise InputError("--truth-label names a column of the true labels. Give those with --truth.")
+    with named.cached():
+        labels = None if truth is None else read_truth(_table(truth), truth_label, named)
+        return measure(summary, named, labels, triangles, int(seed))
 
 
 def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:

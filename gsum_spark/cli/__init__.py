@@ -2,11 +2,11 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli import generate, graphs, lossless, neighbours, show
+from gsum_spark.cli import evaluate, generate, graphs, neighbours, pack, query, restore, show
 from gsum_spark.cli.text import printable
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
@@ -20,14 +20,20 @@ _app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_app.command(graphs.summarize, sort_key=0)
-_app.command(show.show, sort_key=1)
-_app.command(graphs.shard, sort_key=2)
-_app.command(lossless.pack, sort_key=3)
-_app.command(lossless.restore, sort_key=4)
-_app.command(neighbours.similar, sort_key=5)
-_app.command(neighbours.score_labels, sort_key=6)
-_generate = App(name="generate", help="Make a random graph.", sort_key=7)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    graphs.summarize,
+    show.show,
+    query.query,
+    evaluate.evaluate,
+    restore.restore,
+    pack.pack,
+    graphs.shard,
+    neighbours.similar,
+    neighbours.score_labels,
+)
+for _place, _command in enumerate(_COMMANDS):
+    _app.command(_command, sort_key=_place)
+_generate = App(name="generate", help="Make a random graph.", sort_key=len(_COMMANDS))
 _generate.command(generate.planted, sort_key=0)
 _generate.command(generate.dense, sort_key=1)
 _generate.command(generate.preferential, sort_key=2)

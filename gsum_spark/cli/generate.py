@@ -9,7 +9,6 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.errors import InputError
 from gsum_spark.progress import counted, stage
 
 if TYPE_CHECKING:
@@ -76,50 +75,29 @@ def preferential(
         links: How many earlier nodes each links to.
         seed: The same options and seed give the same graph.
     """
-    from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import Backend, backend_of
-    from gsum_spark.execution.table_file import TableFile
+    from gsum_spark.cli.workplace import writing
+    from gsum_spark.execution.backend import backend_of
     from gsum_spark.generate.preferential import preferential_edges, preferential_table
 
     edges = preferential_edges(nodes, links, seed)
-
-    def file(backend: Backend) -> TableFile:
-        return TableFile(backend, out, overwrite=run.overwrite, work_dir=run.work_dir)
-
-    def inspect(backend: Backend) -> int:
-        file(backend)
-        return edges
-
-    with workplace(run, [out, run.work_dir], inspect) as spark, stage("write", {}):
-        file(backend_of(spark)).write(preferential_table(nodes, links, seed, backend_of(spark)))
+    with writing(run, {"--out": out}, [], lambda _: edges) as (spark, [file]), stage("write", {}):
+        file.write(preferential_table(nodes, links, seed, backend_of(spark)))
     told = f"Wrote {counted(edges, 'directed edge')} among {counted(nodes, 'node')} to {out}."
     print_result(run.json, {"path": out, "nodes": nodes, "edges": edges, "directed": True}, [told])
 
 
 def _write(plan: Plan, planting: Planting, run: Run) -> None:
-    from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import Backend, backend_of
-    from gsum_spark.execution.table_file import TableFile, extension_of
+    from gsum_spark.cli.workplace import writing
+    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.execution.table_file import extension_of
     from gsum_spark.generate.drawing import edge_table, truth_table
 
     out, extension = planting.out, extension_of(planting.out)
     truth = planting.truth or f"{out.rstrip('/').removesuffix(extension)}truth.{extension}"
-
-    def files(backend: Backend) -> list[TableFile]:
-        made = [TableFile(backend, path, overwrite=run.overwrite, work_dir=run.work_dir) for path in (out, truth)]
-        if made[0].path == made[1].path:
-            raise InputError("--truth and --out must differ.")
-        return made
-
-    def inspect(backend: Backend) -> int:
-        files(backend)
-        return max(plan.edges, plan.nodes)
-
-    with workplace(run, [out, truth, run.work_dir], inspect) as spark, stage("write", {}):
-        backend = backend_of(spark)
-        edge_file, truth_file = files(backend)
-        edge_file.write(edge_table(plan, backend))
-        truth_file.write(truth_table(plan, backend))
+    place = writing(run, {"--truth": truth, "--out": out}, [], lambda _: max(plan.edges, plan.nodes))
+    with place as (spark, [truth_file, edge_file]), stage("write", {}):
+        edge_file.write(edge_table(plan, backend_of(spark)))
+        truth_file.write(truth_table(plan, backend_of(spark)))
     sizes = {"nodes": plan.nodes, "edges": plan.edges, "blocks": len(plan.sizes), "directed": plan.directed}
     edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
     told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks to {truth}."

@@ -16,6 +16,7 @@ from gsum_spark.similarity.options import MAX_PAIRS, Similarity
 
 if TYPE_CHECKING:
     from gsum_spark.execution.backend import Backend
+    from gsum_spark.execution.table_file import TableFile
 
 _CLEAR = 3  # spreads above the shuffles
 
@@ -42,10 +43,10 @@ def similar(
     """
     Similarity(jaccard, max_pairs)
     from gsum_spark import api
-    from gsum_spark.execution.table_file import TableFile
+    from gsum_spark.cli.workplace import table_files
 
     def file(backend: Backend) -> TableFile:
-        return TableFile(backend, out, overwrite=run.overwrite, work_dir=run.work_dir, inputs=reading.paths(graph))
+        return table_files(backend, run, {"--out": out}, reading.paths(graph))[0]
 
     with graph_for(graph, reading.options(), run, [out, run.work_dir], file) as opened:
         pairs = api.similar(opened, jaccard, max_pairs=max_pairs, seed=seed)

@@ -55,6 +55,11 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
+def figure(value: float) -> str:
+    """Four digits that count, or all before the point."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
 def shortened(node: object) -> str:
     """An id without its middle, since long ones, such as URLs, tend to differ at an end."""
     text, kept = str(node), _MOST_ID_CHARACTERS // 2 - 1

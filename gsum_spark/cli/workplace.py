@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from gsum_spark.cli.flags import Session
+from gsum_spark.cli.flags import Run, Session
 from gsum_spark.cli.reporting import reporting
+from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, backend_of
 from gsum_spark.execution.session import command_session, submitted
 from gsum_spark.execution.storage import is_local
@@ -16,6 +17,8 @@ from gsum_spark.progress import notice, stage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+    from gsum_spark.execution.table_file import TableFile
 
 MOST_ROWS_IN_PROCESS = 5_000_000
 
@@ -43,3 +46,28 @@ def workplace(
         with stage("spark", {}):
             spark = stack.enter_context(command_session(master, settings))
         yield spark
+
+
+def table_files(backend: Backend, run: Run, paths: dict[str, str | None], inputs: list[str]) -> list[TableFile]:
+    """The tables that were asked for, by their flags, once it is sure that they can be written."""
+    from gsum_spark.execution.table_file import TableFile
+
+    given = [path for path in paths.values() if path is not None]
+    files = [TableFile(backend, path, overwrite=run.overwrite, work_dir=run.work_dir, inputs=inputs) for path in given]
+    if len({file.path for file in files}) < len(files):
+        raise InputError(f"{' and '.join(paths)} must differ.")
+    return files
+
+
+@contextmanager
+def writing(
+    run: Run, paths: dict[str, str | None], inputs: list[str], rows: Callable[[Backend], float]
+) -> Iterator[tuple[SparkSession | None, list[TableFile]]]:
+    """The workplace of a command that writes tables, and their files."""
+
+    def inspect(backend: Backend) -> float:
+        table_files(backend, run, paths, inputs)
+        return rows(backend)
+
+    with workplace(run, [*inputs, *paths.values(), run.work_dir], inspect) as spark:
+        yield spark, table_files(backend_of(spark), run, paths, inputs)

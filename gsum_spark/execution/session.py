@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from gsum_spark.errors import GsumError, InputError
+from gsum_spark.execution.graph_frames import fetched_jars
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -95,6 +96,8 @@ def command_session(master: str | None, settings: dict[str, str]) -> Iterator[Sp
         defaults |= {"spark.app.name": "gsum", "spark.master": master or "local[*]"}
         if defaults["spark.master"].startswith("local"):
             defaults |= LOCAL_SETTINGS
+        if (jars := fetched_jars(pyspark.__version__)) and "spark.jars.packages" not in settings:
+            defaults["spark.jars"] = ",".join(jars)
     for key, value in (defaults | settings).items():
         builder = builder.config(key, value)
 

@@ -16,6 +16,7 @@ from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import functions
 from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import DoubleType, StructField, StructType
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_BYTES, BATCH_ROWS, Backend, Place
@@ -174,6 +175,17 @@ class SparkBackend(Backend):
         frame = frame.toDF(*(f"given{position}" for position in range(len(frame.columns))))
         chosen = {str(position): functions.col(f"given{position}") for position in columns}
         return self._scan(frame, chosen, [functions.lit(0), functions.lit(0)], parse, nullcontext)
+
+    def with_floats(
+        self, frame: DataFrame, name: str, compute: Callable[[pa.RecordBatch, T], pa.Array], value: T
+    ) -> DataFrame:
+        """The frame with one more column, which is computed from each batch and a broadcast value."""
+        plain = frame.toDF(*(f"given{position}" for position in range(len(frame.columns))))  # dots would be parsed
+        with self.pieces([]).share(value, lasting=True) as shared, own_python(self.spark):
+            return plain.mapInArrow(
+                lambda batches: (rows.append_column("more", compute(rows, shared.value)) for rows in batches),
+                StructType([*plain.schema.fields, StructField("more", DoubleType())]),
+            ).toDF(*frame.columns, name)
 
     def path_of(self, files: list[File], place: Place) -> str:
         if len(files) == 1:

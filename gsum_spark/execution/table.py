@@ -15,6 +15,7 @@ from gsum_spark.execution.storage import File
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pyarrow.compute import Expression
     from pyspark.sql import DataFrame, SparkSession
 
 
@@ -49,6 +50,12 @@ class Table(ABC):
     @abstractmethod
     def _scan(self, backend: Backend, columns: list[str]) -> Pieces[pa.Table]:
         """Some columns, on the backend that made or loaded the table."""
+
+    def _select(self, backend: Backend, columns: list[str], wanted: Expression | None) -> pa.Table:
+        """Some columns of the wanted rows, in this process."""
+        parts = self._scan(backend, columns)
+        found = (parts if wanted is None else parts.map(lambda rows: rows.filter(wanted))).gather()
+        return pa.concat_tables(found) if found else next(self._stream()).select(columns)
 
     @abstractmethod
     def _write(self, folder: str, backend: Backend) -> None:
@@ -111,6 +118,9 @@ class StoredTable(Table):
                 raise InputError(f"{file.path} is damaged. Restore it, or make the whole folder again.") from error
             rows += len(part)
             yield part.replace_schema_metadata()
+        self._require_all(rows)
+
+    def _require_all(self, rows: int) -> None:
         if rows != len(self):
             raise InputError(f"{self._folder} has {rows:,} rows, but its manifest lists {len(self):,}. Make it again.")
 
@@ -119,6 +129,21 @@ class StoredTable(Table):
         if missing := set(columns) - set(backend.parquet_columns(files[0])):
             raise InputError(f"{self._folder} lacks the column {min(missing)!r}. Make the whole folder again.")
         return backend.scan_parquet(files, columns, lambda _, rows: rows)
+
+    def _select(self, backend: Backend, columns: list[str], wanted: Expression | None) -> pa.Table:
+        """Without Spark, only the row groups that may hold a wanted row are read, and a few at a time."""
+        if wanted is None or backend.spark_version:
+            found = super()._select(backend, columns, wanted)
+            self._require_all(len(self) if wanted is not None else len(found))
+            return found
+        import pyarrow.dataset as ds
+
+        try:
+            files = ds.dataset([file.path for file in self._files()], format="parquet")
+            self._require_all(files.count_rows())
+            return files.to_table(columns, wanted)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise InputError(f"{self._folder} is damaged. Restore it, or make the whole folder again.") from error
 
     def _write(self, folder: str, backend: Backend) -> None:
         source, target = self._backend.storage(self._folder), backend.storage(folder)

@@ -141,6 +141,11 @@ def node_batch(columns: list[pa.Array]) -> Batch:
     return _sorted(Batch(ids, positions[:0], positions[:0], np.empty(0)))
 
 
+def id_batch(columns: list[pa.Array]) -> list[pa.Array]:
+    """Columns of ids, row for row."""
+    return [ids.take(places) for ids, places in (_distinct(_ids(column, "id"), len(column)) for column in columns)]
+
+
 class Labelled(NamedTuple):
     """Rows of a list of nodes that have a label."""
 

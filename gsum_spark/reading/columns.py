@@ -102,3 +102,11 @@ def id_column(source: Source) -> int:
     """The column of a list of nodes that holds their ids: the one with a usual name, or the first."""
     usual = usual_id(source.header)
     return _without_index(source, 1)[0] if usual is None else usual
+
+
+def other_column(source: Source) -> int:
+    """The first column of a list of nodes that does not hold their ids."""
+    others = [position for position in _without_index(source, 2) if position != id_column(source)]
+    if not others:
+        raise InputError(f"{source.name} has only one column. It needs the nodes' ids, and their labels.")
+    return others[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -37,6 +37,9 @@ _MOST_SHARDS = 100_000
 
 
 def _open_edges(given: str | DataFrame, options: ReadOptions, backend: Backend) -> tuple[Source, list[int]]:
+    if options.recalled:
+        with suppress(InputError):
+            return _open_edges(given, replace(options, **dict(options.recalled), recalled=()), backend)
     named = tuple(column for column in (options.src, options.dst, options.weight) if column is not None)
     hints = Hints(columns=named, header=options.header, separator=options.separator)
     source = open_source(given, backend, hints, options.format)
@@ -112,11 +115,13 @@ def _read(
         paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)),
     )
     _compute(graph, kept)
-    if not options.labels:
-        return graph
-    return replace(
-        graph, labellings={name: read_labelling(listed, at, graph, numbering) for name, at in label_columns.items()}
-    )
+    labellings = {}
+    for name, position in label_columns.items() if options.labels else ():
+        names, codes = labellings[name] = read_labelling(listed, position, graph, numbering)
+        if unlabelled := int(np.asarray(names.is_null())[codes].sum()):
+            where = f"column {describe(listed, [position])} of {listed.name}"
+            notice(f"No label for {counted(unlabelled, 'node')} in {where}; they count as one more kind.")
+    return replace(graph, labellings=labellings)
 
 
 def _compute(graph: NamedGraph, kept: ExitStack) -> None:

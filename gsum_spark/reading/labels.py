@@ -9,7 +9,6 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.pieces import Shared
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.named import Labelling, NamedGraph
-from gsum_spark.progress import counted, notice
 from gsum_spark.reading.batches import Labelled, label_batch
 from gsum_spark.reading.columns import describe, id_column
 from gsum_spark.reading.source import Source
@@ -18,15 +17,16 @@ _MOST_LABELS = 100_000  # the driver holds their names
 
 
 def read_labelling(source: Source, column: int, graph: NamedGraph, numbering: Shared[Numbering]) -> Labelling:
-    """Nodes that the list lacks, or gives no label, have none."""
+    """Nodes that the list lacks, or gives no label, have none. Nodes that the graph lacks are skipped."""
     where = f"column {describe(source, [column])} of {source.name}"
     too_many = InputError(f"There are over {_MOST_LABELS:,} labels in {where}. Name a column of kinds, not of names.")
 
     def numbered(batch: Labelled) -> tuple[Ints, pa.Array, Ints]:
-        return numbering.value.find(batch.ids), batch.names, batch.codes
+        nodes = numbering.value.find(batch.ids)
+        return nodes[nodes >= 0], batch.names, batch.codes[nodes >= 0]
 
     if column == id_column(source):
-        raise InputError(f"--label names {where}, which holds the ids. Name another.")
+        raise InputError(f"The labels cannot be {where}, which holds the ids. Name another.")
     with source.read([id_column(source), column], label_batch, lambda batch: len(batch.names)) as (batches, counts):
         if max(counts, default=0) > _MOST_LABELS:
             raise too_many
@@ -44,6 +44,4 @@ def read_labelling(source: Source, column: int, graph: NamedGraph, numbering: Sh
         raise InputError(
             f"Node {graph.ids_of(np.array([min(torn)]))[0].as_py()!r} has two labels in {where}. Keep one."
         )
-    if unlabelled := int((codes == len(names)).sum()):
-        notice(f"No label for {counted(unlabelled, 'node')} in {where}; they count as one more kind.")
     return Labelling.of(pa.concat_arrays([names, pa.nulls(1, kind)]), codes)

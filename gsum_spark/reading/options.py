@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.errors import InputError, require_whole
@@ -17,6 +17,8 @@ SHARD_EDGES = 1_000_000  # about 8 MB a shard, and a few tenths of a second a sw
 _MOST_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB for one value
 BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS}
+_INTERNAL = ("whole_weights", "recalled")
+_LAYOUT = ("format", "src", "dst", "weight", "header", "separator")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class ReadOptions:
     shard_edges: int | None = None
     label: Column | Sequence[Column] | None = None
     whole_weights: bool = False  # to refuse any other while its line is known
+    recalled: tuple[tuple[str, Any], ...] = ()  # how an earlier table was read: tried first, if it fits this one
 
     @property
     def labels(self) -> tuple[Column, ...]:
@@ -57,9 +60,17 @@ class ReadOptions:
                 raise InputError(f"--separator must be one ASCII character, tab or blanks, not {self.separator!r}.")
             object.__setattr__(self, "separator", separator)
 
+    def recalling(self, manifest: dict[str, Any]) -> ReadOptions:
+        """Where nothing else is asked for: as the graph of that summary was read."""
+        stored = manifest["options"]
+        recalled = tuple((name, stored[name]) for name in _LAYOUT if name in stored and getattr(self, name) is None)
+        return replace(
+            self, directed=manifest["directed"] if self.directed is None else self.directed, recalled=recalled
+        )
+
     def given(self) -> dict[str, Any]:
         """The options that are set, for a manifest."""
-        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "whole_weights"}
+        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _INTERNAL}
         values["label"] = list(map(str, self.labels)) or None
         if not isinstance(self.nodes, str | None):
             values["nodes"] = "a DataFrame"

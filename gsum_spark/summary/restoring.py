@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.folder import Manifest
 from gsum_spark.execution.pieces import Pieces, Shared
@@ -18,16 +17,13 @@ from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.links import Links, add_links
 from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.stored import rows_by_shard, whole_column
+from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.kernels.expansion import IN_STAR, Supernodes, expand, route_superedges
 
 
 def glyph_names(directed: bool) -> pa.Array:
     """By the numbers that kernels use."""
     return pa.array(["disconnected", "clique", "in_star", "out_star" if directed else "star"])
-
-
-def damaged(source: str, table: str, *_: object) -> InputError:
-    return InputError(f"{source} is damaged: {table}/ is incomplete or altered. Summarize the graph again.")
 
 
 def expansion(
@@ -47,17 +43,7 @@ def expansion(
     )
 
 
-def _numbers(table: pa.Table, column: str, least: int, end: int, source: str, name: str) -> Ints:
-    """A column of whole numbers within bounds, since kernels check none."""
-    if table[column].null_count or not pa.types.is_integer(table[column].type):
-        raise damaged(source, name)
-    values: Ints = table[column].to_numpy().astype(np.int64)
-    if len(values) and not least <= values.min() <= values.max() < end:
-        raise damaged(source, name)
-    return values
-
-
-def _read_supernodes(
+def read_supernodes(
     table: Pieces[pa.Table], of_node: Ints, numbering: Shared[Numbering], manifest: Manifest, source: str
 ) -> Supernodes:
     k, names = manifest["supernodes"], glyph_names(manifest["directed"])
@@ -66,8 +52,8 @@ def _read_supernodes(
         hubs = np.full(len(rows), -1)
         hubs[np.asarray(rows["hub"].is_valid())] = numbering.value.find(plain_ids(rows["hub"].drop_null()))
         glyphs = pc.index_in(rows["glyph"], names).fill_null(-1).to_numpy()
-        counts = (_numbers(rows, name, 0, 2**53, source, "supernodes") for name in ("multiplicity", "loops"))
-        return np.array([_numbers(rows, "id", 0, k, source, "supernodes"), glyphs, hubs, *counts])
+        counts = (numbers(rows, name, 0, 2**53, source, "supernodes") for name in ("multiplicity", "loops"))
+        return np.array([numbers(rows, "id", 0, k, source, "supernodes"), glyphs, hubs, *counts])
 
     columns = np.concatenate([np.empty((5, 0), np.int64), *table.map(numbered).gather()], axis=1)
     ids, glyphs, hubs, multiplicities, loops = columns[:, np.argsort(columns[0])]
@@ -91,21 +77,21 @@ def exact_graph(manifest: Manifest, tables: Mapping[str, Table], backend: Backen
     )
 
     def superedge_links(rows: pa.Table) -> Links:
-        ends = (_numbers(rows, name, 0, k, source, "superedges") for name in ("src", "dst"))
-        return Links.of(next(ends), next(ends), _numbers(rows, "multiplicity", 1, 2**53, source, "superedges"))
+        ends = (numbers(rows, name, 0, k, source, "superedges") for name in ("src", "dst"))
+        return Links.of(next(ends), next(ends), numbers(rows, "multiplicity", 1, 2**53, source, "superedges"))
 
     def route_corrections(rows: pa.Table) -> Iterator[tuple[int, Links]]:
         src, dst = (numbering.value.find(plain_ids(rows[name])) for name in ("src", "dst"))
         if (src < 0).any() or (dst < 0).any():
             raise damaged(source, "corrections")
-        delta = _numbers(rows, "delta", -(2**53), 2**53, source, "corrections")
+        delta = numbers(rows, "delta", -(2**53), 2**53, source, "corrections")
         for shard, own in split_by(shard_of(bounds, src)):
             yield shard, Links.of(src[own], dst[own], delta[own])
 
     ids = nodes.map(lambda rows: plain_ids(rows["id"]))
     with nodes.share(Numbering.of(ids, facts.integer_ids), lasting=True) as numbering:
         listed = tables["supernodes"]._scan(backend, ["id", "glyph", "hub", "multiplicity", "loops"])
-        supernodes = _read_supernodes(listed, whole_column(nodes, "supernode"), numbering, manifest, source)
+        supernodes = read_supernodes(listed, whole_column(nodes, "supernode"), numbering, manifest, source)
         corrections = tables["corrections"]._scan(backend, ["src", "dst", "delta"])
         corrections_by_shard = corrections.regroup(
             route_corrections, len(bounds) - 1, lambda _, parts: add_links(parts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.errors import GsumError, InputError
@@ -12,19 +13,22 @@ from gsum_spark.execution.folder import SUMMARY, Manifest, folder_output, read_m
 from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import StoredTable, Table
 from gsum_spark.progress import stage
+from gsum_spark.summary.options import MAX_EDGES
+from gsum_spark.summary.queries.interface import Questions
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import SparkSession
 
     from gsum_spark.graph.exact import ExactGraph
+    from gsum_spark.summary.contents import Contents
 
 _TABLES = ("nodes", "supernodes", "superedges")
 _KEYS = ("method", "directed", "mirrored", "weighted", "nodes", "edges", "supernodes", "options", "metrics")
 _LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelled", "integer_labels")
 
 
-class Summary:
+class Summary(Questions):
     """What `summarize` and `load_summary` return. docs/formats.md describes the tables and the manifest."""
 
     def __init__(
@@ -69,12 +73,29 @@ class Summary:
         self._lossless_manifest()
         return self._tables["corrections"]
 
-    def restore(self) -> Table:
-        """The rows that a lossless summary was made from, in no certain order, checked against their checksum.
+    @cached_property
+    def _contents(self) -> Contents:
+        from gsum_spark.summary.contents import Contents
 
-        Nodes without edges, and labels, are in `nodes`.
+        return Contents(self._manifest, self._tables, self._backend, self._name)
+
+    def restore(self, *, threshold: float | None = None, seed: int = 0, max_edges: int = MAX_EDGES) -> Table:
+        """A table of edges, in no certain order. Nodes without edges, and labels, are in `nodes`.
+
+        A lossless summary gives the rows that it was made from, checked against their checksum. A lossy one draws
+        each pair with its density.
+
+        Args:
+            threshold: In place of a draw, take all pairs of this density and above.
+            seed: The same summary and seed give the same draw.
+            max_edges: Refuse, before any is made, a lossy summary's graph of more edges than this.
         """
-        return self._exact().edge_table()
+        if self._manifest["method"] == "lossless":
+            refuse_threshold(threshold)
+            return self._exact().edge_table()
+        from gsum_spark.summary.drawing import Drawing
+
+        return Drawing(self._contents, threshold, max_edges).table(seed)
 
     def pack(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> int:
         """Write a lossless summary's graph as one `.gsum` file, and return its size. Arguments are as for `save`."""
@@ -122,6 +143,11 @@ class Summary:
         output = folder_output(self._backend, path, overwrite, work_dir, self._inputs)
         check = self._check if self._manifest["method"] == "lossless" else None
         write_folder(output, self._manifest, self._tables, self._backend, check)
+
+
+def refuse_threshold(threshold: float | None) -> None:
+    if threshold is not None:
+        raise InputError("--threshold is for lossy summaries. A lossless one gives back its graph exactly.")
 
 
 def _stored_tables(folder: str, manifest: Manifest, backend: Backend) -> dict[str, Table]:

@@ -1,0 +1,1 @@
+"""How far a summary is from its graph."""

@@ -1,0 +1,1 @@
+"""Answers from a summary alone, in this process."""

@@ -1,0 +1,149 @@
+"""From users' ids to nodes, and one question for many nodes or pairs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.errors import InputError
+from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
+from gsum_spark.summary.contents import Contents
+from gsum_spark.summary.queries.answers import Answers
+
+
+class UnknownNode(InputError):
+    """A question names an id that the summary lacks."""
+
+
+class Question(NamedTuple):
+    columns: tuple[str, ...]  # the usual names of its ids
+    answer: Callable[..., Floats]  # of `Answers`, and an array of nodes for each column
+
+
+BY_ROW = {
+    "adjacency": Question(("src", "dst"), Answers.adjacency),
+    "degree": Question(("id",), Answers.degrees),
+    "out-degree": Question(("id",), partial(Answers.degrees, direction="out")),
+    "in-degree": Question(("id",), partial(Answers.degrees, direction="in")),
+    "centrality": Question(("id",), Answers.centrality),
+    "triangles": Question(("id",), Answers.triangles_at),
+}
+
+
+def question_named(name: str) -> Question:
+    if name not in BY_ROW:
+        raise InputError(f"A question for every row must be one of {', '.join(BY_ROW)}, not {name!r}.")
+    return BY_ROW[name]
+
+
+def as_ids(ids: Iterable[object]) -> pa.Array:
+    """As text, which also finds integer ids."""
+    if isinstance(ids, pa.Array | pa.ChunkedArray):
+        return ids
+    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
+        raise InputError(f"Expected a collection of ids, such as a list, not {ids!r}.")
+    return pa.array([str(node).encode(errors="backslashreplace") for node in ids], TEXT)
+
+
+def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray) -> Ints:
+    """Each id's node, or -1."""
+    nodes = np.full(len(ids), -1)
+    try:
+        present = plain_ids(ids.drop_null().cast(TEXT) if ids.type == pa.uint64() else ids.drop_null())
+    except pa.ArrowException as error:
+        raise InputError(f"Ids must be integers or text, not {ids.type}.") from error
+    nodes[np.asarray(ids.is_valid())] = numbering.find(present)
+    return nodes
+
+
+def unknown_node(node: object) -> str:
+    return f"the node {node!r}, which the summary lacks. Ids must be spelled as they were in the graph."
+
+
+def known_nodes(contents: Contents, ids: Iterable[object]) -> Ints:
+    nodes = find_nodes(contents.members.numbering, listed := as_ids(ids))
+    if (nodes < 0).any():
+        raise UnknownNode(f"The question names {unknown_node(listed[int(nodes.argmin())].as_py())}")
+    return nodes
+
+
+def values_of(answer: Callable[..., Floats], nodes: Sequence[Ints], whole: bool) -> pa.Array:
+    """Null where a node is unknown."""
+    known, values = np.min(nodes, axis=0) >= 0, np.zeros(len(nodes[0]))
+    values[known] = np.maximum(answer(*(column[known] for column in nodes)), 0)
+    return pa.array(values.round() if whole else values, mask=~known)
+
+
+def answer_rows(answers: Answers, name: str, nodes: Sequence[Ints]) -> pa.Array:
+    return values_of(partial(BY_ROW[name].answer, answers), nodes, is_whole(answers, name))
+
+
+def is_whole(answers: Answers, name: str) -> bool:
+    return answers.contents.lossless and name != "centrality"
+
+
+def _id_columns(name: str, present: list[str], chosen: Sequence[str] | None) -> list[str]:
+    usual = question_named(name).columns
+    if chosen is None:
+        chosen = usual if set(usual) <= set(present) else present[: len(usual)]
+    columns = [chosen] if isinstance(chosen, str) else list(chosen)
+    if len(columns) != len(usual) or any(present.count(column) != 1 for column in columns):
+        raise InputError(f"{name} needs {len(usual)} of the table's columns {present}, not {columns}.")
+    if "value" in present:
+        raise InputError("The table has a column 'value' already, where the answers would go. Rename it.")
+    return columns
+
+
+def _first_unknown(numbering: Numbering, columns: list[pa.Array]) -> list[object]:
+    unknown = (ids.filter(find_nodes(numbering, ids) < 0) for ids in columns)
+    return [ids[0].as_py() for ids in unknown if len(ids)]
+
+
+def _refuse(unknown: list[object]) -> None:
+    if unknown:
+        raise InputError(f"The table names {unknown_node(unknown[0])} allow_unknown=True answers null for such rows.")
+
+
+def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str], allow_unknown: bool) -> Any:
+    """Executors get the matrix, or the answer for every node."""
+    from gsum_spark.execution.spark import SparkBackend
+
+    backend, positions = SparkBackend(frame.sparkSession), list(map(frame.columns.index, columns))
+    numbering, whole = answers.contents.members.numbering, is_whole(answers, name)
+    if not allow_unknown:
+        found = backend.scan_frame(frame, positions, lambda _, rows: rows.columns)
+        _refuse(
+            [node for part in found.sweep(lambda ids, known: _first_unknown(known, ids), numbering) for node in part]
+        )
+    answer = (
+        answers.whole.entries if name == "adjacency" else BY_ROW[name].answer(answers, np.arange(answers.nodes)).take
+    )
+
+    def values(rows: pa.RecordBatch, shared: tuple[Numbering, Callable[..., Floats]]) -> pa.Array:
+        return values_of(shared[1], [find_nodes(shared[0], rows.column(at)) for at in positions], whole)
+
+    return backend.with_floats(frame, "value", values, (numbering, answer))
+
+
+def answer_frame(answers: Answers, name: str, frame: Any, chosen: Sequence[str] | None, allow_unknown: bool) -> Any:
+    arrow = isinstance(frame, pa.Table)
+    if not arrow and not hasattr(type(frame), "sparkSession") and not hasattr(type(frame), "iloc"):
+        raise InputError(f"Expected a pandas or Spark DataFrame, or an Arrow table, not {type(frame).__name__}.")
+    columns = _id_columns(name, list(frame.column_names if arrow else frame.columns), chosen)
+    if hasattr(type(frame), "sparkSession"):
+        return _answer_on_spark(answers, name, frame, columns, allow_unknown)
+    ids = [frame[column] if arrow else _from_pandas(frame[column]) for column in columns]
+    numbering = answers.contents.members.numbering
+    _refuse([] if allow_unknown else _first_unknown(numbering, ids))
+    values = answer_rows(answers, name, [find_nodes(numbering, column) for column in ids])
+    return frame.append_column("value", values) if arrow else frame.assign(value=values.to_numpy(zero_copy_only=False))
+
+
+def _from_pandas(column: Any) -> pa.Array:
+    try:
+        return pa.array(column)
+    except (pa.ArrowException, OverflowError):  # integers and text mixed
+        return as_ids(column)
