@@ -1,14 +1,17 @@
 # Every target sets up its own environment first. It needs Python 3.10 or later, and Java 17 or later.
+# With Maven, it also fetches the GraphFrames jar.
 
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+JARS := $(VENV)/share/gsum/jars
+COORDINATES := import pyspark, gsum_spark.execution.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
 DEMO := out/demo
 
-.PHONY: demo test lint format bench install clean
+.PHONY: demo test lint format bench jars install clean
 
-demo: $(READY)  ## Summarize GRAPH=file, or a generated graph, on local Spark. FLAGS="..." adds flags.
+demo: install  ## Summarize GRAPH=file, or a generated graph, on local Spark. FLAGS="..." adds flags.
 ifndef GRAPH
 	$(BIN)/gsum generate planted --nodes 20000 --edges 300000 --blocks 12 --unevenness 6 \
 		--out $(DEMO)/planted.parquet --overwrite
@@ -18,7 +21,7 @@ else
 	$(BIN)/gsum summarize "$$GRAPH" --out $(DEMO)/summary --overwrite --master 'local[*]' $(FLAGS)
 endif
 
-test: $(READY)
+test: install
 	$(BIN)/python -m pytest
 
 lint: $(READY)
@@ -31,12 +34,23 @@ format: $(READY)
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-bench: $(READY)  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then how methods scale.
+bench: install  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then how methods scale.
 	$(BIN)/python benchmarks/blocks.py $(GRAPHS)
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/lossless.py growth
+	$(BIN)/python benchmarks/ksummary.py $(GRAPHS)
 
-install: $(READY)
+install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so all else goes on without it.
+	@$(MAKE) --no-print-directory --silent jars || echo "The GraphFrames jar was not fetched. 'make jars' tries again."
+
+jars: $(JARS)/.fetched
+
+$(JARS)/.fetched: $(READY) conf/graphframes.pom.xml gsum_spark/execution/graph_frames.py
+	rm -rf $(JARS)
+	set -- $$($(BIN)/python -c '$(COORDINATES)' | tr : ' ') && \
+	mvn --quiet --batch-mode --file conf/graphframes.pom.xml dependency:copy-dependencies \
+		-Djar.group=$$1 -Djar.name=$$2 -Djar.version=$$3 -DincludeGroupIds=$$1 -DoutputDirectory="$(abspath $(JARS))"
+	touch $@
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
