@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from gsum_spark.execution.backend import backend_of
+from gsum_spark.execution.graph_frames import fetched_jars
 from gsum_spark.execution.session import LOCAL_SETTINGS
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -11,10 +12,12 @@ SHARED = Path(__file__).parents[2] / "shared"
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     """A user's session: it is not told which Python to run, and starts only if a test asks for it."""
+    from pyspark import __version__
     from pyspark.sql import SparkSession
 
     settings = LOCAL_SETTINGS | {
         "spark.driver.memory": "2g",
+        "spark.jars": ",".join(fetched_jars(__version__)),
         "spark.sql.ansi.enabled": "true",
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
@@ -23,6 +26,13 @@ def spark(tmp_path_factory):
     session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
     yield session
     session.stop()
+
+
+@pytest.fixture
+def graphframes(spark):
+    if not fetched_jars(spark.version):
+        pytest.skip("needs the GraphFrames jar, which `make jars` fetches")
+    return pytest.importorskip("graphframes")
 
 
 @pytest.fixture(params=["process", "spark"])

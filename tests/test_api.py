@@ -3,7 +3,6 @@
 import random
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -77,10 +76,10 @@ def test_a_dataframe_in_and_dataframes_out(spark):
     assert (spark.sql("SET").head(999), spark.sparkContext.pythonExec) == (settings, python)
 
 
-def test_a_graphframe_keeps_its_vertices_without_edges(spark):
+def test_a_graphframe_keeps_its_vertices_without_edges(spark, graphframes):
     vertices = spark.createDataFrame([("Ana", "a"), ("Birk", "b"), ("Cleo", "c")], "name string, id string")
     edges = spark.createDataFrame([(2.5, "b", "a")], "calls double, src string, dst string")
-    graph = gs.Graph.from_graphframe(SimpleNamespace(vertices=vertices, edges=edges), weight="calls")
+    graph = gs.Graph.from_graphframe(graphframes.GraphFrame(vertices, edges), weight="calls")
     assert ids_of(graph) == ["a", "b", "c"]
     assert edges_of(graph) == {("b", "a"): 2.5}
 
@@ -97,7 +96,7 @@ def test_a_dataframe_with_a_missing_end_is_refused(spark):
         (lambda graph: gs.read_graph([(1, 2)]), "takes a path"),
         (lambda graph: gs.Graph.from_edges("edges.tsv"), "takes a Spark DataFrame"),
         (lambda graph: gs.summarize("edges.tsv"), "takes a Graph"),
-        (lambda graph: gs.summarize(graph, "blocks"), r"as in Blocks\(\) or"),
+        (lambda graph: gs.summarize(graph, "blocks"), r"as in Blocks\(\), "),
         (lambda graph: gs.summarize(graph, seed=-1), "--seed"),
         (lambda graph: gs.read_graph("hdfs:///edges"), "needs Spark"),
     ],

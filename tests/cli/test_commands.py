@@ -4,16 +4,8 @@ import pyarrow.csv as csv
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.cli import main, workplace
-from tests.graphs import communities, labels_of, rows_of, same_partition, write_rows
-
-
-@pytest.fixture
-def gsum(tmp_path, monkeypatch, capsys):
-    """Runs a command in a folder that holds edges.tsv, and returns its status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    write_rows(tmp_path / "edges.tsv", rows_of(communities([20, 30])[0]), ["src", "dst"])
-    return lambda command: (main(command.split()), *capsys.readouterr())
+from gsum_spark.cli import workplace
+from tests.graphs import labels_of, same_partition, write_rows
 
 
 def test_generate_shard_summarize_show(gsum, tmp_path):

@@ -55,6 +55,20 @@ def test_a_bad_master_gets_one_line(tmp_path, edges):
     assert "Spark did not start" in done.stderr
 
 
+def test_without_the_graphframes_jar_the_cure_is_named(tmp_path, edges):
+    gs.summarize(gs.read_graph(edges), gs.KSummary(k=1)).save(tmp_path / "out")
+    submit = [BIN / "spark-submit", "--properties-file", ROOT / "conf/local.conf", ROOT / "jobs/evaluate.py"]
+    done = run(tmp_path, *submit, "out", edges, "--json", "--quiet", PYSPARK_PYTHON=sys.executable)
+    result = json.loads(done.stdout)
+    assert result["l1"] > 0 and "--packages io.graphframes:graphframes-spark" in result["triangles_skipped"]
+
+
+def test_query_starts_no_jvm_and_compiles_nothing(tmp_path, edges):
+    gs.summarize(gs.read_graph(edges)).save(tmp_path / "out")
+    done = run(tmp_path, sys.executable, "-X", "importtime", "-m", "gsum_spark", "query", "out", "triangles")
+    assert "(expected)" in done.stdout and "pyspark" not in done.stderr and "Compiling" not in done.stderr
+
+
 def test_show_imports_nothing_heavy(tmp_path, edges):
     gs.summarize(gs.read_graph(edges)).save(tmp_path / "out")
     done = run(tmp_path, sys.executable, "-X", "importtime", "-m", "gsum_spark", "show", "out")

@@ -97,6 +97,6 @@ def test_an_altered_table_is_noticed(tmp_path, table, column, value):
         gs.load_summary(tmp_path / "out").restore()
 
 
-def test_blocks_cannot_be_restored(tmp_path):
+def test_blocks_cannot_be_packed(tmp_path):
     with pytest.raises(gs.InputError, match="--method lossless"):
-        gs.summarize(Multigraph(tmp_path, 0).read()).restore()
+        gs.summarize(Multigraph(tmp_path, 0).read()).pack(tmp_path / "out.gsum")

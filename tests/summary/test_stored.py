@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
-from tests.graphs import communities, rows_of, tables_of, write_rows
+from tests.graphs import communities, edges_of, rows_of, tables_of, write_rows
 
 
 @pytest.fixture
@@ -55,6 +55,9 @@ def test_a_missing_part_is_noticed(tmp_path, summary):
         gs.load_summary(tmp_path / "out").nodes.to_arrow()
 
 
-def test_without_the_graphframes_jar_the_cure_is_named(summary, spark):
-    with pytest.raises(gs.GsumError, match=r"--packages io\.graphframes:graphframes-spark"):
-        summary.to_graphframe(spark)
+def test_the_supergraph_goes_through_graphframes_and_back(summary, spark, graphframes):
+    frame = summary.to_graphframe(spark)
+    assert isinstance(frame, graphframes.GraphFrame)
+    assert frame.find("(a)-[]->(b)").where("a.size > b.size").count() == 1
+    graph, rows = gs.Graph.from_graphframe(frame, weight="edges"), summary.superedges.to_arrow().to_pylist()
+    assert edges_of(graph) == {(row["src"], row["dst"]): row["edges"] for row in rows}
