@@ -13,6 +13,7 @@ from gsum_spark.ksummary.refining import Partition, Refiner, least_error
 _HEADROOM, _LEAST_START = 1.5, 500  # moves begin at so many times k, or at so many supernodes
 _STEP, _FINE_STEP = 0.7, 0.85  # the share of the supernodes that is left after a step down
 _REGIONS, _MOST_SPREADS = 4, 12  # regions for each supernode, and sweeps to grow them
+_MARKUPS = (1.0, 1.5)  # each wins on some real graphs; 2.5 on none
 _PATIENCE = 2  # steps down that may be worse than the best, before a budget's k is settled
 
 
@@ -52,12 +53,15 @@ def _best_on_the_way_down(refiner: Refiner, partition: Partition, most_k: int, s
 def search_budget(refiner: Refiner, most_k: int, seed: int) -> Partition:
     """More supernodes leave fewer bits for superedges, so the error has its least at some k.
 
-    A first way down shows what the last superedge that fits is worth. A second merges with that price on each.
+    A first way down shows what the last superedge that fits is worth. Later ones merge with a price on each.
     """
     start = _start(refiner, most_k, seed)
     plain = _best_on_the_way_down(refiner, start, most_k, _STEP, 0.0)
-    worths = explained(plain.kept, plain.sizes, refiner.graph.directed, lifted=False)
-    if not len(worths) or not plain.error:
+    if not len(plain.kept.src) or not plain.error:
         return plain
-    priced = _best_on_the_way_down(refiner, refiner.merged(start, 4 * plain.k), most_k, _FINE_STEP, float(worths.min()))
-    return refiner.polished(least_error(refiner.moved(plain, 3), refiner.moved(priced, 3)))
+    fine = refiner.merged(start, 4 * plain.k)
+    full = plain if len(plain.kept.src) < len(plain.pairs.src) else refiner.merged(fine, 2 * plain.k)
+    worths = explained(full.kept, full.sizes, refiner.graph.directed, lifted=False)
+    prices = [markup * float(worths.min()) for markup in _MARKUPS] if len(worths) else []
+    priced = [_best_on_the_way_down(refiner, fine, most_k, _FINE_STEP, price) for price in prices]
+    return refiner.polished(least_error(*(refiner.moved(partition, 3) for partition in (plain, *priced))))
