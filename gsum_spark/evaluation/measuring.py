@@ -99,6 +99,8 @@ def _triangle_errors(summary: Summary, graph: NamedGraph, same: bool) -> dict[st
         skipped = skipped or f"The summary's triangles were not counted. {error}"
     if skipped:
         notice(skipped)
+    elif graph.sharded.directed and summary._contents.degree_corrected:
+        notice("This model counts a pair that is linked both ways twice, which raises its triangles over the graph's.")
     off = None if exact is None or expected is None or (expected and not exact) else (expected - exact) / max(exact, 1)
     return {"triangles": exact, "triangles_expected": expected, "triangle_error": off, "triangles_skipped": skipped}
 
@@ -130,5 +132,7 @@ def measure(summary: Summary, graph: NamedGraph, truth: Ints | None, triangles: 
         with stage("triangles", seconds):
             result |= _triangle_errors(summary, graph, contents.lossless and not result["l1"])
     if truth is not None:
+        if absent := nodes - sharded.nodes:
+            notice(f"NMI and ARI leave out {counted(absent, 'node')} that only the summary has. --nodes adds them.")
         result |= agreement(labels[truth >= 0], truth[truth >= 0]) | {"truth_nodes": int((truth >= 0).sum())}
     return result | {"seconds": seconds}

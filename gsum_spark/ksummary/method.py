@@ -28,6 +28,7 @@ from gsum_spark.summary.lossy import degree_columns, leaders, lossy_summary, sup
 from gsum_spark.summary.stored import Summary
 
 _LLOYD_ROUNDS = 6
+_LEAST_WEIGHT = 1e-100
 _FEW = 30  # supernodes, up to which a start often ends in a poor optimum, and another is cheap
 _MOST_FROM_REGIONS = 250  # so that all pairs of regions fit the driver
 
@@ -39,6 +40,8 @@ def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[s
         raise InputError(f"--k is {options.k:,}, but the graph has only {counted(sharded.nodes, 'node')}.")
     if not sharded.weight_sums.largest:
         raise InputError("Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column.")
+    if sharded.weight_sums.largest < _LEAST_WEIGHT:
+        raise InputError(f"Every weight is below {_LEAST_WEIGHT:g}, too small to square. Scale the weights.")
     share = options.budget
     budget = None if share is None else Budget(share * graph_bits(sharded.nodes, sharded.edges), sharded.nodes)
     norm = "l2" if options.norm == "l1" and not graph.weighted else options.norm  # without weights, l1 is 2 l2^2

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.reading.columns import is_position, usual_ends, usual_id
+from gsum_spark.graph.column_names import usual_ends, usual_id
+from gsum_spark.reading.columns import is_position
 from gsum_spark.reading.fields import WHOLE_LINE, Fields, as_text, matches
 from gsum_spark.reading.options import BLANKS, Column
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.folder import find_manifest
+from gsum_spark.graph.column_names import usual_ends
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.kernels.packing import Rows, shard_bounds
 from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
@@ -38,8 +39,13 @@ _MOST_SHARDS = 100_000
 
 def _open_edges(given: str | DataFrame, options: ReadOptions, backend: Backend) -> tuple[Source, list[int]]:
     if options.recalled:
+        recalled = dict(options.recalled)
+        had_header = recalled.pop("header_found", True)
         with suppress(InputError):
-            return _open_edges(given, replace(options, **dict(options.recalled), recalled=()), backend)
+            source, columns = _open_edges(given, replace(options, **recalled, recalled=()), backend)
+            if not had_header and usual_ends(source.header):  # names outrank the positions of a table without any
+                columns = edge_columns(source, options.src, options.dst, options.weight or recalled.get("weight"))
+            return source, columns
     named = tuple(column for column in (options.src, options.dst, options.weight) if column is not None)
     hints = Hints(columns=named, header=options.header, separator=options.separator)
     source = open_source(given, backend, hints, options.format)
@@ -88,7 +94,7 @@ def _read(
     rows = batches.map(lambda batch: numbered_rows(numbering.value, batch))
     evidence = Evidence.of(rows)
     direction = find_direction(evidence, options.directed)
-    if options.directed is False and len(columns) > 2 and not direction.mirrored:
+    if options.directed is False and len(columns) > 2 and not direction.mirrored and evidence.descents:
         notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
 
     ends_by_range = ranges.map(lambda part: part.ends).gather()
@@ -100,6 +106,7 @@ def _read(
         raise InputError(f"{counted(row_count, 'row')} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
     bounds = shard_bounds(ends // 2 if direction.mirrored else ends, shard_edges)
     status(f"packing {counted(len(ends), 'node')} into {counted(len(bounds) - 1, 'shard')}")
+    by_position = any(end is not None and is_position(end) for end in (options.src, options.dst))
     graph = NamedGraph(
         ShardedGraph.of_rows(rows, bounds, *direction),
         ranges.numbered().regroup(
@@ -110,7 +117,9 @@ def _read(
         weighted=len(columns) > 2,
         rows=row_count,
         checksum=evidence.checksum(direction),
-        options=options.given() | {"shard_edges": shard_edges},
+        options=options.given()
+        | {"shard_edges": shard_edges}
+        | ({"header_found": bool(source.header)} if by_position else {}),
         backend=backend,
         paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)),
     )

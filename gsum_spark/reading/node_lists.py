@@ -11,6 +11,7 @@ import pyarrow as pa
 from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.progress import counted, notice
@@ -69,6 +70,12 @@ def read_asked(
 
     source = open_source(path, backend, Hints(ids=count, header=header))
     columns = edge_columns(source, None, None, None) if count == 2 else [id_column(source)]
+    first = pa.array([source.header[column] for column in columns if source.header], TEXT)
+    named = (usual_ends if count == 2 else usual_id)(source.header) is not None
+    if header is None and source.layout() and len(first) and not named and (numbering.find(first) >= 0).all():
+        return read_asked(path, count, False, backend, numbering, refusal)
+    if left_out := [position for position in range(source.width) if position not in columns]:
+        notice(f"The ids of {path} are in column {describe(source, columns)}. Left out: {describe(source, left_out)}.")
     with source.read(columns, known, lambda ids: ids) as (_, batches):
         kind = TEXT if any(ids.type == TEXT for batch in batches for ids in batch) else pa.int64()
     return [pa.concat_arrays([pa.array([], kind), *(batch[at].cast(kind) for batch in batches)]) for at in range(count)]

@@ -18,7 +18,7 @@ _MOST_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 Gi
 BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS}
 _INTERNAL = ("whole_weights", "recalled")
-_LAYOUT = ("format", "src", "dst", "weight", "header", "separator")
+_LAYOUT = ("format", "src", "dst", "weight", "header", "separator", "header_found")
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class ReadOptions:
     def recalling(self, manifest: dict[str, Any]) -> ReadOptions:
         """Where nothing else is asked for: as the graph of that summary was read."""
         stored = manifest["options"]
-        recalled = tuple((name, stored[name]) for name in _LAYOUT if name in stored and getattr(self, name) is None)
+        unset = (name for name in _LAYOUT if getattr(self, name, None) is None)
+        recalled = tuple((name, stored[name]) for name in unset if name in stored)
         return replace(
             self, directed=manifest["directed"] if self.directed is None else self.directed, recalled=recalled
         )

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pyarrow.csv as csv
 import pytest
 
@@ -114,3 +115,33 @@ def test_faults_get_one_message(gsum, summary, tmp_path, command, message):
     status, printed, told = gsum(f"{command} --quiet")
     assert (status, printed, told.count("\n")) == (2, "", 1) and message in told
     assert {path.name for path in tmp_path.iterdir()} == {"edges.tsv", "out"}
+
+
+def test_a_first_row_that_names_a_node_is_no_header(gsum, tmp_path):
+    write_rows(tmp_path / "mixed.tsv", [("aberg", 1), (1, 2), (2, 3), (3, 1)], ["src", "dst"])
+    gsum("summarize mixed.tsv --method lossless --out mixed")
+    for first, degrees in (("aberg", [1, 3, 2]), ("paper", [3, 2])):
+        (tmp_path / "ids.txt").write_text(f"{first}\n1\n2\n")
+        assert answer(gsum, "mixed degree --file ids.txt")["value"] == degrees
+
+
+def test_named_columns_outrank_recalled_positions(gsum, tmp_path):
+    write_rows(tmp_path / "cited.tsv", [(1, 2), (3, 2), (3, 1), (4, 5)])
+    gsum("summarize cited.tsv --src 2 --dst 1 --method lossless --out cites")
+    gsum("restore cites --out back.csv")
+    assert [json.loads(gsum(f"evaluate cites {path} --json")[1])["l1"] for path in ("cited.tsv", "back.csv")] == [0, 0]
+
+
+def test_a_frame_is_read_as_a_file_would_be(cities):
+    summary, frame = gs.load_summary("cities"), pd.DataFrame({"Target": ["Rome"], "Source": ["New York"]})
+    assert summary.query("adjacency", frame)["value"].tolist() == [1]
+    with pytest.raises(gs.InputError, match="not Series"):
+        summary.query("degree", frame["Target"])
+    with pytest.raises(gs.InputError, match="not DataFrame"):
+        summary.edges_between(frame, ["Rome"])
+
+
+def test_weights_too_small_to_square_are_refused(gsum, tmp_path):
+    write_rows(tmp_path / "tiny.tsv", [(1, 2, 1e-200), (2, 3, 2e-200)])
+    status, _, told = gsum("summarize tiny.tsv --weight 3 --method ksummary --k 2 --out tiny")
+    assert status == 2 and "Scale the weights" in told

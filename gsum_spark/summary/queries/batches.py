@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.errors import InputError
+from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.queries.answers import Answers
@@ -43,8 +44,8 @@ def as_ids(ids: Iterable[object]) -> pa.Array:
     """As text, which also finds integer ids."""
     if isinstance(ids, pa.Array | pa.ChunkedArray):
         return ids
-    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
-        raise InputError(f"Expected a collection of ids, such as a list, not {ids!r}.")
+    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable) or hasattr(type(ids), "columns"):
+        raise InputError(f"Expected a collection of ids, such as a list or one column, not {type(ids).__name__}.")
     return pa.array([str(node).encode(errors="backslashreplace") for node in ids], TEXT)
 
 
@@ -88,11 +89,13 @@ def is_whole(answers: Answers, name: str) -> bool:
 def _id_columns(name: str, present: list[str], chosen: Sequence[str] | None) -> list[str]:
     usual = question_named(name).columns
     if chosen is None:
-        chosen = usual if set(usual) <= set(present) else present[: len(usual)]
+        names = list(map(str, present))
+        positions = (usual_ends(names) or (0, 1)) if len(usual) == 2 else (usual_id(names) or 0,)
+        chosen = [present[position] for position in positions if position < len(present)]
     columns = [chosen] if isinstance(chosen, str) else list(chosen)
     if len(columns) != len(usual) or any(present.count(column) != 1 for column in columns):
         raise InputError(f"{name} needs {len(usual)} of the table's columns {present}, not {columns}.")
-    if "value" in present:
+    if "value" in (str(column).lower() for column in present):
         raise InputError("The table has a column 'value' already, where the answers would go. Rename it.")
     return columns
 
@@ -130,7 +133,7 @@ def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str]
 
 def answer_frame(answers: Answers, name: str, frame: Any, chosen: Sequence[str] | None, allow_unknown: bool) -> Any:
     arrow = isinstance(frame, pa.Table)
-    if not arrow and not hasattr(type(frame), "sparkSession") and not hasattr(type(frame), "iloc"):
+    if not arrow and not hasattr(type(frame), "sparkSession") and not hasattr(type(frame), "assign"):
         raise InputError(f"Expected a pandas or Spark DataFrame, or an Arrow table, not {type(frame).__name__}.")
     columns = _id_columns(name, list(frame.column_names if arrow else frame.columns), chosen)
     if hasattr(type(frame), "sparkSession"):

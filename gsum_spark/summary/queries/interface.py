@@ -120,7 +120,7 @@ class Questions(ABC):
         Args:
             question: "adjacency", "degree", "out-degree", "in-degree", "centrality" or "triangles".
             frame: A pandas or Spark DataFrame, or an Arrow table. Spark's rows stay on the executors.
-            columns: Those that hold the ids. By default `id`, or `src` and `dst`, or else the first.
+            columns: Those that hold the ids. By default those with a usual name, such as `id`, or else the first.
             allow_unknown: Whether a node that the summary lacks gets a null, in place of an error.
             weighted: As for a single question.
         """
