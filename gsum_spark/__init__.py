@@ -18,21 +18,28 @@ if TYPE_CHECKING:
     from gsum_spark.api import Graph, evaluate, read_graph, score_labels, similar, summarize, unpack
     from gsum_spark.blocks.options import Blocks
     from gsum_spark.execution.table import Table
+    from gsum_spark.index import Index, build_index, load_index
     from gsum_spark.ksummary.options import KSummary
     from gsum_spark.lossless.options import Lossless
+    from gsum_spark.search.options import Exact, Gbda
     from gsum_spark.summary.stored import Summary, load_summary
 
 __all__ = [
     "Blocks",
+    "Exact",
+    "Gbda",
     "Graph",
     "GsumError",
+    "Index",
     "InputError",
     "KSummary",
     "Lossless",
     "Summary",
     "Table",
     "__version__",
+    "build_index",
     "evaluate",
+    "load_index",
     "load_summary",
     "read_graph",
     "score_labels",
@@ -44,12 +51,17 @@ __all__ = [
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
 _HOMES = {
     "Blocks": "blocks.options",
+    "Exact": "search.options",
+    "Gbda": "search.options",
     "Graph": "api",
+    "Index": "index",
     "KSummary": "ksummary.options",
     "Lossless": "lossless.options",
     "Summary": "summary.stored",
     "Table": "execution.table",
+    "build_index": "index",
     "evaluate": "api",
+    "load_index": "index",
     "load_summary": "summary.stored",
     "read_graph": "api",
     "score_labels": "api",

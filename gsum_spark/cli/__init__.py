@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli import evaluate, generate, graphs, neighbours, pack, query, restore, show
+from gsum_spark.cli import evaluate, generate, graphs, neighbours, pack, query, restore, search, show
 from gsum_spark.cli.text import printable
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
@@ -30,13 +30,16 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     graphs.shard,
     neighbours.similar,
     neighbours.score_labels,
+    search.index,
+    search.search,
 )
 for _place, _command in enumerate(_COMMANDS):
     _app.command(_command, sort_key=_place)
-_generate = App(name="generate", help="Make a random graph.", sort_key=len(_COMMANDS))
+_generate = App(name="generate", help="Make a random graph, or a database of them.", sort_key=len(_COMMANDS))
 _generate.command(generate.planted, sort_key=0)
 _generate.command(generate.dense, sort_key=1)
 _generate.command(generate.preferential, sort_key=2)
+_generate.command(generate.database, sort_key=3)
 _app.command(_generate)
 
 

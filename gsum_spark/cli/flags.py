@@ -1,7 +1,8 @@
 """The flags that several commands share."""
 
-from dataclasses import dataclass, field
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
@@ -70,6 +71,16 @@ class Run(Session):
     """Replace an earlier result at --out."""
     work_dir: Annotated[str | None, Parameter(metavar="URI")] = None
     """Where the result is built; by default beside --out."""
+
+
+def chosen_options(methods: Mapping[str, Any], name: str, flags: dict[str, Any]) -> dict[str, Any]:
+    """From the flags of all methods, those that were given. They must belong to the named one."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    for key in given:
+        owners = [method for method, options in methods.items() if key in (field.name for field in fields(options))]
+        if name not in owners:
+            raise InputError(f"--{key.replace('_', '-')} belongs to --method {' or '.join(owners)}, not to {name}.")
+    return given
 
 
 DEFAULT_READING, DEFAULT_SESSION, DEFAULT_RUN = Reading(), Session(), Run()

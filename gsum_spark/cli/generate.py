@@ -86,14 +86,62 @@ def preferential(
     print_result(run.json, {"path": out, "nodes": nodes, "edges": edges, "directed": True}, [told])
 
 
+def database(
+    *,
+    out: Annotated[str, Parameter(metavar="TABLE")],
+    graphs: int = 100,
+    nodes: int = 1000,
+    links: int = 3,
+    scale_free: Annotated[bool, Parameter(show_default=False)] = False,
+    distance: int | None = None,
+    families: int = 1,
+    queries: int = 10,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Labelled graphs with known edit distances. Queries go to NAME.queries.EXT, and distances to NAME.truth.EXT.
+
+    Args:
+        out: The edges, with a column graph: a .tsv or .csv file, or a .parquet folder.
+        graphs: The number of graphs.
+        nodes: The number of nodes in each.
+        links: The edges that each node brings.
+        scale_free: Link by preferential attachment, and not at random.
+        distance: The most edits between two graphs of a family; by default 60, or a third of the nodes.
+        families: The number of unrelated templates. Graphs of two families are more than --distance apart.
+        queries: The number of further graphs to ask with.
+        seed: The same options and seed give the same graphs.
+    """
+    from gsum_spark.cli.workplace import writing
+    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.generate.families import Families
+
+    plan = Families.of(graphs, queries, nodes, links, scale_free, distance, families, seed)
+    paths = {"--out": out, "the queries": _beside(out, "queries"), "the truth": _beside(out, "truth")}
+    with writing(run, dict(paths), [], lambda _: (graphs + queries) * plan.edges) as (spark, files), stage("write", {}):
+        for file, table in zip(files, plan.tables(backend_of(spark)), strict=True):
+            file.write(table)
+    _, asked, truth = paths.values()
+    told = (
+        f"Wrote {counted(graphs, 'graph')} of {counted(nodes, 'node')} and {counted(plan.edges, 'edge')} to {out}, "
+        f"{queries:,} more to {asked}, and every distance up to {plan.distance} between the two to {truth}."
+    )
+    sizes = {"graphs": graphs, "nodes": nodes, "edges": plan.edges, "distance": plan.distance}
+    print_result(run.json, {"path": out, "queries": asked, "truth": truth, **sizes}, [told])
+
+
+def _beside(out: str, name: str) -> str:
+    from gsum_spark.execution.table_file import extension_of
+
+    return f"{out.rstrip('/').removesuffix(extension_of(out))}{name}.{extension_of(out)}"
+
+
 def _write(plan: Plan, planting: Planting, run: Run) -> None:
     from gsum_spark.cli.workplace import writing
     from gsum_spark.execution.backend import backend_of
-    from gsum_spark.execution.table_file import extension_of
     from gsum_spark.generate.drawing import edge_table, truth_table
 
-    out, extension = planting.out, extension_of(planting.out)
-    truth = planting.truth or f"{out.rstrip('/').removesuffix(extension)}truth.{extension}"
+    out, truth = planting.out, planting.truth or _beside(planting.out, "truth")
     place = writing(run, {"--truth": truth, "--out": out}, [], lambda _: max(plan.edges, plan.nodes))
     with place as (spark, [truth_file, edge_file]), stage("write", {}):
         edge_file.write(edge_table(plan, backend_of(spark)))

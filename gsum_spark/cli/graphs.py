@@ -5,15 +5,15 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Group, Parameter
 
 from gsum_spark.blocks.options import Blocks, ModelName
-from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run, Session
-from gsum_spark.cli.text import print_result
-from gsum_spark.errors import InputError, require_whole
+from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run, Session, chosen_options
+from gsum_spark.cli.text import print_result, saved
+from gsum_spark.errors import require_whole
 from gsum_spark.ksummary.options import KSummary, NormName
 from gsum_spark.lossless.options import CostName, Lossless
 from gsum_spark.progress import stage
@@ -63,17 +63,6 @@ class KSummaryFlags:
 
 _DEFAULT_BLOCKS, _DEFAULT_LOSSLESS, _DEFAULT_KSUMMARY = BlockFlags(), LosslessFlags(), KSummaryFlags()
 _METHODS = {"blocks": Blocks, "lossless": Lossless, "ksummary": KSummary}
-
-
-def _method(name: str, flags: dict[str, Any]) -> Method:
-    """The options of the chosen method, from the flags of all."""
-    given = {key: value for key, value in flags.items() if value is not None}
-    for key in given:
-        owners = [method for method, options in _METHODS.items() if key in (field.name for field in fields(options))]
-        if name not in owners:
-            raise InputError(f"--{key.replace('_', '-')} belongs to --method {' or '.join(owners)}, not to {name}.")
-    options: Method = _METHODS[name](**given)
-    return options
 
 
 @contextmanager
@@ -132,7 +121,8 @@ def summarize(
         k: The number of supernodes of a k-summary, or of blocks. By default, blocks take the shortest code.
         seed: The same graph, options and seed give the same summary.
     """
-    started, options = time.monotonic(), _method(method, {"k": k} | vars(blocks) | vars(lossless) | vars(ksummary))
+    started, flags = time.monotonic(), {"k": k} | vars(blocks) | vars(lossless) | vars(ksummary)
+    options: Method = _METHODS[method](**chosen_options(_METHODS, method, flags))
     require_whole("--seed", seed, 0)
     from gsum_spark import api
     from gsum_spark.cli.printout import describe, summary_lines
@@ -144,7 +134,7 @@ def summarize(
         with stage("write", {}):
             summary.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
         result = {"path": out, **describe(summary)}
-    print_result(run.json, result, [*summary_lines(result), "", _saved(out, started)])
+    print_result(run.json, result, [*summary_lines(result), "", saved(out, started)])
 
 
 def shard(
@@ -169,8 +159,4 @@ def shard(
     with graph_for(graph, reading.options(), run, [out, run.work_dir], check_out) as opened, stage("write", {}):
         opened.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
         result = {"path": out, **shards_manifest(opened._named)}
-    print_result(run.json, result, [*shards_lines(result), _saved(out, started)])
-
-
-def _saved(out: str, started: float) -> str:
-    return f"Saved in {out} after {time.monotonic() - started:,.1f} s."
+    print_result(run.json, result, [*shards_lines(result), saved(out, started)])

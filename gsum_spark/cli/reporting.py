@@ -36,6 +36,11 @@ _STAGES = {
     "restore": "Restoring",
     "check": "Checking the summary against its input",
     "tables": "Building tables",
+    "database": "Reading the database",
+    "queries": "Reading the queries",
+    "branches": "Sharding graphs with their branches",
+    "priors": "Fitting priors",
+    "search": "Searching",
     "write": "Writing",
 }
 

@@ -7,17 +7,17 @@ from gsum_spark.progress import counted
 
 
 def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> None:
-    """Print what a stored summary, a folder of shards or a packed file holds.
+    """Print what a stored summary, an index, a folder of shards or a packed file holds.
 
     Args:
-        path: What gsum summarize, gsum shard or gsum pack wrote.
+        path: What gsum summarize, gsum index, gsum shard or gsum pack wrote.
         top: How many of the largest supernodes to list.
     """
     require_whole("--top", top, 0)
     from gsum_spark.cli.printout import describe, shards_lines, summary_lines
     from gsum_spark.cli.workplace import workplace
     from gsum_spark.execution.backend import backend_of
-    from gsum_spark.execution.folder import SHARDS, find_manifest, read_manifest
+    from gsum_spark.execution.folder import INDEX, SHARDS, find_manifest, read_manifest
     from gsum_spark.summary.stored import load_summary
 
     with workplace(session, [path], lambda _: 0) as spark:
@@ -29,9 +29,15 @@ def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> 
             result = {"path": path, "kind": "packed graph", "nodes": nodes, "parts": parts, **facts._asdict()}
             result["checksum"] = f"{facts.checksum:016x}"
             lines = [f"{graph_words(result | {'edges': facts.links})}, packed in {counted(parts, 'part')}."]
-        elif (find_manifest(storage, storage.resolve(path)) or {}).get("kind") == SHARDS:
+        elif (kind := (find_manifest(storage, storage.resolve(path)) or {}).get("kind")) == SHARDS:
             result = {"path": path, **read_manifest(storage, path, SHARDS)}
             lines = shards_lines(result)
+        elif kind == INDEX:
+            from gsum_spark.cli.printout_search import describe_index, index_lines
+            from gsum_spark.search.manifest import read_index
+
+            result = {"path": path, **describe_index(read_index(storage, path))}
+            lines = index_lines(result)
         else:
             result = {"path": path, **describe(load_summary(path, spark=spark), top)}
             lines = summary_lines(result)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+import time
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -44,6 +45,10 @@ def table_lines(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: i
     with console.capture() as captured:
         console.print(table)
     return [line.rstrip() for line in captured.get().splitlines()]
+
+
+def saved(out: str, started: float) -> str:
+    return f"Saved in {out} after {time.monotonic() - started:,.1f} s."
 
 
 def graph_words(manifest: dict[str, Any]) -> str:

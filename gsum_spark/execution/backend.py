@@ -23,7 +23,7 @@ BATCH_BYTES = 32 * 2**20
 class Place(NamedTuple):
     """Where a batch of rows or lines lies."""
 
-    file: int  # see Backend.path_of
+    file: int  # see Backend.paths_of
     split: int  # the byte at which a task began to read the file
     skipped: int  # how many rows of that split come before the batch
 
@@ -53,9 +53,20 @@ class Backend(ABC):
     def scan_parquet(self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T]) -> Pieces[T]:
         """`parse` of each batch of rows."""
 
+    def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
+        """A scan whose `work` is long kernels, which uses all cores in this process too."""
+        return self.scan_parquet(files, columns, lambda _, rows: work(rows))
+
     @abstractmethod
+    def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
+        """`parse` of the paths and stored bytes of some whole files at a time. Each must be under 2 GiB."""
+
+    @abstractmethod
+    def paths_of(self, files: list[File], numbers: set[int]) -> dict[int, str]:
+        """The path that each `Place.file` stands for. This may take a job."""
+
     def path_of(self, files: list[File], place: Place) -> str:
-        """The file that a batch came from. This may be slow: it is for error messages."""
+        return self.paths_of(files, {place.file})[place.file]
 
     @abstractmethod
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:

@@ -1,11 +1,11 @@
-"""A stored folder: Parquet tables, and the manifest that makes them whole. Summaries and shards are such folders."""
+"""A stored folder: Parquet tables, and the manifest that makes them whole. Summaries, shards and indexes are."""
 
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from gsum_spark.errors import InputError
+from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.storage import PathLike, Storage
@@ -13,7 +13,7 @@ from gsum_spark.execution.table import Table
 
 MANIFEST = "manifest.json"
 FORMAT_VERSION = 1
-SUMMARY, SHARDS = "summary", "sharded graph"  # the kinds of folder
+SUMMARY, SHARDS, INDEX = "summary", "sharded graph", "search index"  # the kinds of folder
 _MOST_MANIFEST_BYTES = 2**24
 
 Manifest = dict[str, Any]
@@ -95,5 +95,30 @@ def write_folder(
         storage = backend.storage(folder)
         if check:
             check(storage.resolve(folder))
-        text = json.dumps(manifest, indent=1, allow_nan=False) + "\n"
-        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [text.encode()])
+        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [_encoded(manifest)])
+
+
+def _encoded(manifest: Manifest) -> bytes:
+    text = (json.dumps(manifest, indent=1, allow_nan=False) + "\n").encode()
+    if len(text) > _MOST_MANIFEST_BYTES:
+        raise InputError("The manifest would be over 16 MB, as there are so many shards or labels. Use fewer.")
+    return text
+
+
+def add_table(
+    backend: Backend, folder: str, old: Manifest, new: Manifest, name: str, table: Table, check: Callable[[str], object]
+) -> None:
+    """Add a table with a name of its own to a stored folder, which changes only when its manifest is replaced."""
+    storage, draft, landed = backend.storage(folder), f"{folder}/.{name}.json", False
+    try:
+        table._write(f"{folder}/{name}", backend)
+        check(folder)
+        storage.write(draft, [_encoded(new)])
+        if find_manifest(storage, folder) != old:
+            raise GsumError(f"Another run changed {folder} meanwhile, so nothing was added. Run this again.")
+        landed = True  # or may have, if the answer to the rename is lost
+        storage.replace(draft, f"{folder}/{MANIFEST}")
+    finally:
+        storage.delete(draft)
+        if not landed:
+            storage.delete(f"{folder}/{name}")

@@ -22,7 +22,7 @@ def _as_os_errors(path: str) -> Iterator[None]:
 
 class HadoopStorage(Storage):
     def __init__(self, jvm: Any, configuration: Any) -> None:
-        self._fs, self._configuration = jvm.org.apache.hadoop.fs, configuration
+        self._jvm, self._fs, self._configuration = jvm, jvm.org.apache.hadoop.fs, configuration
 
     @contextmanager
     def _at(self, path: str) -> Iterator[tuple[Any, Any]]:
@@ -93,6 +93,14 @@ class HadoopStorage(Storage):
                 moved = self._fs.FileUtil.copy(system, place, target_system, target_place, True, self._configuration)
         if not moved:
             raise OSError(f"Could not move {path} to {target}")
+
+    def replace(self, path: str, target: str) -> None:
+        overwrite = self._fs.Options.Rename.OVERWRITE
+        options = self._jvm.java.lang.reflect.Array.newInstance(overwrite.getClass(), 1)
+        options[0] = overwrite
+        with self._at(path) as (system, place):
+            context = self._fs.FileContext.getFileContext(system.getUri(), self._configuration)
+            context.rename(place, self._fs.Path(target), options)
 
     def delete(self, path: str) -> None:
         with self._at(path) as (system, place):

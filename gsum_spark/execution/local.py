@@ -67,6 +67,21 @@ def _parquet_batches(path: str, columns: list[str]) -> Iterator[pa.Table]:
             yield pa.Table.from_batches([batch]).select(columns)
 
 
+def _file_batches(files: list[File]) -> Iterator[list[tuple[str, bytes]]]:
+    held, size = [], 0
+    for number, file in enumerate(files, 1):
+        with _reading(file.path):
+            held.append((file.path, Path(file.path).read_bytes()))
+        if (size := size + file.size) >= BATCH_BYTES or number == len(files):
+            yield held
+            held, size = [], 0
+
+
+def unzipped(path: str, stored: bytes) -> bytes:
+    with _reading(path):
+        return gzip.decompress(stored) if stored.startswith(GZIP_MAGIC) else stored
+
+
 def _scan(
     files: list[File], batches: Callable[[str], Iterator[pa.Array]], parse: Callable[[Place, pa.Array], T]
 ) -> Iterator[T]:
@@ -103,8 +118,15 @@ class LocalBackend(Backend):
     def scan_parquet(self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T]) -> Pieces[T]:
         return LocalPieces(_scan(files, lambda path: _parquet_batches(path, columns), parse))
 
-    def path_of(self, files: list[File], place: Place) -> str:
-        return files[place.file].path
+    def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
+        done = LocalPieces(files).spread(lambda file: list(map(work, _parquet_batches(file.path, columns))))
+        return LocalPieces(result for results in done.stream() for result in results)
+
+    def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
+        return LocalPieces(map(parse, _file_batches(files)))
+
+    def paths_of(self, files: list[File], numbers: set[int]) -> dict[int, str]:
+        return {number: files[number].path for number in numbers}
 
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
         Path(folder).mkdir(parents=True)

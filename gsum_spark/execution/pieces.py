@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from types import SimpleNamespace
 from typing import Generic, Protocol, TypeVar, cast
@@ -69,6 +72,10 @@ class Pieces(ABC, Generic[T]):
     def share(self, value: U, *, lasting: bool = False) -> AbstractContextManager[Shared[U]]:
         """Broadcast while the context lasts. With `lasting`, pieces made from the value can be recomputed later."""
 
+    def spread(self, function: Callable[[T], U]) -> Pieces[U]:
+        """A map of long kernels, which uses all cores in this process too."""
+        return self.map(function)
+
     def regroup_in_order(
         self, route: Callable[[T], Iterable[tuple[int, U]]], groups: int, build: Callable[[int, list[U]], V]
     ) -> Pieces[V]:
@@ -108,6 +115,13 @@ class LocalPieces(Pieces[T]):
 
     def map(self, function: Callable[[T], U]) -> Pieces[U]:
         return LocalPieces(map(function, self._values))
+
+    def spread(self, function: Callable[[T], U]) -> Pieces[U]:
+        threads = ThreadPoolExecutor(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count())
+        try:
+            return LocalPieces(threads.map(function, self._values))
+        finally:
+            threads.shutdown(cancel_futures=True)
 
     def numbered(self) -> Pieces[tuple[int, T]]:
         return LocalPieces(enumerate(self._values))

@@ -76,6 +76,10 @@ def _file_columns() -> list[Column]:
     return [functions.xxhash64("_metadata.file_path"), functions.col("_metadata.file_block_start")]
 
 
+def _plain_path() -> Column:
+    return functions.regexp_replace("path", "^file:", "")
+
+
 def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, int], pa.RecordBatch]]:
     """Cut batches wherever their last two columns, the file and the split, change; and drop those columns."""
     for batch in batches:
@@ -187,12 +191,24 @@ class SparkBackend(Backend):
                 StructType([*plain.schema.fields, StructField("more", DoubleType())]),
             ).toDF(*frame.columns, name)
 
-    def path_of(self, files: list[File], place: Place) -> str:
+    def _whole_files(self, files: list[File]) -> DataFrame:
+        return self.spark.read.format("binaryFile").load(_literal_paths(files))
+
+    def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
+        return self._scan(
+            self._whole_files(files),
+            {"path": _plain_path(), "content": functions.col("content")},
+            [functions.lit(0), functions.lit(0)],
+            lambda _, rows: parse(list(zip(rows["path"].to_pylist(), rows["content"].to_pylist(), strict=True))),
+            partial(_reading, files),
+        )
+
+    def paths_of(self, files: list[File], numbers: set[int]) -> dict[int, str]:
         if len(files) == 1:
-            return files[0].path
-        listed = self.spark.read.format("binaryFile").load(_literal_paths(files))  # no content is read
-        row = listed.where(_file_columns()[0] == place.file).select("path").first()
-        return row["path"].removeprefix("file:") if row else f"a file beside {files[0].path}"
+            return dict.fromkeys(numbers, files[0].path)
+        listed = self._whole_files(files).select(_file_columns()[0], _plain_path())  # no content is read
+        paths = {row[0]: row[1] for row in listed.limit(len(files)).collect()}  # bounded by the files, as listed here
+        return {number: paths.get(number, f"a file beside {files[0].path}") for number in numbers}
 
     def to_frame(self, tables: Pieces[pa.Table], schema: pa.Schema) -> DataFrame:
         if not isinstance(tables, SparkPieces) or tables.spark is not self.spark:

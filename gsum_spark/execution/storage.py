@@ -71,13 +71,17 @@ class Storage(ABC):
         """Rename to a `target` that does not exist, copying where a rename cannot reach."""
 
     @abstractmethod
+    def replace(self, path: str, target: str) -> None:
+        """Rename a file over another in its folder, in one step where the file system can."""
+
+    @abstractmethod
     def delete(self, path: str) -> None:
         """Remove a file or a whole folder, if it is there."""
 
     def check_writable(self, path: str) -> None:  # noqa: B027 (most file systems cannot tell beforehand)
         """Refuse a path that surely cannot be made."""
 
-    def find(self, given: str) -> list[File]:
+    def find(self, given: str, *, empty_too: bool = False) -> list[File]:
         """The files with content that a file name, a folder or a glob stands for, in order of their paths."""
         path = self.resolve(given)
         if self.exists(path):
@@ -87,7 +91,7 @@ class Storage(ABC):
         if not found:
             problem = "matches no file" if re.search(r"[*?\[]", given) else "does not exist"
             raise InputError(f"{given} {problem}. Check the path.")
-        return sorted({file for match in found for file in self.files_under(match) if file.size})
+        return sorted({file for match in found for file in self.files_under(match) if file.size or empty_too})
 
 
 class LocalStorage(Storage):
@@ -134,6 +138,9 @@ class LocalStorage(Storage):
         if self.exists(target):  # else shutil would move into it
             raise FileExistsError(f"{target} already exists")
         shutil.move(path, target)
+
+    def replace(self, path: str, target: str) -> None:
+        Path(path).replace(target)
 
     def delete(self, path: str) -> None:
         if Path(path).is_dir() and not Path(path).is_symlink():

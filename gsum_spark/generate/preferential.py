@@ -31,7 +31,8 @@ def _target(node: int, link: int, attempt: int, links: int, seed: int) -> int:
 
 
 @kernel
-def _draw(first: int, end: int, links: int, seed: int) -> Ints:
+def attach(first: int, end: int, links: int, seed: int) -> Ints:
+    """The edges of the nodes from `first` up to `end`: those nodes, above their targets."""
     edges, count = np.empty((2, (end - first) * links), np.int64), 0
     for node in range(first, end):
         start = count
@@ -49,7 +50,7 @@ def _draw(first: int, end: int, links: int, seed: int) -> Ints:
 
 
 def _rows(links: int, seed: int, nodes: range) -> pa.Table:
-    return pa.table(list(_draw(nodes.start, nodes.stop, links, seed)), schema=EDGES)
+    return pa.table(list(attach(nodes.start, nodes.stop, links, seed)), schema=EDGES)
 
 
 def preferential_edges(nodes: int, links: int, seed: int) -> int:

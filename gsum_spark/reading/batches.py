@@ -13,6 +13,7 @@ from gsum_spark.reading.fields import as_text, flags, matches
 from gsum_spark.reading.source import BadRow
 
 _NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_NOT_UTF8 = "is not UTF-8. Save the file in that encoding."
 _MOST_WEIGHT = 1e100  # so that sums of squares stay finite
 
 
@@ -105,19 +106,28 @@ def _weights(values: pa.Array, whole: bool) -> Floats:
 _NUMERIC_TYPES = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
 
 
+def _not_utf8(text: pa.Array) -> Flags:
+    try:
+        text.validate(full=True)
+    except pa.ArrowInvalid:
+        raw = text.cast(pa.large_binary()).fill_null(b"").to_pylist()
+        return np.array([value.decode(errors="ignore").encode() != value for value in raw])
+    return np.zeros(len(text), bool)
+
+
+def require_utf8(text: pa.Array) -> None:
+    if (bad := _not_utf8(text)).any():
+        raise BadRow(int(bad.argmax()), _NOT_UTF8)
+
+
 def _distinct(ids: pa.Array, rows: int) -> tuple[pa.Array, Ints]:
     """The distinct ids, as integers if all can be, and each id's position among them."""
     encoded = ids.dictionary_encode()
     distinct, positions = encoded.dictionary, encoded.indices.to_numpy()
     if distinct.type != TEXT or usual_integers(distinct).all():
         return distinct.cast(pa.int64()), positions
-    try:
-        distinct.validate(full=True)
-    except pa.ArrowInvalid:
-        raw = distinct.cast(pa.large_binary()).to_pylist()
-        bad = np.array([text.decode(errors="ignore").encode() != text for text in raw])[positions]
-        row = int((np.flatnonzero(bad) % rows).min())
-        raise BadRow(row, "is not UTF-8. Save the file in that encoding.") from None
+    if (bad := _not_utf8(distinct)).any():
+        raise BadRow((np.flatnonzero(bad[positions]) % rows).min(), _NOT_UTF8)
     return distinct, positions
 
 
@@ -144,6 +154,21 @@ def node_batch(columns: list[pa.Array]) -> Batch:
 def id_batch(columns: list[pa.Array]) -> list[pa.Array]:
     """Columns of ids, row for row."""
     return [ids.take(places) for ids, places in (_distinct(_ids(column, "id"), len(column)) for column in columns)]
+
+
+def text_column(values: pa.Array, role: str, *, ids: bool = False) -> pa.Array:
+    """Ids or labels as checked text, in which a missing one is null."""
+    values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+    if pa.types.is_nested(values.type):
+        raise BadRow(0, f"has a {role} of type {values.type}. Name a column of text or numbers.")
+    missing = flags(values.is_null(nan_is_null=True))
+    if ids and pa.types.is_floating(values.type):
+        values = _ids(pc.if_else(missing, 0, values), role)
+    text = as_text((values if _is_text(values.type) else values.cast(TEXT)).cast(pa.large_binary()))
+    if _is_text(values.type):
+        missing |= flags(pc.equal(text, ""))
+        require_utf8(text)
+    return (pc.if_else(missing, None, text) if missing.any() else text).cast(pa.string())
 
 
 class Labelled(NamedTuple):

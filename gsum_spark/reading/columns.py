@@ -35,7 +35,7 @@ def find_column(source: Source, column: Column, flag: str) -> int:
     raise InputError(f"{source.name} has no column {column!r} for {flag}. Its columns are {present}{unnamed}.")
 
 
-def _without_index(source: Source, needed: int) -> list[int]:
+def without_index(source: Source, needed: int) -> list[int]:
     positions = list(range(source.width))
     named = [position for position in positions if not source.header or source.header[position] not in _INDEX_NAMES]
     return named if len(named) >= needed else positions
@@ -50,7 +50,7 @@ def edge_columns(source: Source, src: Column | None, dst: Column | None, weight:
     usual = dict(zip(("--src", "--dst"), usual_ends(source.header) or (), strict=False))
     for flag in ("--src", "--dst"):
         if flag not in chosen:
-            likely = [*([usual[flag]] if usual else []), *usual.values(), *_without_index(source, 2)]
+            likely = [*([usual[flag]] if usual else []), *usual.values(), *without_index(source, 2)]
             free = [position for position in likely if position not in chosen.values()]
             if not free:
                 raise InputError(
@@ -64,12 +64,12 @@ def edge_columns(source: Source, src: Column | None, dst: Column | None, weight:
 def id_column(source: Source) -> int:
     """The column of a list of nodes that holds their ids: the one with a usual name, or the first."""
     usual = usual_id(source.header)
-    return _without_index(source, 1)[0] if usual is None else usual
+    return without_index(source, 1)[0] if usual is None else usual
 
 
 def other_column(source: Source) -> int:
     """The first column of a list of nodes that does not hold their ids."""
-    others = [position for position in _without_index(source, 2) if position != id_column(source)]
+    others = [position for position in without_index(source, 2) if position != id_column(source)]
     if not others:
         raise InputError(f"{source.name} has only one column. It needs the nodes' ids, and their labels.")
     return others[0]

@@ -53,6 +53,15 @@ def read_head(storage: Storage, file: File) -> Head:
     return Head(text.removeprefix(codecs.BOM_UTF8), used)
 
 
+def scan_text(backend: Backend, files: list[File], parse: Callable[[Place, pa.Array], T]) -> Pieces[T]:
+    """`Backend.scan_lines`, for files that Spark would not take for what they are not."""
+    storage = backend.storage(files[0].path)
+    for file in files[:_MOST_HEADS] if backend.spark_version else ():
+        if (storage.read(file.path, 2) == GZIP_MAGIC) != file.path.endswith(".gz"):
+            raise InputError(f"Spark takes a file for gzip if, and only if, it ends in .gz. Rename {file.path}.")
+    return backend.scan_lines(files, parse)
+
+
 def _data_lines(lines: pa.Array, dialect: Dialect) -> Flags:
     """Which lines are rows, and not empty, comments or a repeated header."""
     data = ~matches(lines, f"{NO_DATA}|{MARKED}" if dialect.numeric else NO_DATA)
@@ -137,15 +146,7 @@ class TextSource(Source):
         self.header, self.width = list(dialect.header), dialect.width
 
     def scan(self, columns: list[int], convert: Callable[[list[pa.Array]], T]) -> Pieces[Parsed[T]]:
-        if self._backend.spark_version:
-            self._require_extensions()
-        return self._backend.scan_lines(self._files, partial(_parse, self._dialect, columns, convert))
-
-    def _require_extensions(self) -> None:
-        storage = self._backend.storage(self.name)
-        for file in self._files[:_MOST_HEADS]:
-            if (storage.read(file.path, 2) == GZIP_MAGIC) != file.path.endswith(".gz"):
-                raise InputError(f"Spark takes a file for gzip if, and only if, it ends in .gz. Rename {file.path}.")
+        return scan_text(self._backend, self._files, partial(_parse, self._dialect, columns, convert))
 
     def locate(self, place: Place, row: int) -> str:
         return f"{self._backend.path_of(self._files, place)}: line {row}"

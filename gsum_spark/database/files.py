@@ -1,0 +1,79 @@
+"""Files that tasks read whole: GXL, and edge lists that are one graph each."""
+
+import re
+import tempfile
+from collections import Counter
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+
+from gsum_spark.database import gxl, tables
+from gsum_spark.database.members import Members
+from gsum_spark.database.names import graph_name
+from gsum_spark.database.options import DatabaseOptions
+from gsum_spark.database.rows import assemble_rows, gather_rows, rows_of
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend, backend_of
+from gsum_spark.execution.local import unzipped
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.storage import File
+
+Contents = list[tuple[str, bytes]]
+
+
+def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.Table, Counter[str]]:
+    """The rows of one file, and remarks. A scratch copy lets the usual reader work where a task cannot reach it."""
+    name = graph_name(path)
+    parts, remarks = [rows_of({"graph": pa.array([name])})], Counter[str]()
+    if re.fullmatch(rb"(\s*[#%][^\n]*(\n|$))*\s*", content):
+        return parts[0], remarks
+    with tempfile.TemporaryDirectory(prefix="gsum-") as folder:
+        copy = Path(folder, path.rpartition("/")[2])
+        copy.write_bytes(content)
+        try:
+            source = tables.open_table(str(copy), backend_of(None), options)
+            roles = tables.edge_roles(source, options, None)
+            with source.read(list(roles.values()), partial(tables.convert, list(roles), name), len) as (batches, _):
+                parts += batches.gather()
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), path)) from None
+    if told := tables.left_out(source, roles):
+        remarks[told.replace("{", "{{").replace("}", "}}")] = 1
+    rows = pa.concat_tables(parts)
+    return rows, remarks + Counter(tables.lone_nodes(rows))
+
+
+def _whole(format: str, options: DatabaseOptions, contents: Contents) -> Members:
+    def read(path: str, content: bytes) -> Members:
+        if format == "gxl":
+            return gxl.read_gxl(path, unzipped(path, content), options)
+        rows, remarks = _edge_list(path, content, options)
+        return assemble_rows(path, [rows]).remarked(remarks)
+
+    return Members.joined(read(*file) for file in contents)
+
+
+def _parts(options: DatabaseOptions, contents: Contents) -> tuple[pa.Table, Counter[str]]:
+    read = [_edge_list(path, content, options) for path, content in contents]
+    return pa.concat_tables(rows for rows, _ in read), sum((remarks for _, remarks in read), Counter())
+
+
+def read_files(
+    name: str, format: str, files: list[File], backend: Backend, options: DatabaseOptions, kept: ExitStack
+) -> Pieces[Members]:
+    if large := [file.path for file in files if file.size >= 2**31]:
+        raise InputError(
+            f"{large[0]} is over 2 GiB, the most for a file of one graph. Split it into a folder of parts."
+        )
+    graphs = {(file.path.rpartition("/")[0], graph_name(file.path)) for file in files}
+    in_parts = len(graphs) < len(files) and any("/part-" in file.path for file in files)
+    if format == "gxl" or not in_parts:
+        return backend.scan_files(files, partial(_whole, format, options))
+    parts = backend.scan_files(files, partial(_parts, options))
+    kept.enter_context(parts.cached())
+    surveys = parts.map(lambda part: (len(part[0]), part[1])).gather()
+    remarks = Members.joined([]).remarked(sum((remarks for _, remarks in surveys), Counter()))
+    members = gather_rows(name, parts.map(lambda part: part[0]), sum(rows for rows, _ in surveys))
+    return members.chain(backend.pieces([remarks]))

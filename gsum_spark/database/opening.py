@@ -1,0 +1,152 @@
+"""Which format a database has, and its graphs once they are read and checked."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.database import attributed, gxl, sdf, tables, tudataset, tve
+from gsum_spark.database.files import read_files
+from gsum_spark.database.members import Members
+from gsum_spark.database.names import graph_name
+from gsum_spark.database.options import NETWORKX, DatabaseOptions
+from gsum_spark.database.records import read_records
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.folder import find_manifest
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.storage import File
+from gsum_spark.graph.members import Database, first_repeat
+from gsum_spark.progress import counted, notice
+from gsum_spark.reading.text import read_head
+
+_NO_GRAPHS = re.compile(r"(?i)/(readme|license|licence|copying)[^/]*$|\.(md|cxl|dtd|pdf|html?)$")
+_MARKS = {"gxl": (gxl.START, "gxl"), "sdf": (sdf.START, "sdf?|mol"), "tve": (tve.START, "lg|gspan")}
+_BYTES_A_ROW = 10  # of edge lists, roughly
+
+
+class Found(NamedTuple):
+    name: str
+    format: str
+    files: list[File]
+    skipped: list[File]
+    rows: float  # an estimate of the work
+
+
+def _format_of(file: File, backend: Backend, options: DatabaseOptions) -> str:
+    head = read_head(backend.storage(file.path), file).text
+    for format, (start, extension) in _MARKS.items():
+        if re.match(start, head) or re.search(rf"(?i)\.({extension})(\.gz)?$", file.path):
+            return format
+    if re.match(rb"\s*(v[ \t]+\S+[ \t]+\S+\s+){2,}e([ \t]+\S+){3}", head):
+        return "tve"  # whose reader will ask for the missing first line
+    if options.id is not None or options.nodes is not None:
+        return "table"
+    source = tables.open_table(file.path, backend, options)
+    return "edges" if tables.graph_column(source, options) is None else "table"
+
+
+def find_database(given: Any, backend: Backend, options: DatabaseOptions) -> Found:
+    """A quick look. The largest file tells the format of all."""
+    if hasattr(given, "sparkSession"):
+        if not backend.spark_version:
+            raise InputError("A DataFrame needs Spark. Pass spark= to build_index or load_index.")
+        return Found("the DataFrame", "table", [], [], float("inf"))
+    if not isinstance(given, str | os.PathLike):
+        if not attributed.is_networkx(given):
+            raise InputError(f"Expected a path, a Spark DataFrame or NetworkX graphs, not {type(given).__name__}.")
+        return Found("the NetworkX input", NETWORKX, [], [], 0)
+    name = os.fspath(given)
+    storage = backend.storage(name)
+    if manifest := find_manifest(storage, storage.resolve(name)):
+        raise InputError(f"{name} holds a {manifest['kind']}, not graphs to read. Check the order of the arguments.")
+    listed = storage.find(name, empty_too=True)
+    files = [file for file in listed if file.size and (len(listed) == 1 or not _NO_GRAPHS.search(file.path))]
+    if not files:
+        raise InputError(f"There are no graphs in {name}: it is empty.")
+    largest = max(files, key=lambda file: file.size)
+    try:
+        format = options.format or ("tudataset" if tudataset.is_tudataset(files) else None)
+        format = format or _format_of(largest, backend, options)
+        head = read_head(storage, largest)
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error}.") from error
+    rows = sum(file.size for file in files) * len(head.text) / head.stored_bytes / _BYTES_A_ROW
+    if format == "table":
+        rows = tables.open_table(name, backend, options).estimated_rows() if not backend.spark_version else rows
+    whole = format in ("table", "tudataset")
+    return Found(name, format, files, [] if whole else sorted(set(listed) - set(files)), rows)
+
+
+def _read(given: Any, found: Found, backend: Backend, options: DatabaseOptions, kept: ExitStack) -> Pieces[Members]:
+    if found.format == NETWORKX:
+        return backend.pieces([attributed.from_networkx(given, options)])
+    if found.format == "table":
+        return tables.read_table(found.name if found.files else given, backend, options, kept)
+    if found.format == "tudataset":
+        return tudataset.read_tudataset(found.name, found.files, backend, kept)
+    if found.format in ("tve", "sdf"):
+        layout = tve.LAYOUT if found.format == "tve" else sdf.layout(None if options.id is None else str(options.id))
+        return read_records(backend, found.files, layout, kept)
+    return read_files(found.name, found.format, found.files, backend, options, kept)
+
+
+def _survey(members: Members) -> tuple[Any, Counter[str]]:
+    sizes = [len(members.table), *(np.sum(members.table[name].to_numpy(), dtype=int) for name in ("nodes", "edges"))]
+    return np.array(sizes), members.remarks
+
+
+def _checked(
+    given: Any, found: Found, backend: Backend, options: DatabaseOptions, kept: ExitStack
+) -> tuple[Database, Counter[str]]:
+    with ExitStack() as scratch:
+        members = _read(given, found, backend, options, scratch)
+        kept.enter_context(members.cached())
+        surveys = members.map(_survey).gather()
+    graphs, nodes, edges = map(int, sum((sizes for sizes, _ in surveys), np.zeros(3, int)))
+    if not graphs:
+        raise InputError(f"There are no graphs in {found.name}.")
+    pieces = members.map(lambda part: part.table)
+    database = Database(found.name, pieces, graphs, nodes, edges, options.stored(found.format))
+    return database, sum((remarks for _, remarks in surveys), Counter())
+
+
+def _origins(table: pa.Table) -> pa.Table:
+    return table.select(["graph", "origin"])
+
+
+@contextmanager
+def open_database(
+    given: Any, options: DatabaseOptions, backend: Backend, recalled: dict[str, Any] | None = None
+) -> Iterator[Database]:
+    """Graphs with distinct ids, cached while the context lasts. `recalled` says how an index's graphs were read."""
+    found = find_database(given, backend, options)
+    options.require_fit(found.name, found.format)
+    options = options.recalling(recalled or {}, found.format)
+    if found.skipped:
+        names = ", ".join(file.path.rpartition("/")[2] for file in found.skipped[:5])
+        more = ", ..." * (len(found.skipped) > 5)
+        notice(f"{found.name}: Skipped {counted(len(found.skipped), 'file')}, as empty or no graphs: {names}{more}.")
+    with ExitStack() as kept:
+        database, remarks = _checked(given, found, backend, options, kept)
+        repeat = first_repeat(database.tables.map(_origins), database.graphs)
+        if repeat and found.format == "sdf" and options.id is None:
+            notice(f"{found.name}: Titles repeat, so molecules are named by their positions. --id names a field.")
+            kept.close()
+            database, remarks = _checked(given, found, backend, replace(options, id=sdf.BY_POSITION), kept)
+            repeat = first_repeat(database.tables.map(_origins), database.graphs)
+        if repeat:
+            raise InputError("The graph {!r} is there twice: at {} and at {}. Give each its own id.".format(*repeat))
+        if found.format == "edges" and database.graphs == 1 and found.files:
+            notice(f"{found.name} has no column 'graph', so it is one graph, {graph_name(found.files[0].path)!r}.")
+        for remark, count in sorted(remarks.items()):
+            notice(f"{found.name}: {remark.format(f'{count:,}')}")
+        yield database

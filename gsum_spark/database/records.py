@@ -1,0 +1,112 @@
+"""Text whose records span lines. Tasks get whole records and know their line numbers, wherever the files were cut."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Flags, Ints
+from gsum_spark.database.members import Members
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend, Place
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.storage import File
+from gsum_spark.reading.fields import as_text, matches
+from gsum_spark.reading.source import BadRow
+from gsum_spark.reading.text import scan_text
+
+_TASK_LINES = 500_000
+
+
+class Stretch(NamedTuple):
+    """Where some whole records lie."""
+
+    path: str
+    lines_before: int
+    marks_before: int
+    alone: bool  # whether this is one of several files that each hold one record
+
+    def numbers(self, rows: Ints) -> Ints:
+        return rows + self.lines_before + 1
+
+
+class Layout(NamedTuple):
+    mark: str  # a pattern for the line that begins or ends a record
+    ends: bool
+    parse: Callable[[Stretch, pa.Array], Members]  # may raise BadRow
+
+
+class _Survey(NamedTuple):
+    place: Place
+    lines: int
+    marks: int
+    cut: int | None  # how many lines belong to a record that began in an earlier batch; None if all do
+
+
+class _Route(NamedTuple):
+    cut: int
+    earlier: tuple[int, Stretch]  # the task and the stretch of the lines before the cut
+    own: tuple[int, Stretch]
+
+
+def refuse(rows: Ints, bad: Flags, problem: str) -> None:
+    if bad.any():
+        raise BadRow(rows[bad.argmax()], problem)
+
+
+def _survey(layout: Layout, batch: tuple[Place, pa.Array]) -> _Survey:
+    marks = np.flatnonzero(matches(batch[1], layout.mark))
+    return _Survey(batch[0], len(batch[1]), len(marks), int(marks[0]) + layout.ends if len(marks) else None)
+
+
+def _routes(surveys: list[_Survey], paths: dict[int, str], ends: bool) -> dict[Place, _Route]:
+    in_file = Counter[int]()
+    for survey in surveys:
+        in_file[survey.place.file] += survey.marks
+    alone = len(in_file) > 1 and max(in_file.values()) <= 1
+    routes, total, file = dict[Place, _Route](), 0, None
+    for survey in sorted(surveys, key=lambda survey: (paths[survey.place.file], survey.place)):
+        if survey.place.file != file:
+            file, lines, marks = survey.place.file, 0, 0
+            earlier = own = total // _TASK_LINES, Stretch(paths[file], 0, 0, alone)
+        elif survey.cut is not None and not alone:
+            own = total // _TASK_LINES, Stretch(paths[file], lines + survey.cut, marks + ends, alone)
+        routes[survey.place] = _Route(survey.cut or 0 if own != earlier else 0, earlier, own)
+        earlier, lines, marks, total = own, lines + survey.lines, marks + survey.marks, total + survey.lines
+    return routes
+
+
+Parcel = tuple[Stretch, Place, pa.Array]
+
+
+def _route(route: _Route, place: Place, lines: pa.Array) -> Iterator[tuple[int, Parcel]]:
+    for (task, stretch), part in ((route.earlier, lines[: route.cut]), (route.own, lines[route.cut :])):
+        if len(part):
+            yield task, (stretch, place, pa.concat_arrays([part]))  # a slice would be sent with all its buffer
+
+
+def _parse(layout: Layout, _task: int, parcels: list[Parcel]) -> Members:
+    stretches: dict[Stretch, list[pa.Array]] = {}
+    for stretch, _, lines in sorted(parcels, key=lambda parcel: parcel[:2]):
+        stretches.setdefault(stretch, []).append(lines)
+    parts = []
+    for stretch, held in stretches.items():
+        try:
+            parts.append(layout.parse(stretch, as_text(pa.concat_arrays(held))))
+        except BadRow as fault:
+            raise InputError(f"{stretch.path}: line {stretch.lines_before + fault.row + 1} {fault.problem}") from None
+    return Members.joined(parts)
+
+
+def read_records(backend: Backend, files: list[File], layout: Layout, kept: ExitStack) -> Pieces[Members]:
+    """The shuffle also spreads the parsing of a gzip file, which only one task can read."""
+    batches = scan_text(backend, files, lambda place, lines: (place, lines))
+    kept.enter_context(batches.cached())
+    surveys = batches.map(partial(_survey, layout)).gather()
+    routes = _routes(surveys, backend.paths_of(files, {survey.place.file for survey in surveys}), layout.ends)
+    tasks = 1 + max((route.own[0] for route in routes.values()), default=0)
+    return batches.regroup(lambda batch: _route(routes[batch[0]], *batch), tasks, partial(_parse, layout))

@@ -1,0 +1,142 @@
+"""Tables with one row an edge and a column that names its graph, perhaps beside a table of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from gsum_spark.database.members import Members
+from gsum_spark.database.options import DatabaseOptions
+from gsum_spark.database.rows import gather_rows, rows_of
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.pieces import Pieces
+from gsum_spark.graph.column_names import usual_ends, usual_id
+from gsum_spark.progress import notice
+from gsum_spark.reading.batches import text_column
+from gsum_spark.reading.columns import describe, find_column, without_index
+from gsum_spark.reading.dialect import Hints
+from gsum_spark.reading.fields import flags
+from gsum_spark.reading.formats import open_source
+from gsum_spark.reading.options import Column
+from gsum_spark.reading.source import BadRow, Source
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_USUAL = {
+    "graph": ("graph", "graph_id", "graphid"),
+    "label": ("edge_label", "label"),
+    "src_label": ("src_label", "source_label"),
+    "dst_label": ("dst_label", "target_label"),
+}
+_ROLES = {"graph": "graph", "src": "node", "dst": "node"}
+
+
+def _find(source: Source, given: Column | None, flag: str, usual: Sequence[str]) -> int | None:
+    if given is not None:
+        return find_column(source, given, flag)
+    names = [name.casefold() for name in source.header]
+    return next((names.index(name) for name in usual if name in names), None)
+
+
+def open_table(given: str | DataFrame, backend: Backend, options: DatabaseOptions) -> Source:
+    named = (options.id, options.src, options.dst, options.label, options.edge_label, *_USUAL["graph"])
+    return open_source(given, backend, Hints(columns=tuple(name for name in named if name is not None)))
+
+
+def graph_column(source: Source, options: DatabaseOptions) -> int | None:
+    return _find(source, options.id, "--id", _USUAL["graph"])
+
+
+def _needed_graph_column(source: Source, options: DatabaseOptions) -> int:
+    if (position := graph_column(source, options)) is None:
+        present = describe(source, range(source.width))
+        raise InputError(f"{source.name} has no column 'graph'. Its columns are {present}. Name one with --id.")
+    return position
+
+
+def _completed(source: Source, found: dict[str, int | None], ends: dict[str, int | None]) -> dict[str, int]:
+    """Ends that the user did not name go by their usual names, or are the first columns left."""
+    chosen = {role: position for role, position in found.items() if position is not None}
+    for role, usual in ends.items():
+        free = [at for at in (usual, *without_index(source, 2)) if at is not None and at not in chosen.values()]
+        if role not in chosen and not free:
+            raise InputError(f"{source.name} has too few columns ({describe(source, range(source.width))}).")
+        chosen.setdefault(role, *free[:1])
+    if len(set(chosen.values())) < len(chosen):
+        raise InputError(f"One column of {source.name} is named for two purposes. Check the flags.")
+    return chosen
+
+
+def edge_roles(source: Source, options: DatabaseOptions, graph: int | None) -> dict[str, int]:
+    """The position of each column that is used."""
+    found = {
+        "graph": graph,
+        "src": _find(source, options.src, "--src", ()),
+        "dst": _find(source, options.dst, "--dst", ()),
+        "label": _find(source, options.edge_label, "--edge-label", _USUAL["label"]),
+    }
+    found |= {role: _find(source, None, "", _USUAL[role]) for role in ("src_label", "dst_label")}
+    return _completed(source, found, dict(zip(("src", "dst"), usual_ends(source.header) or (None, None), strict=True)))
+
+
+def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
+    label = _find(source, options.label, "--label", ("node_label", "label"))
+    found: dict[str, int | None] = {"graph": _needed_graph_column(source, options), "src_label": label}
+    return _completed(source, found, {"src": usual_id(source.header)})
+
+
+def left_out(source: Source, roles: dict[str, int]) -> str:
+    others = [position for position in without_index(source, 2) if position not in roles.values()]
+    flag = "--edge-label" if "dst" in roles else "--label"
+    return f"Left out: column {describe(source, others)}. {flag} names the labels." if others else ""
+
+
+def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.Table:
+    """A batch of a table, or of the edge list of the graph with that `name`."""
+    texts = {
+        role: text_column(column, _ROLES.get(role, "label"), ids=role in _ROLES)
+        for role, column in zip(roles, columns, strict=True)
+    }
+    texts.setdefault("graph", pa.repeat(name, len(columns[0])))
+    if texts["graph"].null_count:
+        raise BadRow(int(flags(texts["graph"].is_null()).argmax()), "names no graph. Fill it in, or remove the row.")
+    no_source = flags(texts["src"].is_null())
+    if "dst" in texts and (bad := no_source & flags(texts["dst"].is_valid())).any():
+        raise BadRow(int(bad.argmax()), "has no source. Fill it in, or remove the row.")
+    if "label" in texts and (bad := flags(texts["dst"].is_null()) & flags(texts["label"].is_valid())).any():
+        raise BadRow(int(bad.argmax()), "has an edge's label, but no target. Fill it in, or remove the row.")
+    return rows_of(texts)
+
+
+def lone_nodes(rows: pa.Table) -> dict[str, int]:
+    return {"Rows without a target, each taken as a node alone: {}.": rows["dst"].null_count - rows["src"].null_count}
+
+
+def read_table(given: str | DataFrame, backend: Backend, options: DatabaseOptions, kept: ExitStack) -> Pieces[Members]:
+    def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
+        reading = source.read(
+            list(roles.values()), partial(convert, list(roles), None), lambda rows: (len(rows), lone_nodes(rows))
+        )
+        batches, surveys = kept.enter_context(reading)
+        if told := left_out(source, roles):
+            notice(f"{source.name}: {told}")
+        for remark in surveys[0][1] if surveys and "dst" in roles else ():
+            if count := sum(remarks[remark] for _, remarks in surveys):
+                notice(f"{source.name}: {remark.format(f'{count:,}')}")
+        return batches, sum(rows for rows, _ in surveys)
+
+    if options.label is not None and options.nodes is None:
+        raise InputError("--label names a column of the table of nodes. Give that with --nodes, or use --edge-label.")
+    source = open_table(given, backend, options)
+    batches, rows = read(source, edge_roles(source, options, _needed_graph_column(source, options)))
+    if options.nodes is not None:
+        listed = open_table(options.nodes, backend, options)
+        nodes, more = read(listed, _node_roles(listed, options))
+        batches, rows = batches.chain(nodes), rows + more
+    return gather_rows(source.name, batches, rows)

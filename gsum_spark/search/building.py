@@ -1,0 +1,97 @@
+"""Building an index from a database, storing it, and adding to a stored one."""
+
+import secrets
+from contextlib import ExitStack
+from typing import Any
+
+import pyarrow as pa
+
+from gsum_spark.errors import InputError
+from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.folder import INDEX, Manifest, add_table, new_manifest, write_folder
+from gsum_spark.execution.output import Output
+from gsum_spark.execution.table import ComputedTable
+from gsum_spark.graph.members import Database, first_repeat
+from gsum_spark.progress import counted, notice, stage
+from gsum_spark.search.manifest import read_index
+from gsum_spark.search.packing import ROWS
+from gsum_spark.search.priors import fit_priors
+from gsum_spark.search.sharding import add_label_counts, label_counts, shard_database, shard_entries
+from gsum_spark.search.shelf import Shelf, shard_files
+
+_FIRST_TABLE = "graphs"
+_SIZES = ("graphs", "nodes", "edges")
+
+
+def _shelved(
+    database: Database, table: str, shard_edges: int | None, backend: Backend, kept: ExitStack
+) -> tuple[Shelf, dict[str, Any]]:
+    """The shards, cached in `kept`, and what a manifest says of them."""
+    shards = shard_database(database, shard_edges)
+    kept.enter_context(shards.cached())
+    (entries, integers), labels = shard_entries(shards, table), label_counts(shards)
+    for kind in ("node", "edge"):
+        if len(counts := labels[f"{kind}s"]) > 1 and "" in counts:
+            notice(f"{database.name}: No label for {counted(counts[''], kind)}; that counts as one more label.")
+    sizes = {name: getattr(database, name) for name in _SIZES}
+    return Shelf(backend, entries, shards), sizes | {"integer_ids": integers, "labels": labels}
+
+
+def build(
+    database: Database, shard_edges: int | None, seed: int, backend: Backend, seconds: dict[str, float], kept: ExitStack
+) -> tuple[Manifest, Shelf]:
+    with stage("branches", seconds):
+        shelf, facts = _shelved(database, _FIRST_TABLE, shard_edges, backend, kept)
+    with stage("priors", seconds):
+        priors = fit_priors([shelf], database.graphs, database.nodes + database.edges, seed)
+    options = database.options | ({"shard_edges": shard_edges} if shard_edges else {})
+    keys = {"for": "edit", **facts, "options": options, "seconds": seconds, "priors": priors, "shards": shelf.entries}
+    return new_manifest(INDEX, keys, {_FIRST_TABLE: database.graphs}, backend), shelf
+
+
+def _table(shelf: Shelf) -> ComputedTable:
+    assert not isinstance(shelf.home, str)
+    return ComputedTable(shelf.home, ROWS, sum(entry["graphs"] for entry in shelf.entries))
+
+
+def store(manifest: Manifest, shelf: Shelf, output: Output) -> None:
+    backend, tables = shelf.backend, {_FIRST_TABLE: _table(shelf)}
+    write_folder(output, manifest, tables, backend, lambda folder: shard_files(backend, folder, shelf.entries))
+
+
+def load(backend: Backend, path: str) -> tuple[Manifest, Shelf]:
+    storage = backend.storage(path)
+    manifest = read_index(storage, path)
+    return manifest, Shelf(backend, manifest["shards"], storage.resolve(path))
+
+
+def _refuse_known(stored: Shelf, graphs: int, database: Database) -> None:
+    old = stored.scan(stored.entries, ["graph"], lambda rows: rows.append_column("origin", pa.repeat("", len(rows))))
+    new = database.tables.map(lambda table: table.select(["graph", "origin"]))
+    both = old.chain(new).map(lambda table: table.cast(pa.schema(dict.fromkeys(table.column_names, pa.string()))))
+    if repeat := first_repeat(both, graphs + database.graphs):
+        raise InputError(
+            f"{stored.home} already has a graph {repeat[0]!r} ({repeat[2]}), so nothing was added. "
+            "Remove the graphs that it has, or give them other ids."
+        )
+
+
+def append(old: Manifest, stored: Shelf, database: Database, shard_edges: int | None) -> None:
+    """The new graphs get a table of their own. The priors are fitted again each time that the graphs have doubled."""
+    backend, folder, table = stored.backend, str(stored.home), f"{_FIRST_TABLE}_{secrets.token_hex(6)}"
+    with ExitStack() as kept:
+        with stage("branches", {}):
+            _refuse_known(stored, old["graphs"], database)
+            shelf, facts = _shelved(database, table, shard_edges or old["options"].get("shard_edges"), backend, kept)
+        new = old | {name: old[name] + facts[name] for name in _SIZES}
+        new["integer_ids"] &= facts["integer_ids"]
+        new["labels"] = add_label_counts([old["labels"], facts["labels"]])
+        new["shards"], new["tables"] = old["shards"] + shelf.entries, old["tables"] | {table: database.graphs}
+        if new["graphs"] >= 2 * old["priors"]["graphs"]:
+            with stage("priors", {}):
+                size = new["nodes"] + new["edges"]
+                new["priors"] = fit_priors([stored, shelf], new["graphs"], size, old["priors"]["seed"])
+        with stage("write", {}):
+            add_table(
+                backend, folder, old, new, table, _table(shelf), lambda at: shard_files(backend, at, shelf.entries)
+            )

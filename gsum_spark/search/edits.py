@@ -1,0 +1,71 @@
+"""A mapping of nodes, and the edits that it implies, as JSON text in the users' own ids and labels."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Ints
+from gsum_spark.search.pairs import Pairs
+
+Edit = dict[str, Any]
+
+
+class _Graph(NamedTuple):
+    ids: Any  # arrays of Python texts
+    labels: Any
+    src: Ints
+    dst: Ints
+    edge_labels: Any
+
+    @classmethod
+    def at(cls, rows: pa.Table, row: int) -> "_Graph":
+        names = ("node_ids", "node_labels", "src", "dst", "edge_labels")
+        return cls(*(rows[name][row].values.to_numpy(zero_copy_only=False) for name in names))
+
+    def ends(self, edge: int) -> list[str]:
+        return sorted((self.ids[self.src[edge]], self.ids[self.dst[edge]]))
+
+
+def _keys(src: Ints, dst: Ints) -> Ints:
+    """Negative for an edge with an end that is."""
+    return np.asarray(np.minimum(src, dst).astype(int) << 32 | np.maximum(src, dst))
+
+
+def _edits(query: _Graph, graph: _Graph, images: Ints) -> Iterator[Edit]:
+    """In an order in which they can be made."""
+    keys, other_keys = _keys(images[query.src], images[query.dst]), _keys(graph.src, graph.dst)
+    _, kept, keeps = np.intersect1d(keys, other_keys, return_indices=True)
+    for edge in np.setdiff1d(np.arange(len(keys)), kept):
+        yield {"edit": "delete edge", "query": query.ends(edge), "from": query.edge_labels[edge]}
+    for node in np.flatnonzero(images < 0):
+        yield {"edit": "delete node", "query": query.ids[node], "from": query.labels[node]}
+    mapped = np.flatnonzero(images >= 0)
+    for node in mapped[query.labels[mapped] != graph.labels[images[mapped]]]:
+        labels = {"from": query.labels[node], "to": graph.labels[images[node]]}
+        yield {"edit": "relabel node", "query": query.ids[node], "graph": graph.ids[images[node]], **labels}
+    changed = query.edge_labels[kept] != graph.edge_labels[keeps]
+    for edge, image in zip(kept[changed], keeps[changed], strict=True):
+        labels = {"from": query.edge_labels[edge], "to": graph.edge_labels[image]}
+        yield {"edit": "relabel edge", "query": query.ends(edge), "graph": graph.ends(image), **labels}
+    for node in np.setdiff1d(np.arange(len(graph.ids)), images):
+        yield {"edit": "insert node", "graph": graph.ids[node], "to": graph.labels[node]}
+    for edge in np.setdiff1d(np.arange(len(other_keys)), keeps):
+        yield {"edit": "insert edge", "graph": graph.ends(edge), "to": graph.edge_labels[edge]}
+
+
+def edit_columns(queries: pa.Table, rows: pa.Table, pairs: Pairs) -> dict[str, pa.Array]:
+    """`mapping` gives each node of the query its node in the graph, or null."""
+    mappings, edits = [], []
+    for pair, (asked, row) in enumerate(pairs.facts[:, :2].tolist()):
+        query, graph = _Graph.at(queries, asked), _Graph.at(rows, row)
+        images = stored = pairs.images[pairs.starts[pair] : pairs.starts[pair + 1]]
+        if len(query.ids) > len(graph.ids):
+            images = np.full(len(query.ids), -1)
+            images[stored] = np.arange(len(stored))
+        mapping = dict(zip(query.ids, np.append(graph.ids, np.array([None]))[images], strict=True))
+        mappings.append(json.dumps(mapping, ensure_ascii=False, sort_keys=True))
+        edits.append(json.dumps(list(_edits(query, graph, images)), ensure_ascii=False))
+    return {"mapping": pa.array(mappings, pa.string()), "edits": pa.array(edits, pa.string())}

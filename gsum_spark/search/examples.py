@@ -1,0 +1,95 @@
+"""Pairs of known distance for GBDA's fit, from a sample of the database."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.execution.pieces import LocalPieces
+from gsum_spark.hashing import derive, uniforms
+from gsum_spark.search.editing import edited_copies
+from gsum_spark.search.estimate import Evidence
+from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY, candidates
+from gsum_spark.search.kernels.graphs import in_branch_order, linked
+from gsum_spark.search.options import MOST_GBDA_TAU
+from gsum_spark.search.packing import Labels, Meeting, Packed, branches_of, edge_lists, meeting, sizes_of
+from gsum_spark.search.pairs import UNKNOWN, Pairs, bounded
+
+# Near pairs are rare, so each value of the lower bound is a stratum with a quota of its own.
+_QUOTAS = np.array([1500] * 9 + [600] * 4 + [150] * (MOST_GBDA_TAU - 12))
+_MOST_SCREENED = 2 * 10**8  # pairs
+_BLOCK = 96  # graphs on each side of the pairs that are screened together
+_MOST_ALIGNED = 4 * 10**7  # nodes and edges, over all pairs
+_STEPS = 300_000  # of search for a pair. If they do not decide it, the best mapping found stands for its distance.
+_COPIES, _MOST_COPIED = 500, 2_000_000  # and their nodes and edges
+_GBD_GRAPHS = 300  # whose pairs give the paper's prior
+_CHUNK = 500
+
+
+class Examples(NamedTuple):
+    evidence: Evidence
+    distances: Ints
+    weights: Floats  # how many pairs each stands for
+
+
+def _verified(met: Meeting, found: Ints, bounds: Ints, weights: Floats) -> Examples:
+    evidence, radii = Evidence.of(met, found), np.full(len(met.queries.starts) - 1, MOST_GBDA_TAU)
+
+    def distances(start: int) -> Ints:
+        pairs = Pairs.of(met, found[start : start + _CHUNK])
+        pairs.upper[:] = np.minimum(evidence.upper, bounds)[start : start + _CHUNK]
+        pairs.narrow(met, radii, _STEPS)
+        return pairs.upper
+
+    parts = LocalPieces(range(0, len(found), _CHUNK)).spread(distances).gather()
+    return Examples(evidence, np.concatenate([np.empty(0, int), *parts]), weights)
+
+
+def _blocks(order: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Every two blocks once, and each block early, so that the first pairs come from many graphs."""
+    blocks = np.array_split(order, len(order) // _BLOCK + 1)
+    for gap in range(len(blocks)):
+        yield from zip(blocks, blocks[gap:], strict=False)
+
+
+def sampled_pairs(met: Meeting, seed: int) -> Examples:
+    """From graphs that meet themselves. The radius shrinks as strata fill, which makes the rare ones cheap to find."""
+    count, sizes = len(met.graphs.starts) - 1, np.add(*sizes_of(met.graphs))
+    quotas = np.ceil(_QUOTAS * min(_MOST_ALIGNED / (_QUOTAS.sum() * (1 + sizes.sum() / max(count, 1))), 1))
+    kept, have, screened = [np.empty((0, 7), np.int32)], np.zeros(len(quotas), int), np.zeros(len(quotas))
+    for asked, numbers in _blocks(np.argsort(uniforms(derive(seed, "blocks"), np.arange(count)))):
+        wanted = have < quotas
+        if not wanted.any() or screened.max() > _MOST_SCREENED:
+            break
+        radii = np.broadcast_to(np.flatnonzero(wanted).max(), count).copy()
+        found = candidates(met.queries, met.census, asked, radii, met.graphs, numbers, True)
+        found = found[wanted[found[:, LOWER]] & ((found[:, QUERY] < found[:, GRAPH]) | (asked is not numbers))]
+        kept.append(found)
+        have += np.bincount(found[:, LOWER], minlength=len(quotas))
+        screened[wanted] += len(asked) * ((len(asked) - 1) / 2 if asked is numbers else len(numbers))
+    found, shares = np.vstack(kept), np.minimum(quotas / have.clip(min=1), 1)
+    found = found[uniforms(derive(seed, "quota"), np.arange(len(found))) < shares[found[:, LOWER]]]
+    weights = 1 / (shares * screened.clip(min=1))[found[:, LOWER]]
+    return _verified(met, found, np.full(len(found), UNKNOWN), weights)
+
+
+def edited_pairs(rows: pa.Table, sample: Packed, seed: int) -> Examples:
+    (lists, labels), (nodes, edges) = edge_lists(rows), sizes_of(sample.graphs)
+    draws, usable = uniforms(derive(seed, "copies"), np.arange(2 * _COPIES)).reshape(2, -1), np.flatnonzero(nodes)
+    numbers = usable[(draws[0, : 8 * len(usable)] * len(usable)).astype(int)]
+    numbers = numbers[np.cumsum((nodes + edges)[numbers]) <= _MOST_COPIED]
+    copies, bounds = edited_copies(lists, numbers, np.ceil(MOST_GBDA_TAU ** draws[1]).astype(int), seed)
+    labels = Labels(labels.nodes, labels.edges if len(labels.edges) else pa.array([""]))
+    branches = branches_of(copies, labels)
+    copies, order = in_branch_order(copies, branches)
+    met = meeting(Packed(linked(copies, branches[order]), labels), sample)
+    return _verified(met, bounded(met, np.arange(len(numbers)), numbers), bounds, np.ones(len(numbers)))
+
+
+def sampled_gbds(met: Meeting, seed: int) -> Ints:
+    count = len(met.graphs.starts) - 1
+    some = np.argsort(uniforms(derive(seed, "gbd"), np.arange(count)))[:_GBD_GRAPHS]
+    found = candidates(met.queries, met.census, some, np.full(count, UNKNOWN), met.graphs, some, False)
+    return np.asarray(found[found[:, QUERY] < found[:, GRAPH], GBD])

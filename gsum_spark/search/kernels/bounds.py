@@ -1,0 +1,165 @@
+"""Bounds from below on the edit distance of a query and a graph, from the cheapest to the tightest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.arrays import Ints
+from gsum_spark.compiled import inner, kernel, routine, wide
+from gsum_spark.search.kernels.assignment import FAR, Assignment, new_assignment, solve
+from gsum_spark.search.kernels.graphs import Graphs, Member, links, member
+
+MOST_BRANCHES = 256  # that two graphs do not share, for their assignment to be worked out
+# The columns of `candidates`. ASSIGNED is in half edits.
+QUERY, GRAPH, LOWER, GBD, NODE_LABELS, EDGE_LABELS, ASSIGNED = range(7)
+
+
+class Census(NamedTuple):
+    """How often each query has each label. Node label l is kind 2l, and edge label l is kind 2l + 1."""
+
+    starts: Ints
+    kinds: Ints
+    counts: Ints
+    size: int  # above every kind, of the queries or of the graphs that they meet
+
+
+def census_of(queries: Graphs, labels: int) -> Census:
+    count = len(queries.starts) - 1
+    owners = np.repeat(np.arange(count) << 32, np.diff(queries.starts))
+    of_links = np.repeat(owners, np.diff(queries.link_starts)) + 2 * queries.link_labels + 1
+    keys, counts = np.unique(np.concatenate([owners + 2 * queries.labels, of_links]), return_counts=True)
+    return Census(np.searchsorted(keys >> 32, np.arange(count + 1)), keys & (2**32 - 1), counts, 2 * labels)
+
+
+@inner
+def _tally(graphs: Graphs, graph: Member, tally: Ints, step: int) -> None:
+    for node in range(graph.first, graph.first + graph.nodes):
+        tally[2 * graphs.labels[node]] += step
+        for link in links(graphs, node):
+            tally[2 * graphs.link_labels[link] + 1] += step
+
+
+@inner
+def _label_distances(census: Census, number: int, query: Member, graph: Member, tally: Ints) -> tuple[int, int]:
+    """The edits that the multisets of node labels need, and those of edge labels."""
+    nodes = ends = 0
+    for place in range(census.starts[number], census.starts[number + 1]):
+        common, of_edges = min(census.counts[place], tally[census.kinds[place]]), census.kinds[place] & 1
+        nodes, ends = nodes + common * (1 - of_edges), ends + common * of_edges
+    return max(query.nodes, graph.nodes) - nodes, max(query.edges, graph.edges) - ends // 2
+
+
+@inner
+def multiset_distance(one: Ints, start: int, end: int, other: Ints, other_start: int, other_end: int) -> int:
+    """The larger size, less what two sorted runs have in common. Of branches, this is the GBD."""
+    distance = max(end - start, other_end - other_start)
+    while start < end and other_start < other_end:
+        mine, theirs = one[start], other[other_start]
+        distance -= mine == theirs
+        start, other_start = start + (mine <= theirs), other_start + (theirs <= mine)
+    return distance
+
+
+@inner
+def branch_cost(one: Graphs, node: int, other: Graphs, image: int) -> int:
+    """In half edits, as an edge has two ends: 2 if the labels differ, and the distance of the edges' labels.
+
+    Node -1 is one that is not there.
+    """
+    if node < 0:
+        return 2 + len(links(other, image))
+    if image < 0:
+        return 2 + len(links(one, node))
+    mine, theirs = links(one, node), links(other, image)
+    edges = multiset_distance(one.link_labels, mine.start, mine.stop, other.link_labels, theirs.start, theirs.stop)
+    return 2 * wide(one.labels[node] != other.labels[image]) + edges
+
+
+@routine
+def _assigned(
+    queries: Graphs, query: Member, graphs: Graphs, graph: Member, problem: Assignment, scratch: Ints, limit: int
+) -> int:
+    """The cheapest assignment of branches. `branch_cost` is a metric, so equal branches can be paired beforehand."""
+    mine, theirs, rows, columns = query.first, graph.first, 0, 0
+    end, other_end = query.first + query.nodes, graph.first + graph.nodes
+    while mine < end or theirs < other_end:
+        if theirs == other_end or (mine < end and queries.branches[mine] < graphs.branches[theirs]):
+            scratch[4, rows], rows, mine = mine, rows + 1, mine + 1
+        elif mine == end or graphs.branches[theirs] < queries.branches[mine]:
+            scratch[5, columns], columns, theirs = theirs, columns + 1, theirs + 1
+        else:
+            mine, theirs = mine + 1, theirs + 1
+    size = max(rows, columns)
+    for row in range(size):
+        node = scratch[4, row] if row < rows else -1
+        for column in range(size):
+            image = scratch[5, column] if column < columns else -1
+            problem.costs[row, column] = branch_cost(queries, node, graphs, image)
+    return solve(problem, scratch, size, limit)
+
+
+@kernel
+def candidates(
+    queries: Graphs, census: Census, asked: Ints, radii: Ints, graphs: Graphs, numbers: Ints, assign: bool
+) -> Ints:
+    """A row for each pair of an `asked` query and a numbered graph that no bound puts beyond the query's radius.
+
+    The bounds: the differences in size; those of the labels; half of the GBD plus the node labels' difference, as an
+    edit changes two branches or else one and a label; and, with `assign`, the assignment of branches.
+    """
+    found: Ints = np.empty((1024, 7), np.int32)
+    tally, count = np.zeros(census.size, np.int64), wide(0)
+    problem, scratch = new_assignment(MOST_BRANCHES), np.empty((6, MOST_BRANCHES), np.int32)
+    for number in numbers:
+        if count + len(asked) > len(found):
+            found = _grown(found, 2 * (count + len(asked)))
+        count = _screen(queries, census, asked, radii, graphs, number, assign, tally, problem, scratch, found, count)
+    return found[:count]
+
+
+@kernel
+def _grown(rows: Ints, length: int) -> Ints:
+    grown = np.empty((length, rows.shape[1]), np.int32)
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            grown[row, column] = rows[row, column]
+    return grown
+
+
+@routine
+def _screen(
+    queries: Graphs,
+    census: Census,
+    asked: Ints,
+    radii: Ints,
+    graphs: Graphs,
+    number: int,
+    assign: bool,
+    tally: Ints,
+    problem: Assignment,
+    scratch: Ints,
+    found: Ints,
+    count: int,
+) -> int:
+    """Add one graph's rows to the `count` that were found."""
+    graph = member(graphs, number)
+    _tally(graphs, graph, tally, 1)
+    for which in asked:
+        query, radius = member(queries, which), radii[which]
+        if abs(query.nodes - graph.nodes) + abs(query.edges - graph.edges) > radius:
+            continue
+        nodes, edges = _label_distances(census, which, query, graph, tally)
+        if nodes + edges > radius:
+            continue
+        end, other_end = query.first + query.nodes, graph.first + graph.nodes
+        gbd = multiset_distance(queries.branches, query.first, end, graphs.branches, graph.first, other_end)
+        halves = gbd + nodes
+        if assign and halves <= 2 * radius and gbd <= MOST_BRANCHES:
+            halves = _assigned(queries, query, graphs, graph, problem, scratch, min(2 * radius, FAR - 1))
+        if halves <= 2 * radius:
+            for column, value in enumerate((which, number, max(nodes + edges, (halves + 1) // 2), gbd, nodes, edges)):
+                found[count, column] = value
+            found[count, ASSIGNED] = halves
+            count += 1
+    _tally(graphs, graph, tally, -1)
+    return count

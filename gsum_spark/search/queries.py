@@ -1,0 +1,55 @@
+"""The queries of a search, on the driver and ready to broadcast."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.errors import InputError
+from gsum_spark.graph.ids import TEXT, usual_integers
+from gsum_spark.graph.members import MEMBERS, Database
+from gsum_spark.search.packing import Packed, packed, with_branches
+
+_MOST_SIZE = 20_000_000  # graphs, nodes and edges: some 400 MB for each worker
+_RARELY = 0.5  # of the queries' nodes, or edges, have a label that the database has
+
+
+class Queries(NamedTuple):
+    names: pa.Array  # in order: integers if all are
+    packed: Packed
+    rows: pa.Table | None  # only if edits are to be spelled out
+
+    @classmethod
+    def of(cls, database: Database, with_rows: bool) -> "Queries":
+        if (size := database.graphs + database.nodes + database.edges) > _MOST_SIZE:
+            raise InputError(
+                f"{database.name} has {size:,} graphs, nodes and edges, and one search takes {_MOST_SIZE:,}. "
+                "Split the queries, or check that they come after the index."
+            )
+        members = pa.concat_tables(database.tables.map(lambda table: table.select(MEMBERS.names)).gather())
+        names = members["graph"].combine_chunks()
+        names = names.cast(pa.int64()) if usual_integers(names.cast(TEXT)).all() else names
+        order = pc.sort_indices(names)
+        rows = with_branches(members.take(order))
+        return cls(names.take(order), packed(rows), rows if with_rows else None)
+
+
+def _examples(labels: list[str]) -> str:
+    return ", ".join(repr(label[:20]) if label else "none" for label in labels[:4])
+
+
+def strange_labels(queries: Packed, counts: dict[str, Any]) -> str | None:
+    """A warning if the queries' labels hardly occur among those that an index has counted."""
+    graphs = queries.graphs
+    for kind, names, codes in zip(("node", "edge"), queries.labels, (graphs.labels, graphs.link_labels), strict=True):
+        known = counts[f"{kind}s"]
+        uses, found = np.bincount(codes, minlength=len(names)), np.array([name in known for name in names.to_pylist()])
+        if known and counts["complete"] and len(codes) and (share := uses[found].sum() / len(codes)) < _RARELY:
+            mine = names.take(np.argsort(-uses, kind="stable")).to_pylist()
+            return (
+                f"The queries' {kind} labels hardly occur in the database: only {share:.0%} of their {kind}s have one "
+                f"that does, and each other one costs an edit. The queries have {_examples(mine)}; the database has "
+                f"{_examples(list(known))}. Label both alike."
+            )
+    return None
