@@ -41,6 +41,10 @@ class Evidence(NamedTuple):
         ]
         return cls(found[:, LOWER], upper, np.column_stack(measures))
 
+    def guesses(self) -> Floats:
+        """Keys that put nearer pairs first: the bounds, and the distance of the colours at depth 1."""
+        return np.asarray(self.measures[:, 0] + 0.25 * (self.upper + self.measures[:, 5]))
+
 
 def terms(measures: Floats) -> Floats:
     """Index format 1 stores weights for exactly these."""

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Ints, sums_by
 from gsum_spark.execution.pieces import Pieces, Shared
 from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.progress import counted, status
 from gsum_spark.search import nearest
 from gsum_spark.search.answers import Found
 from gsum_spark.search.edits import edit_columns
-from gsum_spark.search.options import Exact
+from gsum_spark.search.options import TOP_SHARES, Exact
 from gsum_spark.search.packing import ROWS, SEARCHED, meeting, packed
 from gsum_spark.search.pairs import UNKNOWN, Pairs, screened
 from gsum_spark.search.queries import Queries
@@ -30,8 +30,7 @@ _WITH_EDITS = pa.schema([*_ANSWERS, ("mapping", pa.string()), ("edits", pa.strin
 
 class _Round(NamedTuple):
     queries: Shared[Queries]
-    radii: Shared[Ints]
-    budget: int
+    limits: Shared[Ints]  # for each query, its radius above its pairs' budget
     last: bool
 
 
@@ -71,21 +70,22 @@ def _settle(this: _Round, rows: pa.Table, pairs: Pairs) -> _Outcome:
 
 
 def _search_shard(this: _Round, rows: pa.Table) -> _Outcome:
-    met, radii, left, candidates = meeting(this.queries.value.packed, packed(rows)), this.radii.value, [], 0
+    met, (radii, budgets) = meeting(this.queries.value.packed, packed(rows)), this.limits.value
+    left, candidates = [], 0
     for found in screened(met, radii):
         pairs, candidates = Pairs.of(met, found), candidates + len(found)
-        pairs.narrow(met, radii, this.budget)
+        pairs.narrow(met, radii, budgets)
         left.append(pairs.take(pairs.lower <= radii[pairs.queries]))
     return _settle(this, rows, Pairs.joined(left))._replace(graphs=len(rows), candidates=candidates)
 
 
 def _go_on(this: _Round, columns: list[str], parts: list[_Open]) -> _Outcome:
     rows = pa.concat_tables([part.rows for part in parts] or [ROWS.empty_table().select(columns)])
-    pairs, radii = Pairs.joined([part.pairs for part in parts]), this.radii.value
+    pairs, (radii, budgets) = Pairs.joined([part.pairs for part in parts]), this.limits.value
     if parts:
         firsts = np.cumsum([0, *(len(part.rows) for part in parts[:-1])])
         pairs.graphs[:] += np.repeat(firsts, [len(part.pairs.facts) for part in parts])
-        pairs.narrow(meeting(this.queries.value.packed, packed(rows)), radii, this.budget)
+        pairs.narrow(meeting(this.queries.value.packed, packed(rows)), radii, budgets)
     return _settle(this, rows, pairs.take(pairs.lower <= radii[pairs.queries]))
 
 
@@ -93,17 +93,35 @@ def _deal(this: _Round, before: dict[tuple[str, int], int], tasks: int, done: _O
     """Open pairs go to the tasks in turn, as cards do."""
     rows, pairs = done.open
     turns = (before[done.open.key] + np.arange(len(pairs.facts))) % tasks
-    for task, own in split_by(np.where(pairs.lower <= this.radii.value[pairs.queries], turns, -1)):
+    for task, own in split_by(np.where(pairs.lower <= this.limits.value[0, pairs.queries], turns, -1)):
         yield task, _Open.of(rows, pairs.take(own))
 
 
-def _survey(done: _Outcome) -> tuple[tuple[str, int], int, Ints]:
-    return done.open.key, len(done.open.pairs.facts), np.array([done.graphs, done.candidates, len(done.answers)])
+class _Survey(NamedTuple):
+    key: tuple[str, int]
+    open: Ints  # queries, above the counts of their open pairs
+    totals: Ints  # graphs, candidates and answers
+
+    @classmethod
+    def of(cls, done: _Outcome) -> "_Survey":
+        counts = np.stack(np.unique(done.open.pairs.queries, return_counts=True))
+        return cls(done.open.key, counts, np.array([done.graphs, done.candidates, len(done.answers)]))
 
 
-def _uppers(done: _Outcome, with_open: bool) -> Ints:
-    closed = np.column_stack([done.answers[name].to_numpy() for name in ("query", "upper")])
-    return np.concatenate([closed, done.open.pairs.facts[:, [0, 3]]] if with_open else [closed], dtype=int)
+def _uppers(answers: pa.Table) -> Ints:
+    return np.column_stack([answers[name].to_numpy() for name in ("query", "upper")]).astype(int)
+
+
+def _joined(answers: list[Pieces[pa.Table]]) -> Pieces[pa.Table]:
+    return reduce(lambda earlier, later: earlier.chain(later), answers)
+
+
+def _budgets(options: Exact, most: int, open_pairs: Ints) -> Ints:
+    """Without a tau, a query far from all graphs would make hours of hard pairs, so those of a query share a limit."""
+    if options.tau is not None:
+        return np.full(len(open_pairs), most)
+    shares = np.minimum(TOP_SHARES * options.max_steps // open_pairs.clip(min=1), most)
+    return np.where(shares > _BUDGETS[0], shares, 0)
 
 
 def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept: ExitStack) -> Found:
@@ -112,36 +130,37 @@ def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept:
     radii = np.full(count, UNKNOWN if options.tau is None else options.tau)
     if options.top:
         radii = nearest.first_radii(shelf, queries, radii, options.top, options.max_steps)
-    budgets = [*(budget for budget in _BUDGETS if budget < options.max_steps), int(options.max_steps)]
+    rounds = [*(budget for budget in _BUDGETS if budget < options.max_steps), int(options.max_steps)]
 
-    def next_round() -> _Round:
-        shared = kept.enter_context(shelf.backend.pieces([]).share(radii, lasting=True))
-        return _Round(queries, shared, budgets.pop(0), not budgets)
+    def next_round(budgets: Ints) -> _Round:
+        limits = kept.enter_context(shelf.backend.pieces([]).share(np.stack([radii, budgets]), lasting=True))
+        return _Round(queries, limits, last=not rounds)
 
-    entries = shelf.within(queries.value.packed.graphs, radii)
+    entries, totals = shelf.within(queries.value.packed.graphs, radii), np.zeros(3, int)
     status(counted(len(entries), "shard"))
-    outcomes, totals = shelf.scan(entries, columns, partial(_search_shard, next_round())), np.zeros(3, int)
-    answers: Pieces[pa.Table] = shelf.backend.pieces([])
-    uppers: Pieces[Ints] = shelf.backend.pieces([])
+    outcomes = shelf.scan(entries, columns, partial(_search_shard, next_round(np.full(count, rounds.pop(0)))))
+    answers: list[Pieces[pa.Table]] = []
     while True:
         kept.enter_context(outcomes.cached())
-        surveys = sorted(outcomes.map(_survey).gather(), key=lambda survey: survey[0])
-        totals += sum(survey[2] for survey in surveys)
+        surveys = sorted(outcomes.map(_Survey.of).gather(), key=lambda survey: survey.key)
+        totals += sum(survey.totals for survey in surveys)
         shelf.require_all(entries, totals[0])
-        answers = answers.chain(outcomes.map(lambda done: done.answers))
-        *before, left = np.cumsum([0, *(survey[1] for survey in surveys)]).tolist()
+        answers.append(outcomes.map(lambda done: done.answers))
+        *before, left = np.cumsum([0, *(survey.open[1].sum() for survey in surveys)]).tolist()
         if not left:
             break
-        if options.top:
-            known = uppers.chain(outcomes.map(partial(_uppers, with_open=True)))
-            radii = nearest.tightened(radii, known, options.top)
-            uppers = uppers.chain(outcomes.map(partial(_uppers, with_open=False)))
         status(counted(left, "hard pair"))
-        this, turns = next_round(), {survey[0]: start for survey, start in zip(surveys, before, strict=True)}
-        tasks = min(left, max(left * this.budget // _TASK_STEPS, _FEW_TASKS), _MOST_TASKS)
+        if options.top:
+            uppers = outcomes.map(lambda done: done.open.pairs.facts[:, [0, 3]]).chain(_joined(answers).map(_uppers))
+            radii = nearest.tightened(radii, uppers, options.top)
+        asked, counts = np.hstack([survey.open for survey in surveys])
+        open_pairs = sums_by(asked, counts, count).astype(int)
+        budgets = _budgets(options, rounds.pop(0), open_pairs)
+        tasks = int(min(left, max(budgets.astype(float) @ open_pairs // _TASK_STEPS, _FEW_TASKS), _MOST_TASKS))
+        this, turns = next_round(budgets), {survey.key: start for survey, start in zip(surveys, before, strict=True)}
         dealt = outcomes.regroup(partial(_deal, this, turns, tasks), tasks, lambda _, parts: parts)
         outcomes = dealt.spread(partial(_go_on, this, columns))
     facts = {"shards_read": len(entries), "candidates": int(totals[1])}
     trim = partial(nearest.trimmed, options.top) if options.top else None
     order = [("upper", "ascending"), ("lower", "ascending")]
-    return Found(answers, _WITH_EDITS if options.edits else _ANSWERS, int(totals[2]), order, facts, trim)
+    return Found(_joined(answers), _WITH_EDITS if options.edits else _ANSWERS, int(totals[2]), order, facts, trim)

@@ -8,6 +8,7 @@ from gsum_spark.errors import InputError, require_whole
 
 ScoreName = Literal["fitted", "paper", "paper-v1", "paper-v2"]
 MAX_STEPS = 300_000_000  # about a second, and a hundred times what any pair of the AIDS benchmark needs at tau 7
+TOP_SHARES = 10  # times the limit of one pair, for all hard pairs of a query that has no tau
 MOST_GBDA_TAU = 30
 SHARD_EDGES = 250_000  # some 10,000 molecules
 MOST_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column

@@ -90,8 +90,8 @@ class Pairs(NamedTuple):
             queries, graphs = coloured(met.queries, asked), coloured(met.graphs, numbers)
             self.upper[rows] = align(queries, asked, graphs, numbers, self.starts[rows], self.images)
 
-    def narrow(self, met: Meeting, radii: Ints, budget: int) -> None:
-        """Afterwards, each pair that may lie within its query's radius has a mapping."""
+    def narrow(self, met: Meeting, radii: Ints, budget: int | Ints) -> None:
+        """Afterwards, each pair that may lie within its query's radius has a mapping. A budget may be by query."""
         self.align(met, np.diff(self.starts) > _ALIGN_FIRST)
-        decide(met.queries, met.graphs, self.facts, radii, budget, self.starts, self.images)
+        decide(met.queries, met.graphs, self.facts, radii, np.zeros_like(radii) + budget, self.starts, self.images)
         self.align(met, self.lower <= radii[self.queries])

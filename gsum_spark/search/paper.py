@@ -93,4 +93,5 @@ def paper_scores(name: ScoreName, tau: int, gbd: Ints, nodes: Ints, manifest: di
         table = likelihoods(size, branch_kinds(size, len(labels["nodes"]), len(labels["edges"])))
         own = possible & (nodes == size)
         scores[own] = (jeffreys_prior(table)[: tau + 1] @ table[: tau + 1])[gbd[own]]
-    return scores / _mixture_mass(manifest["priors"]["gbd"], gbd)
+    priors = manifest["priors"]  # the paper's Lambda3 adds up to 1 over all distances and all sizes of graphs
+    return np.asarray(scores / priors["sizes"] / _mixture_mass(priors["gbd"], gbd))

@@ -91,6 +91,7 @@ def fit_priors(shelves: list[Shelf], graphs: int, size: int, seed: int) -> dict[
         "sampled_graphs": len(rows),
         "sampled_pairs": len(sampled.weights),
         "edited_copies": len(copies.weights),
+        "sizes": max(len(rows["nodes"].unique()), 1),
         "gbd": fit_mixture(sampled_gbds(met, seed), seed),
         "models": [_model(tau, sampled, copies) for tau in range(MOST_GBDA_TAU + 1)],
     }

@@ -18,13 +18,14 @@ def _narrow(search: Search, lower: int, upper: int, radius: int, budget: int, im
     A quarter of the budget is kept for restarts: if nothing can be proved, a good mapping is still worth having.
     """
     steps, restart = search.problem.steps, wide(0)
+    turn = max(budget // (4 * _RESTARTS), 25 * len(search.problem.rows) ** 2)  # enough to reach a first mapping
     threshold = lower + 2 + (radius - lower) % 2
-    while lower < upper and lower <= radius and restart <= _RESTARTS:
+    while lower < upper and lower <= radius and steps[0] < budget and restart <= _RESTARTS:
         proving = steps[0] < budget * 3 // 4
         most = min(threshold, radius, upper - 1) if proving else min(upper - 1, _BEYOND)
-        until = budget * 3 // 4 if proving else steps[0] + budget // (4 * _RESTARTS)
+        until = budget * 3 // 4 if proving else min(steps[0] + turn, budget)
         found, complete = explore(search, lower, most, until, restart)
-        if found < upper:
+        if found <= most:
             upper = found
             for node in range(len(search.best)):
                 images[node] = search.best[node]
@@ -35,13 +36,16 @@ def _narrow(search: Search, lower: int, upper: int, radius: int, budget: int, im
 
 
 @kernel
-def decide(queries: Graphs, graphs: Graphs, pairs: Ints, radii: Ints, budget: int, starts: Ints, images: Ints) -> None:
+def decide(
+    queries: Graphs, graphs: Graphs, pairs: Ints, radii: Ints, budgets: Ints, starts: Ints, images: Ints
+) -> None:
     """Work on each row of `pairs` (query, graph, lower, upper) until its bounds meet, or pass the query's radius.
 
     A better mapping goes to `images`, as in `align`.
     """
     for pair in range(len(pairs)):
         asked, number, lower, upper = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2], pairs[pair, 3]
+        budget = budgets[asked]
         smaller, small, larger, large = queries, member(queries, asked), graphs, member(graphs, number)
         if small.nodes > large.nodes:
             smaller, small, larger, large = larger, large, smaller, small
