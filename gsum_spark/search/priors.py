@@ -19,10 +19,8 @@ from gsum_spark.search.paper import fit_mixture
 from gsum_spark.search.shelf import Shelf
 
 _SAMPLE_SIZE = 4_000_000  # nodes and edges on the driver, as expected; no graph over half of it is taken
-_COPIES_WEIGHT = (
-    2.0  # all edited copies together count as so many sampled pairs: they decide only where those are silent
-)
-_LOOSENESS = 3.0  # scikit-learn's C
+_FEW_PAIRS = 10  # with so many sampled pairs, an edited copy counts half; with many more, next to nothing
+_LOOSENESS = 0.3  # scikit-learn's C, at which held-out molecules were best calibrated
 
 
 def _draw(share: float, salt: int, rows: pa.Table) -> pa.Table:
@@ -47,7 +45,7 @@ def _logistic(measures: Floats, within: Flags, weights: Floats) -> Model:
         model = LogisticRegression(C=_LOOSENESS, solver="newton-cholesky", tol=1e-10)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            model.fit((design[:, 1:] - means) / spreads, within, weights * len(weights) / weights.sum())
+            model.fit((design[:, 1:] - means) / spreads, within, weights)
         fitted[1:] = model.coef_[0] / spreads
         fitted[0] = model.intercept_[0] - fitted[1:] @ means
     return {"weights": _rounded(fitted), "least": seen.min(axis=0).tolist(), "most": seen.max(axis=0).tolist()}
@@ -62,15 +60,15 @@ def _best_gamma(chances: Floats, within: Flags, weights: Floats) -> float:
 
 
 def _model(tau: int, sampled: Examples, copies: Examples) -> Model:
+    """Strata go by the lower bound, which the model sees, so it needs no weights. They would drown the likely pairs."""
     evidence = Evidence._make(map(np.concatenate, zip(sampled.evidence, copies.evidence, strict=True)))
-    within = np.concatenate([sampled.distances, copies.distances]) <= tau
-    weights, near = np.concatenate([sampled.weights, copies.weights]), evidence.lower <= tau
-    real = np.arange(len(near)) < len(sampled.weights)
-    for kind, total in ((real & near, (real & near).sum()), (~real & near, _COPIES_WEIGHT)):
-        weights[kind] *= total / max(weights[kind].sum(), 1e-300)
-    unsure = near & (evidence.upper > tau)
-    model = _logistic(evidence.measures[unsure], within[unsure], weights[unsure])
-    gamma = _best_gamma(probabilities(model, tau, evidence)[near], within[near], weights[near])
+    within, near = np.concatenate([sampled.distances, copies.distances]) <= tau, evidence.lower <= tau
+    real, unsure = np.arange(len(near)) < len(sampled.weights), near & (evidence.upper > tau)
+    trust = np.where(real, 1, _FEW_PAIRS / (_FEW_PAIRS + (real & unsure).sum()))
+    model = _logistic(evidence.measures[unsure], within[unsure], trust[unsure])
+    weights, judged = np.concatenate([sampled.weights, copies.weights]), near & real
+    judged = judged if (judged & within).sum() >= _FEW_PAIRS else near & ~real
+    gamma = _best_gamma(probabilities(model, tau, evidence)[judged], within[judged], weights[judged])
     return model | {"gamma": gamma, "pairs": int(unsure.sum())}
 
 

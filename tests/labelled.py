@@ -1,0 +1,70 @@
+"""Small labelled graphs, as NetworkX has them and as files."""
+
+import random
+from itertools import combinations
+
+import networkx as nx
+
+from gsum_spark.database.attributed import from_networkx
+from gsum_spark.database.opening import open_database
+from gsum_spark.database.options import DatabaseOptions
+from gsum_spark.execution.backend import backend_of
+from gsum_spark.search.packing import meeting, packed, with_branches
+
+
+def labelled(nodes, edges=()):
+    """From the nodes' labels, and rows of two ends and a label."""
+    graph = nx.Graph()
+    graph.add_nodes_from((str(node), {"label": label}) for node, label in enumerate(nodes))
+    graph.add_edges_from((str(src), str(dst), {"label": label}) for src, dst, label in edges)
+    return graph
+
+
+def random_graphs(count, most, seed=0, least=0):
+    """Of any density and few labels, so that many are disconnected or symmetric."""
+    draw, graphs = random.Random(seed), []
+    for _ in range(count):
+        nodes, density, kinds = draw.randint(least, most), draw.random() ** 2, draw.randint(1, 3)
+        pairs = [pair for pair in combinations(range(nodes), 2) if draw.random() < density]
+        graphs.append(
+            labelled(draw.choices("CNO"[:kinds], k=nodes), [(*pair, draw.choice("12"[:kinds])) for pair in pairs])
+        )
+    return graphs
+
+
+def true_distance(one, other):
+    def same(mine, theirs):
+        return mine["label"] == theirs["label"]
+
+    return int(nx.graph_edit_distance(one, other, node_match=same, edge_match=same))
+
+
+def meet(queries, graphs):
+    return meeting(*(packed(with_branches(from_networkx(some, DatabaseOptions()).table)) for some in (queries, graphs)))
+
+
+def plain(graph):
+    """What two equal graphs have in common."""
+    edges = {frozenset((src, dst)): label for src, dst, label in graph.edges(data="label")}
+    return dict(graph.nodes(data="label")), edges
+
+
+def read(given, session=None, **options):
+    """Each graph of a database by its id, as `plain` gives it."""
+    with open_database(given, DatabaseOptions(**options), backend_of(session)) as database:
+        rows = [row for table in database.tables.gather() for row in table.to_pylist()]
+    graphs = {}
+    for row in rows:
+        ids = row["node_ids"]
+        ends = (frozenset((ids[src], ids[dst])) for src, dst in zip(row["src"], row["dst"], strict=True))
+        nodes = dict(zip(ids, row["node_labels"], strict=True))
+        graphs[row["graph"]] = nodes, dict(zip(ends, row["edge_labels"], strict=True))
+    return graphs
+
+
+def tve(graphs):
+    lines = []
+    for name, graph in graphs.items():
+        lines += [f"t # {name}", *(f"v {node} {label}" for node, label in graph.nodes(data="label"))]
+        lines += [f"e {src} {dst} {label}" for src, dst, label in graph.edges(data="label")]
+    return "\n".join(lines) + "\n"
