@@ -124,7 +124,7 @@ def test_a_folder_of_gxl(tmp_path, session):
 def test_another_attribute_as_the_label(tmp_path):
     path = write(tmp_path, {"w.gxl": gxl(WATER)})
     assert set(read(path, label="x")["w"][0].values()) == {"1"}
-    with pytest.raises(InputError, match="no node attribute 'y' for --label. It has 'symbol', 'x'"):
+    with pytest.raises(InputError, match=r"no node attribute 'y' for --label\. It has 'symbol', 'x'"):
         read(path, label="y")
 
 
