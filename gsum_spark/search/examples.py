@@ -11,7 +11,7 @@ from gsum_spark.execution.pieces import LocalPieces
 from gsum_spark.hashing import derive, uniforms
 from gsum_spark.search.editing import edited_copies
 from gsum_spark.search.estimate import Evidence
-from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY, candidates
+from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MOST_BRANCHES, QUERY, candidates
 from gsum_spark.search.kernels.graphs import in_branch_order, linked
 from gsum_spark.search.options import MOST_GBDA_TAU
 from gsum_spark.search.packing import Labels, Meeting, Packed, branches_of, edge_lists, meeting, sizes_of
@@ -20,6 +20,7 @@ from gsum_spark.search.pairs import UNKNOWN, Pairs, bounded
 # Near pairs are rare, so each value of the lower bound is a stratum with a quota of its own.
 _QUOTAS = np.array([1500] * 9 + [600] * 4 + [150] * (MOST_GBDA_TAU - 12))
 _MOST_SCREENED = 2 * 10**8  # pairs
+_MOST_ASSIGNED = 3 * 10**7  # cells, after which the farthest stratum is given up: it may never fill
 _BLOCK = 96  # graphs on each side of the pairs that are screened together
 _MOST_ALIGNED = 4 * 10**7  # nodes and edges, over all pairs
 _STEPS = 300_000  # of search for a pair. If they do not decide it, the best mapping found stands for its distance.
@@ -59,16 +60,21 @@ def sampled_pairs(met: Meeting, seed: int) -> Examples:
     count, sizes = len(met.graphs.starts) - 1, np.add(*sizes_of(met.graphs))
     quotas = np.ceil(_QUOTAS * min(_MOST_ALIGNED / (_QUOTAS.sum() * (1 + sizes.sum() / max(count, 1))), 1))
     kept, have, screened = [np.empty((0, 7), np.int32)], np.zeros(len(quotas), int), np.zeros(len(quotas))
+    radius, assigned = MOST_GBDA_TAU, 0
     for asked, numbers in _blocks(np.argsort(uniforms(derive(seed, "blocks"), np.arange(count)))):
-        wanted = have < quotas
+        wanted = (have < quotas) & (np.arange(len(quotas)) <= radius)
         if not wanted.any() or screened.max() > _MOST_SCREENED:
             break
-        radii = np.broadcast_to(np.flatnonzero(wanted).max(), count).copy()
+        radius = int(np.flatnonzero(wanted).max())
+        radii = np.full(count, radius)
         found = candidates(met.queries, met.census, asked, radii, met.graphs, numbers, True)
         found = found[wanted[found[:, LOWER]] & ((found[:, QUERY] < found[:, GRAPH]) | (asked is not numbers))]
         kept.append(found)
         have += np.bincount(found[:, LOWER], minlength=len(quotas))
         screened[wanted] += len(asked) * ((len(asked) - 1) / 2 if asked is numbers else len(numbers))
+        plausible = candidates(met.queries, met.census, asked[::8], radii, met.graphs, numbers, False)
+        if (assigned := assigned + 8 * int((plausible[:, GBD].clip(max=MOST_BRANCHES) ** 2).sum())) > _MOST_ASSIGNED:
+            radius, assigned = radius - 1, 0
     found, shares = np.vstack(kept), np.minimum(quotas / have.clip(min=1), 1)
     found = found[uniforms(derive(seed, "quota"), np.arange(len(found))) < shares[found[:, LOWER]]]
     weights = 1 / (shares * screened.clip(min=1))[found[:, LOWER]]
