@@ -39,8 +39,10 @@ bench: install  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on gener
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/lossless.py growth
 	$(BIN)/python benchmarks/ksummary.py $(GRAPHS)
-	$(BIN)/python benchmarks/search.py large
-	$(BIN)/python benchmarks/search.py many
+	$(BIN)/python benchmarks/regularity.py clusters
+	$(BIN)/python benchmarks/spectral.py clusters regularity
+	$(BIN)/python benchmarks/edit_search.py large
+	$(BIN)/python benchmarks/edit_search.py many
 
 install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so all else goes on without it.
 	@$(MAKE) --no-print-directory --silent jars || echo "The GraphFrames jar was not fetched. 'make jars' tries again."

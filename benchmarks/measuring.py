@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 from scipy.stats import entropy
 
 import gsum_spark as gs
@@ -63,6 +65,12 @@ def simple_edges(graph: gs.Graph) -> tuple[Ints, list[str]]:
         parts.append(pairs[layers == 0] if graph.directed else pairs[pairs[:, 0] < pairs[:, 1]])
     linked, edges = np.unique(np.concatenate(parts), return_inverse=True)
     return edges.reshape(-1, 2), list(map(str, graph._named.ids_of(linked).to_pylist()))
+
+
+def write_edges(path: Path, src: Ints, dst: Ints) -> Path:
+    path.parent.mkdir(exist_ok=True)
+    pq.write_table(pa.table({"src": src, "dst": dst}), path)
+    return path
 
 
 def nmi(first: Ints, second: Ints) -> float:

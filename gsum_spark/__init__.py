@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from gsum_spark.index import Index, build_index, load_index
     from gsum_spark.ksummary.options import KSummary
     from gsum_spark.lossless.options import Lossless
-    from gsum_spark.search.options import Exact, Gbda
+    from gsum_spark.regularity.options import Regularity
+    from gsum_spark.search.options import Exact, Gbda, Spectral
     from gsum_spark.summary.stored import Summary, load_summary
 
 __all__ = [
@@ -34,6 +35,8 @@ __all__ = [
     "InputError",
     "KSummary",
     "Lossless",
+    "Regularity",
+    "Spectral",
     "Summary",
     "Table",
     "__version__",
@@ -57,6 +60,8 @@ _HOMES = {
     "Index": "index",
     "KSummary": "ksummary.options",
     "Lossless": "lossless.options",
+    "Regularity": "regularity.options",
+    "Spectral": "search.options",
     "Summary": "summary.stored",
     "Table": "execution.table",
     "build_index": "index",

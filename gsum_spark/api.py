@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.archive.file import open_packed
-from gsum_spark.blocks.method import summarize_blocks
 from gsum_spark.blocks.options import Blocks
 from gsum_spark.errors import InputError, require_whole
 from gsum_spark.execution.backend import backend_of
@@ -18,15 +16,13 @@ from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import ComputedTable, Table
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.stored import save_shards
-from gsum_spark.ksummary.method import summarize_k
-from gsum_spark.ksummary.options import KSummary
 from gsum_spark.lossless.label_scores import label_scores
-from gsum_spark.lossless.method import summarize_lossless
 from gsum_spark.lossless.options import SHUFFLES, Lossless
-from gsum_spark.progress import counted, notice, stage
-from gsum_spark.reading.edges import open_graph, open_pairs
+from gsum_spark.methods import Method, run
+from gsum_spark.progress import counted, stage
+from gsum_spark.reading.edges import open_graph
 from gsum_spark.reading.node_lists import read_truth
-from gsum_spark.reading.options import Column, ReadOptions
+from gsum_spark.reading.options import Column, ReadOptions, path_or_frame
 from gsum_spark.similarity.options import MAX_PAIRS, Similarity
 from gsum_spark.similarity.pairs import similar_pairs
 from gsum_spark.summary.stored import Summary
@@ -34,8 +30,6 @@ from gsum_spark.summary.stored import Summary
 if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import DataFrame, SparkSession
-
-Method = Blocks | Lossless | KSummary
 
 
 class Graph:
@@ -67,7 +61,9 @@ class Graph:
         """The graph of a Spark DataFrame with one row an edge. The arguments are those of `read_graph`."""
         if not hasattr(edges, "sparkSession"):
             raise InputError(f"from_edges takes a Spark DataFrame, not {type(edges).__name__}. For a file: read_graph.")
-        options = ReadOptions(directed, None, src, dst, weight, _table(nodes), shard_edges=shard_edges, label=label)
+        options = ReadOptions(
+            directed, None, src, dst, weight, path_or_frame(nodes), shard_edges=shard_edges, label=label
+        )
         with cached_graph(edges, options, edges.sparkSession) as graph:
             return graph
 
@@ -113,15 +109,6 @@ class Graph:
     def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
         """Store the shards, for `read_graph` to open. The arguments are those of `Summary.save`."""
         save_shards(self._named, folder_output(self._named.backend, path, overwrite, work_dir, self._named.paths))
-
-
-def _table(given: Any) -> Any:
-    """A path as text; a DataFrame or None as it is."""
-    if isinstance(given, str | os.PathLike):
-        return os.fspath(given)
-    if given is not None and not hasattr(given, "sparkSession"):
-        raise InputError(f"Expected a path or a Spark DataFrame, not {type(given).__name__}.")
-    return given
 
 
 @contextmanager
@@ -170,7 +157,9 @@ def read_graph(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_graph takes a path, not {type(path).__name__}. For a DataFrame: Graph.from_edges.")
-    options = ReadOptions(directed, format, src, dst, weight, _table(nodes), header, separator, shard_edges, label)
+    options = ReadOptions(
+        directed, format, src, dst, weight, path_or_frame(nodes), header, separator, shard_edges, label
+    )
     with cached_graph(os.fspath(path), options, spark) as graph:
         return graph
 
@@ -186,23 +175,7 @@ def summarize(graph: Graph, method: Method | None = None, *, seed: int = 0) -> S
     Example:
         summary = gs.summarize(gs.read_graph("edges.parquet", spark=spark), gs.Blocks(max_k=30))
     """
-    method, named = Blocks() if method is None else method, _named(graph, seed)
-    if isinstance(method, Lossless):
-        with named.cached():
-            return summarize_lossless(named, method, int(seed), dict(graph._seconds))
-    if not isinstance(method, Blocks | KSummary):
-        raise InputError(f"The method must be given as in Blocks(), Lossless() or KSummary(k=50), not as {method!r}.")
-    if not graph.edge_count:
-        raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
-    if named.labellings:
-        notice("This method goes by the links alone, so the labels are not used.")
-    if isinstance(method, KSummary):
-        with named.cached():
-            return summarize_k(named, method, int(seed), dict(graph._seconds))
-    if isinstance(listed := _table(method.unknown), str):
-        named = replace(named, paths=(*named.paths, listed))
-    with named.cached(), nullcontext() if listed is None else open_pairs(listed, named) as unknown:
-        return summarize_blocks(named, unknown, method, int(seed), dict(graph._seconds))
+    return run(_named(graph, seed), Blocks() if method is None else method, int(seed), dict(graph._seconds))
 
 
 def _named(graph: Graph, seed: int) -> NamedGraph:
@@ -261,7 +234,7 @@ def evaluate(
     if truth is None and truth_label is not None:
         raise InputError("--truth-label names a column of the true labels. Give those with --truth.")
     with named.cached():
-        labels = None if truth is None else read_truth(_table(truth), truth_label, named)
+        labels = None if truth is None else read_truth(path_or_frame(truth), truth_label, named)
         return measure(summary, named, labels, triangles, int(seed))
 
 

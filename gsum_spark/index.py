@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gsum_spark.database.opening import open_database
 from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.errors import InputError, require_whole
+from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.folder import Manifest, folder_output
 from gsum_spark.execution.storage import PathLike
@@ -20,9 +20,12 @@ from gsum_spark.search import building
 from gsum_spark.search.answers import Answers, in_order
 from gsum_spark.search.exact import search_exactly
 from gsum_spark.search.gbda import search_gbda
-from gsum_spark.search.options import MOST_SHARD_EDGES, Exact, Gbda
+from gsum_spark.search.manifest import EDIT, require_served
+from gsum_spark.search.options import Exact, Gbda, Spectral, Summarizer, require_buildable
 from gsum_spark.search.queries import Queries, strange_labels
 from gsum_spark.search.shelf import Shelf
+from gsum_spark.search.spectral import query_spectra, search_spectra
+from gsum_spark.search.summarizing import Recipe, open_spectra
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -70,10 +73,15 @@ class Index:
         self._manifest, self._shelf = building.load(self._shelf.backend, folder)
 
     def _read(self, name: str, given: Any, options: DatabaseOptions, kept: ExitStack) -> Database:
+        """As the index's own graphs were read."""
+        recalled = self._manifest["options"]
         with stage(name, {}):
-            return kept.enter_context(open_database(given, options, self._shelf.backend, self._manifest["options"]))
+            if self._manifest["for"] == EDIT:
+                return kept.enter_context(open_database(given, options, self._shelf.backend, recalled))
+            recipe = Recipe.of(self._manifest["summarizer"])
+            return kept.enter_context(open_spectra(given, options, recipe, recalled, self._spark))[0]
 
-    def search(self, queries: Any, method: Exact | Gbda, **reading: Any) -> Any:
+    def search(self, queries: Any, method: Exact | Gbda | Spectral, **reading: Any) -> Any:
         """The answers, one row a pair of `query` and `graph`: a Spark DataFrame, or without Spark a pandas one.
 
         Args:
@@ -86,13 +94,25 @@ class Index:
         table = self._search(queries, method, DatabaseOptions.of(reading)).table
         return table.to_pandas() if self._spark is None else table.to_spark(self._spark)
 
-    def _search(self, given: Any, method: Exact | Gbda, options: DatabaseOptions) -> Answers:
-        if not isinstance(method, Exact | Gbda):
-            raise InputError(f"The method must be given as in Exact(tau=3) or Gbda(tau=7), not as {method!r}.")
+    def _search(self, given: Any, method: Exact | Gbda | Spectral, options: DatabaseOptions) -> Answers:
+        require_served(self._manifest, method)
+        if isinstance(method, Spectral):
+            answers = self._search_spectra(given, method, options)
+        else:
+            answers = self._search_edits(given, method, options)
+        answers.facts.update(graphs=len(self), shards=len(self._shelf.entries))
+        return answers
+
+    def _search_spectra(self, given: Any, method: Spectral, options: DatabaseOptions) -> Answers:
         with ExitStack() as kept:
-            queries = Queries.of(
-                self._read("queries", given, options, kept), isinstance(method, Exact) and method.edits
-            )
+            names, spectra = query_spectra(self._read("queries", given, options, kept), method)
+        with ExitStack() as kept, stage("search", {}):
+            integer_ids = self._manifest["integer_ids"]
+            return in_order(search_spectra(self._shelf, spectra, method, integer_ids, kept), names, integer_ids)
+
+    def _search_edits(self, given: Any, method: Exact | Gbda, options: DatabaseOptions) -> Answers:
+        with ExitStack() as kept:
+            queries = Queries.of(self._read("queries", given, options, kept), getattr(method, "edits", False))
         if warning := strange_labels(queries.packed, self._manifest["labels"]):
             log.warning(warning)
         with ExitStack() as kept, stage("search", {}):
@@ -101,24 +121,24 @@ class Index:
                 found = search_exactly(self._shelf, shared, method, kept)
             else:
                 found = search_gbda(self._shelf, shared, method, self._manifest, kept)
-            answers = in_order(found, queries.names, self._manifest["integer_ids"])
-        answers.facts.update(graphs=len(self), shards=len(self._shelf.entries), warning=warning)
-        return answers
+            found.facts["warning"] = warning
+            return in_order(found, queries.names, self._manifest["integer_ids"])
 
 
 @contextmanager
 def cached_index(
-    given: Any, options: DatabaseOptions, shard_edges: int | None, seed: int, spark: SparkSession | None
+    given: Any, options: DatabaseOptions, purpose: str, recipe: Recipe, spark: SparkSession | None
 ) -> Iterator[Index]:
     """An index that stays cached while the context lasts, which spares a command making its shards twice."""
-    require_whole("--seed", seed, 0)
-    require_whole("--shard-edges", shard_edges, 1, MOST_SHARD_EDGES)
     backend, seconds = backend_of(spark), dict[str, float]()
     with ExitStack() as kept:
         with ExitStack() as scratch:
             with stage("database", seconds):
-                database = scratch.enter_context(open_database(given, options, backend))
-            built = building.build(database, shard_edges and int(shard_edges), int(seed), backend, seconds, kept)
+                if purpose == EDIT:
+                    database = scratch.enter_context(open_database(given, options, backend))
+                else:
+                    database, recipe = scratch.enter_context(open_spectra(given, options, recipe, {}, spark))
+            built = building.build(database, purpose, recipe, backend, seconds, kept)
         paths = [os.fspath(path) for path in (given, options.nodes) if isinstance(path, str | os.PathLike)]
         yield Index(*built, spark, paths)
 
@@ -127,6 +147,8 @@ def build_index(
     database: Any,
     *,
     spark: SparkSession | None = None,
+    purpose: Literal["edit", "spectral"] = "edit",
+    summarizer: Summarizer | None = None,
     format: str | None = None,
     id: Column | None = None,
     src: Column | None = None,
@@ -134,14 +156,18 @@ def build_index(
     nodes: PathLike | DataFrame | None = None,
     label: Column | None = None,
     edge_label: Column | None = None,
+    weight: Column | None = None,
     shard_edges: int | None = None,
     seed: int = 0,
 ) -> Index:
-    """Read a database of graphs, find their branches, and fit the priors of GBDA.
+    """Read a database of graphs, and prepare it for search by edit distance, or by spectra.
 
     Args:
         database: A file, a folder or a glob; a Spark DataFrame; or a NetworkX graph, or a list or a dict of them.
+            For spectral search also a `Graph`, a `Summary`, a list or a dict of those, or stored summaries.
         spark: The session to work on; by default a DataFrame's own. Without one, all work stays in this process.
+        purpose: "edit" serves `Exact` and `Gbda`, and "spectral" serves `Spectral`.
+        summarizer: For spectral search: `Blocks`, `KSummary` or `Regularity` with their options, or "none".
         format: "tve", "sdf", "gxl", "tudataset", "table" or "edges". By default, told from the content.
         id: The column, or the SDF field, that names a graph.
         src: The column of sources: a name, or a position from 1.
@@ -149,14 +175,17 @@ def build_index(
         nodes: A table of the graphs' nodes, with their labels.
         label: The attribute, or the column of `nodes`, that labels a node.
         edge_label: The attribute or column that labels an edge.
-        shard_edges: How many edges one shard holds; by default 250,000.
-        seed: Of the sample that the priors are fitted to.
+        weight: For spectral search, the attribute or column of weights.
+        shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
+        seed: Of the sample that GBDA is fitted to, or of the summaries.
 
     Raises:
         InputError: If the input is missing, empty or faulty, or has an id twice.
     """
-    options = DatabaseOptions(format, id, src, dst, nodes, label, edge_label)
-    with cached_index(database, options, shard_edges, seed, spark or getattr(database, "sparkSession", None)) as index:
+    require_buildable(purpose, summarizer, seed, shard_edges)
+    options = DatabaseOptions(format, id, src, dst, nodes, label, edge_label, weight)
+    recipe = Recipe(summarizer, int(seed), shard_edges and int(shard_edges))
+    with cached_index(database, options, purpose, recipe, spark or getattr(database, "sparkSession", None)) as index:
         return index
 
 

@@ -4,8 +4,21 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("gsum_spark")
+_HUSHED = ContextVar("hushed", default=False)
+log.addFilter(lambda _: not _HUSHED.get())
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Say nothing in this thread meanwhile: it does one of thousands of small jobs."""
+    token = _HUSHED.set(True)
+    try:
+        yield
+    finally:
+        _HUSHED.reset(token)
 
 
 def notice(message: str) -> None:
@@ -27,6 +40,6 @@ def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
     seconds[name] = round(seconds.get(name, 0) + time.perf_counter() - started, 3)
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int, noun: str, plural: str | None = None) -> str:
     """`1 node`, `2,048 nodes`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -38,8 +38,9 @@ for _place, _command in enumerate(_COMMANDS):
 _generate = App(name="generate", help="Make a random graph, or a database of them.", sort_key=len(_COMMANDS))
 _generate.command(generate.planted, sort_key=0)
 _generate.command(generate.dense, sort_key=1)
-_generate.command(generate.preferential, sort_key=2)
-_generate.command(generate.database, sort_key=3)
+_generate.command(generate.noisy, sort_key=2)
+_generate.command(generate.preferential, sort_key=3)
+_generate.command(generate.database, sort_key=4)
 _app.command(_generate)
 
 

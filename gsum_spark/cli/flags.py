@@ -73,13 +73,15 @@ class Run(Session):
     """Where the result is built; by default beside --out."""
 
 
-def chosen_options(methods: Mapping[str, Any], name: str, flags: dict[str, Any]) -> dict[str, Any]:
+def chosen_options(
+    methods: Mapping[str, Any], name: str, flags: dict[str, Any], chooser: str = "--method"
+) -> dict[str, Any]:
     """From the flags of all methods, those that were given. They must belong to the named one."""
     given = {key: value for key, value in flags.items() if value is not None}
     for key in given:
         owners = [method for method, options in methods.items() if key in (field.name for field in fields(options))]
         if name not in owners:
-            raise InputError(f"--{key.replace('_', '-')} belongs to --method {' or '.join(owners)}, not to {name}.")
+            raise InputError(f"--{key.replace('_', '-')} belongs to {chooser} {' or '.join(owners)}, not to {name}.")
     return given
 
 

@@ -59,6 +59,32 @@ def dense(*, planting: Planting, nodes: int = 1000, run: Run = DEFAULT_RUN) -> N
     _write(dense_plan(nodes, planting.blocks, planting.unevenness, planting.directed, planting.seed), planting, run)
 
 
+def noisy(
+    *,
+    out: Annotated[str, Parameter(metavar="TABLE")],
+    nodes: int = 2000,
+    clusters: int = 5,
+    inter_noise: float = 0.2,
+    intra_noise: float = 0.2,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Cliques under noise, in shuffled order. The clean graph goes to NAME.clean.EXT, and clusters to NAME.truth.EXT.
+
+    Args:
+        out: The edge list to write: a .tsv or .csv file, or a .parquet folder.
+        nodes: The number of nodes.
+        clusters: The number of cliques, which are equally large.
+        inter_noise: The chance of an edge between two cliques.
+        intra_noise: The chance that an edge inside a clique is dropped.
+        seed: The same options and seed give the same graph.
+    """
+    from gsum_spark.generate.planted import noisy_plans
+
+    plan, clean = noisy_plans(nodes, clusters, inter_noise, intra_noise, seed)
+    _write(plan, Planting(out=out), run, clean)
+
+
 def preferential(
     *,
     out: Annotated[str, Parameter(metavar="TABLE")],
@@ -136,17 +162,23 @@ def _beside(out: str, name: str) -> str:
     return f"{out.rstrip('/').removesuffix(extension_of(out))}{name}.{extension_of(out)}"
 
 
-def _write(plan: Plan, planting: Planting, run: Run) -> None:
+def _write(plan: Plan, planting: Planting, run: Run, clean: Plan | None = None) -> None:
     from gsum_spark.cli.workplace import writing
     from gsum_spark.execution.backend import backend_of
     from gsum_spark.generate.drawing import edge_table, truth_table
 
     out, truth = planting.out, planting.truth or _beside(planting.out, "truth")
-    place = writing(run, {"--truth": truth, "--out": out}, [], lambda _: max(plan.edges, plan.nodes))
-    with place as (spark, [truth_file, edge_file]), stage("write", {}):
-        edge_file.write(edge_table(plan, backend_of(spark)))
-        truth_file.write(truth_table(plan, backend_of(spark)))
+    more = {"clean": _beside(out, "clean")} if clean else {}
+    work = max(plan.edges, plan.nodes, clean.edges if clean else 0)
+    with (
+        writing(run, {"--truth": truth, "--out": out, **more}, [], lambda _: work) as (spark, files),
+        stage("write", {}),
+    ):
+        for file, drawn in zip(files[1:], filter(None, (plan, clean)), strict=True):
+            file.write(edge_table(drawn, backend_of(spark)))
+        files[0].write(truth_table(plan, backend_of(spark)))
     sizes = {"nodes": plan.nodes, "edges": plan.edges, "blocks": len(plan.sizes), "directed": plan.directed}
     edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
     told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks to {truth}."
-    print_result(run.json, {"path": out, "truth": truth, **sizes}, [told])
+    told += f" The graph without noise is in {more['clean']}." if clean else ""
+    print_result(run.json, {"path": out, "truth": truth, **more, **sizes}, [told])

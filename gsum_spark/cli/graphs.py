@@ -18,17 +18,17 @@ from gsum_spark.ksummary.options import KSummary, NormName
 from gsum_spark.lossless.options import CostName, Lossless
 from gsum_spark.progress import stage
 from gsum_spark.reading.options import ReadOptions
+from gsum_spark.regularity.options import Regularity
 
 if TYPE_CHECKING:
-    from gsum_spark.api import Graph, Method
+    from gsum_spark.api import Graph
     from gsum_spark.execution.backend import Backend
+    from gsum_spark.methods import Method
 
 
 @Parameter(name="*", group=Group("Blocks", sort_key=1))
 @dataclass(frozen=True, kw_only=True)
 class BlockFlags:
-    max_k: int | None = None
-    """The most blocks."""
     model: ModelName | None = None
     """By default degree-corrected. Bernoulli suits dense graphs, and Poisson dense weighted ones."""
     sample_nodes: int | None = None
@@ -61,8 +61,20 @@ class KSummaryFlags:
     """The error to make small: l2 (the default), l1, or cut for the edges between any two sets of nodes."""
 
 
+@Parameter(name="*", group=Group("Regularity", sort_key=1))
+@dataclass(frozen=True, kw_only=True)
+class RegularityFlags:
+    epsilon: float | None = None
+    """Stop at the first partition that is this regular. By default 0.1, and refining goes on while it finds more."""
+    threshold: Annotated[float | None, Parameter(metavar="DENSITY")] = None
+    """The least density, or mean weight, of a pair that is kept. By default, told from the densities."""
+    regular_only: bool | None = None
+    """Keep no irregular pair."""
+
+
+_DEFAULT_REGULARITY = RegularityFlags()
 _DEFAULT_BLOCKS, _DEFAULT_LOSSLESS, _DEFAULT_KSUMMARY = BlockFlags(), LosslessFlags(), KSummaryFlags()
-_METHODS = {"blocks": Blocks, "lossless": Lossless, "ksummary": KSummary}
+_METHODS = {"blocks": Blocks, "lossless": Lossless, "ksummary": KSummary, "regularity": Regularity}
 
 
 @contextmanager
@@ -103,25 +115,29 @@ def summarize(
     /,
     *,
     out: Annotated[str, Parameter(metavar="DIR")],
-    method: Literal["blocks", "lossless", "ksummary"] = "blocks",
+    method: Literal["blocks", "lossless", "ksummary", "regularity"] = "blocks",
     k: Annotated[int | None, Parameter(name="--k")] = None,
+    max_k: int | None = None,
     seed: int = 0,
     blocks: BlockFlags = _DEFAULT_BLOCKS,
     lossless: LosslessFlags = _DEFAULT_LOSSLESS,
     ksummary: KSummaryFlags = _DEFAULT_KSUMMARY,
+    regularity: RegularityFlags = _DEFAULT_REGULARITY,
     reading: Reading = DEFAULT_READING,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Summarize a graph: into blocks of nodes that link alike, without loss, or to a chosen size.
+    """Summarize a graph: into blocks of nodes that link alike, without loss, to a chosen size, or without its noise.
 
     Args:
         graph: An edge list as Parquet or delimited text: a file, a folder or a glob. Or a folder from gsum shard.
         out: The folder to write.
         method: The kind of summary.
         k: The number of supernodes of a k-summary, or of blocks. By default, blocks take the shortest code.
+        max_k: The most blocks, or the most classes of a regularity summary.
         seed: The same graph, options and seed give the same summary.
     """
-    started, flags = time.monotonic(), {"k": k} | vars(blocks) | vars(lossless) | vars(ksummary)
+    started, flags = time.monotonic(), {"k": k, "max_k": max_k}
+    flags |= vars(blocks) | vars(lossless) | vars(ksummary) | vars(regularity)
     options: Method = _METHODS[method](**chosen_options(_METHODS, method, flags))
     require_whole("--seed", seed, 0)
     from gsum_spark import api

@@ -2,13 +2,18 @@
 
 from typing import Any
 
-from gsum_spark.cli import printout_blocks, printout_ksummary, printout_lossless
+from gsum_spark.cli import printout_blocks, printout_ksummary, printout_lossless, printout_regularity
 from gsum_spark.cli.text import graph_words
 from gsum_spark.errors import InputError
 from gsum_spark.progress import counted
 from gsum_spark.summary.stored import Summary
 
-_METHODS = {"blocks": printout_blocks, "ksummary": printout_ksummary, "lossless": printout_lossless}
+_METHODS = {
+    "blocks": printout_blocks,
+    "ksummary": printout_ksummary,
+    "lossless": printout_lossless,
+    "regularity": printout_regularity,
+}
 
 
 def describe(summary: Summary, top: int = 10) -> dict[str, Any]:

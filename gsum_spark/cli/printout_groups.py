@@ -47,7 +47,7 @@ def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
     return [str(block["id"]), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]
 
 
-def table(result: dict[str, Any], noun: str) -> list[str]:
+def table(result: dict[str, Any], noun: str, plural: str | None = None) -> list[str]:
     """The lines for what `largest` gave. `noun` is the method's word for a supernode."""
     if not (listed := result["largest"]):
         return []
@@ -56,5 +56,6 @@ def table(result: dict[str, Any], noun: str) -> list[str]:
     told = ["", *table_lines(header, [_block_row(block, list(sides)) for block in listed], numeric=4)]
     if smaller := result["supernodes"] - len(listed):
         rest = result["nodes"] - sum(block["size"] for block in listed)
-        told.append(f"... and {counted(smaller, f'smaller {noun}')} with {counted(rest, 'node')}.")
+        more = counted(smaller, f"more {noun}", plural and f"more {plural}")
+        told.append(f"... and {more} with {counted(rest, 'node')}.")
     return [*told, f"Percentages are shares of a {noun}'s {'edge weight' if result['weighted'] else 'edges'}."]

@@ -10,13 +10,15 @@ _LABELS_SHOWN = 8
 
 def describe_index(manifest: dict[str, Any]) -> dict[str, Any]:
     """The manifest without its long lists."""
-    shards, priors = manifest["shards"], manifest["priors"]
+    shards = manifest["shards"]
     ranges = {
         f"{name}_range": [min(shard[name][0] for shard in shards), max(shard[name][1] for shard in shards)]
         for name in ("nodes", "edges")
     }
-    short = {key: value for key, value in priors.items() if key != "models"}
-    return manifest | ranges | {"shards": len(shards), "priors": short}
+    result = manifest | ranges | {"shards": len(shards)}
+    if "priors" in manifest:
+        result["priors"] = {key: value for key, value in manifest["priors"].items() if key != "models"}
+    return result
 
 
 def _labels_line(kind: str, counts: dict[str, int], complete: bool) -> str:
@@ -28,20 +30,34 @@ def _labels_line(kind: str, counts: dict[str, int], complete: bool) -> str:
 
 
 def index_lines(result: dict[str, Any]) -> list[str]:
-    (least, most), labels, priors = result["nodes_range"], result["labels"], result["priors"]
+    least, most = result["nodes_range"]
     each = counted(most, "node") if least == most else f"{least:,} to {most:,} nodes"
-    return [
+    lines = [
         *([f"Added {counted(result['added'], 'graph')}."] if "added" in result else []),
         f"An index of {counted(result['graphs'], 'graph')} of {each}, in {counted(result['shards'], 'shard')}: "
         f"{counted(result['nodes'], 'node')} and {counted(result['edges'], 'edge')} in all.",
+    ]
+    if result["for"] == "spectral":
+        method = result["summarizer"]["method"]
+        held = "the whole graphs" if method == "none" else f"their summaries. Queries are summarized by {method}"
+        return [*lines, f"It holds the spectra of {held}."]
+    labels, priors = result["labels"], result["priors"]
+    return [
+        *lines,
         *(_labels_line(kind, labels[f"{kind}s"], labels["complete"]) for kind in ("node", "edge")),
-        f"GBDA is fitted to {counted(priors['sampled_pairs'], 'sampled pair')} and {priors['edited_copies']:,} "
-        "edited copies.",
+        f"GBDA is fitted to {counted(priors['sampled_pairs'], 'sampled pair')} and "
+        f"{counted(priors['edited_copies'], 'edited copy', 'edited copies')}.",
     ]
 
 
 def search_lines(result: dict[str, Any]) -> list[str]:
     options, queries = result["options"], result["queries"]
+    if result["method"] == "spectral":
+        nearest = f"the {min(options['top'], result['graphs']):,} nearest of {counted(result['graphs'], 'graph')}"
+        asked = counted(queries, "query", "queries")
+        return [
+            f"{counted(result['answers'], 'answer')} for {asked}: {nearest}, by the {options['distance']} distance."
+        ]
     within = "" if options["tau"] is None else f" within {counted(options['tau'], 'edit')}"
     if result["method"] == "gbda":
         measure = "probability" if options["score"] == "fitted" else "score"
@@ -49,8 +65,8 @@ def search_lines(result: dict[str, Any]) -> list[str]:
     else:
         what = f"the {options['top']:,} nearest{within}" if options["top"] else within.lstrip()
     lines = [
-        f"{counted(result['answers'], 'answer')} for {result['queries_with_answers']:,} of {queries:,} "
-        f"{'query' if queries == 1 else 'queries'}: {what}.",
+        f"{counted(result['answers'], 'answer')} for {result['queries_with_answers']:,} of "
+        f"{counted(queries, 'query', 'queries')}: {what}.",
         f"Read {result['shards_read']:,} of {counted(result['shards'], 'shard')}. Bounds left "
         f"{result['candidates']:,} of {counted(queries * result['graphs'], 'pair')} to "
         f"{'score' if result['method'] == 'gbda' else 'verify'}.",

@@ -71,7 +71,7 @@ def restore(
     seed: int = 0,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Give the graph back: exactly from a lossless summary, else with each pair drawn by its density.
+    """Give the graph back: exactly, or drawn from a lossy summary, or as the blow-up of a regularity summary.
 
     Args:
         summary: A summary, or a .gsum file.
@@ -95,7 +95,8 @@ def restore(
             exact, how = True, "They match the checksum of the input."
         else:
             tables = loaded.restore(threshold=threshold, seed=seed, max_edges=max_edges), loaded.nodes
-            chosen = "drawn at random" if threshold is None else f"all pairs of density {threshold:g} and above"
+            chosen = "the blow-up of its reduced graph" if loaded._contents.reduced else "drawn at random"
+            chosen = chosen if threshold is None else f"all pairs of density {threshold:g} and above"
             exact, how = (
                 False,
                 f"The summary is lossy: the edges are {chosen}. Its graph had {loaded.manifest['edges']:,}.",

@@ -11,9 +11,19 @@ from cyclopts import Group, Parameter
 from gsum_spark.cli.flags import DEFAULT_RUN, Run, chosen_options
 from gsum_spark.cli.text import print_result, saved
 from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.errors import InputError, require_whole
+from gsum_spark.errors import InputError
 from gsum_spark.progress import stage
-from gsum_spark.search.options import MOST_SHARD_EDGES, Exact, Gbda, ScoreName
+from gsum_spark.search.options import (
+    DEFAULT_SUMMARIZER,
+    SUMMARIZERS,
+    DistanceName,
+    Exact,
+    Gbda,
+    ScoreName,
+    Spectral,
+    Summarizer,
+    require_buildable,
+)
 
 if TYPE_CHECKING:
     from gsum_spark.execution.backend import Backend
@@ -38,13 +48,32 @@ class DatabaseFlags:
     """The attribute, or the column of --nodes, that labels a node."""
     edge_label: Col = None
     """The attribute or column that labels an edge."""
+    weight: Col = None
+    """For spectral search, the attribute or column of weights."""
+
+
+@Parameter(name="*", group=Group("Spectral", sort_key=1))
+@dataclass(frozen=True, kw_only=True)
+class SummarizerFlags:
+    summarizer: Literal["blocks", "ksummary", "regularity", "none"] | None = None
+    """The method that summarizes each graph; by default regularity, or that of stored summaries."""
+    k: Annotated[int | None, Parameter(name="--k")] = None
+    """The number of supernodes, for blocks or ksummary."""
+    max_k: int | None = None
+    """The most supernodes, for blocks or regularity."""
+
+    def chosen(self) -> Summarizer | None:
+        sizes, name = {"k": self.k, "max_k": self.max_k}, self.summarizer or DEFAULT_SUMMARIZER
+        given = chosen_options(SUMMARIZERS, name, sizes, "--summarizer")
+        if name == "none" or not (given or self.summarizer):
+            return "none" if name == "none" else None
+        options: Summarizer = SUMMARIZERS[name](**given)
+        return options
 
 
 @Parameter(name="*", group=Group("Exact", sort_key=1))
 @dataclass(frozen=True, kw_only=True)
 class ExactFlags:
-    top: Annotated[int | None, Parameter(metavar="K")] = None
-    """Find so many nearest graphs for each query; with --tau, among those within it."""
     edits: bool | None = None
     """Add the mapping of nodes and the edits, as JSON."""
     max_steps: int | None = None
@@ -61,7 +90,15 @@ class GbdaFlags:
 
 
 _DEFAULT_READING, _DEFAULT_EXACT, _DEFAULT_GBDA = DatabaseFlags(), ExactFlags(), GbdaFlags()
-_METHODS = {"exact": Exact, "gbda": Gbda}
+_DEFAULT_SUMMARIZER = SummarizerFlags()
+_METHODS = {"exact": Exact, "gbda": Gbda, "spectral": Spectral}
+
+
+def _rows(given: str, backend: Backend, options: DatabaseOptions) -> float:
+    from gsum_spark.database.opening import find_database
+    from gsum_spark.search.summarizing import stored_summaries
+
+    return 0 if stored_summaries(given, backend) else find_database(given, backend, options).rows
 
 
 def index(
@@ -69,10 +106,11 @@ def index(
     /,
     *,
     out: Annotated[str, Parameter(metavar="DIR")],
-    purpose: Annotated[Literal["edit"], Parameter(name="--for")] = "edit",
+    purpose: Annotated[Literal["edit", "spectral"] | None, Parameter(name="--for")] = None,
     append: Annotated[bool, Parameter(show_default=False)] = False,
     shard_edges: int | None = None,
     seed: int = 0,
+    spectral: SummarizerFlags = _DEFAULT_SUMMARIZER,
     reading: DatabaseFlags = _DEFAULT_READING,
     run: Run = DEFAULT_RUN,
 ) -> None:
@@ -80,24 +118,27 @@ def index(
 
     Args:
         database: t/v/e text, SDF, GXL, a TUDataset folder, a folder of edge lists, or a table with a column graph.
+            For spectral search, also stored summaries.
         out: The folder to write.
-        purpose: The kind of search.
+        purpose: The kind of search: by edit distance (the default), or by spectra.
         append: Add the graphs to the index at --out.
-        shard_edges: How many edges one shard holds; by default 250,000.
-        seed: Of the sample that the priors are fitted to.
+        shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
+        seed: Of the sample that GBDA is fitted to, or of the summaries.
     """
     started, options = time.monotonic(), DatabaseOptions(**vars(reading))
-    require_whole("--seed", seed, 0)
-    require_whole("--shard-edges", shard_edges, 1, MOST_SHARD_EDGES)
+    summarizer = spectral.chosen()
+    if append and summarizer:
+        raise InputError("Appended graphs are summarized as the index's own were. Drop the summarizer's flags.")
+    require_buildable(purpose or "edit", summarizer, seed, shard_edges)
     if append and run.overwrite:
         raise InputError("--append keeps the index at --out, and --overwrite replaces it. Choose one.")
     from gsum_spark.cli.printout_search import describe_index, index_lines
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.database.opening import find_database
     from gsum_spark.execution.backend import backend_of
     from gsum_spark.execution.folder import folder_output
     from gsum_spark.index import cached_index, load_index
     from gsum_spark.search.manifest import read_index
+    from gsum_spark.search.summarizing import Recipe
 
     inputs = [database, *filter(None, [reading.nodes])]
 
@@ -105,16 +146,19 @@ def index(
         if not append:
             folder_output(backend, out, run.overwrite, run.work_dir, inputs)
         stored = read_index(backend.storage(out), out)["graphs"] if append else 0
-        return float(stored + find_database(database, backend, options).rows)
+        return float(stored + _rows(database, backend, options))
 
     with workplace(run, [*inputs, out, run.work_dir], inspect) as spark:
         if append:
             built = load_index(out, spark=spark)
+            if purpose not in (None, built.manifest["for"]):
+                raise InputError(f"{out} is an index --for {built.manifest['for']}. Drop --for, or name another.")
             before = len(built)
             built._append(database, options, shard_edges)
         else:
             folder_output(backend_of(spark), out, run.overwrite, run.work_dir, inputs)
-            with cached_index(database, options, shard_edges, seed, spark) as built, stage("write", {}):
+            recipe = Recipe(summarizer, seed, shard_edges)
+            with cached_index(database, options, purpose or "edit", recipe, spark) as built, stage("write", {}):
                 built.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
     result = {"path": out, **describe_index(built.manifest)} | ({"added": len(built) - before} if append else {})
     print_result(run.json, result, [*index_lines(result), saved(out, started)])
@@ -126,35 +170,41 @@ def search(
     /,
     *,
     out: Annotated[str, Parameter(metavar="TABLE")],
-    method: Literal["exact", "gbda"] = "exact",
+    method: Literal["exact", "gbda", "spectral"] = "exact",
     tau: Annotated[int | None, Parameter(metavar="T")] = None,
+    top: Annotated[int | None, Parameter(metavar="K")] = None,
+    distance: DistanceName | None = None,
     exact: ExactFlags = _DEFAULT_EXACT,
     gbda: GbdaFlags = _DEFAULT_GBDA,
     reading: DatabaseFlags = _DEFAULT_READING,
     run: Run = DEFAULT_RUN,
 ) -> None:
-    """Find the graphs of an index that lie within a few edits of some queries.
+    """Find the graphs of an index that lie within a few edits of some queries, or have the nearest spectra.
 
     Args:
         index: What gsum index wrote.
         queries: One graph or many, in any format that gsum index reads.
         out: The answers: a .tsv or .csv file, or a .parquet folder.
-        method: True distances, or, for graphs of any size, the probability of being within --tau.
+        method: True edit distances; for graphs of any size, the probability of being within --tau; or spectra.
         tau: The most edits. Inserting, deleting or relabelling a node or an edge is one.
+        top: Find so many nearest graphs for each query; for spectral search, by default 10.
+        distance: For spectral search: that of the summaries' blow-ups (the default), or the paper's.
     """
     started, options = time.monotonic(), DatabaseOptions(**vars(reading))
-    chosen = _METHODS[method](tau=tau, **chosen_options(_METHODS, method, vars(exact) | vars(gbda)))
+    flags = {"tau": tau, "top": top, "distance": distance} | vars(exact) | vars(gbda)
+    chosen = _METHODS[method](**({"tau": None} if method == "gbda" else {}) | chosen_options(_METHODS, method, flags))
     from gsum_spark.cli.printout_search import search_lines
     from gsum_spark.cli.workplace import writing
-    from gsum_spark.database.opening import find_database
     from gsum_spark.index import load_index
-    from gsum_spark.search.manifest import read_index
+    from gsum_spark.search.manifest import read_index, require_served
 
     def rows(backend: Backend) -> float:
         manifest = read_index(backend.storage(index), index)
         if f"{backend.storage(out).resolve(out)}/".startswith(f"{backend.storage(index).resolve(index)}/"):
             raise InputError(f"--out {out} lies inside the index. Choose a path outside it.")
-        return float(max(manifest["edges"], manifest["nodes"], find_database(queries, backend, options).rows))
+        require_served(manifest, chosen)
+        held = manifest["graphs"] if method == "spectral" else max(manifest["edges"], manifest["nodes"])
+        return float(max(held, _rows(queries, backend, options)))
 
     with writing(run, {"--out": out}, [index, queries, *filter(None, [reading.nodes])], rows) as (spark, [file]):
         answers = load_index(index, spark=spark)._search(queries, chosen, options)

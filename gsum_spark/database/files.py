@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gsum_spark.database import gxl, tables
 from gsum_spark.database.members import Members
-from gsum_spark.database.names import graph_name
+from gsum_spark.database.names import graph_name, graph_path
 from gsum_spark.database.options import DatabaseOptions
 from gsum_spark.database.rows import assemble_rows, gather_rows, rows_of
 from gsum_spark.errors import InputError
@@ -23,11 +23,23 @@ from gsum_spark.execution.storage import File
 Contents = list[tuple[str, bytes]]
 
 
+def is_blank(content: bytes) -> bool:
+    """Whether an edge list has nothing but comments."""
+    return not re.search(rb"(?m)^[ \t]*[^#%\s]", content)
+
+
+def require_small(files: list[File]) -> None:
+    if large := [file.path for file in files if file.size >= 2**31]:
+        raise InputError(
+            f"{large[0]} is over 2 GiB, the most for a file of one graph. Split it into a folder of parts."
+        )
+
+
 def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.Table, Counter[str]]:
     """The rows of one file, and remarks. A scratch copy lets the usual reader work where a task cannot reach it."""
     name = graph_name(path)
     parts, remarks = [rows_of({"graph": pa.array([name])})], Counter[str]()
-    if re.fullmatch(rb"(\s*[#%][^\n]*(\n|$))*\s*", content):
+    if is_blank(content):
         return parts[0], remarks
     with tempfile.TemporaryDirectory(prefix="gsum-") as folder:
         copy = Path(folder, path.rpartition("/")[2])
@@ -63,13 +75,8 @@ def _parts(options: DatabaseOptions, contents: Contents) -> tuple[pa.Table, Coun
 def read_files(
     name: str, format: str, files: list[File], backend: Backend, options: DatabaseOptions, kept: ExitStack
 ) -> Pieces[Members]:
-    if large := [file.path for file in files if file.size >= 2**31]:
-        raise InputError(
-            f"{large[0]} is over 2 GiB, the most for a file of one graph. Split it into a folder of parts."
-        )
-    graphs = {(file.path.rpartition("/")[0], graph_name(file.path)) for file in files}
-    in_parts = len(graphs) < len(files) and any("/part-" in file.path for file in files)
-    if format == "gxl" or not in_parts:
+    require_small(files)
+    if format == "gxl" or len({graph_path(file.path) for file in files}) == len(files):
         return backend.scan_files(files, partial(_whole, format, options))
     parts = backend.scan_files(files, partial(_parts, options))
     kept.enter_context(parts.cached())

@@ -9,9 +9,12 @@ def file_name(path: str) -> str:
     return re.sub(r"(?<=.)(\.[A-Za-z][A-Za-z0-9]*)?(\.gz)?$", "", path.rpartition("/")[2], count=1)
 
 
-def graph_name(path: str) -> str:
+def graph_path(path: str) -> str:
     """Of the graph in a file. The parts that Spark writes go by their folder: `a.parquet` or `graph=a`."""
     folder, _, name = path.rpartition("/")
-    if partition := re.search(r"/graph=([^/]+)$", folder):
-        return unquote(partition[1])
-    return file_name(folder if re.match(r"part-[0-9]+\b", name) else path)
+    return folder if re.search(r"/graph=[^/]+$", folder) or re.match(r"part-[0-9]+\b", name) else path
+
+
+def graph_name(path: str) -> str:
+    partition = re.search(r"/graph=([^/]+)$", graph_path(path))
+    return unquote(partition[1]) if partition else file_name(graph_path(path))

@@ -10,21 +10,19 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-import pyarrow as pa
-
 from gsum_spark.database import attributed, gxl, sdf, tables, tudataset, tve
 from gsum_spark.database.files import read_files
 from gsum_spark.database.members import Members
 from gsum_spark.database.names import graph_name
 from gsum_spark.database.options import NETWORKX, DatabaseOptions
 from gsum_spark.database.records import read_records
+from gsum_spark.database.rows import gather_rows
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.folder import find_manifest
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
-from gsum_spark.graph.members import Database, first_repeat
+from gsum_spark.graph.members import Database, refuse_repeats, repeat_in
 from gsum_spark.progress import counted, notice
 from gsum_spark.reading.text import read_head
 
@@ -90,7 +88,7 @@ def _read(given: Any, found: Found, backend: Backend, options: DatabaseOptions, 
     if found.format == NETWORKX:
         return backend.pieces([attributed.from_networkx(given, options)])
     if found.format == "table":
-        return tables.read_table(found.name if found.files else given, backend, options, kept)
+        return gather_rows(*tables.table_rows(found.name if found.files else given, backend, options, kept))
     if found.format == "tudataset":
         return tudataset.read_tudataset(found.name, found.files, backend, kept)
     if found.format in ("tve", "sdf"):
@@ -99,54 +97,48 @@ def _read(given: Any, found: Found, backend: Backend, options: DatabaseOptions, 
     return read_files(found.name, found.format, found.files, backend, options, kept)
 
 
-def _survey(members: Members) -> tuple[Any, Counter[str]]:
-    sizes = [len(members.table), *(np.sum(members.table[name].to_numpy(), dtype=int) for name in ("nodes", "edges"))]
-    return np.array(sizes), members.remarks
-
-
 def _checked(
     given: Any, found: Found, backend: Backend, options: DatabaseOptions, kept: ExitStack
 ) -> tuple[Database, Counter[str]]:
     with ExitStack() as scratch:
         members = _read(given, found, backend, options, scratch)
         kept.enter_context(members.cached())
-        surveys = members.map(_survey).gather()
-    graphs, nodes, edges = map(int, sum((sizes for sizes, _ in surveys), np.zeros(3, int)))
-    if not graphs:
-        raise InputError(f"There are no graphs in {found.name}.")
-    pieces = members.map(lambda part: part.table)
-    database = Database(found.name, pieces, graphs, nodes, edges, options.stored(found.format))
-    return database, sum((remarks for _, remarks in surveys), Counter())
+        database = Database.of(found.name, members.map(lambda part: part.table), options.stored(found.format))
+    return database, sum(members.map(lambda part: part.remarks).gather(), Counter())
 
 
-def _origins(table: pa.Table) -> pa.Table:
-    return table.select(["graph", "origin"])
-
-
-@contextmanager
-def open_database(
-    given: Any, options: DatabaseOptions, backend: Backend, recalled: dict[str, Any] | None = None
-) -> Iterator[Database]:
-    """Graphs with distinct ids, cached while the context lasts. `recalled` says how an index's graphs were read."""
-    found = find_database(given, backend, options)
-    options.require_fit(found.name, found.format)
-    options = options.recalling(recalled or {}, found.format)
+def tell_skipped(found: Found) -> None:
     if found.skipped:
         names = ", ".join(file.path.rpartition("/")[2] for file in found.skipped[:5])
         more = ", ..." * (len(found.skipped) > 5)
         notice(f"{found.name}: Skipped {counted(len(found.skipped), 'file')}, as empty or no graphs: {names}{more}.")
+
+
+@contextmanager
+def open_database(
+    given: Any,
+    options: DatabaseOptions,
+    backend: Backend,
+    recalled: dict[str, Any] | None = None,
+    *,
+    labels_matter: bool = True,
+) -> Iterator[Database]:
+    """Graphs with distinct ids, cached while the context lasts. `recalled` says how an index's graphs were read."""
+    options.refuse("search by edit distance, where --edge-label can take its place", "weight")
+    found = find_database(given, backend, options)
+    options.require_fit(found.name, found.format)
+    options = options.recalling(recalled or {}, found.format)
+    tell_skipped(found)
     with ExitStack() as kept:
         database, remarks = _checked(given, found, backend, options, kept)
-        repeat = first_repeat(database.tables.map(_origins), database.graphs)
-        if repeat and found.format == "sdf" and options.id is None:
+        if found.format == "sdf" and options.id is None and repeat_in(database):
             notice(f"{found.name}: Titles repeat, so molecules are named by their positions. --id names a field.")
             kept.close()
             database, remarks = _checked(given, found, backend, replace(options, id=sdf.BY_POSITION), kept)
-            repeat = first_repeat(database.tables.map(_origins), database.graphs)
-        if repeat:
-            raise InputError("The graph {!r} is there twice: at {} and at {}. Give each its own id.".format(*repeat))
+        refuse_repeats(database)
         if found.format == "edges" and database.graphs == 1 and found.files:
             notice(f"{found.name} has no column 'graph', so it is one graph, {graph_name(found.files[0].path)!r}.")
         for remark, count in sorted(remarks.items()):
-            notice(f"{found.name}: {remark.format(f'{count:,}')}")
+            if labels_matter or "label" not in remark:
+                notice(f"{found.name}: {remark.format(f'{count:,}')}")
         yield database

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from gsum_spark.errors import InputError
-from gsum_spark.reading.options import Column
+from gsum_spark.reading.options import Column, path_or_frame
 
 # The formats, in words, and the options that each takes.
 FORMATS = {
     "tve": ("t/v/e text", ()),
     "sdf": ("SDF", ("id",)),
-    "gxl": ("GXL", ("label", "edge_label")),
+    "gxl": ("GXL", ("label", "edge_label", "weight")),
     "tudataset": ("a TUDataset", ()),
-    "table": ("a table with a column of graphs", ("id", "src", "dst", "nodes", "label", "edge_label")),
-    "edges": ("one edge list a graph", ("src", "dst", "edge_label")),
+    "table": ("a table with a column of graphs", ("id", "src", "dst", "nodes", "label", "edge_label", "weight")),
+    "edges": ("one edge list a graph", ("src", "dst", "edge_label", "weight")),
 }
 NETWORKX = "networkx"
-_KINDS = FORMATS | {NETWORKX: ("NetworkX graphs", ("label", "edge_label"))}
+_KINDS = FORMATS | {NETWORKX: ("NetworkX graphs", ("label", "edge_label", "weight"))}
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class DatabaseOptions:
     nodes: Any = None  # a path or a Spark DataFrame
     label: Column | None = None
     edge_label: Column | None = None
+    weight: Column | None = None
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> DatabaseOptions:
@@ -42,21 +42,19 @@ class DatabaseOptions:
         return cls(**given)
 
     def __post_init__(self) -> None:
-        if isinstance(self.nodes, os.PathLike):
-            object.__setattr__(self, "nodes", os.fspath(self.nodes))
-        if not isinstance(self.nodes, str | None) and not hasattr(self.nodes, "sparkSession"):
-            raise InputError(f"nodes must be a path or a Spark DataFrame, not {type(self.nodes).__name__}.")
+        object.__setattr__(self, "nodes", path_or_frame(self.nodes))
         if self.format is not None and self.format not in FORMATS:
             raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}.")
 
+    def refuse(self, use: str, *names: str) -> None:
+        """Refuse these options, which would have no effect."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"--{name.replace('_', '-')} means nothing for {use}. Drop it.")
+
     def require_fit(self, name: str, format: str) -> None:
-        """Refuse an option that would have no effect."""
         words, taken = _KINDS[format]
-        for field in fields(self):
-            if getattr(self, field.name) is not None and field.name not in (*taken, "format"):
-                raise InputError(
-                    f"{name} is read as {words}, for which --{field.name.replace('_', '-')} means nothing."
-                )
+        self.refuse(f"{name}, which is read as {words}", *(key for key in vars(self) if key not in (*taken, "format")))
 
     def stored(self, format: str) -> dict[str, Any]:
         """For a manifest."""
@@ -64,7 +62,7 @@ class DatabaseOptions:
         return named | {"format": format}
 
     def recalling(self, stored: dict[str, Any], format: str) -> DatabaseOptions:
-        """Where nothing else is asked for, graphs of an index's own format get their labels as its graphs did."""
-        names = ("label", "edge_label") if stored.get("format") == format else ()
+        """Where nothing else is asked for, graphs of an index's own format get labels and weights as its graphs did."""
+        names = ("label", "edge_label", "weight") if stored.get("format") == format else ()
         usable = (name for name in names if name != "label" or format != "table" or self.nodes is not None)
         return replace(self, **{name: stored.get(name) for name in usable if getattr(self, name) is None})

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from gsum_spark.database.members import Members
 from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.database.rows import gather_rows, rows_of
+from gsum_spark.database.rows import rows_of
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.pieces import Pieces
@@ -45,7 +44,7 @@ def _find(source: Source, given: Column | None, flag: str, usual: Sequence[str])
 
 
 def open_table(given: str | DataFrame, backend: Backend, options: DatabaseOptions) -> Source:
-    named = (options.id, options.src, options.dst, options.label, options.edge_label, *_USUAL["graph"])
+    named = (options.id, options.src, options.dst, options.label, options.edge_label, options.weight, *_USUAL["graph"])
     return open_source(given, backend, Hints(columns=tuple(name for name in named if name is not None)))
 
 
@@ -79,7 +78,7 @@ def edge_roles(source: Source, options: DatabaseOptions, graph: int | None) -> d
         "graph": graph,
         "src": _find(source, options.src, "--src", ()),
         "dst": _find(source, options.dst, "--dst", ()),
-        "label": _find(source, options.edge_label, "--edge-label", _USUAL["label"]),
+        "label": _find(source, options.edge_label, "--weight" if options.weight else "--edge-label", _USUAL["label"]),
     }
     found |= {role: _find(source, None, "", _USUAL[role]) for role in ("src_label", "dst_label")}
     return _completed(source, found, dict(zip(("src", "dst"), usual_ends(source.header) or (None, None), strict=True)))
@@ -93,8 +92,8 @@ def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
 
 def left_out(source: Source, roles: dict[str, int]) -> str:
     others = [position for position in without_index(source, 2) if position not in roles.values()]
-    flag = "--edge-label" if "dst" in roles else "--label"
-    return f"Left out: column {describe(source, others)}. {flag} names the labels." if others else ""
+    hint = "--edge-label names labels, and --weight weights" if "dst" in roles else "--label names the labels"
+    return f"Left out: column {describe(source, others)}. {hint}." if others else ""
 
 
 def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.Table:
@@ -118,7 +117,11 @@ def lone_nodes(rows: pa.Table) -> dict[str, int]:
     return {"Rows without a target, each taken as a node alone: {}.": rows["dst"].null_count - rows["src"].null_count}
 
 
-def read_table(given: str | DataFrame, backend: Backend, options: DatabaseOptions, kept: ExitStack) -> Pieces[Members]:
+def table_rows(
+    given: str | DataFrame, backend: Backend, options: DatabaseOptions, kept: ExitStack
+) -> tuple[str, Pieces[pa.Table], int]:
+    """The table's name, its rows as `rows_of` has them, and their count."""
+
     def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
         reading = source.read(
             list(roles.values()), partial(convert, list(roles), None), lambda rows: (len(rows), lone_nodes(rows))
@@ -139,4 +142,4 @@ def read_table(given: str | DataFrame, backend: Backend, options: DatabaseOption
         listed = open_table(options.nodes, backend, options)
         nodes, more = read(listed, _node_roles(listed, options))
         batches, rows = batches.chain(nodes), rows + more
-    return gather_rows(source.name, batches, rows)
+    return source.name, batches, rows

@@ -74,3 +74,18 @@ def dense_plan(nodes: int, blocks: int, unevenness: float, directed: bool, seed:
     if sum(edges) > _MOST_EDGES:
         raise InputError(f"That would be {sum(edges):,} edges, and gsum draws at most {_MOST_EDGES:,}. Lower --nodes.")
     return Plan(sizes, list(zip(areas, edges, strict=True)), directed, seed)
+
+
+def noisy_plans(nodes: int, clusters: int, added: float, dropped: float, seed: int) -> tuple[Plan, Plan]:
+    """Cliques with pairs between them `added` and edges inside them `dropped` by chance; and the cliques alone."""
+    for flag, chance in (("--inter-noise", added), ("--intra-noise", dropped)):
+        if not 0 <= chance <= 1:
+            raise InputError(f"{flag} is a probability, from 0 to 1, not {chance}.")
+    require_whole("--nodes", nodes, 2, math.isqrt(2 * _MOST_EDGES))
+    require_whole("--clusters", clusters, 1, min(nodes // 2, _MOST_BLOCKS))
+    sizes, random = _sizes(nodes, clusters, 1, seed, _MOST_BLOCKS), np.random.default_rng(seed)
+    cliques = [Area(block, block) for block in _stretches(sizes)]
+    chances = [(area, 1 - dropped) for area in cliques]
+    chances += [(Area(area.sources, range(area.sources.stop, nodes)), added) for area in cliques[:-1]]
+    quotas = [(area, int(random.binomial(area.pairs(False), chance))) for area, chance in chances]
+    return Plan(sizes, quotas, False, seed), Plan(sizes, [(area, area.pairs(False)) for area in cliques], False, seed)

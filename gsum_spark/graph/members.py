@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.arrays import Ints
+from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_ROWS
 from gsum_spark.execution.pieces import Pieces
-from gsum_spark.graph.ids import TEXT, keys_of
+from gsum_spark.graph.ids import TEXT, keys_of, usual_integers
 from gsum_spark.graph.kernels.rows import split_by
 
 _TEXTS, _NUMBERS = pa.list_(pa.string()), pa.list_(pa.int32())
@@ -30,11 +31,21 @@ MEMBERS = pa.schema(
 
 class Database(NamedTuple):
     name: str
-    tables: Pieces[pa.Table]  # MEMBERS, and the `origin` of each in words
+    tables: Pieces[pa.Table]  # a row a `graph`, with its `nodes`, its `edges`, and its `origin` in words
     graphs: int
     nodes: int
     edges: int
     options: dict[str, Any]  # how it was read
+
+    @classmethod
+    def of(cls, name: str, tables: Pieces[pa.Table], options: dict[str, Any]) -> "Database":
+        def sizes(table: pa.Table) -> tuple[int, ...]:
+            return len(table), *(pc.sum(table[name], min_count=0).as_py() for name in ("nodes", "edges"))
+
+        graphs, nodes, edges = map(sum, zip((0, 0, 0), *tables.map(sizes).gather(), strict=True))
+        if not graphs:
+            raise InputError(f"There are no graphs in {name}.")
+        return cls(name, tables, graphs, nodes, edges, options)
 
 
 def nested(starts: Ints, values: pa.Array | Ints) -> pa.Array:
@@ -78,3 +89,20 @@ def first_repeat(tables: Pieces[pa.Table], rows: int) -> tuple[str, str, str] | 
     """A `graph` that has two rows, and their `origin`s."""
     tasks = rows // BATCH_ROWS + 1
     return min(filter(None, tables.regroup(lambda table: by_name(tasks, table), tasks, _repeat).gather()), default=None)
+
+
+def repeat_in(database: Database) -> tuple[str, str, str] | None:
+    return first_repeat(database.tables.map(lambda table: table.select(["graph", "origin"])), database.graphs)
+
+
+def refuse_repeats(database: Database) -> None:
+    if repeat := repeat_in(database):
+        raise InputError("The graph {!r} is there twice: at {} and at {}. Give each its own id.".format(*repeat))
+
+
+def gathered(database: Database, columns: list[str]) -> tuple[pa.Array, pa.Table]:
+    """The ids in order, as integers if all are, and their rows. The caller must know a bound on their size."""
+    rows = pa.concat_tables(database.tables.map(lambda table: table.select(columns)).gather())
+    names = rows["graph"].combine_chunks()
+    names = names.cast(pa.int64()) if usual_integers(names.cast(TEXT)).all() else names
+    return names.take(order := pc.sort_indices(names)), rows.take(order)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Floats, Ints
 from gsum_spark.execution.pieces import LocalPieces, Pieces
 from gsum_spark.graph.kernels.packing import Rows, pack, route_entries
 from gsum_spark.graph.kernels.shard import Shard
@@ -98,6 +98,15 @@ class ShardedGraph:
 
     def without_weights(self) -> ShardedGraph:
         return self.with_shards(self.shards.map(lambda shard: shard._replace(weights=np.empty(0))))
+
+    def reweighted(self, change: Callable[[Floats], Floats]) -> ShardedGraph:
+        """Without loops."""
+
+        def changed(shard: Shard) -> Shard:
+            weights = change(shard.entry_weights())
+            return shard._replace(weights=np.empty(0) if (weights == 1).all() else weights, loops=np.empty(0))
+
+        return self.with_shards(self.shards.map(changed))
 
     def per_node(self, function: Callable[[Shard, U], NDArray[Any]], value: U) -> NDArray[Any]:
         """A sweep that gives the driver a few numbers for each node."""

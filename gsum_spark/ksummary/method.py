@@ -1,17 +1,15 @@
 """From a graph to its k-summary: search on the error itself, cluster the rows as the paper does, keep the best."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
+from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.execution.table import ComputedTable
-from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
@@ -68,20 +66,12 @@ def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[s
     )
 
 
-def _reweighted(graph: ShardedGraph, change: Callable[[Floats], Floats]) -> ShardedGraph:
-    def changed(shard: Shard) -> Shard:
-        weights = change(shard.entry_weights())
-        return shard._replace(weights=np.empty(0) if (weights == 1).all() else weights, loops=np.empty(0))
-
-    return graph.with_shards(graph.shards.map(changed))
-
-
 def _candidates(
     graph: ShardedGraph, size: int | Budget, norm: str, seed: int, seconds: dict[str, float]
 ) -> dict[str, Ints]:
     """Partitions by the name of their route. The paper's is always one, so the best has its guarantee."""
     largest, budget = graph.weight_sums.largest, size if isinstance(size, Budget) else None
-    scaled = _reweighted(graph, lambda weights: weights / largest)
+    scaled = graph.reweighted(lambda weights: weights / largest)
     refiner = Refiner(scaled, budget)
     with stage("merge", seconds):
         found = (
@@ -94,7 +84,7 @@ def _candidates(
             grown = search_regions(refiner, k, seed)
             found, routes["regions"] = least_error(found, grown), grown.labels
         if norm == "l1":  # the squared error of roots grows with the weights as the l1 error does
-            routes["merges on roots"] = search_k(Refiner(_reweighted(scaled, np.sqrt), budget), k, seed).labels
+            routes["merges on roots"] = search_k(Refiner(scaled.reweighted(np.sqrt), budget), k, seed).labels
     with stage("cluster", seconds):
         sketcher, l1 = squared_sketches if norm == "cut" else row_sketches, norm != "l2"
         routes["clustering"] = cluster(sketcher(scaled, l1, derive(seed, "sketch")), graph.bounds, k, l1, seed)

@@ -60,8 +60,10 @@ def _recognise(path: str, head: bytes) -> str:
     return next(name for name, known in FORMATS.items() if fits(known))
 
 
-def open_source(given: str | DataFrame, backend: Backend, hints: Hints, format: str | None = None) -> Source:
+def open_source(given: str | DataFrame | Source, backend: Backend, hints: Hints, format: str | None = None) -> Source:
     """A DataFrame, a file, a folder or a glob. The first file tells the format of all, unless it is named."""
+    if isinstance(given, Source):
+        return given
     if not isinstance(given, str):
         if not backend.spark_version:
             raise InputError("A DataFrame can only go with a graph on Spark. Pass spark= to read_graph.")

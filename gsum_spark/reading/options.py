@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,15 @@ BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS}
 _INTERNAL = ("whole_weights", "recalled")
 _LAYOUT = ("format", "src", "dst", "weight", "header", "separator", "header_found")
+
+
+def path_or_frame(given: Any) -> Any:
+    """A path as text; a DataFrame or None as it is."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if given is not None and not hasattr(given, "sparkSession"):
+        raise InputError(f"Expected a path or a Spark DataFrame, not {type(given).__name__}.")
+    return given
 
 
 @dataclass(frozen=True)

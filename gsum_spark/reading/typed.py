@@ -1,4 +1,4 @@
-"""Tables whose columns have names and types of their own: Parquet files and DataFrames."""
+"""Tables whose columns have names and types of their own: Parquet files, DataFrames and Arrow tables."""
 
 from __future__ import annotations
 
@@ -58,3 +58,19 @@ class FrameSource(Source):
 
     def estimated_rows(self) -> float:
         return float("inf")  # it is on Spark already
+
+
+class PiecesSource(Source):
+    """Tables that another reader has made."""
+
+    def __init__(self, name: str, tables: Pieces[pa.Table], header: list[str]) -> None:
+        self.name, self._tables, self.header, self.width = name, tables, header, len(header)
+
+    def scan(self, columns: list[int], convert: Callable[[list[pa.Array]], T]) -> Pieces[Parsed[T]]:
+        return self._tables.map(lambda table: _parse(convert, Place(0, 0, 0), table.select(columns)))
+
+    def locate(self, place: Place, row: int) -> str:
+        return f"A row of {self.name}"
+
+    def estimated_rows(self) -> float:
+        return float("inf")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from gsum_spark.arrays import Ints
 from gsum_spark.execution.backend import BATCH_ROWS
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
@@ -26,6 +27,11 @@ class Found(NamedTuple):
 class Answers(NamedTuple):
     table: ComputedTable
     facts: dict[str, Any]
+
+
+def ranks(queries: Ints) -> Ints:
+    """Of each row among those of its query, which lie together."""
+    return np.arange(len(queries)) - np.searchsorted(queries, queries)
 
 
 def _survey(table: pa.Table) -> tuple[int, int, int]:

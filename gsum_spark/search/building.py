@@ -13,49 +13,58 @@ from gsum_spark.execution.output import Output
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.members import Database, first_repeat
 from gsum_spark.progress import counted, notice, stage
-from gsum_spark.search.manifest import read_index
+from gsum_spark.search.manifest import EDIT, read_index
 from gsum_spark.search.packing import ROWS
 from gsum_spark.search.priors import fit_priors
-from gsum_spark.search.sharding import add_label_counts, label_counts, shard_database, shard_entries
+from gsum_spark.search.sharding import add_label_counts, label_counts, shard_database, shard_entries, shard_spectra
 from gsum_spark.search.shelf import Shelf, shard_files
+from gsum_spark.search.spectra import SPECTRA
+from gsum_spark.search.summarizing import Recipe
 
 _FIRST_TABLE = "graphs"
 _SIZES = ("graphs", "nodes", "edges")
 
 
 def _shelved(
-    database: Database, table: str, shard_edges: int | None, backend: Backend, kept: ExitStack
+    database: Database, purpose: str, table: str, shard_edges: int | None, backend: Backend, kept: ExitStack
 ) -> tuple[Shelf, dict[str, Any]]:
     """The shards, cached in `kept`, and what a manifest says of them."""
-    shards = shard_database(database, shard_edges)
+    shards = shard_database(database, shard_edges) if purpose == EDIT else shard_spectra(database)
     kept.enter_context(shards.cached())
-    (entries, integers), labels = shard_entries(shards, table), label_counts(shards)
-    for kind in ("node", "edge"):
-        if len(counts := labels[f"{kind}s"]) > 1 and "" in counts:
-            notice(f"{database.name}: No label for {counted(counts[''], kind)}; that counts as one more label.")
-    sizes = {name: getattr(database, name) for name in _SIZES}
-    return Shelf(backend, entries, shards), sizes | {"integer_ids": integers, "labels": labels}
+    entries, integers = shard_entries(shards, table)
+    facts: dict[str, Any] = {name: getattr(database, name) for name in _SIZES} | {"integer_ids": integers}
+    if purpose == EDIT:
+        facts["labels"] = label_counts(shards)
+        for kind in ("node", "edge"):
+            if len(counts := facts["labels"][f"{kind}s"]) > 1 and "" in counts:
+                notice(f"{database.name}: No label for {counted(counts[''], kind)}; that counts as one more label.")
+    return Shelf(backend, entries, shards), facts
 
 
 def build(
-    database: Database, shard_edges: int | None, seed: int, backend: Backend, seconds: dict[str, float], kept: ExitStack
+    database: Database, purpose: str, recipe: Recipe, backend: Backend, seconds: dict[str, float], kept: ExitStack
 ) -> tuple[Manifest, Shelf]:
-    with stage("branches", seconds):
-        shelf, facts = _shelved(database, _FIRST_TABLE, shard_edges, backend, kept)
-    with stage("priors", seconds):
-        priors = fit_priors([shelf], database.graphs, database.nodes + database.edges, seed)
-    options = database.options | ({"shard_edges": shard_edges} if shard_edges else {})
-    keys = {"for": "edit", **facts, "options": options, "seconds": seconds, "priors": priors, "shards": shelf.entries}
+    with stage("shards", seconds):
+        shelf, facts = _shelved(database, purpose, _FIRST_TABLE, recipe.shard_edges, backend, kept)
+    if purpose == EDIT:
+        with stage("priors", seconds):
+            facts["priors"] = fit_priors([shelf], database.graphs, database.nodes + database.edges, recipe.seed)
+    else:
+        facts["summarizer"] = recipe.stored()
+    options = database.options | ({"shard_edges": recipe.shard_edges} if recipe.shard_edges else {})
+    keys = {"for": purpose, **facts, "options": options, "seconds": seconds, "shards": shelf.entries}
     return new_manifest(INDEX, keys, {_FIRST_TABLE: database.graphs}, backend), shelf
 
 
-def _table(shelf: Shelf) -> ComputedTable:
+def _table(manifest: Manifest, shelf: Shelf) -> ComputedTable:
     assert not isinstance(shelf.home, str)
-    return ComputedTable(shelf.home, ROWS, sum(entry["graphs"] for entry in shelf.entries))
+    return ComputedTable(
+        shelf.home, ROWS if manifest["for"] == EDIT else SPECTRA, sum(entry["graphs"] for entry in shelf.entries)
+    )
 
 
 def store(manifest: Manifest, shelf: Shelf, output: Output) -> None:
-    backend, tables = shelf.backend, {_FIRST_TABLE: _table(shelf)}
+    backend, tables = shelf.backend, {_FIRST_TABLE: _table(manifest, shelf)}
     write_folder(output, manifest, tables, backend, lambda folder: shard_files(backend, folder, shelf.entries))
 
 
@@ -80,18 +89,20 @@ def append(old: Manifest, stored: Shelf, database: Database, shard_edges: int | 
     """The new graphs get a table of their own. The priors are fitted again each time that the graphs have doubled."""
     backend, folder, table = stored.backend, str(stored.home), f"{_FIRST_TABLE}_{secrets.token_hex(6)}"
     with ExitStack() as kept:
-        with stage("branches", {}):
+        with stage("shards", {}):
             _refuse_known(stored, old["graphs"], database)
-            shelf, facts = _shelved(database, table, shard_edges or old["options"].get("shard_edges"), backend, kept)
+            shard_edges = shard_edges or old["options"].get("shard_edges")
+            shelf, facts = _shelved(database, old["for"], table, shard_edges, backend, kept)
         new = old | {name: old[name] + facts[name] for name in _SIZES}
         new["integer_ids"] &= facts["integer_ids"]
-        new["labels"] = add_label_counts([old["labels"], facts["labels"]])
         new["shards"], new["tables"] = old["shards"] + shelf.entries, old["tables"] | {table: database.graphs}
-        if new["graphs"] >= 2 * old["priors"]["graphs"]:
+        if old["for"] == EDIT:
+            new["labels"] = add_label_counts([old["labels"], facts["labels"]])
+        if old["for"] == EDIT and new["graphs"] >= 2 * old["priors"]["graphs"]:
             with stage("priors", {}):
                 size = new["nodes"] + new["edges"]
                 new["priors"] = fit_priors([stored, shelf], new["graphs"], size, old["priors"]["seed"])
         with stage("write", {}):
             add_table(
-                backend, folder, old, new, table, _table(shelf), lambda at: shard_files(backend, at, shelf.entries)
+                backend, folder, old, new, table, _table(old, shelf), lambda at: shard_files(backend, at, shelf.entries)
             )

@@ -3,12 +3,25 @@
 from gsum_spark.errors import InputError
 from gsum_spark.execution.folder import INDEX, Manifest, read_manifest
 from gsum_spark.execution.storage import Storage
+from gsum_spark.search.options import Exact, Gbda, Spectral
 
-_KEYS = ("for", "graphs", "nodes", "edges", "integer_ids", "options", "labels", "priors", "shards")
+EDIT, SPECTRAL = "edit", "spectral"  # what an index is for
+_KEYS = ("for", "graphs", "nodes", "edges", "integer_ids", "options", "shards")
+_OWN_KEYS = {EDIT: ("labels", "priors"), SPECTRAL: ("summarizer",)}
 
 
 def read_index(storage: Storage, path: str) -> Manifest:
     manifest = read_manifest(storage, path, INDEX)
-    if missing := [key for key in _KEYS if key not in manifest]:
+    if (purpose := manifest.get("for", EDIT)) not in _OWN_KEYS:
+        raise InputError(f"{path} is an index for {purpose!r}, which this gsum does not know. Upgrade gsum-spark.")
+    if missing := [key for key in _KEYS + _OWN_KEYS[purpose] if key not in manifest]:
         raise InputError(f"The manifest of {path} lacks {missing[0]!r}. Restore it, or build the index again.")
     return manifest
+
+
+def require_served(manifest: Manifest, method: object) -> None:
+    if not isinstance(method, Exact | Gbda | Spectral):
+        raise InputError(f"The method must be given as in Exact(tau=3) or Spectral(top=10), not as {method!r}.")
+    if (needed := SPECTRAL if isinstance(method, Spectral) else EDIT) != manifest["for"]:
+        served = "exact or gbda" if needed == SPECTRAL else "spectral"
+        raise InputError(f"This index serves --method {served}. Use that, or build one --for {needed}.")

@@ -10,6 +10,7 @@ from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.execution.pieces import Pieces, Shared
 from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.progress import status
+from gsum_spark.search.answers import ranks
 from gsum_spark.search.estimate import Evidence
 from gsum_spark.search.kernels.bounds import EDGE_LABELS, GBD, GRAPH, NODE_LABELS, QUERY
 from gsum_spark.search.packing import SEARCHED, meeting, packed
@@ -22,15 +23,10 @@ _TRIAL_STEPS = 300_000
 _TASKS = 8
 
 
-def _ranks(queries: Ints) -> Ints:
-    """Of each row among those of its query, which lie together."""
-    return np.arange(len(queries)) - np.searchsorted(queries, queries)
-
-
 def _least(most: int, queries: Ints, keys: Ints | Floats) -> Ints:
     """The rows of each query with the least keys, in their order."""
     order = np.lexsort((keys, queries))
-    return np.asarray(order[_ranks(queries[order]) < most])
+    return np.asarray(order[ranks(queries[order]) < most])
 
 
 def tightened(radii: Ints, uppers: Pieces[Ints], top: int) -> Ints:
@@ -43,7 +39,7 @@ def tightened(radii: Ints, uppers: Pieces[Ints], top: int) -> Ints:
     def last_of_top(_task: int, parts: list[Ints]) -> Ints:
         rows = np.vstack([np.empty((0, 2), int), *parts])
         first = rows[_least(top, *rows.T)]
-        return np.asarray(first[_ranks(first[:, 0]) == top - 1])
+        return np.asarray(first[ranks(first[:, 0]) == top - 1])
 
     radii = radii.copy()
     for queries, bounds in (found.T for found in uppers.regroup(route, _TASKS, last_of_top).gather()):
@@ -86,6 +82,6 @@ def first_radii(shelf: Shelf, queries: Shared[Queries], radii: Ints, top: int, m
 def trimmed(top: int, answers: pa.Table) -> pa.Table:
     """The first `top` of each query by their upper bounds, and every undecided pair that may be nearer than those."""
     queries, lower, upper = (answers[name].to_numpy() for name in ("query", "lower", "upper"))
-    ranks = _ranks(queries)
-    last = np.arange(len(ranks)) - (ranks - (top - 1)).clip(min=0)
-    return answers.filter((ranks < top) | (lower < upper[last]))
+    places = ranks(queries)
+    last = np.arange(len(places)) - (places - (top - 1)).clip(min=0)
+    return answers.filter((places < top) | (lower < upper[last]))

@@ -2,16 +2,23 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
+from gsum_spark.blocks.options import Blocks
 from gsum_spark.errors import InputError, require_whole
+from gsum_spark.ksummary.options import KSummary
+from gsum_spark.regularity.options import Regularity
 
 ScoreName = Literal["fitted", "paper", "paper-v1", "paper-v2"]
+DistanceName = Literal["blow-up", "paper"]
+Summarizer = Blocks | KSummary | Regularity | Literal["none"]
+SUMMARIZERS: dict[str, Any] = {"blocks": Blocks, "ksummary": KSummary, "regularity": Regularity}
+DEFAULT_SUMMARIZER = "regularity"
 MAX_STEPS = 300_000_000  # about a second, and a hundred times what any pair of the AIDS benchmark needs at tau 7
 TOP_SHARES = 10  # times the limit of one pair, for all hard pairs of a query that has no tau
 MOST_GBDA_TAU = 30
 SHARD_EDGES = 250_000  # some 10,000 molecules
-MOST_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column
+_MOST_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,3 +68,33 @@ class Gbda:
         most = 1 if self.score == "fitted" else float("inf")
         if self.gamma is not None and not (isinstance(self.gamma, Real) and 0 <= float(self.gamma) <= most):
             raise InputError(f"--gamma must be a number from 0 to 1, not {self.gamma!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectral:
+    """The graphs whose summaries have the nearest spectra. The index must have been built for this.
+
+    Args:
+        top: How many to find for each query.
+        distance: "blow-up", or "paper" for how well the shorter spectrum fits inside the longer.
+    """
+
+    top: int = 10
+    distance: DistanceName = "blow-up"
+
+    def __post_init__(self) -> None:
+        require_whole("--top", self.top or 0, 1, 10**6)
+        if self.distance not in get_args(DistanceName):
+            raise InputError(f"--distance must be one of {', '.join(get_args(DistanceName))}, not {self.distance!r}.")
+
+
+def require_buildable(purpose: str, summarizer: object, seed: int, shard_edges: int | None) -> None:
+    require_whole("--seed", seed, 0)
+    require_whole("--shard-edges", shard_edges, 1, _MOST_SHARD_EDGES)
+    if purpose not in ("edit", "spectral"):
+        raise InputError(f"The purpose of an index is edit or spectral, not {purpose!r}.")
+    if summarizer is not None and purpose == "edit":
+        raise InputError("Only an index --for spectral summarizes its graphs. Add that, or drop the summarizer.")
+    lossy = isinstance(summarizer, Blocks | KSummary | Regularity) and getattr(summarizer, "unknown", None) is None
+    if not lossy and summarizer not in (None, "none"):
+        raise InputError(f'The summarizer must be Blocks(), KSummary(...), Regularity() or "none", not {summarizer!r}.')

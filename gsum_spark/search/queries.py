@@ -4,11 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gsum_spark.errors import InputError
-from gsum_spark.graph.ids import TEXT, usual_integers
-from gsum_spark.graph.members import MEMBERS, Database
+from gsum_spark.graph.members import MEMBERS, Database, gathered
 from gsum_spark.search.packing import Packed, packed, with_branches
 
 _MOST_SIZE = 20_000_000  # graphs, nodes and edges: some 400 MB for each worker
@@ -27,12 +25,9 @@ class Queries(NamedTuple):
                 f"{database.name} has {size:,} graphs, nodes and edges, and one search takes {_MOST_SIZE:,}. "
                 "Split the queries, or check that they come after the index."
             )
-        members = pa.concat_tables(database.tables.map(lambda table: table.select(MEMBERS.names)).gather())
-        names = members["graph"].combine_chunks()
-        names = names.cast(pa.int64()) if usual_integers(names.cast(TEXT)).all() else names
-        order = pc.sort_indices(names)
-        rows = with_branches(members.take(order))
-        return cls(names.take(order), packed(rows), rows if with_rows else None)
+        names, members = gathered(database, MEMBERS.names)
+        rows = with_branches(members)
+        return cls(names, packed(rows), rows if with_rows else None)
 
 
 def _examples(labels: list[str]) -> str:

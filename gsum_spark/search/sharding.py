@@ -14,11 +14,13 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.graph.ids import TEXT, usual_integers
 from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.graph.members import MEMBERS, Database, flat, name_keys
+from gsum_spark.graph.members import MEMBERS, Database, by_name, flat, name_keys
 from gsum_spark.search.options import SHARD_EDGES
 from gsum_spark.search.packing import with_branches
+from gsum_spark.search.spectra import SPECTRA
 
 _MOST_SHARDS = 40_000  # which a manifest can list
+_SPECTRA_LOAD = 1_000_000  # graphs, supernodes and superedges in a shard
 _MOST_LABELS, _LONGEST_LABEL = 5000, 100  # that it counts
 
 
@@ -56,6 +58,21 @@ def shard_database(database: Database, shard_edges: int | None) -> Pieces[pa.Tab
         raise InputError(f"{database.name} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
     with database.tables.share(plan, lasting=True) as shared:
         return database.tables.regroup(lambda table: _route(shared.value, table), shards, _build)
+
+
+def shard_spectra(database: Database) -> Pieces[pa.Table]:
+    """By a hash of the id: no size rules a graph out."""
+
+    def build(_shard: int, parts: list[pa.Table]) -> pa.Table:
+        return pa.concat_tables([SPECTRA.empty_table(), *(part.select(SPECTRA.names) for part in parts)]).sort_by(
+            "graph"
+        )
+
+    def load(table: pa.Table) -> int:
+        return len(table) + len(flat(table, "sizes")) + len(flat(table, "src"))
+
+    shards = min(sum(database.tables.map(load).gather()) // _SPECTRA_LOAD + 1, database.graphs, _MOST_SHARDS)
+    return database.tables.regroup(partial(by_name, shards), shards, build)
 
 
 def _entry(table: str, shard: tuple[int, pa.Table]) -> dict[str, Any]:

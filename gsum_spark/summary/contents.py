@@ -43,6 +43,11 @@ class Contents:
         return bool(self.manifest["method"] == "lossless")
 
     @property
+    def reduced(self) -> bool:
+        """Whether its superedges say which are `kept`."""
+        return bool(self.manifest["method"] == "regularity")
+
+    @property
     def directed(self) -> bool:
         return bool(self.manifest["directed"])
 

@@ -1,4 +1,4 @@
-"""A graph from a lossy summary: every pair drawn with its density, or all pairs from some density up.
+"""A graph from a lossy summary: every pair drawn with its density, all pairs from some density up, or a blow-up.
 
 Nodes stand in a line by supernode and falling out-scale, and each piece makes the edges that leave a stretch of it.
 """
@@ -21,7 +21,7 @@ from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.packing import shard_bounds
 from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
-from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
+from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, possible_pairs
 from gsum_spark.graph.stored import rows_by_shard
 from gsum_spark.summary.checks import amounts, damaged
 from gsum_spark.summary.contents import Contents, superedge_rows
@@ -31,6 +31,12 @@ from gsum_spark.summary.kernels.drawing import Lines, edges_from, loads_of
 def _superedges(k: int, source: str, rows: pa.Table) -> Superedges:
     src, dst, edges = superedge_rows(k, "edges", source, rows)
     return Superedges(src, dst, edges.astype(np.int64), amounts(rows, "weight", source, "superedges"))
+
+
+def _filled(source: str, starts: Ints, directed: bool, rows: pa.Table) -> Superedges:
+    """The kept pairs with every possible edge, which then has its pair's mean weight."""
+    pairs = _superedges(len(starts) - 1, source, rows.filter(rows["kept"]))
+    return pairs._replace(edges=possible_pairs(np.diff(starts), pairs.src, pairs.dst, directed))
 
 
 def _sorted(_: int, parts: list[Superedges]) -> Superedges:
@@ -63,17 +69,23 @@ class Drawing:
             raise InputError(f"--threshold is a density, above 0 and at most 1, not {threshold!r}.")
         self._contents, self._threshold, weighted = contents, threshold, contents.manifest["weighted"]
         self._lines = Lines.of(contents.scaling(False), contents.scaling(True) if weighted else None)
-        listed = contents.scan("superedges", "src", "dst", "edges", "weight")
+        blown_up = contents.reduced and threshold is None
+        listed = contents.scan("superedges", "src", "dst", "edges", "weight", *["kept"] * blown_up)
         self._superedges = listed.map(partial(_superedges, contents.k, contents.source))
+        if blown_up:
+            self._threshold = 1.0
+            self._superedges = listed.map(partial(_filled, contents.source, self._lines.starts, contents.directed))
         leaving = np.zeros(contents.k)
         for groups, edges in self._superedges.map(_leaving).stream():
             leaving[groups] += edges
         self._loads = self._lines.shares() * np.repeat(leaving, np.diff(self._lines.starts))
-        if threshold is not None:
+        if (least := self._threshold) is not None:
             bounds = _bounds(self._loads)
             with listed.share(self._lines) as lines:
                 stretches = _by_stretch(self._superedges, lines, bounds).numbered()
-                counts = stretches.map(lambda own: loads_of(lines.value, own[1], *bounds[own[0] :][:2], threshold))
+                counts = stretches.map(
+                    lambda own: loads_of(lines.value, own[1], bounds[own[0]], bounds[own[0] + 1], least)
+                )
                 self._loads = np.concatenate(counts.gather())
         self.edges: int = round(self._loads.sum())  # exactly with a threshold; else as expected, or fewer
         if self.edges > max_edges:

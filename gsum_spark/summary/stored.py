@@ -83,7 +83,7 @@ class Summary(Questions):
         """A table of edges, in no certain order. Nodes without edges, and labels, are in `nodes`.
 
         A lossless summary gives the rows that it was made from, checked against their checksum. A lossy one draws
-        each pair with its density.
+        each pair with its density, but a regularity summary gives all pairs of the superedges that it `kept`.
 
         Args:
             threshold: In place of a draw, take all pairs of this density and above.

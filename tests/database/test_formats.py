@@ -231,7 +231,7 @@ def test_a_damaged_record_names_its_file_and_line(tmp_path, files, message):
 
 
 def test_an_option_that_would_do_nothing_is_refused(tmp_path):
-    with pytest.raises(InputError, match="t/v/e text, for which --edge-label means nothing"):
+    with pytest.raises(InputError, match="--edge-label means nothing for"):
         read(write(tmp_path, {"g.txt": tve(GRAPHS)}), edge_label="a")
 
 

@@ -1,0 +1,41 @@
+"""The methods that summarize a graph, by their options."""
+
+from contextlib import nullcontext
+from dataclasses import replace
+
+from gsum_spark.blocks.method import summarize_blocks
+from gsum_spark.blocks.options import Blocks
+from gsum_spark.errors import InputError
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.ksummary.method import summarize_k
+from gsum_spark.ksummary.options import KSummary
+from gsum_spark.lossless.method import summarize_lossless
+from gsum_spark.lossless.options import Lossless
+from gsum_spark.progress import notice
+from gsum_spark.reading.edges import open_pairs
+from gsum_spark.reading.options import path_or_frame
+from gsum_spark.regularity.method import summarize_regularly
+from gsum_spark.regularity.options import Regularity
+from gsum_spark.summary.stored import Summary
+
+Method = Blocks | Lossless | KSummary | Regularity
+
+
+def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float]) -> Summary:
+    if not isinstance(method, Method):
+        raise InputError(f"The method must be given as in Blocks(), Lossless() or KSummary(k=50), not as {method!r}.")
+    with graph.cached():
+        if isinstance(method, Lossless):
+            return summarize_lossless(graph, method, seed, seconds)
+        if not graph.sharded.edges:
+            raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
+        if graph.labellings:
+            notice("This method goes by the links alone, so the labels are not used.")
+        if isinstance(method, KSummary):
+            return summarize_k(graph, method, seed, seconds)
+        if isinstance(method, Regularity):
+            return summarize_regularly(graph, method, seed, seconds)
+        if isinstance(listed := path_or_frame(method.unknown), str):
+            graph = replace(graph, paths=(*graph.paths, listed))
+        with nullcontext() if listed is None else open_pairs(listed, graph) as unknown:
+            return summarize_blocks(graph, unknown, method, seed, seconds)

@@ -1,0 +1,1 @@
+"""Regularity summaries: equal classes whose pairs look random, and the reduced graph of the dense ones."""

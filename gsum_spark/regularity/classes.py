@@ -1,0 +1,62 @@
+"""Equal classes. Nodes stand in a line, group after group, which is cut at equal steps; then members are swapped."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.hashing import uniforms
+from gsum_spark.regularity.tally import Tally
+
+_TRIED = 64  # numbers of classes, from one power of two to the next
+_SWAP_SWEEPS = 3
+
+
+def line_of(graph: ShardedGraph, groups: Tally, seed: int) -> Ints:
+    """By node, its place. Those that nearly belong to the group before or after stand at that end of their own."""
+    keys = uniforms(seed, np.arange(graph.nodes)) * 2 - 1
+    if groups.k > 1:
+        targets, gains = groups.moves(graph)
+        sides = targets - groups.labels
+        keys = np.where(np.abs(sides) == 1, sides * (1 + 1 / (1 + np.abs(gains))), keys)
+    return np.argsort(np.lexsort((keys, groups.labels)))
+
+
+def _foreseen_energy(groups: Tally, k: int) -> float:
+    """Of k classes, if all members of a group link alike."""
+    cuts, bounds = -(-np.arange(k + 1) * groups.sizes.sum() // k), np.append(0, np.cumsum(groups.sizes))
+    shared = np.diff(cuts[:, None].clip(bounds[:-1], bounds[1:]), axis=0) / np.sqrt(np.diff(cuts))[:, None]
+    weighted = groups.densities @ (overlaps := shared.T @ shared)
+    return float(np.float32((weighted * (overlaps @ groups.densities)).sum()))
+
+
+def class_counts(groups: Tally, most: int) -> Iterator[int]:
+    """About twice as many each time: the number whose cuts come nearest to the borders of the groups."""
+    for least in (2**power for power in range(1, most.bit_length())):
+        tried = np.unique(np.linspace(least, min(2 * least - 1, most), _TRIED).astype(int)).tolist()
+        yield max(tried, key=lambda k: _foreseen_energy(groups, k))
+
+
+def _swapped(tally: Tally, targets: Ints, gains: Floats, margin: float) -> Ints:
+    """Those that would go from a to b meet those that would go from b to a, the keenest first."""
+    ways = tally.labels.astype(np.int64) * tally.k + targets
+    order = np.lexsort((-gains, ways))
+    starts = np.searchsorted(ways[order], np.arange(tally.k**2 + 1))
+    back = (targets.astype(np.int64) * tally.k + tally.labels)[order]
+    places = starts[back] + np.arange(len(order)) - starts[ways[order]]
+    nodes, partners = order[places < starts[back + 1]], order[places[places < starts[back + 1]]]
+    nodes, labels = nodes[gains[nodes] + gains[partners] > margin], tally.labels.copy()
+    labels[nodes] = targets[nodes]
+    return labels
+
+
+def cut(graph: ShardedGraph, line: Ints, k: int, variance: float) -> Tally:
+    """A swap must gain more than the best of k classes would by chance, with that `variance` of a pair's weight."""
+    tally = Tally.of(graph, line * k // graph.nodes)
+    for _ in range(_SWAP_SWEEPS):
+        labels = _swapped(tally, *tally.moves(graph), 8 * variance * np.log(2 * k) + 1e-9)
+        if np.array_equal(labels, tally.labels) or (swapped := Tally.of(graph, labels)).energy <= tally.energy:
+            break
+        tally = swapped
+    return tally

@@ -1,0 +1,1 @@
+"""The sweeps of the regularity method, as functions of arrays."""

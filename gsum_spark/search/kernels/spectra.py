@@ -1,0 +1,41 @@
+"""Distances between rising spectra of different lengths."""
+
+import numpy as np
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.compiled import inner, kernel
+
+
+@inner
+def _paper(short: Floats, long: Floats) -> float:
+    """Equation 4 of Fiorucci et al.: the mean gap to the head and the tail of the longer, at the best split."""
+    shift, total = len(long) - len(short), 0.0
+    for at in range(len(short)):
+        total += abs(short[at] - long[at + shift])
+    least, head, tail = total, 0.0, total
+    for at in range(len(short)):
+        head, tail = head + abs(short[at] - long[at]), tail - abs(short[at] - long[at + shift])
+        least = min(least, head + max(tail, 0.0))
+    return least / len(short) if len(short) else 2.0 * (len(long) > 0)
+
+
+@inner
+def _blow_up(short: Floats, long: Floats) -> float:
+    """The Euclidean distance once both are padded with ones, so that those below 1 meet, and those above."""
+    total = 0.0
+    for at in range(len(long)):
+        low, high = (short[at], short[len(short) - 1 - at]) if at < len(short) else (1.0, 1.0)
+        total += (min(low, 1.0) - min(long[at], 1.0)) ** 2 + (max(high, 1.0) - max(long[len(long) - 1 - at], 1.0)) ** 2
+    return float(np.sqrt(total))
+
+
+@kernel
+def distances(query: Floats, values: Floats, starts: Ints, paper: bool) -> Floats:
+    """From one spectrum to each run of `values`."""
+    found = np.empty(len(starts) - 1)
+    for graph in range(len(found)):
+        short, long = query, values[starts[graph] : starts[graph + 1]]
+        if len(short) > len(long):
+            short, long = long, short
+        found[graph] = _paper(short, long) if paper else _blow_up(short, long)
+    return found

@@ -1,0 +1,69 @@
+"""Spectral search: each shard keeps its nearest graphs for every query, and those are merged."""
+
+from contextlib import ExitStack
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.arrays import Floats, Ints
+from gsum_spark.errors import InputError
+from gsum_spark.execution.pieces import Shared
+from gsum_spark.graph.kernels.packing import offsets_of
+from gsum_spark.graph.members import Database, flat, gathered
+from gsum_spark.search.answers import Found, ranks
+from gsum_spark.search.kernels.spectra import distances
+from gsum_spark.search.options import Spectral
+from gsum_spark.search.shelf import Shelf
+
+_MOST_VALUES = 20_000_000
+_COLUMNS = {"blow-up": "blow_up_spectrum", "paper": "reduced_spectrum"}
+_ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string(), "distance": pa.float64(), "rank": pa.int32()})
+
+
+def _spectra(rows: pa.Table, column: str) -> tuple[Floats, Ints]:
+    return np.array(flat(rows, column)), offsets_of(pc.list_value_length(rows[column]).to_numpy())
+
+
+def query_spectra(queries: Database, options: Spectral) -> tuple[pa.Array, tuple[Floats, Ints]]:
+    """Their ids in order, and their spectra."""
+    column = _COLUMNS[options.distance]
+    if (size := queries.graphs + sum(queries.tables.map(lambda rows: len(flat(rows, column))).gather())) > _MOST_VALUES:
+        raise InputError(f"The queries have {size:,} eigenvalues, and one search takes {_MOST_VALUES:,}. Split them.")
+    names, rows = gathered(queries, ["graph", column])
+    return names, _spectra(rows, column)
+
+
+def _score_shard(
+    queries: Shared[tuple[Floats, Ints]], options: Spectral, integer_ids: bool, rows: pa.Table
+) -> tuple[pa.Table, int]:
+    rows = rows.take(pc.sort_indices(rows["graph"].cast(pa.int64()) if integer_ids else rows["graph"]))
+    (values, starts), own = queries.value, _spectra(rows, _COLUMNS[options.distance])
+    most = min(options.top, len(rows))
+    nearest, found = np.empty((len(starts) - 1, most), int), np.empty((len(starts) - 1, most))
+    for query in range(len(nearest) if most else 0):
+        far = np.round(distances(values[starts[query] : starts[query + 1]], *own, options.distance == "paper"), 7)
+        near = np.flatnonzero(far <= np.partition(far, most - 1)[most - 1])
+        nearest[query] = near[np.argsort(far[near], kind="stable")[:most]]
+        found[query] = far[nearest[query]]
+    asked = np.repeat(np.arange(len(nearest)), most)
+    return pa.table([asked, rows["graph"].take(nearest.ravel()), found.ravel(), 0 * asked], schema=_ANSWERS), len(rows)
+
+
+def _ranked(top: int, answers: pa.Table) -> pa.Table:
+    places = ranks(answers["query"].to_numpy()) + 1
+    return answers.set_column(3, "rank", pa.array(places, pa.int32())).filter(places <= top)
+
+
+def search_spectra(
+    shelf: Shelf, queries: tuple[Floats, Ints], options: Spectral, integer_ids: bool, kept: ExitStack
+) -> Found:
+    column = _COLUMNS[options.distance]
+    shared = kept.enter_context(shelf.backend.pieces([]).share(queries, lasting=True))
+    scored = shelf.scan(shelf.entries, ["graph", column], partial(_score_shard, shared, options, integer_ids))
+    kept.enter_context(scored.cached())
+    rows, graphs = map(sum, zip(*scored.map(lambda shard: (len(shard[0]), shard[1])).gather(), strict=True))
+    shelf.require_all(shelf.entries, graphs)
+    facts, order = {"shards_read": len(shelf.entries)}, [("distance", "ascending")]
+    return Found(scored.map(lambda shard: shard[0]), _ANSWERS, rows, order, facts, partial(_ranked, options.top))
