@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 from gsum_spark.database.opening import open_database
-from gsum_spark.database.options import DatabaseOptions
+from gsum_spark.database.options import APPENDING, DatabaseOptions
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.folder import Manifest, folder_output
@@ -74,7 +74,7 @@ class Index:
 
     def _read(self, name: str, given: Any, options: DatabaseOptions, kept: ExitStack) -> Database:
         """As the index's own graphs were read."""
-        recalled = self._manifest["options"]
+        recalled = self._manifest["options"] | {APPENDING: name == "database"}
         with stage(name, {}):
             if self._manifest["for"] == EDIT:
                 return kept.enter_context(open_database(given, options, self._shelf.backend, recalled))
@@ -157,6 +157,8 @@ def build_index(
     label: Column | None = None,
     edge_label: Column | None = None,
     weight: Column | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
     shard_edges: int | None = None,
     seed: int = 0,
 ) -> Index:
@@ -176,6 +178,8 @@ def build_index(
         label: The attribute, or the column of `nodes`, that labels a node.
         edge_label: The attribute or column that labels an edge.
         weight: For spectral search, the attribute or column of weights.
+        header: Whether the first row of text names the columns.
+        separator: What separates the fields of text: a character, "tab" or "blanks".
         shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
         seed: Of the sample that GBDA is fitted to, or of the summaries.
 
@@ -183,7 +187,7 @@ def build_index(
         InputError: If the input is missing, empty or faulty, or has an id twice.
     """
     require_buildable(purpose, summarizer, seed, shard_edges)
-    options = DatabaseOptions(format, id, src, dst, nodes, label, edge_label, weight)
+    options = DatabaseOptions(format, id, src, dst, nodes, label, edge_label, weight, header, separator)
     recipe = Recipe(summarizer, int(seed), shard_edges and int(shard_edges))
     with cached_index(database, options, purpose, recipe, spark or getattr(database, "sparkSession", None)) as index:
         return index

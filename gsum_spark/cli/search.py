@@ -50,6 +50,10 @@ class DatabaseFlags:
     """The attribute or column that labels an edge."""
     weight: Col = None
     """For spectral search, the attribute or column of weights."""
+    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
+    """Whether the first row of text names the columns."""
+    separator: str | None = None
+    """What separates the fields of text: a character, tab or blanks."""
 
 
 @Parameter(name="*", group=Group("Spectral", sort_key=1))

@@ -1,5 +1,6 @@
 """Graphs whose nodes and edges carry named attributes, one of which is their label."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -26,7 +27,7 @@ class Item(NamedTuple):
 
 
 def _text(value: Any) -> str | None:
-    if value is None or value != value:
+    if value is None or (isinstance(value, float) and math.isnan(value)) or type(value).__name__ == "NAType":
         return None
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
@@ -36,8 +37,8 @@ def _labels(source: str, items: Sequence[Item], kind: str, wanted: object) -> tu
     present, flag = sorted({str(name) for item in items for name in item.attributes}), "--edge-label"
     flag = flag if kind == "edge" else "--label"
     listed = ", ".join(map(repr, present[:20])).replace("{", "{{").replace("}", "}}")
-    if wanted is not None and items and str(wanted) not in present:
-        raise InputError(f"{source} has no {kind} attribute {wanted!r} for {flag}. It has {listed or 'none'}.")
+    if wanted is not None and present and str(wanted) not in present:
+        raise InputError(f"{source} has no {kind} attribute {wanted!r} for {flag}. It has {listed}.")
     name = next((name for name in _USUAL[kind] if name in present), None) if wanted is None else str(wanted)
     remarks = {}
     if wanted is None and present not in ([], ["label"]):

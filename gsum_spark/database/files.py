@@ -19,13 +19,15 @@ from gsum_spark.execution.backend import Backend, backend_of
 from gsum_spark.execution.local import unzipped
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
+from gsum_spark.progress import notice
 
+_WITH_HEADER, _WITHOUT_HEADER = "Files whose first row is a header: {}.", "Files without a header: {}."
 Contents = list[tuple[str, bytes]]
 
 
 def is_blank(content: bytes) -> bool:
     """Whether an edge list has nothing but comments."""
-    return not re.search(rb"(?m)^[ \t]*[^#%\s]", content)
+    return not re.search(rb"(?m)^[ \t]*([^#%\s]|[#%]+[^#%!\s])", content)
 
 
 def require_small(files: list[File]) -> None:
@@ -33,6 +35,14 @@ def require_small(files: list[File]) -> None:
         raise InputError(
             f"{large[0]} is over 2 GiB, the most for a file of one graph. Split it into a folder of parts."
         )
+
+
+def tell_headers(name: str, remarks: Counter[str]) -> None:
+    """A first row that is taken amiss is an edge lost, or one made up."""
+    if remarks[_WITH_HEADER] and remarks[_WITHOUT_HEADER]:
+        notice(f"{name}: Only some files seem to have a header. If all are alike, say --header or --no-header.")
+    else:
+        del remarks[_WITHOUT_HEADER]
 
 
 def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.Table, Counter[str]]:
@@ -46,11 +56,15 @@ def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.
         copy.write_bytes(content)
         try:
             source = tables.open_table(str(copy), backend_of(None), options)
+            if tables.graph_column(source, options) is not None:
+                raise InputError(f"{path} has a column of graphs, unlike the edge lists beside it. Move it away.")
             roles = tables.edge_roles(source, options, None)
             with source.read(list(roles.values()), partial(tables.convert, list(roles), name), len) as (batches, _):
                 parts += batches.gather()
         except InputError as error:
             raise InputError(str(error).replace(str(copy), path)) from None
+    if source.layout():
+        remarks[_WITH_HEADER if source.header else _WITHOUT_HEADER] = 1
     if told := tables.left_out(source, roles):
         remarks[told.replace("{", "{{").replace("}", "}}")] = 1
     rows = pa.concat_tables(parts)
@@ -79,7 +93,7 @@ def read_files(
     if format == "gxl" or len({graph_path(file.path) for file in files}) == len(files):
         return backend.scan_files(files, partial(_whole, format, options))
     parts = backend.scan_files(files, partial(_parts, options))
-    kept.enter_context(parts.cached())
+    kept.enter_context(parts.cached(on_disk=True))
     surveys = parts.map(lambda part: (len(part[0]), part[1])).gather()
     remarks = Members.joined([]).remarked(sum((remarks for _, remarks in surveys), Counter()))
     members = gather_rows(name, parts.map(lambda part: part[0]), sum(rows for rows, _ in surveys))

@@ -25,6 +25,10 @@ class _Reader:
         return InputError(f"{self._path}: line {self._parser.CurrentLineNumber} {problem}")
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
+        if not self._open and tag != "gxl":
+            raise self._refuse(
+                f"opens with <{tag}>, so it is no GXL. Move the file away, or name the others with a glob."
+            )
         if tag == "rel" or (tag == "graph" and "graph" in self._open):
             raise self._refuse("has a hyperedge or a graph inside a graph. Graphs must be simple.")
         if tag == "graph":
@@ -61,6 +65,10 @@ class _Reader:
             parser.Parse(content, True)
         except expat.ExpatError as error:
             raise self._refuse(f"is not sound XML ({expat.ErrorString(error.code)}). Mend or remove it.") from None
+        except InputError:
+            raise
+        except (ValueError, LookupError):
+            raise self._refuse("names an encoding that gsum cannot read. Save the file as UTF-8.") from None
         if not self.names:
             raise InputError(f"{self._path} holds no <graph>. Remove it, or name the GXL files with a glob.")
 

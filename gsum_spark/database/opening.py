@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gsum_spark.database import attributed, gxl, sdf, tables, tudataset, tve
-from gsum_spark.database.files import read_files
+from gsum_spark.database.files import read_files, tell_headers
 from gsum_spark.database.members import Members
 from gsum_spark.database.names import graph_name
-from gsum_spark.database.options import NETWORKX, DatabaseOptions
+from gsum_spark.database.options import APPENDING, BY_FILE, NETWORKX, DatabaseOptions
 from gsum_spark.database.records import read_records
 from gsum_spark.database.rows import gather_rows
 from gsum_spark.errors import InputError
@@ -28,6 +28,10 @@ from gsum_spark.reading.text import read_head
 
 _NO_GRAPHS = re.compile(r"(?i)/(readme|license|licence|copying)[^/]*$|\.(md|cxl|dtd|pdf|html?)$")
 _MARKS = {"gxl": (gxl.START, "gxl"), "sdf": (sdf.START, "sdf?|mol"), "tve": (tve.START, "lg|gspan")}
+_UNREAD = {
+    "SMILES": (rb'(?i)([^\n]*[,;\t"])?(canonical_|isomeric_)?smiles\b', "smi|smiles", "Convert it to SDF"),
+    "DOT": (rb"\s*(strict\s+)?(di)?graph\b[^\n,]*\{", "dot|gv", "Save it as an edge list"),
+}
 _BYTES_A_ROW = 10  # of edge lists, roughly
 
 
@@ -44,8 +48,12 @@ def _format_of(file: File, backend: Backend, options: DatabaseOptions) -> str:
     for format, (start, extension) in _MARKS.items():
         if re.match(start, head) or re.search(rf"(?i)\.({extension})(\.gz)?$", file.path):
             return format
-    if re.match(rb"\s*(v[ \t]+\S+[ \t]+\S+\s+){2,}e([ \t]+\S+){3}", head):
-        return "tve"  # whose reader will ask for the missing first line
+    for name, (start, extension, cure) in _UNREAD.items():
+        if re.match(start, head) or re.search(rf"(?i)\.({extension})(\.gz)?$", file.path):
+            raise InputError(f"{file.path} looks like {name}, which gsum cannot read. {cure}.")
+    kinds = Counter(line.split()[0] for line in head.splitlines() if len(line.split()) > 2)
+    if kinds[b"v"] and kinds[b"e"] and kinds[b"v"] + kinds[b"e"] > 0.7 * kinds.total():
+        return "tve"  # whose reader will name the line that is amiss
     if options.id is not None or options.nodes is not None:
         return "table"
     source = tables.open_table(file.path, backend, options)
@@ -68,6 +76,9 @@ def find_database(given: Any, backend: Backend, options: DatabaseOptions) -> Fou
         raise InputError(f"{name} holds a {manifest['kind']}, not graphs to read. Check the order of the arguments.")
     listed = storage.find(name, empty_too=True)
     files = [file for file in listed if file.size and (len(listed) == 1 or not _NO_GRAPHS.search(file.path))]
+    if isinstance(options.nodes, str):
+        apart = {file.path for file in backend.storage(options.nodes).find(options.nodes)}
+        files, listed = ([file for file in some if file.path not in apart] for some in (files, listed))
     if not files:
         raise InputError(f"There are no graphs in {name}: it is empty.")
     largest = max(files, key=lambda file: file.size)
@@ -79,31 +90,33 @@ def find_database(given: Any, backend: Backend, options: DatabaseOptions) -> Fou
         raise InputError(f"{name} cannot be read: {error}.") from error
     rows = sum(file.size for file in files) * len(head.text) / head.stored_bytes / _BYTES_A_ROW
     if format == "table":
-        rows = tables.open_table(name, backend, options).estimated_rows() if not backend.spark_version else rows
-    whole = format in ("table", "tudataset")
-    return Found(name, format, files, [] if whole else sorted(set(listed) - set(files)), rows)
+        rows = tables.open_table(name, backend, options, files).estimated_rows() if not backend.spark_version else rows
+    return Found(name, format, files, [] if format == "tudataset" else sorted(set(listed) - set(files)), rows)
 
 
 def _read(given: Any, found: Found, backend: Backend, options: DatabaseOptions, kept: ExitStack) -> Pieces[Members]:
     if found.format == NETWORKX:
         return backend.pieces([attributed.from_networkx(given, options)])
     if found.format == "table":
-        return gather_rows(*tables.table_rows(found.name if found.files else given, backend, options, kept))
+        rows = tables.table_rows(found.name if found.files else given, found.files, backend, options, kept)
+        return gather_rows(*rows, declared=options.nodes is not None)
     if found.format == "tudataset":
         return tudataset.read_tudataset(found.name, found.files, backend, kept)
-    if found.format in ("tve", "sdf"):
-        layout = tve.LAYOUT if found.format == "tve" else sdf.layout(None if options.id is None else str(options.id))
-        return read_records(backend, found.files, layout, kept)
     return read_files(found.name, found.format, found.files, backend, options, kept)
 
 
 def _checked(
-    given: Any, found: Found, backend: Backend, options: DatabaseOptions, kept: ExitStack
+    given: Any, found: Found, backend: Backend, options: DatabaseOptions, by_file: bool | None, kept: ExitStack
 ) -> tuple[Database, Counter[str]]:
+    stored = options.stored(found.format)
     with ExitStack() as scratch:
-        members = _read(given, found, backend, options, scratch)
-        kept.enter_context(members.cached())
-        database = Database.of(found.name, members.map(lambda part: part.table), options.stored(found.format))
+        if found.format in ("tve", "sdf"):
+            layout = tve.LAYOUT if found.format == "tve" else sdf.layout(stored.get("id"))
+            members, stored[BY_FILE] = read_records(backend, found.files, layout, by_file, scratch)
+        else:
+            members = _read(given, found, backend, options, scratch)
+        kept.enter_context(members.cached(on_disk=True))
+        database = Database.of(found.name, members.map(lambda part: part.table), stored)
     return database, sum(members.map(lambda part: part.remarks).gather(), Counter())
 
 
@@ -128,16 +141,18 @@ def open_database(
     found = find_database(given, backend, options)
     options.require_fit(found.name, found.format)
     options = options.recalling(recalled or {}, found.format)
+    alike = recalled if recalled and recalled.get(APPENDING) and recalled["format"] == found.format else {}
     tell_skipped(found)
     with ExitStack() as kept:
-        database, remarks = _checked(given, found, backend, options, kept)
-        if found.format == "sdf" and options.id is None and repeat_in(database):
+        database, remarks = _checked(given, found, backend, options, alike.get(BY_FILE), kept)
+        if found.format == "sdf" and options.id is None and not alike and repeat_in(database):
             notice(f"{found.name}: Titles repeat, so molecules are named by their positions. --id names a field.")
             kept.close()
-            database, remarks = _checked(given, found, backend, replace(options, id=sdf.BY_POSITION), kept)
+            database, remarks = _checked(given, found, backend, replace(options, id=sdf.BY_POSITION), None, kept)
         refuse_repeats(database)
         if found.format == "edges" and database.graphs == 1 and found.files:
             notice(f"{found.name} has no column 'graph', so it is one graph, {graph_name(found.files[0].path)!r}.")
+        tell_headers(found.name, remarks)
         for remark, count in sorted(remarks.items()):
             if labels_matter or "label" not in remark:
                 notice(f"{found.name}: {remark.format(f'{count:,}')}")

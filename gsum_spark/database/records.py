@@ -28,7 +28,7 @@ class Stretch(NamedTuple):
     path: str
     lines_before: int
     marks_before: int
-    alone: bool  # whether this is one of several files that each hold one record
+    alone: bool  # whether the file holds one record, and names it
 
     def numbers(self, rows: Ints) -> Ints:
         return rows + self.lines_before + 1
@@ -63,11 +63,11 @@ def _survey(layout: Layout, batch: tuple[Place, pa.Array]) -> _Survey:
     return _Survey(batch[0], len(batch[1]), len(marks), int(marks[0]) + layout.ends if len(marks) else None)
 
 
-def _routes(surveys: list[_Survey], paths: dict[int, str], ends: bool) -> dict[Place, _Route]:
+def _routes(surveys: list[_Survey], paths: dict[int, str], ends: bool, by_file: bool | None) -> dict[Place, _Route]:
     in_file = Counter[int]()
     for survey in surveys:
         in_file[survey.place.file] += survey.marks
-    alone = len(in_file) > 1 and max(in_file.values()) <= 1
+    alone = max(in_file.values(), default=0) <= 1 and (len(in_file) > 1 if by_file is None else by_file)
     routes, total, file = dict[Place, _Route](), 0, None
     for survey in sorted(surveys, key=lambda survey: (paths[survey.place.file], survey.place)):
         if survey.place.file != file:
@@ -102,11 +102,17 @@ def _parse(layout: Layout, _task: int, parcels: list[Parcel]) -> Members:
     return Members.joined(parts)
 
 
-def read_records(backend: Backend, files: list[File], layout: Layout, kept: ExitStack) -> Pieces[Members]:
-    """The shuffle also spreads the parsing of a gzip file, which only one task can read."""
+def read_records(
+    backend: Backend, files: list[File], layout: Layout, by_file: bool | None, kept: ExitStack
+) -> tuple[Pieces[Members], bool]:
+    """The graphs, and whether their files name them. By default, several files that each hold one graph do.
+
+    The shuffle also spreads the parsing of a gzip file, which only one task can read.
+    """
     batches = scan_text(backend, files, lambda place, lines: (place, lines))
-    kept.enter_context(batches.cached())
+    kept.enter_context(batches.cached(on_disk=True))
     surveys = batches.map(partial(_survey, layout)).gather()
-    routes = _routes(surveys, backend.paths_of(files, {survey.place.file for survey in surveys}), layout.ends)
+    routes = _routes(surveys, backend.paths_of(files, {survey.place.file for survey in surveys}), layout.ends, by_file)
     tasks = 1 + max((route.own[0] for route in routes.values()), default=0)
-    return batches.regroup(lambda batch: _route(routes[batch[0]], *batch), tasks, partial(_parse, layout))
+    members = batches.regroup(lambda batch: _route(routes[batch[0]], *batch), tasks, partial(_parse, layout))
+    return members, any(route.own[1].alone for route in routes.values())

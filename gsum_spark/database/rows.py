@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gsum_spark.arrays import Ints
 from gsum_spark.database.members import Edges, Listing, Members, Nodes, assemble
+from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_ROWS
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.graph.members import by_name, coded
@@ -14,6 +16,7 @@ from gsum_spark.reading.fields import flags
 
 # A row with one end is a node, and a row with none is a graph that may be empty.
 _TEXTS = ("graph", "src", "dst", "label", "src_label", "dst_label")
+_LISTED = -1
 
 
 def rows_of(columns: dict[str, pa.Array], lines: Ints | None = None) -> pa.Table:
@@ -22,11 +25,29 @@ def rows_of(columns: dict[str, pa.Array], lines: Ints | None = None) -> pa.Table
     return pa.table(texts | {"line": np.zeros(count, np.int64) if lines is None else lines})
 
 
-def assemble_rows(source: str, parts: list[pa.Table]) -> Members:
+def as_listed(rows: pa.Table) -> pa.Table:
+    """Rows of a table of nodes, told from others by their line."""
+    return rows.set_column(len(_TEXTS), "line", pa.repeat(_LISTED, len(rows)))
+
+
+def _require_listed(source: str, table: pa.Table) -> None:
+    listed = table.filter(pc.equal(table["line"], _LISTED)).select(["graph", "src"])
+    for end in ("src", "dst"):
+        used = table.select(["graph", end]).drop_null().rename_columns(["graph", "src"])
+        if len(unknown := used.join(listed, ["graph", "src"], join_type="left anti")):
+            graph, node = unknown.sort_by([("graph", "ascending"), ("src", "ascending")])[:1].to_pylist()[0].values()
+            raise InputError(
+                f"{source}: graph {graph!r} has an edge at the node {node!r}, which --nodes does not list."
+            )
+
+
+def assemble_rows(source: str, parts: list[pa.Table], declared: bool = False) -> Members:
     if not parts:
         return Members.joined([])
     table = pa.concat_tables(parts)
-    (names, graphs), lines = coded(table["graph"]), table["line"].to_numpy()
+    if declared:
+        _require_listed(source, table)
+    (names, graphs), lines = coded(table["graph"]), table["line"].to_numpy().clip(min=0)
     has = {name: flags(table[name].is_valid()) for name in _TEXTS}
     linked = has["src"] & has["dst"]
 
@@ -40,7 +61,7 @@ def assemble_rows(source: str, parts: list[pa.Table]) -> Members:
     return assemble(Listing(source, names, np.zeros(len(names), int), nodes, edges, declared=False))
 
 
-def gather_rows(source: str, tables: Pieces[pa.Table], rows: int) -> Pieces[Members]:
+def gather_rows(source: str, tables: Pieces[pa.Table], rows: int, declared: bool = False) -> Pieces[Members]:
     """Bring the rows of each graph to one task."""
     tasks = rows // BATCH_ROWS + 1
-    return tables.regroup(partial(by_name, tasks), tasks, lambda _, parts: assemble_rows(source, parts))
+    return tables.regroup(partial(by_name, tasks), tasks, lambda _, parts: assemble_rows(source, parts, declared))

@@ -114,8 +114,9 @@ def _parse(field: str | None, stretch: Stretch, lines: pa.Array) -> Members:
     closings = np.append(np.flatnonzero(matches(lines, "^M +END")), len(lines))
     closed = closings[np.searchsorted(closings, counts)]
     refuse(starts, closed >= ends, "begins a molecule without `M  END`: it is cut short. Mend or remove the record.")
-    extra = np.flatnonzero(matches(lines, f"{_COUNTS}.*V[23]000 *$"))
-    refuse(extra, ~np.isin(extra, counts), "counts the atoms of a molecule with no `$$$$` before it. Add that line.")
+    refuse(
+        closings[:-1], ~np.isin(closings[:-1], closed), "ends a molecule that has no `$$$$` before it. Add that line."
+    )
 
     names, newer = _names(stretch, lines, field, all_starts, all_ends, filled), matches(lines.take(counts), "V3000")
     parts = []

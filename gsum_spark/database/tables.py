@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.database.rows import rows_of
+from gsum_spark.database.rows import as_listed, rows_of
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.storage import File
 from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.progress import notice
 from gsum_spark.reading.batches import text_column
 from gsum_spark.reading.columns import describe, find_column, without_index
 from gsum_spark.reading.dialect import Hints
-from gsum_spark.reading.fields import flags
+from gsum_spark.reading.fields import flags, matches
 from gsum_spark.reading.formats import open_source
 from gsum_spark.reading.options import Column
 from gsum_spark.reading.source import BadRow, Source
@@ -43,9 +46,12 @@ def _find(source: Source, given: Column | None, flag: str, usual: Sequence[str])
     return next((names.index(name) for name in usual if name in names), None)
 
 
-def open_table(given: str | DataFrame, backend: Backend, options: DatabaseOptions) -> Source:
+def open_table(
+    given: str | DataFrame, backend: Backend, options: DatabaseOptions, files: list[File] | None = None
+) -> Source:
     named = (options.id, options.src, options.dst, options.label, options.edge_label, options.weight, *_USUAL["graph"])
-    return open_source(given, backend, Hints(columns=tuple(name for name in named if name is not None)))
+    hints = Hints(2, tuple(name for name in named if name is not None), options.header, options.separator)
+    return open_source(given, backend, replace(hints, marked_rows=True), files=files)
 
 
 def graph_column(source: Source, options: DatabaseOptions) -> int | None:
@@ -96,6 +102,12 @@ def left_out(source: Source, roles: dict[str, int]) -> str:
     return f"Left out: column {describe(source, others)}. {hint}." if others else ""
 
 
+def _without_decimals(targets: pa.Array, sources: pa.Array) -> pa.Array:
+    """pandas writes a column of integers that has gaps as 2.0, 3.0, beside the same nodes as 2, 3."""
+    whole = matches(targets.drop_null(), r"^-?[0-9]+\.0$").all() and not matches(sources, r"\.").any()
+    return pc.utf8_slice_codeunits(targets, 0, -2) if whole else targets
+
+
 def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.Table:
     """A batch of a table, or of the edge list of the graph with that `name`."""
     texts = {
@@ -105,6 +117,8 @@ def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.T
     texts.setdefault("graph", pa.repeat(name, len(columns[0])))
     if texts["graph"].null_count:
         raise BadRow(int(flags(texts["graph"].is_null()).argmax()), "names no graph. Fill it in, or remove the row.")
+    if "dst" in texts and texts["dst"].null_count:
+        texts["dst"] = _without_decimals(texts["dst"], texts["src"])
     no_source = flags(texts["src"].is_null())
     if "dst" in texts and (bad := no_source & flags(texts["dst"].is_valid())).any():
         raise BadRow(int(bad.argmax()), "has no source. Fill it in, or remove the row.")
@@ -118,7 +132,7 @@ def lone_nodes(rows: pa.Table) -> dict[str, int]:
 
 
 def table_rows(
-    given: str | DataFrame, backend: Backend, options: DatabaseOptions, kept: ExitStack
+    given: str | DataFrame, files: list[File], backend: Backend, options: DatabaseOptions, kept: ExitStack
 ) -> tuple[str, Pieces[pa.Table], int]:
     """The table's name, its rows as `rows_of` has them, and their count."""
 
@@ -136,10 +150,11 @@ def table_rows(
 
     if options.label is not None and options.nodes is None:
         raise InputError("--label names a column of the table of nodes. Give that with --nodes, or use --edge-label.")
-    source = open_table(given, backend, options)
+    source = open_table(given, backend, options, files)
     batches, rows = read(source, edge_roles(source, options, _needed_graph_column(source, options)))
     if options.nodes is not None:
         listed = open_table(options.nodes, backend, options)
         nodes, more = read(listed, _node_roles(listed, options))
+        nodes = nodes.map(as_listed)
         batches, rows = batches.chain(nodes), rows + more
     return source.name, batches, rows

@@ -41,7 +41,7 @@ class _Lines(NamedTuple):
 
 
 def is_tudataset(files: list[File]) -> bool:
-    return any((found := _PART.fullmatch(file.path)) and found[2] in ("A", "graph_indicator") for file in files)
+    return any((found := _PART.fullmatch(file.path)) and found[2] == "graph_indicator" for file in files)
 
 
 def _parts(name: str, files: list[File]) -> dict[str, File]:
@@ -57,7 +57,7 @@ def _parts(name: str, files: list[File]) -> dict[str, File]:
 def _lines(backend: Backend, part: str, file: File, kept: ExitStack) -> tuple[Pieces[_Lines], int]:
     """A file's checked lines, `BATCH_ROWS` to a piece, and their count. Empty lines at its end do not count."""
     batches = scan_text(backend, [file], lambda place, lines: (place, pc.ascii_trim_whitespace(as_text(lines))))
-    kept.enter_context(batches.cached())
+    kept.enter_context(batches.cached(on_disk=True))
 
     def survey(batch: tuple[Place, pa.Array]) -> tuple[Place, int, int]:
         return batch[0], len(batch[1]), int(np.flatnonzero(matches(batch[1], "^[^$]")).max(initial=-1)) + 1

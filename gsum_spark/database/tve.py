@@ -16,8 +16,8 @@ _TITLE = r"^t\s*#\s*(.*?)(?:\s+\*\s+\d+)?$|^t\s+(\S+).*$|^t$"  # gSpan adds `* s
 
 
 def _parse(stretch: Stretch, lines: pa.Array) -> Members:
-    lines = pc.ascii_trim_whitespace(pc.if_else(matches(lines, r"^[ \t]*[#%]"), "", lines))
-    require_utf8(lines)
+    lines = pc.ascii_trim_whitespace(pc.if_else(matches(lines, r"^[ \t]*([#%]|x[ :])"), "", lines))
+    require_utf8(lines)  # comments are gone, and gSpan's `x` lines, which say where a pattern was found
     words = pc.ascii_split_whitespace(lines)
     starts, widths = words.offsets.to_numpy()[:-1], np.diff(words.offsets.to_numpy())
 
@@ -51,4 +51,5 @@ def _parse(stretch: Stretch, lines: pa.Array) -> Members:
     return assemble(listing).remarked({"A label is one word. Lines whose further words were left out: {}.": longer})
 
 
-LAYOUT = Layout(r"^[ \t]*t([ \t]|$)", False, _parse)
+# Any `t` line but gSpan's closing `t # -1`.
+LAYOUT = Layout(r"^[ \t]*t([ \t]+[^# \t]|[ \t]+#[ \t]*([^- \t]|-[^1]|-1[^ \t]))", False, _parse)

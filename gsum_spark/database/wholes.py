@@ -53,7 +53,9 @@ class Work(NamedTuple):
         src, dst, weight = self.options.src, self.options.dst, self.options.weight
         if isinstance(given, PiecesSource):
             src, dst, weight = None, None, None if weight is None else "weight"
-        reading = ReadOptions(directed=False, src=src, dst=dst, weight=weight, shard_edges=self.shard_edges)
+        reading = ReadOptions(
+            False, None, src, dst, weight, None, self.options.header, self.options.separator, self.shard_edges
+        )
         with open_graph(given, reading, backend) as graph:
             return {"graph": name, "origin": origin, **self.function(graph if graph.sharded.edges else None)}
 
@@ -132,9 +134,13 @@ def _named(name: str, rows: pa.Table) -> pa.Table:
     return _edges_of(rows.filter(pc.equal(rows["graph"], name)))
 
 
-def _from_table(given: Any, work: Work, backend: Backend, kept: ExitStack) -> Pieces[list[Row]]:
+def _from_table(given: Any, found: Found, work: Work, backend: Backend, kept: ExitStack) -> Pieces[list[Row]]:
     origin, batches, rows = tables.table_rows(
-        given, backend, replace(work.options, edge_label=work.options.weight), kept
+        found.name if found.files else given,
+        found.files,
+        backend,
+        replace(work.options, edge_label=work.options.weight),
+        kept,
     )
 
     def census(_task: int, parts: list[pa.Table]) -> tuple[int, list[str]]:
@@ -198,9 +204,10 @@ def _from_members(given: Any, work: Work, backend: Backend, kept: ExitStack) -> 
 def each_graph(given: Any, found: Found, work: Work, backend: Backend, kept: ExitStack) -> Pieces[list[Row]]:
     """The work's rows, each with its `graph` and `origin`. What they are made from stays cached in `kept`."""
     work.options.require_fit(found.name, found.format)
-    if found.format == "edges":
+    if found.format in ("edges", "table"):
         tell_skipped(found)
+    if found.format == "edges":
         return _from_files(found, work, backend)
     if found.format == "table":
-        return _from_table(found.name if found.files else given, work, backend, kept)
+        return _from_table(given, found, work, backend, kept)
     return _from_members(given, work, backend, kept)

@@ -60,7 +60,7 @@ def _line_batches(path: str) -> Iterator[pa.Array]:
 
 
 def _parquet_batches(path: str, columns: list[str]) -> Iterator[pa.Table]:
-    with _reading(path), pq.ParquetFile(path) as file:
+    with _reading(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
         if missing := [name for name in columns if name not in file.schema_arrow.names]:
             raise InputError(f"{path} has no column {missing[0]!r}, unlike the files beside it. Read them apart.")
         for batch in file.iter_batches(BATCH_ROWS, columns=columns):
@@ -131,4 +131,5 @@ class LocalBackend(Backend):
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
         Path(folder).mkdir(parents=True)
         for number, table in enumerate(tables.stream()):
-            pq.write_table(table.cast(schema), f"{folder}/part-{number:05}.parquet", compression="zstd")
+            path = f"{folder}/part-{number:05}.parquet"
+            pq.write_table(table.cast(schema), path, compression="zstd", write_page_checksum=True)

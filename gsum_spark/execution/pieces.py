@@ -65,8 +65,12 @@ class Pieces(ABC, Generic[T]):
         """Every piece in order, with one task's worth on the driver at a time."""
 
     @abstractmethod
-    def cached(self) -> AbstractContextManager[object]:
-        """Keep the pieces computed while the context lasts. Contexts may nest."""
+    def cached(self, *, on_disk: bool = False) -> AbstractContextManager[object]:
+        """Keep the pieces computed while the context lasts. Contexts may nest.
+
+        `on_disk` spares Spark's heap what is read only a few times. It also suits many large pieces in one task,
+        whose memory Spark counts only after every sixteenth.
+        """
 
     @abstractmethod
     def share(self, value: U, *, lasting: bool = False) -> AbstractContextManager[Shared[U]]:
@@ -147,7 +151,7 @@ class LocalPieces(Pieces[T]):
     def stream(self) -> Iterator[T]:
         return iter(self._values)
 
-    def cached(self) -> AbstractContextManager[object]:
+    def cached(self, *, on_disk: bool = False) -> AbstractContextManager[object]:
         return nullcontext()
 
     def share(self, value: U, *, lasting: bool = False) -> AbstractContextManager[Shared[U]]:

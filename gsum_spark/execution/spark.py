@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 from urllib.parse import unquote
 
 import numpy as np
@@ -29,11 +29,12 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_VERIFY = "parquet.page.verify-checksum.enabled"
 _ENDS_EARLY = re.compile(r"Unexpected end of input stream")
 _DAMAGED = re.compile(
     r"not a gzip file|stored gzip size|gzip stream CRC|ZipException|invalid (distance|code|block|stored|literal|bit)"
     r"|is not a Parquet file|CANNOT_READ_FILE_FOOTER|Could not read footer|ParquetDecodingException"
-    r"|can not read class org.apache.parquet"
+    r"|can not read class org.apache.parquet|could not verify (dictionary )?page integrity|ChecksumException"
 )
 _OTHER_TYPES = re.compile(r"PARQUET_COLUMN_DATA_TYPE_MISMATCH|Parquet column cannot be converted")
 
@@ -60,6 +61,8 @@ def _literal_paths(files: list[File]) -> list[str]:
     """Paths as Spark must get them: it takes each for a glob."""
     if hidden := [file.path for file in files if is_marker(file.path.rpartition("/")[2])]:
         raise InputError(f"Spark skips files whose names start with _ or a dot. Rename {hidden[0]}.")
+    if odd := [file.path for file in files if file.path.startswith("/") and ":" in file.path.rpartition("/")[2]]:
+        raise InputError(f"Spark cannot read a local file with a colon in its name. Rename {odd[0]}.")
     return [re.sub(r"([\\*?\[\]{}])", r"\\\1", _uri(file.path)) for file in files]
 
 
@@ -105,11 +108,29 @@ def _placed_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Place, 
         yield place, pa.Table.from_batches(held)
 
 
+class _Compressed(NamedTuple):
+    content: bytes
+    size: int
+
+
+def _frozen(piece: object) -> bytes:
+    """A large piece is compressed: on its way from a DataFrame to an RDD, the JVM holds it some eight times."""
+    plain = pickle.dumps(piece, pickle.HIGHEST_PROTOCOL)
+    if len(plain) <= BATCH_BYTES // 2:
+        return plain
+    return pickle.dumps(_Compressed(pa.compress(plain, "zstd", asbytes=True), len(plain)), pickle.HIGHEST_PROTOCOL)
+
+
+def _thawed(frozen: bytes) -> Any:
+    piece = pickle.loads(frozen)
+    return pickle.loads(pa.decompress(*piece, "zstd")) if isinstance(piece, _Compressed) else piece
+
+
 def _parse_batches(
     parse: Callable[[Place, pa.Table], Any], names: list[str], batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     for place, table in _placed_batches(batches):
-        piece = pickle.dumps(parse(place, table.rename_columns(names)), pickle.HIGHEST_PROTOCOL)
+        piece = _frozen(parse(place, table.rename_columns(names)))
         yield pa.RecordBatch.from_arrays([pa.array([piece], pa.binary())], ["piece"])
 
 
@@ -152,7 +173,7 @@ class SparkBackend(Backend):
         chosen = (column.alias(f"c{number}") for number, column in enumerate([*columns.values(), *origin]))
         with own_python(self.spark), guard():
             parsed = frame.select(*chosen).mapInArrow(partial(_parse_batches, parse, list(columns)), "piece binary")
-            return SparkPieces(self.spark, parsed.rdd.map(lambda row: pickle.loads(row[0])), guard)
+            return SparkPieces(self.spark, parsed.rdd.map(lambda row: _thawed(row[0])), guard)
 
     def scan_lines(self, files: list[File], parse: Callable[[Place, pa.Array], T]) -> Pieces[T]:
         return self._scan(
@@ -165,7 +186,7 @@ class SparkBackend(Backend):
 
     def parquet_frame(self, files: list[File]) -> DataFrame:
         with _reading(files):
-            return self.spark.read.parquet(*_literal_paths(files))
+            return self.spark.read.option(_VERIFY, True).parquet(*_literal_paths(files))
 
     def parquet_columns(self, file: File) -> list[str]:
         return self.parquet_frame([file]).columns

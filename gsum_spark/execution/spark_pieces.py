@@ -112,12 +112,12 @@ class SparkPieces(Pieces[T]):
             yield from pieces
 
     @contextmanager
-    def cached(self) -> Iterator[None]:
+    def cached(self, *, on_disk: bool = False) -> Iterator[None]:
         if self.rdd.is_cached:
             yield
             return
         with own_python(self.spark):
-            self.rdd.persist(StorageLevel.MEMORY_AND_DISK)
+            self.rdd.persist(StorageLevel.DISK_ONLY if on_disk else StorageLevel.MEMORY_AND_DISK)
         try:
             yield
         finally:

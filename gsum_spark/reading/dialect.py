@@ -30,6 +30,7 @@ class Hints:
     header: bool | None = None
     separator: str | None = None
     ids_have_blanks: bool = False
+    marked_rows: bool = False  # under a header, a full row that starts with # is one, even among numbers
 
     @property
     def content(self) -> str:
@@ -46,7 +47,8 @@ class Dialect:
 
     def names_columns(self, row: Sequence[str]) -> bool:
         """Whether a file's first row is a header, though not this dialect's."""
-        return bool(self.header) and (usual_ends(row) is not None or len(set(row) & set(self.header)) > 1)
+        shared = set(row) & set(self.header)
+        return bool(self.header) and (usual_ends(row) is not None or len(shared) > 1 or "graph" in shared)
 
 
 def _integer_rows(fields: Fields, columns: int) -> np.ndarray:
@@ -125,4 +127,10 @@ def sniff(head: list[bytes], hints: Hints) -> Dialect | None:
         above = [line for line in above if _usual_names(re.split(r"[\s,;|]+", line.decode(errors="replace")), hints)]
     if has_header and (numeric or _usual_names(header, hints)):
         above.append(raw[int(np.argmin(marked))])
-    return Dialect(separator, len(header) or _usual_width(fields), header, numeric, tuple(above))
+    return Dialect(
+        separator,
+        len(header) or _usual_width(fields),
+        header,
+        numeric and not (hints.marked_rows and header),
+        tuple(above),
+    )

@@ -60,7 +60,13 @@ def _recognise(path: str, head: bytes) -> str:
     return next(name for name, known in FORMATS.items() if fits(known))
 
 
-def open_source(given: str | DataFrame | Source, backend: Backend, hints: Hints, format: str | None = None) -> Source:
+def open_source(
+    given: str | DataFrame | Source,
+    backend: Backend,
+    hints: Hints,
+    format: str | None = None,
+    files: list[File] | None = None,
+) -> Source:
     """A DataFrame, a file, a folder or a glob. The first file tells the format of all, unless it is named."""
     if isinstance(given, Source):
         return given
@@ -73,7 +79,7 @@ def open_source(given: str | DataFrame | Source, backend: Backend, hints: Hints,
         raise InputError(f"--format must be one of {', '.join(readable)}, not {format!r}.")
     storage = backend.storage(given)
     try:
-        files = storage.find(given)
+        files = files or storage.find(given)
         if not files:
             raise InputError(f"There are no {hints.content} in {given}: it is empty.")
         name = format or _recognise(files[0].path, read_head(storage, files[0]).text)
@@ -81,7 +87,7 @@ def open_source(given: str | DataFrame | Source, backend: Backend, hints: Hints,
         if opener is None:
             raise InputError(
                 f"{given} looks like {name}, which gsum cannot read. Save it as Parquet, or as UTF-8 text with an edge "
-                "a row (gzip is fine). If it is such text, add --format text."
+                "a row (gzip is fine). If it is such text, name its --format."
             )
         return opener(given, files, backend, hints)
     except OSError as error:

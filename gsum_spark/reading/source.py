@@ -75,7 +75,7 @@ class Source(ABC):
     ) -> Iterator[tuple[Pieces[T], list[U]]]:
         """The batches, cached while the context lasts, and a small `survey` of each. Refuses the first bad row."""
         batches = self.scan(columns, convert)
-        with batches.cached():
+        with batches.cached(on_disk=True):
             surveys = batches.map(lambda batch: batch.map(survey)).gather()
             for batch in sorted(surveys, key=lambda batch: batch.place):
                 if isinstance(batch.value, BadRow):

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gsum_spark.arrays import Floats, Ints
+from gsum_spark.graph.kernels.packing import offsets_of
+from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.hashing import uniforms
 from gsum_spark.regularity.tally import Tally
@@ -23,9 +25,16 @@ def line_of(graph: ShardedGraph, groups: Tally, seed: int) -> Ints:
     return np.argsort(np.lexsort((keys, groups.labels)))
 
 
+def _cuts(groups: Tally, k: int) -> Ints:
+    """The first place of each class, then the end. Cuts fall on all borders of groups where equal sizes allow it."""
+    counts = np.rint(groups.sizes * k / groups.sizes.sum()).astype(int).clip(min=1)
+    sizes = (np.repeat(groups.sizes, counts) + ranges(0 * counts, counts)) // np.repeat(counts, counts)
+    return offsets_of(sizes) if len(sizes) == k and np.ptp(sizes) <= 1 else np.arange(k + 1) * sizes.sum() // k
+
+
 def _foreseen_energy(groups: Tally, k: int) -> float:
     """Of k classes, if all members of a group link alike."""
-    cuts, bounds = -(-np.arange(k + 1) * groups.sizes.sum() // k), np.append(0, np.cumsum(groups.sizes))
+    cuts, bounds = _cuts(groups, k), offsets_of(groups.sizes)
     shared = np.diff(cuts[:, None].clip(bounds[:-1], bounds[1:]), axis=0) / np.sqrt(np.diff(cuts))[:, None]
     weighted = groups.densities @ (overlaps := shared.T @ shared)
     return float(np.float32((weighted * (overlaps @ groups.densities)).sum()))
@@ -51,9 +60,9 @@ def _swapped(tally: Tally, targets: Ints, gains: Floats, margin: float) -> Ints:
     return labels
 
 
-def cut(graph: ShardedGraph, line: Ints, k: int, variance: float) -> Tally:
+def cut(graph: ShardedGraph, groups: Tally, line: Ints, k: int, variance: float) -> Tally:
     """A swap must gain more than the best of k classes would by chance, with that `variance` of a pair's weight."""
-    tally = Tally.of(graph, line * k // graph.nodes)
+    tally = Tally.of(graph, np.repeat(np.arange(k), np.diff(_cuts(groups, k)))[line])
     for _ in range(_SWAP_SWEEPS):
         labels = _swapped(tally, *tally.moves(graph), 8 * variance * np.log(2 * k) + 1e-9)
         if np.array_equal(labels, tally.labels) or (swapped := Tally.of(graph, labels)).energy <= tally.energy:

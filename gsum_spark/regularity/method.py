@@ -46,7 +46,7 @@ def _refine(graph: ShardedGraph, groups: Tally, options: Regularity, seed: int) 
     line, tried = line_of(graph, groups, derive(seed, "line")), []
     for k in class_counts(groups, most_classes(options, graph.nodes)):
         status(f"{k} classes")
-        tally = cut(graph, line, k, variance)
+        tally = cut(graph, groups, line, k, variance)
         tried.append(last := _Refinement(tally, find_witnesses(graph, tally, epsilon, derive(seed, k)), gain(tally)))
         regular = max(last.irregular_share, last.witnesses.irregular.diagonal().mean()) <= epsilon
         if regular and (options.epsilon or groups.k == 1 or last.gain >= _NEARLY * gain(groups)):

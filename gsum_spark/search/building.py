@@ -12,10 +12,11 @@ from gsum_spark.execution.folder import INDEX, Manifest, add_table, new_manifest
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.members import Database, first_repeat
-from gsum_spark.progress import counted, notice, stage
+from gsum_spark.progress import stage
 from gsum_spark.search.manifest import EDIT, read_index
 from gsum_spark.search.packing import ROWS
 from gsum_spark.search.priors import fit_priors
+from gsum_spark.search.queries import tell_unlabelled
 from gsum_spark.search.sharding import add_label_counts, label_counts, shard_database, shard_entries, shard_spectra
 from gsum_spark.search.shelf import Shelf, shard_files
 from gsum_spark.search.spectra import SPECTRA
@@ -30,14 +31,13 @@ def _shelved(
 ) -> tuple[Shelf, dict[str, Any]]:
     """The shards, cached in `kept`, and what a manifest says of them."""
     shards = shard_database(database, shard_edges) if purpose == EDIT else shard_spectra(database)
-    kept.enter_context(shards.cached())
+    kept.enter_context(shards.cached(on_disk=True))
     entries, integers = shard_entries(shards, table)
     facts: dict[str, Any] = {name: getattr(database, name) for name in _SIZES} | {"integer_ids": integers}
     if purpose == EDIT:
         facts["labels"] = label_counts(shards)
         for kind in ("node", "edge"):
-            if len(counts := facts["labels"][f"{kind}s"]) > 1 and "" in counts:
-                notice(f"{database.name}: No label for {counted(counts[''], kind)}; that counts as one more label.")
+            tell_unlabelled(database.name, kind, facts["labels"][f"{kind}s"])
     return Shelf(backend, entries, shards), facts
 
 

@@ -141,7 +141,7 @@ def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept:
     outcomes = shelf.scan(entries, columns, partial(_search_shard, next_round(np.full(count, rounds.pop(0)))))
     answers: list[Pieces[pa.Table]] = []
     while True:
-        kept.enter_context(outcomes.cached())
+        kept.enter_context(outcomes.cached(on_disk=True))
         surveys = sorted(outcomes.map(_Survey.of).gather(), key=lambda survey: survey.key)
         totals += sum(survey.totals for survey in surveys)
         shelf.require_all(entries, totals[0])

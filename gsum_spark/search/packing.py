@@ -16,6 +16,7 @@ from gsum_spark.search.kernels.colours import NODE_MASK
 from gsum_spark.search.kernels.graphs import EdgeLists, Graphs, branch_hashes, in_branch_order, linked
 
 ROWS = MEMBERS.append(pa.field("branches", pa.list_(pa.int64())))
+_DAMAGED = "A shard of the index is damaged. Restore the index, or build it again."
 SEARCHED = [name for name in ROWS.names if name != "node_ids"]
 
 
@@ -49,9 +50,13 @@ def edge_lists(rows: pa.Table) -> tuple[EdgeLists, Labels]:
         coded(flat(rows, f"{of}_labels")) for of in ("node", "edge")
     )
     src, dst = (np.array(flat(rows, end)) for end in ("src", "dst"))
-    sound = len(node_labels) == nodes.sum() and len(src) == len(dst) == len(edge_labels) == edges.sum()
+    sound = (
+        min(nodes.min(initial=0), edges.min(initial=0)) == 0
+        and len(node_labels) == nodes.sum()
+        and len(src) == len(dst) == len(edge_labels) == edges.sum()
+    )
     if not sound or (np.maximum(src.view(np.uint32), dst.view(np.uint32)) >= np.repeat(nodes, edges)).any():
-        raise InputError("A shard of the index is damaged. Restore the index, or build it again.")
+        raise InputError(_DAMAGED)
     lists = EdgeLists(offsets_of(nodes), node_labels, offsets_of(edges), src, dst, edge_labels)
     return lists, Labels(node_names, edge_names)
 
@@ -75,7 +80,9 @@ def with_branches(members: pa.Table) -> pa.Table:
 
 def packed(rows: pa.Table) -> Packed:
     lists, labels = edge_lists(rows)
-    return Packed(linked(lists, np.array(flat(rows, "branches"))), labels)
+    if len(branches := np.array(flat(rows, "branches"))) != len(lists.node_labels):
+        raise InputError(_DAMAGED)
+    return Packed(linked(lists, branches), labels)
 
 
 def meeting(queries: Packed, shard: Packed) -> Meeting:

@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.errors import InputError
-from gsum_spark.graph.members import MEMBERS, Database, gathered
+from gsum_spark.graph.members import MEMBERS, Database, flat, gathered
+from gsum_spark.progress import counted, notice
 from gsum_spark.search.packing import Packed, packed, with_branches
 
 _MOST_SIZE = 20_000_000  # graphs, nodes and edges: some 400 MB for each worker
@@ -27,11 +28,19 @@ class Queries(NamedTuple):
             )
         names, members = gathered(database, MEMBERS.names)
         rows = with_branches(members)
+        for kind in ("node", "edge"):
+            labels, counts = (part.to_pylist() for part in flat(rows, f"{kind}_labels").value_counts().flatten())
+            tell_unlabelled(database.name, kind, dict(zip(labels, counts, strict=True)))
         return cls(names, packed(rows), rows if with_rows else None)
 
 
 def _examples(labels: list[str]) -> str:
     return ", ".join(repr(label[:20]) if label else "none" for label in labels[:4])
+
+
+def tell_unlabelled(name: str, kind: str, counts: dict[str, int]) -> None:
+    if len(counts) > 1 and "" in counts:
+        notice(f"{name}: No label for {counted(counts[''], kind)}; that counts as one more label.")
 
 
 def strange_labels(queries: Packed, counts: dict[str, Any]) -> str | None:

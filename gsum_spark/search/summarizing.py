@@ -125,7 +125,7 @@ def open_spectra(
                 name, stored = found.name, options.stored(found.format)
                 rows = each_graph(given, found, Work(recipe.row, options, recipe.shard_edges), backend, scratch)
             tables = rows.map(_table)
-            kept.enter_context(tables.cached())
+            kept.enter_context(tables.cached(on_disk=True))
             database = Database.of(name, tables, stored)
         refuse_repeats(database)
         yield database, recipe

@@ -193,7 +193,7 @@ TU = {"X_A.txt": "1, 2\n", "X_graph_indicator.txt": "1\n1\n2\n"}
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"g.txt": "t # 0\nv 0 C\nx 1\n"}, "g.txt: line 3 is none of"),
+        ({"g.txt": "t # 0\nv 0 C\nw 1\n"}, "g.txt: line 3 is none of"),
         ({"g.txt": "t # 0\nv 0 C\nv 0 C\n"}, "line 3 lists the node '0' a second time"),
         ({"g.txt": "t # 0\nv 0 C\ne 0"}, "line 3 lacks an end"),
         ({"g.txt": "t #\nv 0 C\n"}, "line 1 has no id"),
@@ -207,7 +207,7 @@ TU = {"X_A.txt": "1, 2\n", "X_graph_indicator.txt": "1\n1\n2\n"}
         ({"m.sdf": MOLECULE.replace("  3  2  0", "  3  3  0")}, "line 4 counts more atoms and bonds"),
         ({"m.sdf": MOLECULE.replace("  3  2  0", "  2  3  0")}, "line 7 should be a bond"),
         ({"m.sdf": MOLECULE.replace("  2  3  1", "  2  4  1")}, "line 9 has an edge at the node '4'"),
-        ({"m.sdf": MOLECULE.replace("$$$$\n", "") + MOLECULE}, r"line 14 counts the atoms of a molecule with no"),
+        ({"m.sdf": MOLECULE.replace("$$$$\n", "") + MOLECULE}, r"line 20 ends a molecule that has no"),
         ({"m.sdf": MOLECULE.replace("w\n", "")}, "line 4 should count"),
         ({"m.sdf": molecule("w", WATER, True).replace("COUNTS 3", "COUNTS 4")}, "line 6 counts more or fewer atoms"),
         ({"w.gxl": gxl(WATER)[:-20]}, "w.gxl: line 7 is not sound XML"),
@@ -217,7 +217,7 @@ TU = {"X_A.txt": "1, 2\n", "X_graph_indicator.txt": "1\n1\n2\n"}
         (TU | {"X_A.txt": "0, 1\n"}, "line 1 names a node outside 1 to 3"),
         (TU | {"X_A.txt": "1, 2\n\n2, 1\n"}, "line 2 should hold two node numbers"),
         (TU | {"X_node_labels.txt": "0\n0\n"}, "X_node_labels.txt ends at line 2"),
-        ({"X_A.txt": "1, 2\n"}, "without its NAME_graph_indicator"),
+        ({"X_graph_indicator.txt": "1\n"}, "without its NAME_A"),
         ({"t.csv": "graph,src,dst\n1,2,3\n,2,3\n"}, "t.csv: line 3 names no graph"),
         ({"t.csv": "graph,src,dst,src_label\na,2,3,C\na,2,4,N\n"}, "graph 'a' gives the node '2' a second label"),
         ({"a.txt": "1 2\n", "b.csv": "src,dst\n1,2\n,3\n"}, "/b.csv: line 3 has no source"),
