@@ -40,7 +40,7 @@ bench: install  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on gener
 	$(BIN)/python benchmarks/lossless.py growth
 	$(BIN)/python benchmarks/ksummary.py $(GRAPHS)
 	$(BIN)/python benchmarks/regularity.py clusters
-	$(BIN)/python benchmarks/spectral.py clusters regularity
+	$(BIN)/python benchmarks/spectral.py clusters blocks
 	$(BIN)/python benchmarks/edit_search.py large
 	$(BIN)/python benchmarks/edit_search.py many
 

@@ -20,24 +20,23 @@ from gsum_spark.search.options import DistanceName
 
 app = cyclopts.App(help=__doc__)
 _SUMMARIZERS: dict[str, Any] = {
-    "regularity": gs.Regularity(),
     "blocks": gs.Blocks(),
+    "regularity": gs.Regularity(),
     "ksummary": gs.KSummary(k=32),
     "none": "none",
 }
 _CLUSTERS, _NOISE = (4, 8, 12, 16, 20), (0.05, 0.1, 0.15, 0.2, 0.25, 0.3)
 
 
-def _compare(scratch: Path, names: Iterable[str], top: int, heading: str, score: Callable[[pd.DataFrame], str]) -> None:
-    print_row(["Summarizer", "Seconds to index", *(f"{heading}, {name}" for name in get_args(DistanceName))], True)
+def _compare(
+    scratch: Path, names: Iterable[str], searches: list[gs.Spectral], heading: str, score: Callable[[pd.DataFrame], str]
+) -> None:
+    print_row(["Summarizer", "Seconds to index", *(f"{heading}, {one.distance}" for one in searches)], heading=True)
     for name in names:
         started = time.perf_counter()
         index = gs.build_index(scratch / "graphs", purpose="spectral", summarizer=_SUMMARIZERS[name])
         seconds = time.perf_counter() - started
-        found = (
-            index.search(scratch / "queries", gs.Spectral(top=top, distance=one)) for one in get_args(DistanceName)
-        )
-        print_row([name, f"{seconds:.0f}", *map(score, found)])
+        print_row([name, f"{seconds:.0f}", *(score(index.search(scratch / "queries", one)) for one in searches)])
 
 
 def _write_clusters(path: Path, nodes: int, clusters: int, added: float, dropped: float, seed: int) -> None:
@@ -58,11 +57,12 @@ def clusters(*summarizers: str, nodes: int = 1500) -> None:
             _write_clusters(Path(folder, "graphs", f"{kind[0]}-{seed}.parquet"), nodes, *kind, seed)
         for seed, (count, noise) in enumerate(product(_CLUSTERS, (0.05, 0.2, 0.3)), 1000):
             _write_clusters(Path(folder, "queries", f"{count}-{seed}.parquet"), nodes, count, noise, noise, seed)
-        _compare(Path(folder), summarizers or _SUMMARIZERS, 36, "MAP@36", _mean_average_precision)
+        searches = [gs.Spectral(top=36, distance=name) for name in get_args(DistanceName)]
+        _compare(Path(folder), summarizers or _SUMMARIZERS, searches, "MAP@36", _mean_average_precision)
 
 
 @app.command
-def real(*graphs: str, summarizers: tuple[str, ...] = ("regularity", "blocks", "ksummary"), seed: int = 0) -> None:
+def real(*graphs: str, summarizers: tuple[str, ...] = ("blocks", "regularity", "ksummary"), seed: int = 0) -> None:
     """Edge lists, each asked for with a copy that has other ids, and a twentieth of its edges moved to random pairs."""
     random = np.random.default_rng(seed)
     with tempfile.TemporaryDirectory() as folder:
@@ -74,18 +74,21 @@ def real(*graphs: str, summarizers: tuple[str, ...] = ("regularity", "blocks", "
             write_edges(Path(folder, "queries", f"{number}.parquet"), *random.permutation(len(ids))[edges].T)
 
         def first(found: pd.DataFrame) -> str:
-            return f"{(found['query'] == found['graph']).sum()} of {len(found)}"
+            missed = [Path(graphs[query]).name for query in found.query("query != graph")["query"]]
+            return f"{len(found) - len(missed)} of {len(found)}" + f" (not {', '.join(missed)})" * bool(missed)
 
-        _compare(Path(folder), summarizers, 1, "Found first", first)
+        _compare(Path(folder), summarizers, [gs.Spectral(top=1)], "Found first", first)
 
 
 @app.command
 def speed(*, graphs: int = 10_000) -> None:
-    """Index so many generated graphs of 100 nodes, and time a query that is summarized already."""
+    """Index so many generated graphs with 100 eigenvalues each, and time a query that is summarized already."""
     with tempfile.TemporaryDirectory() as folder:
         sizes = ["--nodes", 100, "--graphs", graphs, "--families", graphs // 10]
         made = gsum("generate", "database", *sizes, "--out", Path(folder, "many.parquet")).result
-        indexed = gsum("index", made["path"], "--for", "spectral", "--out", Path(folder, "index"))
+        indexed = gsum(
+            "index", made["path"], "--for", "spectral", "--summarizer", "none", "--out", Path(folder, "index")
+        )
         _write_clusters(Path(folder, "query.parquet"), 1500, 8, 0.2, 0.2, 0)
         summary = gs.summarize(gs.read_graph(Path(folder, "query.parquet")), gs.Regularity())
         for _ in range(2):  # the first loads the kernels

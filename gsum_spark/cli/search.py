@@ -60,7 +60,7 @@ class DatabaseFlags:
 @dataclass(frozen=True, kw_only=True)
 class SummarizerFlags:
     summarizer: Literal["blocks", "ksummary", "regularity", "none"] | None = None
-    """The method that summarizes each graph; by default regularity, or that of stored summaries."""
+    """The method that summarizes each graph; by default blocks, or that of stored summaries."""
     k: Annotated[int | None, Parameter(name="--k")] = None
     """The number of supernodes, for blocks or ksummary."""
     max_k: int | None = None

@@ -29,6 +29,7 @@ from gsum_spark.summary.stored import Summary, load_summary
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+_SMALL = 200  # nodes. Molecules have no blocks, and would all lie at distance 0.
 _WITH_ORIGIN = SPECTRA.append(pa.field("origin", pa.string()))
 
 
@@ -59,11 +60,13 @@ class Recipe(NamedTuple):
         }
 
     def row(self, graph: NamedGraph | None) -> Row:
-        """A graph with too few nodes for the summary that is asked for is its own summary."""
+        """A graph is its own summary if it has too few nodes for the one asked for, or is small and gets one block."""
         method = self.summarizer
-        if graph is None or not isinstance(method, Method) or graph.sharded.nodes <= (getattr(method, "k", 0) or 0):
-            return Outline.of_graph(graph).row()
-        return Outline.of_summary(run(graph, method, self.seed, {})).row()
+        if graph is not None and isinstance(method, Method) and graph.sharded.nodes > (getattr(method, "k", 0) or 0):
+            outline = Outline.of_summary(run(graph, method, self.seed, {}))
+            if len(outline.sizes) > 1 or graph.sharded.nodes > _SMALL:
+                return outline.row()
+        return Outline.of_graph(graph).row()
 
 
 def stored_summaries(given: Any, backend: Backend) -> dict[str, str]:

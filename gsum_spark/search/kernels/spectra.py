@@ -21,12 +21,12 @@ def _paper(short: Floats, long: Floats) -> float:
 
 @inner
 def _blow_up(short: Floats, long: Floats) -> float:
-    """The Euclidean distance once both are padded with ones, so that those below 1 meet, and those above."""
+    """The sum of the gaps once both are padded with ones, so that those below 1 meet, and those above."""
     total = 0.0
     for at in range(len(long)):
         low, high = (short[at], short[len(short) - 1 - at]) if at < len(short) else (1.0, 1.0)
-        total += (min(low, 1.0) - min(long[at], 1.0)) ** 2 + (max(high, 1.0) - max(long[len(long) - 1 - at], 1.0)) ** 2
-    return float(np.sqrt(total))
+        total += abs(min(low, 1.0) - min(long[at], 1.0)) + abs(max(high, 1.0) - max(long[len(long) - 1 - at], 1.0))
+    return total
 
 
 @kernel
