@@ -46,9 +46,34 @@ def test_generate_index_search_append_and_show(indexed):
         ("index edges.tsv --out index --append", "index does not exist"),
         ("index edges.tsv --out index --append --overwrite", "Choose one"),
         ("index edges.tsv --out index --format table", "has no column 'graph'"),
+        ("index edges.tsv --out index --summarizer none", "Only an index --for spectral"),
+        ("index edges.tsv --out index --for spectral --summarizer regularity --k 3", "--k belongs to --summarizer"),
+        ("index edges.tsv --out index --for spectral --edge-label 2", "means nothing for spectral search"),
+        ("summarize edges.tsv --out a --method regularity --threshold 2", "from 0 to 1"),
+        ("generate noisy --inter-noise 2 --out a.tsv", "is a probability"),
         ("generate database --nodes 9 --distance 5 --out a.tsv", "--distance must be at most 4"),
     ],
 )
 def test_slips(gsum, command, message):
     status, _, told = gsum(command)
     assert (status, message in told) == (2, True)
+
+
+def test_noisy_clusters_through_regularity_and_spectral_search(gsum):
+    for clusters in (2, 4):
+        gsum(f"generate noisy --nodes 120 --clusters {clusters} --inter-noise 0.1 --out made/{clusters}.tsv")
+        status, printed, _ = gsum(f"summarize made/{clusters}.tsv --method regularity --out runs/{clusters}")
+        assert (status, f"in {clusters} classes" in printed, "The partition is 0.1-regular" in printed) == (
+            0,
+            True,
+            True,
+        )
+    assert "the blow-up of its reduced graph" in gsum("restore runs/4 --out back.tsv")[1]
+    assert sorted(Path("back.tsv").read_text().splitlines()) == sorted(
+        Path("made/4.clean.tsv").read_text().splitlines()
+    )
+    assert "Queries are summarized by regularity" in gsum("index runs --for spectral --out index")[1]
+    assert gsum("index edges.tsv --append --out index")[0] == 0
+    assert gsum("search index back.tsv --method spectral --top 2 --out near.csv")[0] == 0
+    assert pd.read_csv("near.csv", dtype=str)[["query", "graph", "rank"]].iloc[0].tolist() == ["back", "4", "1"]
+    assert "serves --method spectral" in gsum("search index back.tsv --tau 1 --out other.csv")[2]

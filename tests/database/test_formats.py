@@ -174,7 +174,10 @@ def test_parquet_partitioned_by_graph(tmp_path, session):
 
 
 def test_files_of_one_record_each_are_named_by_the_file(tmp_path):
-    assert list(read(write(tmp_path / "t", dict.fromkeys(("a.txt", "b.txt"), tve({0: WATER}))))) == ["a", "b"]
+    assert list(read(write(tmp_path / "t", dict.fromkeys(("a.txt", "b.txt"), tve({0: WATER}) + "t # -1\n")))) == [
+        "a",
+        "b",
+    ]
     mol = molecule("water", WATER).removesuffix("$$$$\n")
     assert list(read(write(tmp_path / "m", dict.fromkeys(("a.mol", "b.mol"), mol)))) == ["a", "b"]
 
@@ -201,6 +204,9 @@ TU = {"X_A.txt": "1, 2\n", "X_graph_indicator.txt": "1\n1\n2\n"}
         ({"g.txt": b"t # 0\nv 0 \xe9\n"}, "line 2 is not UTF-8"),
         ({"g.txt": "t # 0\ne 0 1 a\ne 1 0 b\n"}, "line 3 gives the edge of '1' and '0' a second label"),
         ({"g.txt": "t # 7\nv 0 C\nt # 7\n"}, "'7' is there twice: at .*line 1 and at .*line 3"),
+        ({"m.csv": "name,SMILES\na,CCO\n"}, "looks like SMILES"),
+        ({"g.txt": "digraph g {\n a -> b\n}\n"}, "looks like DOT"),
+        ({"w.gxl": gxl(WATER).replace('"1.0"?', '"1.0" encoding="ANSI"?')}, "line 1 names an encoding"),
         ({"g.lg": "# nothing\n"}, "no graphs in"),
         ({"m.sdf": MOLECULE + MOLECULE[:150]}, "line 12 begins a molecule without `M  END`"),
         ({"m.sdf": MOLECULE.replace("  3  2  0", "  3  1  0")}, "line 9 is an atom or a bond too many"),
@@ -242,3 +248,30 @@ def test_an_option_that_would_do_nothing_is_refused(tmp_path):
 def test_public_databases_have_their_published_sizes(shared, name, sizes):
     graphs = read(shared / "data/databases" / name).values()
     assert (len(graphs), *(sum(len(graph[part]) for graph in graphs) for part in (0, 1))) == sizes
+
+
+def test_a_folder_may_hold_the_table_of_nodes_but_it_must_be_named(tmp_path):
+    files = {"e.csv": "graph,src,dst\n#1,1,2\n3,1,2\n", "n.csv": "graph,id,label\n#1,1,C\n#1,2,C\n3,1,N\n3,2,O\n"}
+    write(tmp_path, files | {"readme.txt": "Some graphs, of mine\n"})
+    assert {name: nodes for name, (nodes, _) in read(tmp_path, nodes=tmp_path / "n.csv").items()} == {
+        "#1": {"1": "C", "2": "C"},
+        "3": {"1": "N", "2": "O"},
+    }
+    with pytest.raises(InputError, match=r"n\.csv: line 1 is another header"):
+        read(tmp_path)
+    write(tmp_path, {"e.csv": "graph,src,dst\n3,1,9\n"})
+    with pytest.raises(InputError, match="graph '3' has an edge at the node '9', which --nodes does not list"):
+        read(tmp_path, nodes=tmp_path / "n.csv")
+
+
+def test_targets_that_pandas_made_floats(tmp_path):
+    pd.DataFrame({"graph": 1, "src": [1, 2, 4], "dst": [2, 3, None]}).to_csv(tmp_path / "t.csv")
+    assert set(read(tmp_path / "t.csv")["1"][0]) == set("1234")
+
+
+def test_a_guess_at_a_header_is_told_and_can_be_overruled(tmp_path, caplog):
+    write(tmp_path, {"a_A.txt": "hub leaf\nhub 1\nhub 2\n", "b_A.txt": "#ai #ml\n"})
+    with caplog.at_level(logging.INFO, "gsum_spark"):
+        assert [len(edges) for _, edges in read(tmp_path).values()] == [2, 1]
+    assert "Only some files seem to have a header" in caplog.text
+    assert [len(edges) for _, edges in read(tmp_path, header=False).values()] == [3, 1]

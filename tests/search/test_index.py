@@ -5,6 +5,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
@@ -196,3 +197,22 @@ def test_an_index_of_format_1_still_answers():
     query = labelled("CCO", [(0, 1, "1"), (1, 2, "1")])
     assert by_pair(index.search(query, gs.Exact(tau=2))) == {(0, "ethanol"): 0, (0, "ethanal"): 1, (0, "ether"): 2}
     assert index.search(query, gs.Gbda(tau=1))[["graph", "gbd"]].to_numpy().tolist() == [["ethanol", 0], ["ethanal", 2]]
+
+
+def test_a_flipped_bit_in_a_shard_is_noticed(session, copy):
+    part = copy / "graphs/part-00001.parquet"
+    column, content = pq.read_metadata(part).row_group(0).column(8), bytearray(part.read_bytes())
+    content[column.data_page_offset - 9] ^= 1  # in the dictionary of the branches
+    part.write_bytes(content)
+    with pytest.raises(gs.InputError, match="is damaged"):
+        gs.load_index(copy, spark=session).search(QUERIES, gs.Exact(tau=30))
+
+
+def test_appended_graphs_are_named_as_the_indexs_were(tmp_path):
+    (tmp_path / "files").mkdir()
+    for name in "ab":
+        (tmp_path / f"files/{name}.txt").write_text(tve({0: GRAPHS[1]}))
+    index = gs.build_index(tmp_path / "files")
+    index.save(tmp_path / "index")
+    with pytest.raises(gs.InputError, match="already has a graph 'a'"):
+        index.append(tmp_path / "files/a.txt")
