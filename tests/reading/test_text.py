@@ -29,7 +29,7 @@ def read(tmp_path, content, name="edges.txt", **options):
         "a,b,start,end\n3,1,8,9\n1,2,8,9\n2,3,8,9\n",
         "  3   1 \n1\t2\n 2 3\n",
         ',u,v\n0,"3","1"\n1, 1, 2\n2,2,3\n',
-        gzip.compress(b"3 1\n1 2\n") + gzip.compress(b"2 3\n"),
+        gzip.compress(b"3 1\n1 2\n", mtime=0) + gzip.compress(b"2 3\n", mtime=0),
     ],
 )
 def test_spellings_of_one_graph(tmp_path, content):
@@ -83,7 +83,7 @@ def test_a_text_id_far_down_makes_all_ids_text(tmp_path, monkeypatch):
         ("1\n2\n", {}, "too few columns"),
         ("src,dst\n1,2\n", {"weight": "cost"}, "no column 'cost' for --weight. Its columns are 'src', 'dst'"),
         ("1,2\n", {"src": 1, "dst": 1}, "different columns"),
-        (gzip.compress(b"1 2\n" * 99)[:-12], {}, "ends early"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-12], {}, "ends early"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 2 1\n1 2\n", {}, "looks like Matrix Market"),
         (",x,y,z\nx,0,1,1\ny,1,0,0\nz,1,0,0\n", {}, "adjacency matrix"),
         ("1 2\n".encode("utf-16"), {}, "UTF-16"),
@@ -98,7 +98,7 @@ def test_a_folder_and_a_glob(tmp_path, session):
     folder = tmp_path / "odd [name]"
     folder.mkdir()
     (folder / "a.csv").write_bytes(b"\xef\xbb\xbfsrc,dst\r\n3,1\r\n")
-    (folder / "b.csv.gz").write_bytes(gzip.compress(b"src,dst\n1,2\n2,3\n"))
+    (folder / "b.csv.gz").write_bytes(gzip.compress(b"src,dst\n1,2\n2,3\n", mtime=0))
     (folder / "empty.csv").touch()
     (folder / "_SUCCESS").write_text("9,9\n")
     assert edges_of(gs.read_graph(folder, spark=session)) == TRIANGLE
