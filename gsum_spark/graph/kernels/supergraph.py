@@ -8,6 +8,8 @@ from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 
+_BATCH = 256  # labels are fetched ahead of counting, so that the fetches overlap
+
 
 class Superedges(NamedTuple):
     """One entry for each linked pair of groups. An undirected pair is listed once, with `src <= dst`."""
@@ -47,26 +49,30 @@ def count_superedges(shard: Shard, labels: Ints, groups: int, layer: int, direct
     room = min(len(shard.neighbours), groups * groups)
     src, dst = np.empty(room, np.int32), np.empty(room, np.int32)
     edges, weights = np.empty(room, np.int64), np.empty(room, np.float64)
-    slot = np.empty(groups, np.int64)
-    slot[:] = -1
-    used = 0
+    counts, sums, touched = np.zeros(groups + 1, np.int64), np.zeros(groups + 1), np.empty(groups, np.uint32)
+    counts[groups] = 1  # takes what does not count. That is a coin toss, so a branch would cost more.
+    used, others = 0, np.empty(_BATCH, np.uint32)
     for group in range(groups):
-        group_start, row = used, head[group]
+        met, row = 0, head[group]
         while row >= 0:
             start, end = span(shard, row, layer, layer + 1)
-            for entry in range(start, end):
-                neighbour = shard.neighbours[entry]
-                other = labels[neighbour]
-                counted_there = other < group or (other == group and neighbour < shard.first + row)
-                if other < 0 or (counted_there and not directed):
-                    continue
-                if slot[other] < group_start:
-                    slot[other] = used
-                    src[used], dst[used], edges[used], weights[used] = group, other, 0, 0.0
-                    used += 1
-                edges[slot[other]] += 1
-                weights[slot[other]] += weight_at(shard, entry)
+            least = 0 if directed else group << 32 | shard.first + row  # an undirected edge counts at its lower end
+            for first in range(start, end, _BATCH):
+                size = min(end - first, _BATCH)
+                for at in range(size):
+                    neighbour = np.uint32(shard.neighbours[np.uint64(first + at)])
+                    label = np.int64(labels[neighbour])
+                    others[at] = label if label << 32 | neighbour >= least else groups
+                for at in range(size):
+                    other = others[at]
+                    if not counts[other]:
+                        touched[met], met = other, met + 1
+                    counts[other] += 1
+                    sums[other] += weight_at(shard, first + at)
             row = following[row]
+        for other in touched[:met]:
+            src[used], dst[used], edges[used], weights[used] = group, other, counts[other], sums[other]
+            counts[other], sums[other], used = 0, 0.0, used + 1
     return Superedges(src[:used], dst[:used], edges[:used], weights[:used])
 
 

@@ -31,7 +31,7 @@ def best_moves(shard: Shard, labels: Ints, densities: Floats, squares: Floats) -
     """
     k = len(squares)
     moves, costs = np.empty((row_count(shard), 2), np.float32), np.empty(k)
-    counts, touched = np.zeros(k), np.empty(k + 1, np.int64)
+    counts, touched = np.zeros(k), np.empty(k, np.int64)
     for row in range(len(moves)):
         own = labels[shard.first + row]
         for option in range(k):
@@ -40,8 +40,8 @@ def best_moves(shard: Shard, labels: Ints, densities: Floats, squares: Floats) -
             (start, end), used = span(shard, row, layer, layer + 1), 0
             for entry in range(start, end):
                 other, weight = np.uint32(labels[np.uint32(shard.neighbours[entry])]), weight_at(shard, entry)
-                touched[used] = other
-                used += counts[other] == 0 and weight > 0
+                if counts[other] == 0 and weight > 0:
+                    touched[used], used = other, used + 1
                 counts[other] += weight
             for option in range(k):
                 costs[option] -= densities[layer, own, option] ** 2  # a node cannot link to itself
