@@ -22,14 +22,14 @@ from gsum_spark.methods import Method, run
 from gsum_spark.progress import counted, stage
 from gsum_spark.reading.edges import open_graph
 from gsum_spark.reading.node_lists import read_truth
-from gsum_spark.reading.options import Column, ReadOptions, path_or_frame
+from gsum_spark.reading.options import Column, ReadOptions, kind_of, path_or_frame
 from gsum_spark.similarity.options import MAX_PAIRS, Similarity
 from gsum_spark.similarity.pairs import similar_pairs
 from gsum_spark.summary.stored import Summary
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
 class Graph:
@@ -46,48 +46,16 @@ class Graph:
         return f"<Graph of {counted(self.node_count, 'node')} and {counted(self.edge_count, f'{kind} edge')}>"
 
     @classmethod
-    def from_edges(
-        cls,
-        edges: DataFrame,
-        *,
-        directed: bool | None = None,
-        src: Column | None = None,
-        dst: Column | None = None,
-        weight: Column | None = None,
-        nodes: PathLike | DataFrame | None = None,
-        label: Column | Sequence[Column] | None = None,
-        shard_edges: int | None = None,
-    ) -> Graph:
-        """The graph of a Spark DataFrame with one row an edge. The arguments are those of `read_graph`."""
-        if not hasattr(edges, "sparkSession"):
-            raise InputError(f"from_edges takes a Spark DataFrame, not {type(edges).__name__}. For a file: read_graph.")
-        options = ReadOptions(
-            directed, None, src, dst, weight, path_or_frame(nodes), shard_edges=shard_edges, label=label
-        )
-        with cached_graph(edges, options, edges.sparkSession) as graph:
-            return graph
+    def from_edges(cls, edges: Any, *, spark: SparkSession | None = None, **reading: Any) -> Graph:
+        """The graph of a Spark, pandas or Arrow table with one row an edge. The arguments are those of `read_graph`."""
+        if isinstance(edges, str | os.PathLike):
+            raise InputError("from_edges takes a table, not a path. For a file: read_graph.")
+        return read_graph(edges, spark=spark, **reading)
 
     @classmethod
-    def from_graphframe(
-        cls,
-        graph: GraphFrame,
-        *,
-        directed: bool | None = None,
-        weight: Column | None = None,
-        label: Column | Sequence[Column] | None = None,
-        shard_edges: int | None = None,
-    ) -> Graph:
+    def from_graphframe(cls, graph: GraphFrame, **reading: Any) -> Graph:
         """The graph of a GraphFrame, with its vertices that have no edges. `label` names columns of the vertices."""
-        return cls.from_edges(
-            graph.edges,
-            directed=directed,
-            src="src",
-            dst="dst",
-            weight=weight,
-            nodes=graph.vertices,
-            label=label,
-            shard_edges=shard_edges,
-        )
+        return read_graph(graph.edges, src="src", dst="dst", nodes=graph.vertices, **reading)
 
     @property
     def node_count(self) -> int:
@@ -103,6 +71,15 @@ class Graph:
         return self._named.sharded.directed
 
     @property
+    def bipartite(self) -> bool:
+        return self._named.bipartite
+
+    @property
+    def skipped_rows(self) -> Table | None:
+        """The `file`, `line`, `problem` and `text` of the rows that `skip_bad_rows` left out, if there are any."""
+        return self._named.skipped
+
+    @property
     def weighted(self) -> bool:
         return self._named.weighted
 
@@ -112,7 +89,7 @@ class Graph:
 
 
 @contextmanager
-def cached_graph(given: str | DataFrame, options: ReadOptions, spark: SparkSession | None) -> Iterator[Graph]:
+def cached_graph(given: Any, options: ReadOptions, spark: SparkSession | None) -> Iterator[Graph]:
     """A graph that stays cached while the context lasts, which spares a command packing it twice."""
     seconds: dict[str, float] = {}
     with ExitStack() as kept:
@@ -122,45 +99,60 @@ def cached_graph(given: str | DataFrame, options: ReadOptions, spark: SparkSessi
 
 
 def read_graph(
-    path: PathLike,
+    source: Any,
     *,
     spark: SparkSession | None = None,
     directed: bool | None = None,
+    bipartite: bool | None = None,
     format: str | None = None,
     src: Column | None = None,
     dst: Column | None = None,
     weight: Column | None = None,
-    nodes: PathLike | DataFrame | None = None,
+    nodes: Any = None,
+    node_id: Column | None = None,
     label: Column | Sequence[Column] | None = None,
     header: bool | None = None,
     separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    quotes: bool | None = None,
+    sheet: str | None = None,
+    skip_bad_rows: bool | None = None,
     shard_edges: int | None = None,
 ) -> Graph:
-    """Read an edge list, or stored shards.
+    """Read a graph, or stored shards. docs/input.md lists the formats. None leaves a choice to gsum.
 
     Args:
-        path: A file, a folder or a glob, of Parquet or delimited text.
-        spark: The session to work on. Without one, all work stays in this process.
-        directed: By default, undirected if all rows are mirrored or none has its source above its target.
-        format: "parquet", "text", "csv" or "tsv". By default, told from the content.
+        source: A file, a folder or a glob; "table:NAME"; a Spark, pandas or Arrow table of edges; a NetworkX graph; or
+            a SciPy sparse matrix.
+        spark: The session to work on; by default a DataFrame's own. Without one, all work stays in this process.
+        directed: By default as the format says; else undirected if all rows are mirrored, or none has its source above
+            its target.
+        bipartite: Whether sources and targets are two kinds of node, so that one id may name a node of each.
+        format: Such as "csv", "parquet" or "gml". By default, told from the content.
         src: The column of sources: a name, or a position from 1.
         dst: The column of targets.
-        weight: The column of weights. Without it, further columns are left out.
-        nodes: A table of node ids, which adds those that have no edges.
-        label: The column of `nodes` that holds their labels; for `score_labels`, any number of them.
+        weight: The column, or the attribute, of weights. Without it, further columns are left out.
+        nodes: A file or a table of node ids, which adds those that have no edges.
+        node_id: The column of `nodes` that holds the ids, or the attribute that names the nodes of a graph file.
+        label: The column of `nodes`, or the attribute, that labels nodes; for `score_labels`, any number of them.
         header: Whether the first row of text names the columns.
         separator: What separates the fields of text: a character, "tab" or "blanks".
+        encoding: Of text, such as "cp1251".
+        decimal: The decimal mark of weights: "comma" or "point".
+        quotes: With False, a quote in text is a character like any other.
+        sheet: Of a workbook.
+        skip_bad_rows: Leave out rows that cannot be read, and keep them in `Graph.skipped_rows`.
         shard_edges: How many edges one task holds; by default a million.
 
     Raises:
         InputError: If the input is missing, empty or faulty.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read_graph takes a path, not {type(path).__name__}. For a DataFrame: Graph.from_edges.")
-    options = ReadOptions(
-        directed, format, src, dst, weight, path_or_frame(nodes), header, separator, shard_edges, label
-    )
-    with cached_graph(os.fspath(path), options, spark) as graph:
+    arguments = {name: value for name, value in locals().items() if name not in ("source", "spark")}
+    given = os.fspath(source) if isinstance(source, str | os.PathLike) else source
+    if not isinstance(given, str) and kind_of(given) == "DataFrame":
+        spark = given.sparkSession
+    with cached_graph(given, ReadOptions(**arguments), spark) as graph:
         return graph
 
 
@@ -209,7 +201,7 @@ def evaluate(
     summary: Summary,
     graph: Graph,
     *,
-    truth: PathLike | DataFrame | None = None,
+    truth: Any = None,
     truth_label: Column | None = None,
     triangles: bool = True,
     seed: int = 0,

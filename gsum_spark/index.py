@@ -8,11 +8,12 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 from gsum_spark.database.opening import open_database
-from gsum_spark.database.options import APPENDING, DatabaseOptions
+from gsum_spark.database.options import APPENDING, DatabaseOptions, option_names
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.folder import Manifest, folder_output
 from gsum_spark.execution.storage import PathLike
+from gsum_spark.execution.table import Table
 from gsum_spark.graph.members import Database
 from gsum_spark.progress import counted, log, stage
 from gsum_spark.reading.options import Column
@@ -36,6 +37,7 @@ class Index:
 
     def __init__(self, manifest: Manifest, shelf: Shelf, spark: SparkSession | None, inputs: list[str]) -> None:
         self._manifest, self._shelf, self._spark, self._inputs = manifest, shelf, spark, inputs
+        self._skipped: Table | None = None  # bad rows of the database, until it is stored
 
     def __repr__(self) -> str:
         return f"<Index of {counted(len(self), 'graph')}>"
@@ -53,7 +55,7 @@ class Index:
         if isinstance(self._shelf.home, str):
             raise InputError(f"This index is stored in {self._shelf.home}. To have it elsewhere, copy that folder.")
         output = folder_output(self._shelf.backend, path, overwrite, work_dir, self._inputs)
-        building.store(self._manifest, self._shelf, output)
+        building.store(self._manifest, self._shelf, output, self._skipped)
         self._manifest, self._shelf = building.load(self._shelf.backend, output.path)
 
     def append(self, database: Any, **reading: Any) -> None:
@@ -140,7 +142,10 @@ def cached_index(
                     database, recipe = scratch.enter_context(open_spectra(given, options, recipe, {}, spark))
             built = building.build(database, purpose, recipe, backend, seconds, kept)
         paths = [os.fspath(path) for path in (given, options.nodes) if isinstance(path, str | os.PathLike)]
-        yield Index(*built, spark, paths)
+        index = Index(*built, spark, paths)
+        index._skipped = options.skipped.table() if options.skipped else None
+        index._manifest["skipped_rows"] = len(index._skipped or ())
+        yield index
 
 
 def build_index(
@@ -159,6 +164,11 @@ def build_index(
     weight: Column | None = None,
     header: bool | None = None,
     separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    quotes: bool | None = None,
+    sheet: str | None = None,
+    skip_bad_rows: bool | None = None,
     shard_edges: int | None = None,
     seed: int = 0,
 ) -> Index:
@@ -180,14 +190,16 @@ def build_index(
         weight: For spectral search, the attribute or column of weights.
         header: Whether the first row of text names the columns.
         separator: What separates the fields of text: a character, "tab" or "blanks".
+        encoding, decimal, quotes, sheet, skip_bad_rows: As for `read_graph`.
         shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
         seed: Of the sample that GBDA is fitted to, or of the summaries.
 
     Raises:
         InputError: If the input is missing, empty or faulty, or has an id twice.
     """
+    arguments = locals()
+    options = DatabaseOptions(**{name: arguments[name] for name in option_names()})
     require_buildable(purpose, summarizer, seed, shard_edges)
-    options = DatabaseOptions(format, id, src, dst, nodes, label, edge_label, weight, header, separator)
     recipe = Recipe(summarizer, int(seed), shard_edges and int(shard_edges))
     with cached_index(database, options, purpose, recipe, spark or getattr(database, "sparkSession", None)) as index:
         return index

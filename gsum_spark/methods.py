@@ -12,8 +12,8 @@ from gsum_spark.ksummary.options import KSummary
 from gsum_spark.lossless.method import summarize_lossless
 from gsum_spark.lossless.options import Lossless
 from gsum_spark.progress import notice
-from gsum_spark.reading.edges import open_pairs
 from gsum_spark.reading.options import path_or_frame
+from gsum_spark.reading.pairs import open_pairs
 from gsum_spark.regularity.method import summarize_regularly
 from gsum_spark.regularity.options import Regularity
 from gsum_spark.summary.stored import Summary
@@ -29,6 +29,8 @@ def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float])
             return summarize_lossless(graph, method, seed, seconds)
         if not graph.sharded.edges:
             raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
+        if graph.bipartite and 1 in (getattr(method, "k", None), getattr(method, "max_k", None)):
+            raise InputError("A bipartite graph needs a supernode for each side. Ask for 2 or more.")
         if graph.labellings:
             notice("This method goes by the links alone, so the labels are not used.")
         if isinstance(method, KSummary):
@@ -37,5 +39,5 @@ def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float])
             return summarize_regularly(graph, method, seed, seconds)
         if isinstance(listed := path_or_frame(method.unknown), str):
             graph = replace(graph, paths=(*graph.paths, listed))
-        with nullcontext() if listed is None else open_pairs(listed, graph) as unknown:
+        with nullcontext((None, graph)) if listed is None else open_pairs(listed, graph) as (unknown, graph):
             return summarize_blocks(graph, unknown, method, seed, seconds)

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 
 log = logging.getLogger("gsum_spark")
 _HUSHED = ContextVar("hushed", default=False)
+_COLLECTED = ContextVar[list[str] | None]("collected", default=None)
 log.addFilter(lambda _: not _HUSHED.get())
 
 
@@ -21,9 +22,22 @@ def hushed() -> Iterator[None]:
         _HUSHED.reset(token)
 
 
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Keep this thread's notices in a list meanwhile, in place of telling them."""
+    token = _COLLECTED.set(notices := list[str]())
+    try:
+        yield notices
+    finally:
+        _COLLECTED.reset(token)
+
+
 def notice(message: str) -> None:
     """Tell of a decision that the user may want to overrule."""
-    log.info(message)
+    if (notices := _COLLECTED.get()) is None:
+        log.info(message)
+    else:
+        notices.append(message)
 
 
 def status(message: str) -> None:

@@ -12,7 +12,7 @@ _HEADER = struct.Struct("<6sHHIIQQ")  # magic, version, flags, nodes, parts, lin
 _FRAME = struct.Struct("<IIII")  # first node, nodes, links, bytes
 _CRC = struct.Struct("<I")
 HEADER_BYTES = _HEADER.size + _CRC.size
-_FLAGS = 6  # the leading fields of Facts
+_FLAGS = 7  # the leading fields of Facts
 # No bit is coded in less than 2^-16 bits, and each node and link takes at least one.
 _MOST_ITEMS_PER_BYTE = 8 * 2**16
 

@@ -103,7 +103,7 @@ def decode_part(
     """Raises Malformed, whatever is wrong. Arrays fill only as far as the bytes last."""
     streams = _streams(data)
     try:
-        columns = {"id": _read_sorted_column(streams, rows, facts.integer_ids)}
+        columns = {"id": _read_sorted_column(streams, rows, facts.holds_integers)}
         if facts.labelled:
             (kinds,) = _LENGTH.unpack(next(streams))
             names = _read_sorted_column(streams, min(kinds, rows), facts.integer_labels)

@@ -34,7 +34,7 @@ def fit_blocks(
     graph: ShardedGraph, options: Blocks, seed: int, seconds: dict[str, float], dispersion: float = 1.0
 ) -> Fit:
     """Blocks for a graph as `evidence` prepares it. Stage times go into `seconds`."""
-    least, most = options.k or 1, min(options.k or options.max_k or MOST_K, MOST_K)
+    least, most = options.k or graph.fewest_groups, min(options.k or options.max_k or MOST_K, MOST_K)
     if least > graph.nodes:
         raise InputError(f"--k {least} is more than the graph's {counted(graph.nodes, 'node')}. Lower it.")
     with stage("sample", seconds):

@@ -16,6 +16,7 @@ from gsum_spark.blocks.kernels.moves import Labels, draw_partners, move_nodes, r
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import apart, right_groups
 from gsum_spark.hashing import derive
 
 # Shards do not see each other's moves during a sweep. If all nodes moved at once, neighbours would swap for ever.
@@ -45,6 +46,7 @@ class Classifier(NamedTuple):
     labels: Ints
     model: Model
     class_keys: Ints
+    boundary: int
 
 
 def _view(shard: Shard, labels: Ints) -> Labels:
@@ -52,7 +54,7 @@ def _view(shard: Shard, labels: Ints) -> Labels:
 
 
 def _move(shard: Shard, task: tuple[Classifier, Sequence[float], float, int]) -> Ints:
-    (everyone, model, class_keys), temperatures, share, seed = task
+    (everyone, model, class_keys, _), temperatures, share, seed = task
     labels, counts = _view(shard, everyone), expand(model)
     ties, partners = no_ties(counts), draw_partners(counts, model.pairs[0], seed)
     for turn, temperature in enumerate(temperatures):
@@ -62,9 +64,11 @@ def _move(shard: Shard, task: tuple[Classifier, Sequence[float], float, int]) ->
 
 
 def _rank(shard: Shard, task: tuple[Classifier, bool]) -> tuple[Ints, Floats]:
-    (everyone, model, class_keys), skip_placed = task
+    (everyone, model, class_keys, boundary), skip_placed = task
     counts = expand(model)
-    blocks, margins = rank_blocks(shard, _view(shard, everyone), counts, no_ties(counts), class_keys, skip_placed)
+    blocks, margins = rank_blocks(
+        shard, _view(shard, everyone), counts, no_ties(counts), class_keys, skip_placed, boundary
+    )
     return blocks, (margins / model.dispersion).astype(np.float32)
 
 
@@ -129,10 +133,11 @@ class Fitter:
         return derive(self._seed, self._draws)
 
     def classifier(self, partition: Partition) -> Classifier:
-        return Classifier(partition.labels, partition.model, self.classes.keys)
+        return Classifier(partition.labels, partition.model, self.classes.keys, self.graph.boundary)
 
     def count(self, labels: Ints) -> Partition:
-        """The partition that `labels` describe, with unused numbers closed up."""
+        """The partition that `labels` describe, with unused numbers closed up, and sides apart."""
+        labels = apart(labels, self.graph.boundary)
         used = np.bincount(labels[labels >= 0]) > 0
         labels = np.append(np.cumsum(used) - 1, ASIDE).astype(np.int16)[labels]
         first_layers = range(0, self.graph.lengths.shape[1], self.graph.sides)
@@ -144,7 +149,8 @@ class Fitter:
         k, classed = len(sizes), (labels >= 0) & (self.classes.of_node >= 0)
         cells = self.classes.of_node[classed].astype(np.int32) * k + labels[classed]
         alike = np.bincount(cells, minlength=self.classes.count * k).astype(np.int32).reshape(-1, k)
-        model = Model(self.kind, self.dispersion, self.graph.sides, pairs, sizes, alike)
+        right = right_groups(labels, k, self.graph.boundary)
+        model = Model(self.kind, self.dispersion, self.graph.sides, pairs, sizes, alike, right)
         return Partition(labels, model, code_length(expand(model), pairs[0]))
 
     def sweep(self, partition: Partition, temperatures: Sequence[float]) -> Partition:
@@ -162,7 +168,9 @@ class Fitter:
     def plan_merges(self, partition: Partition, most: int) -> Merges:
         counts, seed = expand(partition.model), self.next_seed()
         partners = draw_partners(counts, partition.model.pairs[0], seed)
-        return Merges(*merge_blocks(counts, no_ties(counts), partners, min(most, partition.k - 1), seed))
+        return Merges(
+            *merge_blocks(counts, no_ties(counts), partners, min(most, partition.k - self.graph.fewest_groups), seed)
+        )
 
     def merge(self, partition: Partition, pairs: Ints) -> Partition:
         """The partition after some merges. It needs no pass over the graph."""

@@ -9,7 +9,7 @@ from gsum_spark.blocks.options import MOST_SAMPLE_EDGES, SAMPLE_EDGES, Blocks
 from gsum_spark.errors import InputError
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.subgraph import induce
+from gsum_spark.graph.subgraph import subgraph
 from gsum_spark.hashing import derive, uniforms
 
 _TURNS = 2**16 - 1  # nodes join the sample in this many turns, so that a node's turn fits two bytes
@@ -48,4 +48,4 @@ def _choose(graph: ShardedGraph, eligible: Flags, options: Blocks, seed: int) ->
 def draw_sample(graph: ShardedGraph, eligible: Flags, options: Blocks, seed: int) -> Sample:
     """Uniformly from the eligible nodes: all of them, if their edges fit."""
     nodes = _choose(graph, eligible, options, seed)
-    return Sample(nodes, ShardedGraph.of_shard(induce(graph, nodes), graph.directed))
+    return Sample(nodes, subgraph(graph, nodes))

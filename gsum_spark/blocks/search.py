@@ -58,7 +58,8 @@ class Search:
     """Looks for a partition into `least` to `most` blocks, with at most `sweeps` sweeps of moves."""
 
     def __init__(self, fitter: Fitter, least: int, most: int, sweeps: int | None = None) -> None:
-        self._fitter, self._least, self._most, self._sweeps = fitter, least, most, sweeps
+        self._fitter, self._sweeps = fitter, sweeps
+        self._least, self._most = (max(blocks, fitter.graph.fewest_groups) for blocks in (least, most))
         self._shards = len(fitter.graph.shards)
         self._effort = _effort(fitter.graph.edges, self._shards)
 
@@ -114,7 +115,8 @@ class Search:
         """Nodes that no region reaches get one at random."""
         graph, alone = self._fitter.graph, self._shards == 1
         wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
-        count = max(min(wanted, _MOST_REGIONS if alone else _MOST_REGIONS_AMONG_SHARDS), self._least)
+        most = _MOST_REGIONS if alone else _MOST_REGIONS_AMONG_SHARDS
+        count = max(min(wanted, most) // graph.fewest_groups, self._least)
         steps = _MOST_SPREADS if alone else _MOST_SPREADS_AMONG_SHARDS
         labels = grow_regions(graph, members, count, steps, self._fitter.next_seed)
         labels = np.where(labels >= 0, labels, self._luck(graph.nodes) * count).astype(np.int16)

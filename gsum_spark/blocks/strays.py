@@ -7,7 +7,7 @@ from gsum_spark.blocks.partition import Fitter, Partition, classify
 from gsum_spark.blocks.search import Search
 from gsum_spark.graph.components import small_component_sizes
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.subgraph import induce
+from gsum_spark.graph.subgraph import subgraph
 
 _MOST_NODES = 32  # of a small component; real graphs have hardly any between this and their giant one
 _TIMES_SMALLER = 10  # than the rest, so that a graph of a few equal cliques has no strays
@@ -27,11 +27,11 @@ def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int)
     Only where many of them are dense, like the teams of a co-author graph, do they get several.
     """
     joined = fitter.count(classify(fitter.graph, fitter.classifier(partition), skip_placed=True)[0])
-    if partition.k >= most:
+    if partition.k + fitter.graph.fewest_groups > most:
         return joined
     pooled = fitter.count(np.where(strays, partition.k, partition.labels))
-    edgeless = joined.labels[fitter.graph.degrees == 0]  # they are all in one block
-    dilutes = len(edgeless) and len(edgeless) > _MOST_DILUTION * joined.model.sizes[edgeless[0]]
+    edgeless = np.bincount(joined.labels[fitter.graph.degrees == 0], minlength=joined.k)
+    dilutes = (edgeless > _MOST_DILUTION * joined.model.sizes).any()
     best = pooled if dilutes or pooled.length < joined.length else joined
     worthwhile = _WORTH_BLOCKS * fitter.whole_length(best)
     # A split into b blocks saves at most ln b an edge, and costs about as much a node.
@@ -43,7 +43,7 @@ def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int)
 
 def _parted(fitter: Fitter, partition: Partition, strays: Flags, most: int) -> Partition:
     """Fit the strays alone, then merge the blocks that are not worth their price in the whole graph."""
-    apart = ShardedGraph.of_shard(induce(fitter.graph, strays), fitter.graph.directed)  # bounded as they were found
+    apart = subgraph(fitter.graph, strays)  # bounded as they were found
     blocks = Search(fitter.on_subgraph(apart), 1, most).fit(np.ones(apart.nodes, bool))
     labels = partition.labels.copy()
     labels[strays] = partition.k + blocks.labels

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli import evaluate, generate, graphs, neighbours, pack, query, restore, search, show
+from gsum_spark.cli import evaluate, generate, graphs, inspect, neighbours, pack, query, restore, search, show
 from gsum_spark.cli.text import printable
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
@@ -22,6 +22,7 @@ _app = App(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     graphs.summarize,
+    inspect.inspect,
     show.show,
     query.query,
     evaluate.evaluate,

@@ -43,14 +43,15 @@ def evaluate(
         raise InputError("evaluate takes its labels from --truth and --truth-label, not from --label.")
     from gsum_spark import api
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.reading.edges import estimated_rows
+    from gsum_spark.reading.hints import Hints
+    from gsum_spark.reading.layout import estimated_rows
     from gsum_spark.reading.node_lists import open_truth
     from gsum_spark.summary.stored import load_summary
 
     def inspect(backend: Backend) -> float:
         manifest = load_summary(summary).manifest
         if truth is not None:
-            open_truth(truth, truth_label, backend)
+            open_truth(truth, truth_label, backend, Hints())
         return max(estimated_rows(graph, options.recalling(manifest), backend), int(manifest["tables"]["superedges"]))
 
     with workplace(session, [summary, *reading.paths(graph), truth], inspect) as spark:

@@ -7,32 +7,50 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter
 
 from gsum_spark.errors import InputError
-from gsum_spark.reading.options import ReadOptions
+from gsum_spark.reading.options import FORMATS, ReadOptions
 
-READING, RUNNING = Group("Reading the graph", sort_key=2), Group("Running", sort_key=3)
+READING, RUNNING = Group("Reading the graph", sort_key=2), Group("Running", sort_key=4)
+TEXT = Group("Reading text and sheets", sort_key=3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextFlags:
+    header: Annotated[bool | None, Parameter(negative="--no-header", group=TEXT)] = None
+    """Whether the first row names the columns."""
+    separator: Annotated[str | None, Parameter(group=TEXT)] = None
+    """What separates the fields: a character, tab or blanks."""
+    encoding: Annotated[str | None, Parameter(group=TEXT)] = None
+    """Such as cp1251 or shift_jis. UTF-8, UTF-16 and Windows-1252 are told from the content."""
+    decimal: Annotated[str | None, Parameter(metavar="MARK", group=TEXT)] = None
+    """The decimal mark of weights: comma or point."""
+    quotes: Annotated[bool | None, Parameter(negative="--no-quotes", group=TEXT)] = None
+    """With --no-quotes, a quote is a character like any other."""
+    sheet: Annotated[str | None, Parameter(metavar="NAME", group=TEXT)] = None
+    """The sheet of a workbook."""
+    skip_bad_rows: Annotated[bool | None, Parameter(group=TEXT)] = None
+    """Count the rows that cannot be read and go on. A folder at --out keeps them in skipped_rows.tsv."""
 
 
 @Parameter(name="*", group=READING)
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class Reading(TextFlags):
     directed: Annotated[bool | None, Parameter(negative="--undirected")] = None
-    """By default, undirected if every row has its mirror, or no row has its source above its target."""
-    format: str | None = None
-    """parquet, text, csv or tsv. By default, told from the content."""
+    """By default as the format says; else undirected if every row has its mirror, or none descends."""
+    bipartite: Annotated[bool | None, Parameter(negative="--no-bipartite")] = None
+    """Sources and targets are two kinds of node: user 1 is not item 1, and no supernode has both kinds."""
+    format: Annotated[str | None, Parameter(help=f"{', '.join(FORMATS)}. By default, told from the content.")] = None
     src: Annotated[str | None, Parameter(metavar="COL")] = None
     """The column of sources: a name, or a position from 1."""
     dst: Annotated[str | None, Parameter(metavar="COL")] = None
     """The column of targets."""
     weight: Annotated[str | None, Parameter(metavar="COL")] = None
-    """The column of weights. Without it, further columns are left out."""
+    """The column, or the attribute, of weights. Without it, further columns are left out."""
     nodes: Annotated[str | None, Parameter(metavar="FILE")] = None
     """A table of node ids, which adds those that have no edges."""
+    node_id: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of --nodes that holds the ids, or the attribute that names the nodes of a graph file."""
     label: Annotated[list[str] | None, Parameter(metavar="COL", consume_multiple=True)] = None
-    """The column of --nodes that holds their labels."""
-    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
-    """Whether the first row of text names the columns."""
-    separator: str | None = None
-    """What separates the fields of text: a character, tab or blanks."""
+    """The column of --nodes, or the attribute, that labels nodes."""
     shard_edges: int | None = None
     """How many edges one task holds; by default a million."""
 

@@ -12,7 +12,7 @@ from cyclopts import Group, Parameter
 
 from gsum_spark.blocks.options import Blocks, ModelName
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run, Session, chosen_options
-from gsum_spark.cli.text import print_result, saved
+from gsum_spark.cli.text import print_result, saved, skipped_lines
 from gsum_spark.errors import require_whole
 from gsum_spark.ksummary.options import KSummary, NormName
 from gsum_spark.lossless.options import CostName, Lossless
@@ -90,7 +90,7 @@ def graph_for(
     from gsum_spark.api import cached_graph
     from gsum_spark.cli.workplace import workplace
     from gsum_spark.execution.backend import backend_of
-    from gsum_spark.reading.edges import estimated_rows
+    from gsum_spark.reading.layout import estimated_rows
 
     def inspect(backend: Backend) -> float:
         check_out(backend)
@@ -129,7 +129,7 @@ def summarize(
     """Summarize a graph: into blocks of nodes that link alike, without loss, to a chosen size, or without its noise.
 
     Args:
-        graph: An edge list as Parquet or delimited text: a file, a folder or a glob. Or a folder from gsum shard.
+        graph: A file, a folder, a glob or table:NAME. Or a folder from gsum shard.
         out: The folder to write.
         method: The kind of summary.
         k: The number of supernodes of a k-summary, or of blocks. By default, blocks take the shortest code.
@@ -150,7 +150,7 @@ def summarize(
         with stage("write", {}):
             summary.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
         result = {"path": out, **describe(summary)}
-    print_result(run.json, result, [*summary_lines(result), "", saved(out, started)])
+    print_result(run.json, result, [*summary_lines(result), "", *skipped_lines(result), saved(out, started)])
 
 
 def shard(
@@ -164,7 +164,7 @@ def shard(
     """Read a graph once, and store it packed. The folder then serves wherever a graph does.
 
     Args:
-        graph: An edge list as Parquet or delimited text: a file, a folder or a glob.
+        graph: A file, a folder, a glob or table:NAME.
         out: The folder to write.
     """
     started = time.monotonic()
@@ -175,4 +175,4 @@ def shard(
     with graph_for(graph, reading.options(), run, [out, run.work_dir], check_out) as opened, stage("write", {}):
         opened.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
         result = {"path": out, **shards_manifest(opened._named)}
-    print_result(run.json, result, [*shards_lines(result), saved(out, started)])
+    print_result(run.json, result, [*shards_lines(result), *skipped_lines(result), saved(out, started)])

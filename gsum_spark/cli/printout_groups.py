@@ -42,6 +42,7 @@ def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
     members = ", ".join(map(shortened, block["leaders"][:_LEADERS]))
     if block.get("strays") == block["size"]:
         members = "(small components)" if block["inside"] else "(nodes without edges)"
+    members = f"{block['side']}: {members}" if "side" in block else members
     ties = (", ".join(f"{tie['supernode']} ({percent(tie['share'])})" for tie in block[side]) for side in sides)
     density = np.format_float_positional(block["density"], 2, fractional=False, trim="-")
     return [str(block["id"]), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]

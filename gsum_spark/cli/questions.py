@@ -93,7 +93,11 @@ def row_answers(summary: Summary, name: str, ids: Sequence[Any], weighted: bool,
     """For columns of ids. Null where a node is unknown."""
     contents = summary._contents
     find = partial(find_nodes, contents.members.numbering) if allow_unknown else partial(known_nodes, contents)
-    values = answer_rows(summary._answers(weighted), name, [find(as_ids(column)) for column in ids])
+    values = answer_rows(
+        summary._answers(weighted),
+        name,
+        [find(as_ids(column), side if ids[1:] else None) for side, column in enumerate(ids)],
+    )
     small = values.fill_null(0).to_numpy().max(initial=0) < 2**53
     return values.cast(pa.int64()) if small and is_whole(summary._answers(weighted), name) else values
 

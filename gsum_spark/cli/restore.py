@@ -102,7 +102,7 @@ def restore(
                 f"The summary is lossy: the edges are {chosen}. Its graph had {loaded.manifest['edges']:,}.",
             )
         for file, table in zip(files, tables, strict=False):
-            file.write(table)
+            file.write(table, exact=True)
     rows, nodes = map(len, tables)
     told = f"Wrote {counted(rows, 'row')} to {out}" + (
         f", and {counted(nodes, 'node')} to {nodes_out}" if nodes_out else ""

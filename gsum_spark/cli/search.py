@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Group, Parameter
 
-from gsum_spark.cli.flags import DEFAULT_RUN, Run, chosen_options
-from gsum_spark.cli.text import print_result, saved
+from gsum_spark.cli.flags import DEFAULT_RUN, Run, TextFlags, chosen_options
+from gsum_spark.cli.text import print_result, saved, skipped_lines
 from gsum_spark.database.options import DatabaseOptions
 from gsum_spark.errors import InputError
 from gsum_spark.progress import stage
@@ -33,7 +33,7 @@ Col = Annotated[str | None, Parameter(metavar="COL")]
 
 @Parameter(name="*", group=Group("Reading the graphs", sort_key=2))
 @dataclass(frozen=True, kw_only=True)
-class DatabaseFlags:
+class DatabaseFlags(TextFlags):
     format: str | None = None
     """tve, sdf, gxl, tudataset, table (with a column of graphs) or edges (a file a graph). By default, guessed."""
     id: Col = None
@@ -50,10 +50,6 @@ class DatabaseFlags:
     """The attribute or column that labels an edge."""
     weight: Col = None
     """For spectral search, the attribute or column of weights."""
-    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
-    """Whether the first row of text names the columns."""
-    separator: str | None = None
-    """What separates the fields of text: a character, tab or blanks."""
 
 
 @Parameter(name="*", group=Group("Spectral", sort_key=1))
@@ -165,7 +161,9 @@ def index(
             with cached_index(database, options, purpose or "edit", recipe, spark) as built, stage("write", {}):
                 built.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
     result = {"path": out, **describe_index(built.manifest)} | ({"added": len(built) - before} if append else {})
-    print_result(run.json, result, [*index_lines(result), saved(out, started)])
+    print_result(
+        run.json, result, [*index_lines(result), *skipped_lines({} if append else result), saved(out, started)]
+    )
 
 
 def search(

@@ -51,9 +51,16 @@ def saved(out: str, started: float) -> str:
     return f"Saved in {out} after {time.monotonic() - started:,.1f} s."
 
 
+def skipped_lines(result: dict[str, Any]) -> list[str]:
+    rows = result.get("skipped_rows")
+    return [f"Skipped {counted(rows, 'bad row')}: see {result['path'].rstrip('/')}/skipped_rows.tsv."] if rows else []
+
+
 def graph_words(manifest: dict[str, Any]) -> str:
     kind = f"{'weighted ' * manifest['weighted']}{'directed' if manifest['directed'] else 'undirected'} edge"
-    return f"{counted(manifest['nodes'], 'node')} and {counted(manifest['edges'], kind)}"
+    left = manifest.get("left_nodes")
+    sides = f" ({left:,} left, {manifest['nodes'] - left:,} right)" if left else ""
+    return f"{counted(manifest['nodes'], 'node')}{sides} and {counted(manifest['edges'], kind)}"
 
 
 def percent(share: float) -> str:

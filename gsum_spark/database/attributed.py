@@ -1,6 +1,5 @@
 """Graphs whose nodes and edges carry named attributes, one of which is their label."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +9,9 @@ import pyarrow as pa
 from gsum_spark.database.members import Edges, Listing, Members, Nodes, assemble
 from gsum_spark.database.options import DatabaseOptions
 from gsum_spark.errors import InputError
+from gsum_spark.reading.formats.objects import text_of
 
-_USUAL = {
+USUAL_LABELS = {
     "node": ("label", "symbol", "element", "atom_symbol", "atom", "type"),
     "edge": ("label", "valence", "bond_type", "bond", "order", "type", "type0"),
 }
@@ -26,12 +26,6 @@ class Item(NamedTuple):
     attributes: Mapping[Any, Any]
 
 
-def _text(value: Any) -> str | None:
-    if value is None or (isinstance(value, float) and math.isnan(value)) or type(value).__name__ == "NAType":
-        return None
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-
 def _labels(source: str, items: Sequence[Item], kind: str, wanted: object) -> tuple[pa.Array, dict[str, int]]:
     """The labels, and a remark on where they came from."""
     present, flag = sorted({str(name) for item in items for name in item.attributes}), "--edge-label"
@@ -39,12 +33,12 @@ def _labels(source: str, items: Sequence[Item], kind: str, wanted: object) -> tu
     listed = ", ".join(map(repr, present[:20])).replace("{", "{{").replace("}", "}}")
     if wanted is not None and present and str(wanted) not in present:
         raise InputError(f"{source} has no {kind} attribute {wanted!r} for {flag}. It has {listed}.")
-    name = next((name for name in _USUAL[kind] if name in present), None) if wanted is None else str(wanted)
+    name = next((name for name in USUAL_LABELS[kind] if name in present), None) if wanted is None else str(wanted)
     remarks = {}
     if wanted is None and present not in ([], ["label"]):
         chosen = f"are labelled by {name!r}" if name else "have no labels"
         remarks[f"The {kind}s {chosen}. {flag} names one of their attributes: {listed}."] = 1
-    return pa.array([_text(item.attributes.get(name)) for item in items], pa.string()), remarks
+    return pa.array([text_of(item.attributes.get(name)) for item in items], pa.string()), remarks
 
 
 def assemble_items(

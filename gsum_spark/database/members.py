@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.arrays import Flags, Ints
+from gsum_spark.database.oddities import Oddities
 from gsum_spark.errors import InputError
 from gsum_spark.graph.members import MEMBERS, coded, nested
 
@@ -19,14 +20,16 @@ _MEND = "Mend or remove it."
 class Members(NamedTuple):
     table: pa.Table  # MEMBERS, and the `origin` of each, for messages
     remarks: Counter[str]  # notices, with {} for their count
+    oddities: Oddities = Oddities()
 
     @classmethod
     def joined(cls, parts: Iterable["Members"]) -> "Members":
-        tables, remarks = [_SCHEMA.empty_table()], Counter[str]()
+        tables, remarks, oddities = [_SCHEMA.empty_table()], Counter[str](), []
         for part in parts:
             tables.append(part.table)
             remarks += part.remarks
-        return cls(pa.concat_tables(tables).combine_chunks(), remarks)
+            oddities.append(part.oddities)
+        return cls(pa.concat_tables(tables).combine_chunks(), remarks, Oddities.joined(oddities))
 
     def remarked(self, remarks: dict[str, int]) -> "Members":
         return self._replace(remarks=self.remarks + Counter(remarks))

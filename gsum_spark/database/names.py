@@ -3,10 +3,12 @@
 import re
 from urllib.parse import unquote
 
+from gsum_spark.execution.companions import PACKED
+
 
 def file_name(path: str) -> str:
     """A file's name without its extension, and without that of its compression."""
-    return re.sub(r"(?<=.)(\.[A-Za-z][A-Za-z0-9]*)?(\.gz)?$", "", path.rpartition("/")[2], count=1)
+    return re.sub(rf"(?<=.)(\.[A-Za-z][A-Za-z0-9]*)?{PACKED}", "", path.rpartition("/")[2], count=1)
 
 
 def graph_path(path: str) -> str:

@@ -14,17 +14,20 @@ from gsum_spark.database import attributed, gxl, sdf, tables, tudataset, tve
 from gsum_spark.database.files import read_files, tell_headers
 from gsum_spark.database.members import Members
 from gsum_spark.database.names import graph_name
+from gsum_spark.database.oddities import Oddities
 from gsum_spark.database.options import APPENDING, BY_FILE, NETWORKX, DatabaseOptions
 from gsum_spark.database.records import read_records
 from gsum_spark.database.rows import gather_rows
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.companions import PACKED
 from gsum_spark.execution.folder import find_manifest
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
 from gsum_spark.graph.members import Database, refuse_repeats, repeat_in
 from gsum_spark.progress import counted, notice
-from gsum_spark.reading.text import read_head
+from gsum_spark.reading.formats.opening import table_name
+from gsum_spark.reading.head import read_head
 
 _NO_GRAPHS = re.compile(r"(?i)/(readme|license|licence|copying)[^/]*$|\.(md|cxl|dtd|pdf|html?)$")
 _MARKS = {"gxl": (gxl.START, "gxl"), "sdf": (sdf.START, "sdf?|mol"), "tve": (tve.START, "lg|gspan")}
@@ -46,10 +49,10 @@ class Found(NamedTuple):
 def _format_of(file: File, backend: Backend, options: DatabaseOptions) -> str:
     head = read_head(backend.storage(file.path), file).text
     for format, (start, extension) in _MARKS.items():
-        if re.match(start, head) or re.search(rf"(?i)\.({extension})(\.gz)?$", file.path):
+        if re.match(start, head) or re.search(rf"(?i)\.({extension}){PACKED}", file.path):
             return format
     for name, (start, extension, cure) in _UNREAD.items():
-        if re.match(start, head) or re.search(rf"(?i)\.({extension})(\.gz)?$", file.path):
+        if re.match(start, head) or re.search(rf"(?i)\.({extension}){PACKED}", file.path):
             raise InputError(f"{file.path} looks like {name}, which gsum cannot read. {cure}.")
     kinds = Counter(line.split()[0] for line in head.splitlines() if len(line.split()) > 2)
     if kinds[b"v"] and kinds[b"e"] and kinds[b"v"] + kinds[b"e"] > 0.7 * kinds.total():
@@ -67,10 +70,13 @@ def find_database(given: Any, backend: Backend, options: DatabaseOptions) -> Fou
             raise InputError("A DataFrame needs Spark. Pass spark= to build_index or load_index.")
         return Found("the DataFrame", "table", [], [], float("inf"))
     if not isinstance(given, str | os.PathLike):
-        if not attributed.is_networkx(given):
-            raise InputError(f"Expected a path, a Spark DataFrame or NetworkX graphs, not {type(given).__name__}.")
-        return Found("the NetworkX input", NETWORKX, [], [], 0)
-    name = os.fspath(given)
+        if attributed.is_networkx(given):
+            return Found("the NetworkX input", NETWORKX, [], [], 0)
+        if not hasattr(given, "__arrow_c_stream__"):
+            raise InputError(f"Expected a path, a table or NetworkX graphs, not {type(given).__name__}.")
+        return Found("the table", "table", [], [], 0)
+    if table_name(name := os.fspath(given), backend):
+        return Found(name, "table", [], [], float("inf"))
     storage = backend.storage(name)
     if manifest := find_manifest(storage, storage.resolve(name)):
         raise InputError(f"{name} holds a {manifest['kind']}, not graphs to read. Check the order of the arguments.")
@@ -88,7 +94,7 @@ def find_database(given: Any, backend: Backend, options: DatabaseOptions) -> Fou
         head = read_head(storage, largest)
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error}.") from error
-    rows = sum(file.size for file in files) * len(head.text) / head.stored_bytes / _BYTES_A_ROW
+    rows = sum(file.size for file in files) * head.size / largest.size / _BYTES_A_ROW
     if format == "table":
         rows = tables.open_table(name, backend, options, files).estimated_rows() if not backend.spark_version else rows
     return Found(name, format, files, [] if format == "tudataset" else sorted(set(listed) - set(files)), rows)
@@ -112,12 +118,14 @@ def _checked(
     with ExitStack() as scratch:
         if found.format in ("tve", "sdf"):
             layout = tve.LAYOUT if found.format == "tve" else sdf.layout(stored.get("id"))
-            members, stored[BY_FILE] = read_records(backend, found.files, layout, by_file, scratch)
+            members, stored[BY_FILE] = read_records(backend, found.files, layout, by_file, options.encoding, scratch)
         else:
             members = _read(given, found, backend, options, scratch)
         kept.enter_context(members.cached(on_disk=True))
         database = Database.of(found.name, members.map(lambda part: part.table), stored)
-    return database, sum(members.map(lambda part: part.remarks).gather(), Counter())
+    said = members.map(lambda part: part[1:]).gather()
+    Oddities.joined(oddities for _, oddities in said).tell(options.skipped)
+    return database, sum((remarks for remarks, _ in said), Counter())
 
 
 def tell_skipped(found: Found) -> None:

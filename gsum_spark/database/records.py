@@ -12,12 +12,13 @@ import pyarrow as pa
 from gsum_spark.arrays import Flags, Ints
 from gsum_spark.database.members import Members
 from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import Backend, Place
+from gsum_spark.execution.backend import Backend, Packing, Place
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
-from gsum_spark.reading.fields import as_text, matches
-from gsum_spark.reading.source import BadRow
-from gsum_spark.reading.text import scan_text
+from gsum_spark.execution.unpacking import is_wide
+from gsum_spark.reading.faults import BadRow
+from gsum_spark.reading.patterns import as_text, matches
+from gsum_spark.reading.text.encodings import UTF8, recoded
 
 _TASK_LINES = 500_000
 
@@ -103,16 +104,19 @@ def _parse(layout: Layout, _task: int, parcels: list[Parcel]) -> Members:
 
 
 def read_records(
-    backend: Backend, files: list[File], layout: Layout, by_file: bool | None, kept: ExitStack
+    backend: Backend, files: list[File], layout: Layout, by_file: bool | None, encoding: str | None, kept: ExitStack
 ) -> tuple[Pieces[Members], bool]:
     """The graphs, and whether their files name them. By default, several files that each hold one graph do.
 
     The shuffle also spreads the parsing of a gzip file, which only one task can read.
     """
-    batches = scan_text(backend, files, lambda place, lines: (place, lines))
+    narrow = None if encoding in (None, UTF8) or is_wide(str(encoding)) else encoding
+    batches = backend.scan_lines(
+        files, lambda place, lines: (place, recoded(lines, narrow, b"\n") if narrow else lines), Packing(encoding)
+    )
     kept.enter_context(batches.cached(on_disk=True))
     surveys = batches.map(partial(_survey, layout)).gather()
-    routes = _routes(surveys, backend.paths_of(files, {survey.place.file for survey in surveys}), layout.ends, by_file)
+    routes = _routes(surveys, backend.paths_of(files, [survey.place for survey in surveys]), layout.ends, by_file)
     tasks = 1 + max((route.own[0] for route in routes.values()), default=0)
     members = batches.regroup(lambda batch: _route(routes[batch[0]], *batch), tasks, partial(_parse, layout))
     return members, any(route.own[1].alone for route in routes.values())

@@ -12,7 +12,7 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_ROWS
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.graph.members import by_name, coded
-from gsum_spark.reading.fields import flags
+from gsum_spark.reading.patterns import flags
 
 # A row with one end is a node, and a row with none is a graph that may be empty.
 _TEXTS = ("graph", "src", "dst", "label", "src_label", "dst_label")

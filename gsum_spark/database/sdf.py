@@ -12,7 +12,7 @@ from gsum_spark.database.members import Edges, Listing, Members, Nodes, assemble
 from gsum_spark.database.names import file_name
 from gsum_spark.database.records import Layout, Stretch, refuse
 from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.reading.fields import matches
+from gsum_spark.reading.patterns import matches
 
 START = rb"([^\n]*\n){3}[ 0-9]{6}[^\n]*V[23]000"
 BY_POSITION = "#"  # in place of a field's name

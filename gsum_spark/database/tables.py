@@ -19,13 +19,14 @@ from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
 from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.progress import notice
-from gsum_spark.reading.batches import text_column
 from gsum_spark.reading.columns import describe, find_column, without_index
-from gsum_spark.reading.dialect import Hints
-from gsum_spark.reading.fields import flags, matches
-from gsum_spark.reading.formats import open_source
+from gsum_spark.reading.faults import refuse
+from gsum_spark.reading.formats.opening import open_source
+from gsum_spark.reading.hints import Hints
 from gsum_spark.reading.options import Column
-from gsum_spark.reading.source import BadRow, Source
+from gsum_spark.reading.patterns import flags, matches
+from gsum_spark.reading.source import Source
+from gsum_spark.reading.values import label_text
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -50,8 +51,15 @@ def open_table(
     given: str | DataFrame, backend: Backend, options: DatabaseOptions, files: list[File] | None = None
 ) -> Source:
     named = (options.id, options.src, options.dst, options.label, options.edge_label, options.weight, *_USUAL["graph"])
-    hints = Hints(2, tuple(name for name in named if name is not None), options.header, options.separator)
-    return open_source(given, backend, replace(hints, marked_rows=True), files=files)
+    hints = Hints(
+        columns=tuple(name for name in named if name is not None),
+        text=options.text,
+        weight=options.weight,
+        ends_named=any(name is not None for name in (options.id, options.src, options.dst)),
+        marked_rows=True,
+        skipped=options.skipped,
+    )
+    return open_source(given, backend, hints, files=files)
 
 
 def graph_column(source: Source, options: DatabaseOptions) -> int | None:
@@ -97,7 +105,8 @@ def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
 
 
 def left_out(source: Source, roles: dict[str, int]) -> str:
-    others = [position for position in without_index(source, 2) if position not in roles.values()]
+    used = (*roles.values(), source.declared.ways)
+    others = [position for position in without_index(source, 2) if position not in used]
     hint = "--edge-label names labels, and --weight weights" if "dst" in roles else "--label names the labels"
     return f"Left out: column {describe(source, others)}. {hint}." if others else ""
 
@@ -111,19 +120,21 @@ def _without_decimals(targets: pa.Array, sources: pa.Array) -> pa.Array:
 def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.Table:
     """A batch of a table, or of the edge list of the graph with that `name`."""
     texts = {
-        role: text_column(column, _ROLES.get(role, "label"), ids=role in _ROLES)
+        role: label_text(column, _ROLES.get(role, "label"), ids=role in _ROLES)
         for role, column in zip(roles, columns, strict=True)
     }
     texts.setdefault("graph", pa.repeat(name, len(columns[0])))
-    if texts["graph"].null_count:
-        raise BadRow(int(flags(texts["graph"].is_null()).argmax()), "names no graph. Fill it in, or remove the row.")
+    refuse(flags(texts["graph"].is_null()), "names no graph. Fill it in, or remove the row.")
     if "dst" in texts and texts["dst"].null_count:
         texts["dst"] = _without_decimals(texts["dst"], texts["src"])
-    no_source = flags(texts["src"].is_null())
-    if "dst" in texts and (bad := no_source & flags(texts["dst"].is_valid())).any():
-        raise BadRow(int(bad.argmax()), "has no source. Fill it in, or remove the row.")
-    if "label" in texts and (bad := flags(texts["dst"].is_null()) & flags(texts["label"].is_valid())).any():
-        raise BadRow(int(bad.argmax()), "has an edge's label, but no target. Fill it in, or remove the row.")
+    if "dst" in texts:
+        refuse(
+            flags(texts["src"].is_null()) & flags(texts["dst"].is_valid()),
+            "has no source. Fill it in, or remove the row.",
+        )
+    if "label" in texts:
+        loose = flags(texts["dst"].is_null()) & flags(texts["label"].is_valid())
+        refuse(loose, "has an edge's label, but no target. Fill it in, or remove the row.")
     return rows_of(texts)
 
 
@@ -153,7 +164,7 @@ def table_rows(
     source = open_table(given, backend, options, files)
     batches, rows = read(source, edge_roles(source, options, _needed_graph_column(source, options)))
     if options.nodes is not None:
-        listed = open_table(options.nodes, backend, options)
+        listed = open_table(options.nodes, backend, replace(options, weight=None))
         nodes, more = read(listed, _node_roles(listed, options))
         nodes = nodes.map(as_listed)
         batches, rows = batches.chain(nodes), rows + more

@@ -14,13 +14,13 @@ from gsum_spark.database.members import Members
 from gsum_spark.database.rows import gather_rows, rows_of
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_ROWS, Backend, Place
+from gsum_spark.execution.companions import PACKED
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
 from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.reading.fields import as_text, matches
-from gsum_spark.reading.text import scan_text
+from gsum_spark.reading.patterns import as_text, matches
 
-_PART = re.compile(r"(.*)_(A|graph_indicator|node_labels|edge_labels)\.txt(\.gz)?")
+_PART = re.compile(rf"(.*)_(A|graph_indicator|node_labels|edge_labels)\.txt{PACKED}")
 _NUMBER = "[0-9]{1,18}"
 _LINES = {  # a pattern, and the same in words
     "A": (rf"^{_NUMBER}[ \t]*[, \t][ \t]*{_NUMBER}$", "two node numbers"),
@@ -56,7 +56,7 @@ def _parts(name: str, files: list[File]) -> dict[str, File]:
 
 def _lines(backend: Backend, part: str, file: File, kept: ExitStack) -> tuple[Pieces[_Lines], int]:
     """A file's checked lines, `BATCH_ROWS` to a piece, and their count. Empty lines at its end do not count."""
-    batches = scan_text(backend, [file], lambda place, lines: (place, pc.ascii_trim_whitespace(as_text(lines))))
+    batches = backend.scan_lines([file], lambda place, lines: (place, pc.ascii_trim_whitespace(as_text(lines))))
     kept.enter_context(batches.cached(on_disk=True))
 
     def survey(batch: tuple[Place, pa.Array]) -> tuple[Place, int, int]:

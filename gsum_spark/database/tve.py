@@ -8,16 +8,16 @@ from gsum_spark.arrays import Ints
 from gsum_spark.database.members import Edges, Listing, Members, Nodes, assemble
 from gsum_spark.database.names import file_name
 from gsum_spark.database.records import Layout, Stretch, refuse
-from gsum_spark.reading.batches import require_utf8
-from gsum_spark.reading.fields import flags, matches
+from gsum_spark.reading.patterns import flags, matches, not_utf8
 
 START = rb"(\s*[#%][^\n]*\n)*\s*t[ \t]+(#|\S+[ \t0-9]*\r?\n\s*v[ \t])"
 _TITLE = r"^t\s*#\s*(.*?)(?:\s+\*\s+\d+)?$|^t\s+(\S+).*$|^t$"  # gSpan adds `* support`; others write `t id nodes`
 
 
 def _parse(stretch: Stretch, lines: pa.Array) -> Members:
+    # gSpan's `x` lines say where a pattern was found.
     lines = pc.ascii_trim_whitespace(pc.if_else(matches(lines, r"^[ \t]*([#%]|x[ :])"), "", lines))
-    require_utf8(lines)  # comments are gone, and gSpan's `x` lines, which say where a pattern was found
+    refuse(np.arange(len(lines)), not_utf8(lines), "is not UTF-8. Name the file's --encoding.")
     words = pc.ascii_split_whitespace(lines)
     starts, widths = words.offsets.to_numpy()[:-1], np.diff(words.offsets.to_numpy())
 

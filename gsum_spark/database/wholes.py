@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from gsum_spark.database import tables
 from gsum_spark.database.files import is_blank, require_small
 from gsum_spark.database.names import graph_name, graph_path
+from gsum_spark.database.oddities import Oddities
 from gsum_spark.database.opening import Found, open_database, tell_skipped
 from gsum_spark.database.options import DatabaseOptions
 from gsum_spark.errors import InputError
@@ -27,8 +28,9 @@ from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.members import by_name, coded
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.progress import hushed, notice
-from gsum_spark.reading.edges import open_graph
-from gsum_spark.reading.options import SHARD_EDGES, ReadOptions
+from gsum_spark.reading.edges import open_layout
+from gsum_spark.reading.layout import open_edges
+from gsum_spark.reading.options import SHARD_EDGES, TEXT_OPTIONS, ReadOptions
 from gsum_spark.reading.typed import PiecesSource
 
 Row = dict[str, Any]
@@ -47,17 +49,18 @@ class Work(NamedTuple):
         """The rows from which a graph gets tasks of its own."""
         return 2 * (self.shard_edges or SHARD_EDGES)
 
-    def on(self, name: str, origin: str, given: Any, backend: Backend) -> Row:
+    def on(self, name: str, origin: str, given: Any, backend: Backend, copy: tuple[str, str] | None = None) -> Row:
+        """`copy` is the scratch folder that holds the files, and the one that they came from."""
+        row: Row = {"graph": name, "origin": origin}
         if given is None:
-            return {"graph": name, "origin": origin, **self.function(None)}
-        src, dst, weight = self.options.src, self.options.dst, self.options.weight
+            return row | self.function(None)
+        options = {key: getattr(self.options, key) for key in ("src", "dst", "weight", "skip_bad_rows", *TEXT_OPTIONS)}
         if isinstance(given, PiecesSource):
-            src, dst, weight = None, None, None if weight is None else "weight"
-        reading = ReadOptions(
-            False, None, src, dst, weight, None, self.options.header, self.options.separator, self.shard_edges
-        )
-        with open_graph(given, reading, backend) as graph:
-            return {"graph": name, "origin": origin, **self.function(graph if graph.sharded.edges else None)}
+            options = {"weight": None if self.options.weight is None else "weight"}
+        layout = open_edges(given, ReadOptions(directed=False, shard_edges=self.shard_edges, **options), backend)
+        with open_layout(layout, backend) as graph:
+            row["oddities"] = Oddities.of(layout.source, *copy or ("", ""))
+            return row | self.function(graph if graph.sharded.edges else None)
 
     def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], backend: Backend) -> Row:
         """From the texts of the ends and of the weight."""
@@ -78,7 +81,7 @@ class Work(NamedTuple):
             home, _, name = contents[0][0].rpartition("/")
             given = None if all(is_blank(content) for _, content in contents) else f"{folder}/{name * (path != home)}"
             try:
-                return self.on(graph_name(contents[0][0]), path, given, backend_of(None))
+                return self.on(graph_name(contents[0][0]), path, given, backend_of(None), (folder, home))
             except InputError as error:
                 raise InputError(str(error).replace(folder, home)) from None
 

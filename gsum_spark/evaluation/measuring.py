@@ -31,6 +31,9 @@ def _order(contents: Contents, graph: NamedGraph) -> Ints:
     if graph.sharded.directed != contents.directed:
         kind, flag = ("directed", "--directed") if contents.directed else ("undirected", "--undirected")
         raise InputError(f"The summary is {kind}, and the graph is not. Read the graph with {flag}.")
+    if graph.bipartite != contents.bipartite:
+        flag = "--bipartite" if contents.bipartite else "--no-bipartite"
+        raise InputError(f"Only one of the summary and the graph is bipartite. Read the graph with {flag}.")
     numbering = contents.members.numbering
     nodes = np.concatenate(graph.ids.sweep(lambda ids, known: known.find(ids), numbering))
     if len(unknown := np.flatnonzero(nodes < 0)):

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
+from gsum_spark.errors import InputError
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File, Storage
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
 T = TypeVar("T")
 
@@ -23,9 +24,21 @@ BATCH_BYTES = 32 * 2**20
 class Place(NamedTuple):
     """Where a batch of rows or lines lies."""
 
-    file: int  # see Backend.paths_of
+    file: int
     split: int  # the byte at which a task began to read the file
     skipped: int  # how many rows of that split come before the batch
+    path: str = ""  # if the task knows it; see Backend.paths_of
+
+
+class Packing(NamedTuple):
+    """What is known of text files before they are opened."""
+
+    encoding: str | None = None
+    of_nodes: bool = False  # which table of an archive is wanted
+
+
+ANY_PACKING = Packing()
+Columnar = Literal["parquet", "orc"]
 
 
 class Backend(ABC):
@@ -43,15 +56,35 @@ class Backend(ABC):
     def pieces(self, values: list[T]) -> Pieces[T]: ...
 
     @abstractmethod
-    def scan_lines(self, files: list[File], parse: Callable[[Place, pa.Array], T]) -> Pieces[T]:
-        """`parse` of each batch of lines. Lines are bytes, without their ends (LF, CRLF or CR) or a UTF-8 mark."""
+    def scan_lines(
+        self, files: list[File], parse: Callable[[Place, pa.Array], T], packing: Packing = ANY_PACKING
+    ) -> Pieces[T]:
+        """`parse` of each batch of lines, unpacked, and without their ends (LF, CRLF or CR) or a byte order mark.
+
+        Lines are bytes. UTF-16 and the like come as UTF-8.
+        """
 
     @abstractmethod
-    def parquet_columns(self, file: File) -> list[str]: ...
+    def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]: ...
 
     @abstractmethod
-    def scan_parquet(self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T]) -> Pieces[T]:
+    def first_rows(self, file: File, count: int, format: Columnar) -> list[list[object]]: ...
+
+    @abstractmethod
+    def scan_parquet(
+        self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T], format: Columnar = "parquet"
+    ) -> Pieces[T]:
         """`parse` of each batch of rows."""
+
+    def table(self, name: str) -> DataFrame:
+        """Of Spark's catalog."""
+        raise InputError(f"The table {name} needs Spark: pass spark=.")
+
+    def has_table(self, name: str) -> bool:
+        try:
+            return self.table(name) is not None
+        except InputError:
+            return False
 
     def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
         """A scan whose `work` is long kernels, which uses all cores in this process too."""
@@ -61,12 +94,9 @@ class Backend(ABC):
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
         """`parse` of the paths and stored bytes of some whole files at a time. Each must be under 2 GiB."""
 
-    @abstractmethod
-    def paths_of(self, files: list[File], numbers: set[int]) -> dict[int, str]:
+    def paths_of(self, files: list[File], places: Iterable[Place]) -> dict[int, str]:
         """The path that each `Place.file` stands for. This may take a job."""
-
-    def path_of(self, files: list[File], place: Place) -> str:
-        return self.paths_of(files, {place.file})[place.file]
+        return {place.file: place.path for place in places}
 
     @abstractmethod
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:

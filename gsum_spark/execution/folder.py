@@ -12,11 +12,13 @@ from gsum_spark.execution.storage import PathLike, Storage
 from gsum_spark.execution.table import Table
 
 MANIFEST = "manifest.json"
+SKIPPED = "skipped_rows.tsv"
 FORMAT_VERSION = 1
 SUMMARY, SHARDS, INDEX = "summary", "sharded graph", "search index"  # the kinds of folder
 _MOST_MANIFEST_BYTES = 2**24
 
 Manifest = dict[str, Any]
+Text = Callable[[], Iterable[bytes]]  # the content of a file, made when it is written
 
 
 def find_manifest(storage: Storage, folder: str) -> Manifest | None:
@@ -56,7 +58,7 @@ def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
 def _written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """The `Ownership` of stored folders. An empty folder may be replaced too."""
     if manifest := find_manifest(storage, path):
-        return {MANIFEST, f".{MANIFEST}.crc", *manifest["tables"]}
+        return {MANIFEST, SKIPPED, f".{MANIFEST}.crc", f".{SKIPPED}.crc", *manifest["tables"]}
     return set() if storage.is_folder(path) and not storage.children(path) else None
 
 
@@ -81,18 +83,40 @@ def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], backend: Backe
     return {"format_version": FORMAT_VERSION, "kind": kind, **keys, "versions": versions, "tables": rows}
 
 
+def skipped_text(rows: Table | None) -> Text | None:
+    def text() -> Iterable[bytes]:
+        from gsum_spark.execution.table_file import delimited
+
+        return delimited(rows._stream(), "\t") if rows else ()
+
+    return text if rows else None
+
+
+def stored_text(storage: Storage, folder: str) -> Text | None:
+    """The skipped rows that a folder keeps."""
+
+    def text() -> Iterable[bytes]:
+        with storage.open(f"{folder}/{SKIPPED}") as stream:
+            yield from iter(lambda: stream.read(2**24), b"")
+
+    return text if storage.exists(f"{folder}/{SKIPPED}") else None
+
+
 def write_folder(
     output: Output,
     manifest: Manifest,
     tables: Mapping[str, Table],
     backend: Backend,
     check: Callable[[str], object] | None = None,
+    skipped: Text | None = None,
 ) -> None:
     """`check` sees the written tables before the manifest makes them whole."""
     with output.staged() as folder:
         for name, table in tables.items():
             table._write(f"{folder}/{name}", backend)
         storage = backend.storage(folder)
+        if skipped:
+            storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
         if check:
             check(storage.resolve(folder))
         storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [_encoded(manifest)])

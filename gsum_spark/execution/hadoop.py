@@ -1,13 +1,16 @@
 """Any file system that Spark's Hadoop layer can reach, through the driver's JVM."""
 
+import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
 from gsum_spark.execution.storage import File, Storage, is_marker
+
+_BUFFER_BYTES, _MOST_CALL_BYTES = 2**16, 2**24  # each read is a call into the JVM
 
 
 @contextmanager
@@ -18,6 +21,39 @@ def _as_os_errors(path: str) -> Iterator[None]:
         raise OSError(f"{path}: {error.java_exception.getMessage()}") from error
     except PySparkException as error:
         raise OSError(f"{path}: {str(error).splitlines()[0]}") from error
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, path: str, stream: Any, size: int) -> None:
+        self._path, self._stream, self._size, self._at = path, stream, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if (at := offset + (0, self._at, self._size)[whence]) < 0:
+            raise OSError(f"{self._path}: a position before its start")
+        self._at = at
+        return at
+
+    def readinto(self, buffer: Any) -> int:
+        if self._at >= self._size:
+            return 0
+        with _as_os_errors(self._path):
+            self._stream.seek(self._at)
+            data = self._stream.readNBytes(min(len(buffer), _MOST_CALL_BYTES))
+        buffer[: len(data)] = data
+        self._at += len(data)
+        return len(data)
+
+    def close(self) -> None:
+        if not self.closed:
+            super().close()
+            with _as_os_errors(self._path):
+                self._stream.close()
 
 
 class HadoopStorage(Storage):
@@ -62,13 +98,10 @@ class HadoopStorage(Storage):
                     files.append(File(found, status.getLen()))
         return files
 
-    def read(self, path: str, most: int) -> bytes:
+    def open(self, path: str) -> IO[bytes]:
         with self._at(path) as (system, place):
-            stream = system.open(place)
-            try:
-                return bytes(stream.readNBytes(most))
-            finally:
-                stream.close()
+            size = system.getFileStatus(place).getLen()
+            return io.BufferedReader(_Stream(path, system.open(place), size), _BUFFER_BYTES)
 
     def write(self, path: str, blocks: Iterable[bytes]) -> None:
         with self._at(path) as (system, place):

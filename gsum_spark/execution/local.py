@@ -1,100 +1,82 @@
 """Reading and writing in this process, with no JVM."""
 
-import codecs
-import gzip
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import IO, Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import BATCH_BYTES, BATCH_ROWS, Backend, Place
+from gsum_spark.execution.backend import ANY_PACKING, BATCH_BYTES, BATCH_ROWS, Backend, Columnar, Packing, Place
 from gsum_spark.execution.pieces import LocalPieces, Pieces
 from gsum_spark.execution.storage import File, LocalStorage, Storage
+from gsum_spark.execution.unpacking import line_batches, members, reading
 
 T = TypeVar("T")
 
-GZIP_MAGIC = b"\x1f\x8b"
+_MEMBER_BITS = 24  # of `Place.file`, for the files of an archive
 
 
-@contextmanager
-def _reading(path: str) -> Iterator[None]:
-    try:
-        yield
-    except EOFError as error:
-        raise InputError(f"{path} ends early: it was cut short. Copy or export it again.") from error
-    except PermissionError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    except (OSError, zlib.error, pa.ArrowInvalid) as error:
-        raise InputError(f"{path} is damaged ({str(error).strip()}). Copy or export it again.") from error
+def _placed(file: int, path: str, batches: Iterator[Any]) -> Iterator[tuple[Place, Any]]:
+    skipped = 0
+    for batch in batches:
+        yield Place(file, 0, skipped, path), batch
+        skipped += len(batch)
 
 
-def _line_blocks(path: str) -> Iterator[bytes]:
-    """A file's text, some whole lines at a time, with LF between the lines of a block."""
-    with _reading(path), Path(path).open("rb") as raw:
-        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP_MAGIC) else raw
-        rest = stream.read(len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8)
-        while fresh := stream.read(BATCH_BYTES // 2):
-            text, held = rest + fresh.removesuffix(b"\r"), b"\r" * fresh.endswith(b"\r")  # an LF may follow that CR
-            lines, ended, rest = _with_line_feeds(text).rpartition(b"\n")
-            rest += held
-            if ended:
-                yield lines
-        if rest:
-            yield _with_line_feeds(rest).removesuffix(b"\n")
+def placed_lines(
+    number: int, path: str, packing: Packing, stored: IO[bytes] | None = None
+) -> Iterator[tuple[Place, pa.Array]]:
+    """The batches of lines of a scan's file with that `number`: a local one, unless it is `stored` in memory."""
+    with reading(path), stored or Path(path).open("rb") as raw:
+        for own, member in enumerate(members(path, raw, of_nodes=packing.of_nodes)):
+            batches = line_batches(member, BATCH_BYTES // 2, packing.encoding)
+            yield from _placed(number << _MEMBER_BITS | own, member.name, batches)
 
 
-def _with_line_feeds(text: bytes) -> bytes:
-    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+def _opened(path: str, format: Columnar) -> Any:
+    if format == "parquet":
+        return pq.ParquetFile(path, page_checksum_verification=True)
+    from pyarrow import orc
+
+    return orc.ORCFile(path)
 
 
-def _line_batches(path: str) -> Iterator[pa.Array]:
-    import pyarrow.compute as pc
-
-    for block in _line_blocks(path):
-        yield pc.split_pattern(pa.array([block], pa.large_binary()), b"\n").flatten()
+def _names(file: Any) -> list[str]:
+    return list((file.schema_arrow if isinstance(file, pq.ParquetFile) else file.schema).names)
 
 
-def _parquet_batches(path: str, columns: list[str]) -> Iterator[pa.Table]:
-    with _reading(path), pq.ParquetFile(path, page_checksum_verification=True) as file:
-        if missing := [name for name in columns if name not in file.schema_arrow.names]:
+def _row_batches(path: str, columns: list[str], format: Columnar = "parquet", rows: int = 0) -> Iterator[pa.Table]:
+    with reading(path):
+        file = _opened(path, format)
+        if missing := [name for name in columns if name not in _names(file)]:
             raise InputError(f"{path} has no column {missing[0]!r}, unlike the files beside it. Read them apart.")
-        for batch in file.iter_batches(BATCH_ROWS, columns=columns):
-            yield pa.Table.from_batches([batch]).select(columns)
+        if format == "parquet":
+            batches = file.iter_batches(rows or BATCH_ROWS, columns=columns)
+        else:  # a dot in a name would be taken for a nested column
+            wanted = None if any("." in name for name in columns) else columns
+            batches = (file.read_stripe(stripe, wanted) for stripe in range(file.nstripes))
+        for batch in batches:
+            table = pa.Table.from_batches([batch]).select(columns)
+            table.validate()
+            yield table
 
 
 def _file_batches(files: list[File]) -> Iterator[list[tuple[str, bytes]]]:
     held, size = [], 0
     for number, file in enumerate(files, 1):
-        with _reading(file.path):
+        with reading(file.path):
             held.append((file.path, Path(file.path).read_bytes()))
         if (size := size + file.size) >= BATCH_BYTES or number == len(files):
             yield held
             held, size = [], 0
 
 
-def unzipped(path: str, stored: bytes) -> bytes:
-    with _reading(path):
-        return gzip.decompress(stored) if stored.startswith(GZIP_MAGIC) else stored
-
-
-def _scan(
-    files: list[File], batches: Callable[[str], Iterator[pa.Array]], parse: Callable[[Place, pa.Array], T]
-) -> Iterator[T]:
-    for number, file in enumerate(files):
-        skipped = 0
-        for batch in batches(file.path):
-            yield parse(Place(number, 0, skipped), batch)
-            skipped += len(batch)
-
-
-def parquet_rows(file: File) -> int:
-    with _reading(file.path):
-        return int(pq.read_metadata(file.path).num_rows)
+def stored_rows(file: File, format: Columnar) -> int:
+    with reading(file.path):
+        opened = _opened(file.path, format)
+        return int(opened.metadata.num_rows if format == "parquet" else opened.nrows)
 
 
 class LocalBackend(Backend):
@@ -108,25 +90,37 @@ class LocalBackend(Backend):
     def pieces(self, values: list[T]) -> Pieces[T]:
         return LocalPieces(values)
 
-    def scan_lines(self, files: list[File], parse: Callable[[Place, pa.Array], T]) -> Pieces[T]:
-        return LocalPieces(_scan(files, _line_batches, parse))
+    def scan_lines(
+        self, files: list[File], parse: Callable[[Place, pa.Array], T], packing: Packing = ANY_PACKING
+    ) -> Pieces[T]:
+        return LocalPieces(
+            parse(*batch) for number, file in enumerate(files) for batch in placed_lines(number, file.path, packing)
+        )
 
-    def parquet_columns(self, file: File) -> list[str]:
-        with _reading(file.path):
-            return list(pq.read_schema(file.path).names)
+    def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]:
+        with reading(file.path):
+            return _names(_opened(file.path, format))
 
-    def scan_parquet(self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T]) -> Pieces[T]:
-        return LocalPieces(_scan(files, lambda path: _parquet_batches(path, columns), parse))
+    def first_rows(self, file: File, count: int, format: Columnar) -> list[list[object]]:
+        table = next(_row_batches(file.path, self.columns_of(file, format), format, count), None)
+        with reading(file.path):
+            return [] if table is None else [list(row.values()) for row in table[:count].to_pylist()]
+
+    def scan_parquet(
+        self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T], format: Columnar = "parquet"
+    ) -> Pieces[T]:
+        return LocalPieces(
+            parse(*batch)
+            for number, file in enumerate(files)
+            for batch in _placed(number, file.path, _row_batches(file.path, columns, format))
+        )
 
     def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
-        done = LocalPieces(files).spread(lambda file: list(map(work, _parquet_batches(file.path, columns))))
+        done = LocalPieces(files).spread(lambda file: list(map(work, _row_batches(file.path, columns))))
         return LocalPieces(result for results in done.stream() for result in results)
 
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
         return LocalPieces(map(parse, _file_batches(files)))
-
-    def paths_of(self, files: list[File], numbers: set[int]) -> dict[int, str]:
-        return {number: files[number].path for number in numbers}
 
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
         Path(folder).mkdir(parents=True)

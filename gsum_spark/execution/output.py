@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.storage import Storage
+from gsum_spark.execution.storage import TABLE, Storage
 
 # Given an existing output, the names in it that gsum wrote (none for a file); None if it may not be replaced.
 Ownership = Callable[[Storage, str], set[str] | None]
@@ -37,7 +37,7 @@ class Output:
         self.path = _real(self._storage.resolve(path))
         self._work_dir = self._storage.resolve(work_dir) if work_dir else self.path.rpartition("/")[0]
         self._replaced()
-        for source in inputs:
+        for source in (source for source in inputs if not source.startswith(TABLE)):
             if f"{_real(backend.storage(source).resolve(source))}/".startswith(f"{self.path}/"):
                 raise InputError(f"--out {path} holds the input {source}. Choose another --out.")
         if f"{_real(self._work_dir)}/".startswith(f"{self.path}/"):

@@ -72,6 +72,11 @@ class SparkPieces(Pieces[T]):
     def of(cls, spark: SparkSession, values: list[T]) -> SparkPieces[T]:
         return cls(spark, spark.sparkContext.parallelize(values, max(len(values), 1)))
 
+    @classmethod
+    def made(cls, spark: SparkSession, plans: list[U], tasks: int, make: Callable[[U], Iterable[T]]) -> SparkPieces[T]:
+        """Any number of pieces from each plan, so they are not numbered."""
+        return cls(spark, spark.sparkContext.parallelize(plans, tasks).flatMap(make))
+
     def _derived(self, rdd: RDD[U]) -> SparkPieces[U]:
         return SparkPieces(self.spark, rdd, self._guard)
 

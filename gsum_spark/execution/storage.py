@@ -7,7 +7,7 @@ import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 from urllib.parse import urlsplit
 
 from gsum_spark.errors import InputError
@@ -20,9 +20,12 @@ class File(NamedTuple):
     size: int
 
 
+TABLE = "table:"  # in place of a path: a table or a view of Spark's catalog
+
+
 def is_local(path: str) -> bool:
     """Whether a path can be meant for this machine's own disks."""
-    return path.startswith("file:") or not re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", path)
+    return path.startswith("file:") or not re.match(rf"{TABLE}|[A-Za-z][A-Za-z0-9+.-]+:/", path)
 
 
 def is_marker(name: str) -> bool:
@@ -56,8 +59,13 @@ class Storage(ABC):
         """The file itself, or all files in the folder and its subfolders, without markers."""
 
     @abstractmethod
+    def open(self, path: str) -> IO[bytes]:
+        """A stream that can seek."""
+
     def read(self, path: str, most: int) -> bytes:
         """The first `most` bytes of a file."""
+        with self.open(path) as stream:
+            return stream.read(most)
 
     @abstractmethod
     def write(self, path: str, blocks: Iterable[bytes]) -> None: ...
@@ -90,7 +98,8 @@ class Storage(ABC):
             found = [match for match in self.matches(path) if not is_marker(match.rpartition("/")[2])]
         if not found:
             problem = "matches no file" if re.search(r"[*?\[]", given) else "does not exist"
-            raise InputError(f"{given} {problem}. Check the path.")
+            table = f", or for a table of Spark's, say {TABLE}{given}" * bool(re.fullmatch(r"\w+\.\w{5,}|\w+", given))
+            raise InputError(f"{given} {problem}. Check the path{table}.")
         return sorted({file for match in found for file in self.files_under(match) if file.size or empty_too})
 
 
@@ -123,9 +132,8 @@ class LocalStorage(Storage):
             raise InputError(f"{path} is a pipe or a device, which cannot be read twice. Save it to a file first.")
         return [File(path, size)]
 
-    def read(self, path: str, most: int) -> bytes:
-        with Path(path).open("rb") as stream:
-            return stream.read(most)
+    def open(self, path: str) -> IO[bytes]:
+        return Path(path).open("rb")
 
     def write(self, path: str, blocks: Iterable[bytes]) -> None:
         with Path(path).open("wb") as stream:

@@ -126,7 +126,7 @@ class StoredTable(Table):
 
     def _scan(self, backend: Backend, columns: list[str]) -> Pieces[pa.Table]:
         files = self._files()
-        if missing := set(columns) - set(backend.parquet_columns(files[0])):
+        if missing := set(columns) - set(backend.columns_of(files[0])):
             raise InputError(f"{self._folder} lacks the column {min(missing)!r}. Make the whole folder again.")
         return backend.scan_parquet(files, columns, lambda _, rows: rows)
 

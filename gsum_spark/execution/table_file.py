@@ -10,8 +10,10 @@ from gsum_spark.execution.backend import BATCH_ROWS, Backend
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.storage import Storage, is_marker
 from gsum_spark.execution.table import Table
+from gsum_spark.progress import log
 
 _TEXT = pa.large_string()
+_FORMULA, _NUMBER = r"^(\s*[=+@-]|[\t\r])", r"^[+-][0-9]+(\.[0-9]+)?$"
 _SEPARATORS = {"tsv": "\t", "csv": ","}
 
 
@@ -25,7 +27,9 @@ def _replaceable(storage: Storage, path: str) -> set[str] | None:
 def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
     """A column as text, quoted only where it must be, so that `cut` and `awk` see plain ids. Null is empty."""
     text = column.cast(_TEXT).combine_chunks()
-    awkward = pc.match_substring_regex(text, rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%]+([ \t!]|$)')
+    awkward = pc.match_substring_regex(
+        text, rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%\xa0\x{{feff}}]|\xa0$|^\\N$|^[-+|:;,]+$'
+    )
     if pc.any(awkward).as_py():
         quote = pa.scalar('"', _TEXT)
         quoted = pc.binary_join_element_wise(quote, quote, pc.replace_substring(text, '"', '""'))
@@ -33,8 +37,8 @@ def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
     return text.fill_null("")
 
 
-def _text(table: Table, separator: str) -> Iterator[bytes]:
-    for number, part in enumerate(table._stream()):
+def delimited(parts: Iterable[pa.Table], separator: str) -> Iterator[bytes]:
+    for number, part in enumerate(parts):
         if number == 0:
             yield f"{separator.join(part.column_names)}\n".encode()
         for start in range(0, len(part), BATCH_ROWS):
@@ -42,6 +46,24 @@ def _text(table: Table, separator: str) -> Iterator[bytes]:
             lines = pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT))
             joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), pa.scalar("\n", _TEXT))
             yield joined[0].as_buffer().to_pybytes() + b"\n"
+
+
+class _Formulas:
+    """Finds text that a spreadsheet would run, and if it is to `guard`, puts an apostrophe before it."""
+
+    def __init__(self, guard: bool) -> None:
+        self._guard, self.example = guard, ""
+
+    def __call__(self, part: pa.Table) -> pa.Table:
+        for at, column in enumerate(part.columns):
+            if column.type not in (pa.string(), _TEXT):
+                continue
+            runs = pc.and_not(pc.match_substring_regex(column, _FORMULA), pc.match_substring_regex(column, _NUMBER))
+            if pc.any(runs).as_py():
+                self.example = self.example or column.filter(runs)[0].as_py()[:60]
+                guarded = pc.if_else(runs, pc.utf8_replace_slice(column, 0, 0, "'"), column)
+                part = part.set_column(at, part.field(at), guarded) if self._guard else part
+        return part
 
 
 def extension_of(path: str) -> str:
@@ -57,13 +79,21 @@ class TableFile:
     ) -> None:
         self._backend, self._separator = backend, _SEPARATORS.get(extension_of(path).lower())
         self._output = Output(backend, path, _replaceable, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
-        self.path = self._output.path
+        self.path, self._name = self._output.path, path
 
-    def write(self, table: Table) -> None:
-        """Executors write Parquet. Text passes through the driver, a piece at a time."""
+    def write(self, table: Table, *, exact: bool = False) -> None:
+        """Executors write Parquet. Text passes through the driver, a piece at a time.
+
+        A .csv file is for people, unless its ids must be `exact`.
+        """
+        formulas = _Formulas(guard := self._separator == "," and not exact)
         with self._output.staged() as path:
             if self._separator is None:
                 table._write(path, self._backend)
             else:
                 storage = self._backend.storage(path)
-                storage.write(storage.resolve(path), _text(table, self._separator))
+                storage.write(storage.resolve(path), delimited(map(formulas, table._stream()), self._separator))
+        if formulas.example:
+            told = f"{self._name} holds text that a spreadsheet would run as a formula, such as {formulas.example!r}."
+            guarded = "Each has an apostrophe before it. A .tsv or .parquet keeps them as they are."
+            log.warning(f"{told} {guarded if guard else 'It is unaltered, so import the file as text, if at all.'}")

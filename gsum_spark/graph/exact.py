@@ -17,6 +17,7 @@ from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, keys_of, plain_ids
 from gsum_spark.graph.kernels.links import Links, checksum
 from gsum_spark.graph.kernels.rows import shard_of, split_by
+from gsum_spark.graph.sides import published
 
 
 class Facts(NamedTuple):
@@ -26,12 +27,18 @@ class Facts(NamedTuple):
     integer_ids: bool
     labelled: bool
     integer_labels: bool
+    bipartite: bool
     links: int  # distinct pairs, loops too
     checksum: int  # of links, ids and labels
 
     @property
+    def holds_integers(self) -> bool:
+        """The ids of a bipartite graph are held as text, with their sides."""
+        return self.integer_ids and not self.bipartite
+
+    @property
     def node_schema(self) -> pa.Schema:
-        kinds = {"id": self.integer_ids} | ({"label": self.integer_labels} if self.labelled else {})
+        kinds = {"id": self.holds_integers} | ({"label": self.integer_labels} if self.labelled else {})
         return pa.schema({name: pa.int64() if integers else pa.string() for name, integers in kinds.items()})
 
 
@@ -117,9 +124,10 @@ class ExactGraph:
         ids = self.nodes.map(lambda nodes: plain_ids(nodes["id"]))
         kind = facts.node_schema.field("id").type
         schema = pa.schema({"src": kind, "dst": kind} | ({"weight": pa.int64()} if facts.weighted else {}))
-        return ComputedTable(
-            name_links(self.links, ids, self.bounds, facts.integer_ids).map(partial(_edge_rows, facts)), schema, rows
-        )
+        named = name_links(self.links, ids, self.bounds, facts.holds_integers)
+        table = ComputedTable(named.map(partial(_edge_rows, facts)), schema, rows)
+        return published(table, facts.integer_ids, ("src", "dst"), None) if facts.bipartite else table
 
     def node_table(self) -> ComputedTable:
-        return ComputedTable(self.nodes, self.facts.node_schema, int(self.bounds[-1]))
+        table = ComputedTable(self.nodes, self.facts.node_schema, int(self.bounds[-1]))
+        return published(table, self.facts.integer_ids, ("id",), "id") if self.facts.bipartite else table

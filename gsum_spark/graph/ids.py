@@ -45,6 +45,7 @@ class Numbering(NamedTuple):
     keys: Ints  # sorted
     nodes: Ints | None  # the node of each key; None for integer ids, whose keys are in the nodes' order
     salt: int
+    sided: bool = False  # the ids are those of a bipartite graph; see sides.py
 
     @classmethod
     def of(cls, ids: Pieces[pa.Array], integers: bool) -> "Numbering":

@@ -15,6 +15,7 @@ from gsum_spark.arrays import Ints
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
+from gsum_spark.graph.ids import Numbering
 from gsum_spark.graph.sharded import ShardedGraph
 
 
@@ -40,7 +41,7 @@ class NamedGraph:
 
     sharded: ShardedGraph
     ids: Pieces[pa.Array]  # of each shard's nodes: int64 or large_string
-    integer_ids: bool
+    integer_ids: bool  # as the user gave them
     mirrored: bool
     weighted: bool
     rows: int  # as read, with repeats and loops
@@ -49,11 +50,24 @@ class NamedGraph:
     backend: Backend
     paths: tuple[str, ...] = ()  # what it was read from, which no output may replace
     labellings: dict[str, Labelling] = field(default_factory=dict)  # by the column that --label named
+    skipped: ComputedTable | None = None  # the bad rows, if there were any and they were not refused
+
+    @property
+    def bipartite(self) -> bool:
+        return self.sharded.boundary > 0
+
+    @property
+    def holds_integers(self) -> bool:
+        """Whether `ids` does."""
+        return self.integer_ids and not self.bipartite
+
+    def numbering(self) -> Numbering:
+        return Numbering.of(self.ids, self.holds_integers)._replace(sided=self.bipartite)
 
     @property
     def id_type(self) -> pa.DataType:
         """The type of ids in tables."""
-        return pa.int64() if self.integer_ids else pa.string()
+        return pa.int64() if self.holds_integers else pa.string()
 
     @contextmanager
     def cached(self) -> Iterator[None]:
@@ -66,9 +80,12 @@ class NamedGraph:
             "directed": self.sharded.directed,
             "mirrored": self.mirrored,
             "weighted": self.weighted,
+            "bipartite": self.bipartite,
+            **({"left_nodes": self.sharded.boundary} if self.bipartite else {}),
             "nodes": self.sharded.nodes,
             "edges": self.sharded.edges,
             "rows": self.rows,
+            "skipped_rows": len(self.skipped or ()),
         }
 
     def node_table(self, columns: dict[str, Any], nodes: Ints | None = None, name: str = "id") -> ComputedTable:

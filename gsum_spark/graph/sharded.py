@@ -42,11 +42,12 @@ class ShardedGraph:
     shards: Pieces[Shard]
     bounds: Ints  # each shard's first node, then n
     directed: bool
+    boundary: int = 0  # of a bipartite graph: its first right node. No supernode reaches across.
 
     @classmethod
-    def of_shard(cls, shard: Shard, directed: bool) -> ShardedGraph:
+    def of_shard(cls, shard: Shard, directed: bool, boundary: int = 0) -> ShardedGraph:
         """A whole graph that is in this process."""
-        return cls(LocalPieces([shard]), np.array([0, shard.rows]), directed)
+        return cls(LocalPieces([shard]), np.array([0, shard.rows]), directed, boundary)
 
     @classmethod
     def of_rows(cls, rows: Pieces[Rows], bounds: Ints, directed: bool, mirrored: bool = False) -> ShardedGraph:
@@ -66,6 +67,10 @@ class ShardedGraph:
     def sides(self) -> int:
         """How many lists of links a node has."""
         return 2 if self.directed else 1
+
+    @property
+    def fewest_groups(self) -> int:
+        return 2 if 0 < self.boundary < self.nodes else 1
 
     @cached_property
     def lengths(self) -> Ints:

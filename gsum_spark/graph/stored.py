@@ -10,7 +10,7 @@ import pyarrow as pa
 from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, Place
-from gsum_spark.execution.folder import SHARDS, Manifest, new_manifest, read_manifest, write_folder
+from gsum_spark.execution.folder import SHARDS, Manifest, new_manifest, read_manifest, skipped_text, write_folder
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
@@ -45,7 +45,7 @@ def save_shards(graph: NamedGraph, output: Output) -> None:
         "shards": ComputedTable(shards.numbered().map(_shard_row), _SCHEMA, len(shards)),
         "ids": graph.node_table({"node": np.arange(graph.sharded.nodes, dtype=np.int32), **codes}),
     }
-    write_folder(output, shards_manifest(graph), tables, graph.backend)
+    write_folder(output, shards_manifest(graph), tables, graph.backend, skipped=skipped_text(graph.skipped))
 
 
 def _damaged(path: str, shard: int) -> InputError:
@@ -103,7 +103,7 @@ def load_shards(backend: Backend, path: str) -> NamedGraph:
         for name, column in names.items()
     }
     return NamedGraph(
-        ShardedGraph(shards, bounds, directed),
+        ShardedGraph(shards, bounds, directed, manifest.get("left_nodes", 0)),
         nodes.map(lambda table: plain_ids(table["id"])),
         **{key: manifest[key] for key in ("integer_ids", "mirrored", "weighted", "rows", "options")},
         checksum=None if manifest["checksum"] is None else int(manifest["checksum"], 16),

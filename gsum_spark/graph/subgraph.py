@@ -22,3 +22,8 @@ def induce(graph: ShardedGraph, chosen: Flags) -> Shard:
     shard = join_shards(graph.shards.sweep(_among, chosen))
     numbers: Ints = np.cumsum(chosen, dtype=np.int32) - 1
     return shard._replace(neighbours=numbers[shard.neighbours])
+
+
+def subgraph(graph: ShardedGraph, chosen: Flags) -> ShardedGraph:
+    """What `induce` gives, as a graph in this process."""
+    return ShardedGraph.of_shard(induce(graph, chosen), graph.directed, int(chosen[: graph.boundary].sum()))

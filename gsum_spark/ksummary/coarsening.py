@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Flags, Ints
 from gsum_spark.execution.pieces import Shared
 from gsum_spark.graph.kernels.minhash import two_minhashes
 from gsum_spark.graph.kernels.packing import join_shards
 from gsum_spark.graph.kernels.rows import Picked, pick, split_by
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import right_groups
 from gsum_spark.hashing import derive
 from gsum_spark.ksummary.kernels.contraction import contract
 from gsum_spark.ksummary.kernels.merges import Merges, merge_down
@@ -41,7 +42,7 @@ def _route(shard: Shard, labels: Ints, tasks: Ints) -> Iterator[tuple[int, Picke
         yield task, Picked(names[own], pick(rows, own).shard)
 
 
-def _merge(parts: list[Picked], sizes: Ints, share: float) -> Merges:
+def _merge(parts: list[Picked], sizes: Ints, right: Flags, share: float) -> Merges:
     """Merges down to that share of the task's supernodes, with losses made to rise so that any cut is a prefix."""
     if not parts:
         return Merges.chained([])
@@ -52,15 +53,15 @@ def _merge(parts: list[Picked], sizes: Ints, share: float) -> Merges:
     known = np.append(names, np.flatnonzero(columns))
     columns[known] = np.arange(len(known))
     rows = contract(rows, groups.astype(np.int32), columns, np.arange(len(names)), len(known))
-    made = merge_down(rows, sizes[known].astype(float), max(round(share * len(names)), 1))
+    made = merge_down(rows, sizes[known].astype(float), right[names], max(round(share * len(names)), 1))
     return Merges(names[made.joiners], names[made.joined], np.maximum.accumulate(made.losses))
 
 
-def _round(graph: ShardedGraph, state: Shared[tuple[Ints, Ints, Ints]], share: float) -> Merges:
+def _round(graph: ShardedGraph, state: Shared[tuple[Ints, Ints, Ints, Flags]], share: float) -> Merges:
     merges = graph.shards.regroup_in_order(
         lambda shard: _route(shard, state.value[0], state.value[1]),
         len(graph.shards),
-        lambda _, parts: _merge(parts, state.value[2], share),
+        lambda _, parts: _merge(parts, *state.value[2:], share),
     )
     return Merges.chained(merges.gather())
 
@@ -74,7 +75,8 @@ def coarsen(graph: ShardedGraph, target: int, seed: int) -> Ints:
         status(counted(count, "supernode"))
         goal = target if tasks == 1 else max(target, count // _SHRINK)
         assigned = np.zeros(count, np.int32) if tasks == 1 else _tasks(graph, labels, count, derive(seed, count))
-        with graph.shards.share((labels, assigned, np.bincount(labels).astype(np.int32))) as state:
+        sizes, right = np.bincount(labels).astype(np.int32), right_groups(labels, count, graph.boundary)
+        with graph.shards.share((labels, assigned, sizes, right)) as state:
             offered = _round(graph, state, goal / count / (1 if tasks == 1 else 2))
         chosen = np.argsort(offered.losses, kind="stable")[: count - goal]
         labels = Merges._make(column[chosen] for column in offered).applied(count)[labels]

@@ -92,7 +92,9 @@ def _candidates(
             squared = squared_sketches(scaled, False, derive(seed, "sketch"))
             routes["merges, then clustering"] = recentred(squared, graph.bounds, found.labels, _LLOYD_ROUNDS)
         elif (clustered := refiner.measure(routes["clustering"])).error < found.error or k <= _FEW:
-            routes["clustering, then moves"] = refiner.polished(clustered).labels
+            routes["clustering, then moves"] = refiner.polished(refiner.merged(clustered, k)).labels
+    if graph.boundary:  # clustering knows no sides
+        routes = {route: refiner.merged(refiner.measure(labels), k).labels for route, labels in routes.items()}
     return routes
 
 

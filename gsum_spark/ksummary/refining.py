@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
+from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, explained
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import apart, right_groups
 from gsum_spark.graph.supergraph import scattered_superedges
 from gsum_spark.ksummary.budget import Budget
 from gsum_spark.ksummary.kernels.centres import Centres, centres_of
@@ -57,6 +58,8 @@ class Refiner:
         self._squares = graph.weight_sums.squares
 
     def measure(self, labels: Ints) -> Partition:
+        """A supernode with nodes of both sides becomes two."""
+        labels = apart(labels, self.graph.boundary)
         sizes, directed, budget = np.bincount(labels), self.graph.directed, self.budget
         with self.graph.shards.share(labels) as shared:
             pieces = scattered_superedges(self.graph, shared, len(sizes))
@@ -77,15 +80,19 @@ class Refiner:
         status(f"{counted(len(sizes), 'supernode')}, after {counted(self.sweeps, 'sweep')}")
         return Partition(labels, sizes, held, kept, max(self._squares - math.fsum(index), 0.0))
 
+    def _right(self, partition: Partition) -> Flags:
+        return right_groups(partition.labels, partition.k, self.graph.boundary)
+
     def merged(self, partition: Partition, k: int, price: float = 0.0) -> Partition:
         if partition.k <= k:
             return partition
         rows = as_rows(partition.pairs, partition.k, self.graph.sides)
-        merges = merge_down(rows, partition.sizes.astype(float), k, price)
+        merges = merge_down(rows, partition.sizes.astype(float), self._right(partition), k, price)
         return self.measure(merges.applied(partition.k)[partition.labels])
 
     def _proposals(self, partition: Partition) -> Proposals:
-        centres = centres_of(as_rows(partition.kept, partition.k, self.graph.sides), partition.sizes.astype(float))
+        rows = as_rows(partition.kept, partition.k, self.graph.sides)
+        centres = centres_of(rows, partition.sizes.astype(float), self._right(partition))
         self.sweeps += 1
         return Proposals(
             *map(np.concatenate, zip(*self.graph.shards.sweep(_propose, (partition.labels, centres)), strict=True))

@@ -44,7 +44,7 @@ def search_regions(refiner: Refiner, k: int, seed: int) -> Partition:
 def _best_on_the_way_down(refiner: Refiner, partition: Partition, most_k: int, step: float, price: float) -> Partition:
     best = partition = refiner.merged(partition, most_k, price)
     misses = 0
-    while partition.k > 1 and misses < _PATIENCE:
+    while partition.k > refiner.graph.fewest_groups and misses < _PATIENCE:
         partition = refiner.merged(partition, max(int(step * partition.k), 1), price)
         best, misses = (partition, 0) if partition.error <= best.error else (best, misses + 1)
     return best

@@ -7,6 +7,7 @@ from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import apart
 from gsum_spark.hashing import derive, uniforms
 from gsum_spark.lossless.encoding import encode, unmerged
 from gsum_spark.lossless.method import require_multiplicities
@@ -17,10 +18,11 @@ from gsum_spark.progress import stage
 
 def _ratios(graph: ShardedGraph, name: str, labels: Ints, options: Lossless, shuffles: int, seed: int) -> list[float]:
     """The compression ratio with the labels as they are, and then with each shuffle."""
+    labels, right = apart(labels, graph.boundary), np.arange(graph.nodes) >= graph.boundary
     (alone, before), ratios = unmerged(graph, int(labels.max()) + 1), []
     for turn in range(shuffles + 1):
         with stage(f"Scoring {name}, run {turn + 1} of {shuffles + 1}", {}):
-            order = np.argsort(uniforms(derive(seed, "shuffle", turn), np.arange(graph.nodes)))
+            order = np.lexsort((uniforms(derive(seed, "shuffle", turn), np.arange(graph.nodes)), right))  # by side
             homes = find_supernodes(graph, labels[order] if turn else labels, alone, options, derive(seed, turn))
             ratios.append(1 - encode(graph, homes, alone, bits=True).bits / before)
     return ratios

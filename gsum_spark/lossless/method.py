@@ -13,6 +13,7 @@ from gsum_spark.graph.exact import Facts, name_links, nodes_checksum
 from gsum_spark.graph.kernels.links import Links, add_links, links_of
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
+from gsum_spark.graph.sides import apart
 from gsum_spark.lossless.encoding import Encoding, encode, unmerged
 from gsum_spark.lossless.options import Lossless
 from gsum_spark.lossless.rounds import find_supernodes
@@ -41,6 +42,7 @@ def summarize_lossless(graph: NamedGraph, options: Lossless, seed: int, seconds:
         raise InputError("A summary keeps one label a node. Give --label once; gsum score-labels compares several.")
     labelling = next(iter(graph.labellings.values()), None)
     labels = np.zeros(graph.sharded.nodes, np.int32) if labelling is None else labelling.codes
+    labels = apart(labels, graph.sharded.boundary)
     with stage("merge", seconds):
         alone, bits_before = unmerged(graph.sharded, int(labels.max()) + 1)
         homes = find_supernodes(graph.sharded, labels, alone, options, seed)
@@ -69,7 +71,7 @@ def summarize_lossless(graph: NamedGraph, options: Lossless, seed: int, seconds:
         "bounds": graph.sharded.bounds.tolist(),
     }
     manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.backend)
-    return Summary(manifest, tables, graph.backend, graph.paths)
+    return Summary._of(graph, manifest, tables)
 
 
 def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> Facts:
@@ -77,9 +79,8 @@ def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> Facts:
     sums = nodes.parts.numbered().map(lambda piece: nodes_checksum(int(bounds[piece[0]]), piece[1])).gather()
     integer_labels = labelling is not None and pa.types.is_integer(labelling.names.type)
     kinds = (graph.sharded.directed, graph.mirrored, graph.weighted, graph.integer_ids)
-    return Facts(
-        *kinds, labelling is not None, integer_labels, links, (require_multiplicities(graph) + sum(sums)) % 2**64
-    )
+    checksum = (require_multiplicities(graph) + sum(sums)) % 2**64
+    return Facts(*kinds, labelling is not None, integer_labels, graph.bipartite, links, checksum)
 
 
 def _nodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supernodes) -> ComputedTable:
@@ -124,7 +125,9 @@ def _corrections(graph: NamedGraph, encoding: Encoding, facts: Facts) -> Compute
     with shards.share(encoding.supernodes, lasting=True) as supernodes:
         links = shards.zip(expansion(encoding.superedges, supernodes, bounds, facts, "The summary")).map(difference)
     schema = pa.schema({"src": graph.id_type, "dst": graph.id_type, "delta": pa.int64()})
-    named = name_links(links, graph.ids, bounds, graph.integer_ids).map(lambda rows: rows.rename_columns(schema.names))
+    named = name_links(links, graph.ids, bounds, graph.holds_integers).map(
+        lambda rows: rows.rename_columns(schema.names)
+    )
     return ComputedTable(named, schema, encoding.correction_count)
 
 

@@ -8,7 +8,7 @@ from gsum_spark.execution.pieces import Pieces
 from gsum_spark.graph.kernels.links import Links, checksum
 from gsum_spark.graph.kernels.packing import Rows, asymmetry
 from gsum_spark.progress import notice
-from gsum_spark.reading.batches import countable
+from gsum_spark.reading.values import countable
 
 
 class Direction(NamedTuple):
@@ -45,15 +45,20 @@ def _evidence(rows: Rows) -> Evidence:
     return Evidence(asymmetry(src, dst, weights.view(np.int64)), int(down.sum()), uncountable, *sums)
 
 
-def find_direction(evidence: Evidence, directed: bool | None) -> Direction:
-    """Undirected if the rows are mirrored, or if none has its source above its target; unless `directed` says."""
+def find_direction(evidence: Evidence, directed: bool | None, matrix: bool = False) -> Direction:
+    """Undirected if the rows are mirrored, or if none has its source above its target; unless `directed` says.
+
+    One triangle of a `matrix` is a directed graph.
+    """
     mirrored = evidence.asymmetry % 2**64 == 0
     if directed is not None:
         return Direction(directed, mirrored and not directed)
     if mirrored:
         notice("Taken as undirected, since every row has its mirror. --directed overrules this.")
+    elif matrix:
+        notice("Taken as directed, since the matrix is not symmetric. --undirected overrules this.")
     elif not evidence.descents:
         notice("Taken as undirected, since no row has its source above its target. --directed overrules this.")
     else:
         notice("Taken as directed, since rows run both ways and not all have a mirror. --undirected overrules this.")
-    return Direction(directed=not mirrored and evidence.descents > 0, mirrored=mirrored)
+    return Direction(directed=not mirrored and (matrix or evidence.descents > 0), mirrored=mirrored)

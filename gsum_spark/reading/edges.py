@@ -1,100 +1,113 @@
 """From a table of edges to a sharded graph: check the rows, number the nodes, find the direction, pack."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.folder import find_manifest
-from gsum_spark.graph.column_names import usual_ends
+from gsum_spark.execution.pieces import Pieces, Shared
 from gsum_spark.graph.ids import TEXT, Numbering
-from gsum_spark.graph.kernels.packing import Rows, shard_bounds
-from gsum_spark.graph.named import NamedGraph, join_ids, route_ids
+from gsum_spark.graph.kernels.packing import shard_bounds
+from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import is_right
 from gsum_spark.graph.stored import load_shards
 from gsum_spark.progress import counted, notice, status
-from gsum_spark.reading.batches import Batch, edge_batch, node_batch
-from gsum_spark.reading.columns import describe, edge_columns, find_column, id_column, is_position
-from gsum_spark.reading.dialect import Hints
+from gsum_spark.reading.batches import Batch, EdgeColumns
 from gsum_spark.reading.direction import Evidence, find_direction
-from gsum_spark.reading.formats import open_source
-from gsum_spark.reading.labels import read_labelling
+from gsum_spark.reading.labels import NodeColumn, read_labelling
+from gsum_spark.reading.layout import Layout, open_edges, stored_manifest
+from gsum_spark.reading.listed import label_columns, open_lists, read_listed
 from gsum_spark.reading.numbering import Survey, id_ranges, numbered_rows
-from gsum_spark.reading.options import SHARD_EDGES, ReadOptions
-from gsum_spark.reading.source import Source
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+from gsum_spark.reading.options import SHARD_EDGES, ReadOptions, is_position
 
 _MOST_SHARDS = 100_000
+_LEAST_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence
 
 
-def _open_edges(given: str | DataFrame, options: ReadOptions, backend: Backend) -> tuple[Source, list[int]]:
-    if options.recalled:
-        recalled = dict(options.recalled)
-        had_header = recalled.pop("header_found", True)
-        with suppress(InputError):
-            source, columns = _open_edges(given, replace(options, **recalled, recalled=()), backend)
-            if not had_header and usual_ends(source.header):  # names outrank the positions of a table without any
-                columns = edge_columns(source, options.src, options.dst, options.weight or recalled.get("weight"))
-            return source, columns
-    named = tuple(column for column in (options.src, options.dst, options.weight) if column is not None)
-    hints = Hints(columns=named, header=options.header, separator=options.separator)
-    source = open_source(given, backend, hints, options.format)
-    return source, edge_columns(source, options.src, options.dst, options.weight)
+class _Edges(NamedTuple):
+    batches: Pieces[Batch]
+    surveys: list[Survey]
+    directed: bool | None  # as a flag or the file says
 
 
-def _tell_layout(source: Source, columns: list[int], rows: str = "edges") -> None:
-    left_out = [position for position in range(source.width) if position not in columns]
-    if not (layout := source.layout()) and not left_out:
-        return
-    told = f"Read {source.name}{f' as {layout}' if layout else ''}: {rows} run from column "
-    told += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
-    if left_out:
-        hint = "" if len(columns) > 2 or rows != "edges" else "; --weight names a weight"
-        told += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
-    notice(told)
+def _read_edges(layout: Layout, scratch: ExitStack) -> _Edges:
+    source, options, declared = layout.source, layout.options, layout.source.declared
+    convert = EdgeColumns(len(layout.columns) > 2, options.whole_weights, declared.shape)
+    batches, surveys = scratch.enter_context(source.read(layout.scanned, convert, Survey.of))
+    if not (rows := sum(survey.rows for survey in surveys)):
+        bad = source.hints.skipped and source.hints.skipped.table()
+        raise InputError(f"There are no edges in {source.name}: {'every row is bad' if bad else 'it holds no rows'}.")
+    layout.tell()
+    undirected = sum(survey.undirected for survey in surveys)
+    said = undirected < rows if len(layout.scanned) > len(layout.columns) else declared.directed
+    directed = said if options.directed is None else options.directed
+    if layout.bipartite:
+        directed = bool(options.directed)
+        if options.bipartite is None:
+            notice(f"Taken as bipartite, since {source.name} has two kinds of node. --no-bipartite overrules this.")
+    elif said is not None and options.directed is None:
+        mixed = f", with an arc each way for {counted(undirected, 'undirected edge')}" * (0 < undirected < rows)
+        kind, flag = ("directed", "--undirected") if said else ("undirected", "--directed")
+        notice(f"Taken as {kind}, as {source.name} says{mixed}. {flag} overrules this.")
+    mirrors = (declared.half and (directed or layout.bipartite)) or (directed and 0 < undirected < rows)
+    if mirrors:
+        batches = batches.map(Batch.with_mirrors)
+    if layout.bipartite:
+        batches = batches.map(Batch.with_sides)
+    if mirrors or layout.bipartite:
+        sided = layout.bipartite
+        surveys = batches.map(lambda batch: Survey.of(batch, sided)).gather()
+    return _Edges(batches, surveys, directed)
 
 
-def _read(
-    given: str | DataFrame, options: ReadOptions, backend: Backend, kept: ExitStack, scratch: ExitStack
-) -> NamedGraph:
+def _tell_words(surveys: list[Survey]) -> None:
+    """One word among integers is often a footer, a second header, or a number that a spreadsheet has spoiled."""
+    if 0 < 2 * sum(survey.words for survey in surveys) <= sum(survey.ids for survey in surveys):
+        word = min(survey.word for survey in surveys if survey.word is not None)
+        notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.")
+
+
+def _refuse_counts(layout: Layout, rows: int, nodes: int) -> None:
+    """Programming contests and many research programs start a list with its numbers of nodes and edges."""
+    source = layout.source
+    if rows > _LEAST_COUNTED and not source.header and layout.options.header is None:
+        first = [str(cell) for cell in source.first_rows(1)[0]]
+        if first[-1] == str(rows - 1) and first[0] in (str(nodes - extra) for extra in range(3)):
+            raise InputError(
+                f"The first row of {source.name} may count its nodes and edges ({' '.join(first)}), or be an edge. "
+                "Say --header to skip it, or --no-header to keep it."
+            )
+
+
+def _read(layout: Layout, backend: Backend, kept: ExitStack, scratch: ExitStack) -> NamedGraph:
     """What is cached in `kept` is part of the graph; what is cached in `scratch` is only needed to make it."""
-    source, columns = _open_edges(given, options, backend)
-    convert = partial(edge_batch, whole_weights=options.whole_weights)
-    batches, surveys = scratch.enter_context(source.read(columns, convert, Survey.of))
-    if not (row_count := sum(survey.rows for survey in surveys)):
-        raise InputError(f"There are no edges in {source.name}: it holds no rows.")
-    _tell_layout(source, columns)
-    if options.nodes is not None:
-        hints = Hints(ids=1, columns=options.labels, ids_have_blanks=any(survey.ids_have_blanks for survey in surveys))
-        listed = open_source(options.nodes, backend, hints)
-        label_columns = {str(label): find_column(listed, label, "--label") for label in options.labels}
-        nodes, more = scratch.enter_context(listed.read([id_column(listed)], node_batch, Survey.of))
-        if layout := listed.layout():
-            notice(f"Read {listed.name} as {layout}: ids are in column {describe(listed, [id_column(listed)])}.")
+    options = layout.options
+    batches, surveys, directed = _read_edges(layout, scratch)
+    lists = open_lists(layout, backend, any(survey.ids_have_blanks for survey in surveys))
+    labels = label_columns(layout, lists)
+    for nodes, more in read_listed(layout, lists, backend, scratch):
         batches, surveys = batches.chain(nodes), surveys + more
+    _tell_words(surveys)
 
+    row_count = sum(survey.rows for survey in surveys)
     status(f"numbering the nodes of {counted(row_count, 'row')}")
     integers = all(survey.examples.type != TEXT for survey in surveys)
     batches = batches if integers else batches.map(Batch.with_text_ids)
     ranges = id_ranges(batches, surveys, pa.int64() if integers else TEXT)
     scratch.enter_context(ranges.cached())
-    numbering = scratch.enter_context(
-        batches.share(Numbering.of(ranges.map(lambda part: part.ids), integers), lasting=True)
-    )
+    found = Numbering.of(ranges.map(lambda part: part.ids), integers)._replace(sided=layout.bipartite)
+    _refuse_counts(layout, row_count, len(found.keys))
+    numbering = scratch.enter_context(batches.share(found, lasting=True))
     rows = batches.map(lambda batch: numbered_rows(numbering.value, batch))
-    evidence = Evidence.of(rows)
-    direction = find_direction(evidence, options.directed)
-    if options.directed is False and len(columns) > 2 and not direction.mirrored and evidence.descents:
+    evidence, weighted = Evidence.of(rows), len(layout.columns) > 2
+    direction = find_direction(evidence, directed, layout.source.declared.matrix)
+    if options.directed is False and weighted and not direction.mirrored and evidence.descents:
         notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
 
     ends_by_range = ranges.map(lambda part: part.ends).gather()
@@ -107,30 +120,33 @@ def _read(
     bounds = shard_bounds(ends // 2 if direction.mirrored else ends, shard_edges)
     status(f"packing {counted(len(ends), 'node')} into {counted(len(bounds) - 1, 'shard')}")
     by_position = any(end is not None and is_position(end) for end in (options.src, options.dst))
+    boundary = sum(ranges.map(lambda part: int((~is_right(part.ids)).sum())).gather()) if layout.bipartite else 0
     graph = NamedGraph(
-        ShardedGraph.of_rows(rows, bounds, *direction),
+        replace(ShardedGraph.of_rows(rows, bounds, *direction), boundary=boundary),
         ranges.numbered().regroup(
             lambda entry: route_ids(int(firsts[entry[0]]), entry[1].ids, bounds), len(bounds) - 1, join_ids
         ),
-        integer_ids=integers,
+        integer_ids=not any(survey.words for survey in surveys),
         mirrored=direction.mirrored,
-        weighted=len(columns) > 2,
+        weighted=weighted,
         rows=row_count,
         checksum=evidence.checksum(direction),
-        options=options.given()
+        options=layout.options.given()
         | {"shard_edges": shard_edges}
-        | ({"header_found": bool(source.header)} if by_position else {}),
+        | ({"header_found": bool(layout.source.header)} if by_position else {}),
         backend=backend,
-        paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)),
     )
     _compute(graph, kept)
-    labellings = {}
-    for name, position in label_columns.items() if options.labels else ():
-        names, codes = labellings[name] = read_labelling(listed, position, graph, numbering)
-        if unlabelled := int(np.asarray(names.is_null())[codes].sum()):
-            where = f"column {describe(listed, [position])} of {listed.name}"
-            notice(f"No label for {counted(unlabelled, 'node')} in {where}; they count as one more kind.")
-    return replace(graph, labellings=labellings)
+    labellings = {name: _labelling(columns, graph, numbering) for name, columns in labels.items()}
+    skipped = layout.source.hints.skipped
+    return replace(graph, labellings=labellings, skipped=skipped.table() if skipped else None)
+
+
+def _labelling(columns: list[NodeColumn], graph: NamedGraph, numbering: Shared[Numbering]) -> Labelling:
+    names, codes = labelling = read_labelling(columns, graph, numbering)
+    if unlabelled := int(np.asarray(names.is_null())[codes].sum()):
+        notice(f"No label for {counted(unlabelled, 'node')} in {columns[0]}; they count as one more kind.")
+    return labelling
 
 
 def _compute(graph: NamedGraph, kept: ExitStack) -> None:
@@ -141,7 +157,7 @@ def _compute(graph: NamedGraph, kept: ExitStack) -> None:
 
 def _stored(path: str, options: ReadOptions, backend: Backend) -> NamedGraph:
     graph = load_shards(backend, path)
-    settled = graph.options | {"directed": graph.sharded.directed}
+    settled = graph.options | {"directed": graph.sharded.directed, "bipartite": graph.bipartite}
     for name, value in options.given().items():
         if str(settled.get(name)) != str(value):
             flag = "The direction" if name == "directed" else f"--{name.replace('_', '-')}"
@@ -149,63 +165,21 @@ def _stored(path: str, options: ReadOptions, backend: Backend) -> NamedGraph:
     return graph
 
 
-def _is_stored(given: str, backend: Backend) -> bool:
-    storage = backend.storage(given)
-    return find_manifest(storage, storage.resolve(given)) is not None
-
-
 @contextmanager
-def open_graph(given: str | DataFrame, options: ReadOptions, backend: Backend) -> Iterator[NamedGraph]:
-    """A graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
+def open_layout(layout: Layout, backend: Backend) -> Iterator[NamedGraph]:
     with ExitStack() as kept:
-        if isinstance(given, str) and _is_stored(given, backend):
-            graph = _stored(given, options, backend)
-            _compute(graph, kept)
-        else:
-            with ExitStack() as scratch:
-                graph = _read(given, options, backend, kept, scratch)
+        with ExitStack() as scratch:
+            graph = _read(layout, backend, kept, scratch)
         yield graph
 
 
-def estimated_rows(path: str, options: ReadOptions, backend: Backend) -> float:
-    """A quick look at a local graph. It also finds a wrong path, format or column before a JVM is started."""
-    storage = backend.storage(path)
-    if manifest := find_manifest(storage, storage.resolve(path)):
-        return float(manifest.get("rows", 0))
-    return _open_edges(path, options, backend)[0].estimated_rows()
-
-
 @contextmanager
-def open_pairs(given: str | DataFrame, graph: NamedGraph) -> Iterator[ShardedGraph]:
-    """A second list of pairs over a graph's nodes, in shards with the same bounds and direction.
-
-    If it has the columns that were named as the graph's ends, those are its ends too.
-    """
-    if isinstance(given, str) and _is_stored(given, graph.backend):
-        raise InputError(f"{given} is a folder that gsum stored. Name a table of pairs.")
-    names = [graph.options.get(end) for end in ("src", "dst")]
-    names = [None if name is None or is_position(name) else name for name in names]
-    source = open_source(given, graph.backend, Hints(columns=tuple(filter(None, names))))
-    src, dst = (name if name and name.casefold() in map(str.casefold, source.header) else None for name in names)
-    columns = edge_columns(source, src, dst, None)
-    _tell_layout(source, columns, "pairs")
-    with (
-        source.read(columns, edge_batch, Survey.of) as (batches, surveys),
-        batches.share(Numbering.of(graph.ids, graph.integer_ids), lasting=True) as numbering,
-    ):
-
-        def known_rows(batch: Batch) -> Rows:
-            rows = numbered_rows(numbering.value, batch)
-            known = (rows.src >= 0) & (rows.dst >= 0)
-            return rows._replace(src=rows.src[known], dst=rows.dst[known])
-
-        rows, listed = batches.map(known_rows), sum(survey.rows for survey in surveys)
-        matched = sum(rows.map(lambda batch: len(batch.src)).gather())
-        if listed and not matched:
-            raise InputError(f"No pair in {source.name} joins two nodes of the graph. Check that it has the same ids.")
-        if matched < listed:
-            notice(
-                f"Skipped {counted(listed - matched, 'pair')} of {source.name} with a node that the graph lacks. "
-                "--nodes adds nodes without edges."
-            )
-        yield ShardedGraph.of_rows(rows, graph.sharded.bounds, graph.sharded.directed)
+def open_graph(given: Any, options: ReadOptions, backend: Backend) -> Iterator[NamedGraph]:
+    """A graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
+    with ExitStack() as kept:
+        if stored_manifest(given, backend):
+            _compute(graph := _stored(given, options, backend), kept)
+            yield graph
+        else:
+            graph = kept.enter_context(open_layout(open_edges(given, options, backend), backend))
+            yield replace(graph, paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)))

@@ -1,9 +1,8 @@
 """Tables about nodes that are known already: their true labels, or the ids to ask a summary about."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,30 +13,35 @@ from gsum_spark.execution.backend import Backend
 from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.sides import find_given
 from gsum_spark.progress import counted, notice
 from gsum_spark.reading.batches import id_batch
 from gsum_spark.reading.columns import describe, edge_columns, find_column, id_column, other_column
-from gsum_spark.reading.dialect import Hints
-from gsum_spark.reading.formats import open_source
-from gsum_spark.reading.labels import read_labelling
-from gsum_spark.reading.options import Column
-from gsum_spark.reading.source import BadRow, Source
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+from gsum_spark.reading.faults import BadRow
+from gsum_spark.reading.formats.opening import open_source
+from gsum_spark.reading.hints import Hints, SkippedRows, code_page
+from gsum_spark.reading.labels import NodeColumn, read_labelling
+from gsum_spark.reading.options import Column, TextOptions
 
 
-def open_truth(given: str | DataFrame, column: Column | None, backend: Backend) -> tuple[Source, int]:
-    """The table, and the position of its labels: by default the first column that is not the ids."""
-    source = open_source(given, backend, Hints(ids=1, columns=() if column is None else (column,)))
-    return source, other_column(source) if column is None else find_column(source, column, "--truth-label")
+def hints_beside(graph: NamedGraph, **own: Any) -> Hints:
+    """For another table about a graph. It may have the code page that was named for the edges, and bad rows too."""
+    skipped = SkippedRows(graph.skipped) if graph.options.get("skip_bad_rows") else None
+    return Hints(code_page=code_page(graph.options.get("encoding")), skipped=skipped, **own)
 
 
-def read_truth(given: str | DataFrame, column: Column | None, graph: NamedGraph) -> Ints:
+def open_truth(given: Any, column: Column | None, backend: Backend, hints: Hints) -> NodeColumn:
+    """By default, the first column that is not the ids."""
+    source = open_source(given, backend, replace(hints, ids=1, columns=() if column is None else (column,)))
+    position = other_column(source) if column is None else find_column(source, column, "--truth-label")
+    return NodeColumn(source, id_column(source), position)
+
+
+def read_truth(given: Any, column: Column | None, graph: NamedGraph) -> Ints:
     """By node, a number for its label, or -1."""
-    source, position = open_truth(given, column, graph.backend)
-    with graph.ids.share(Numbering.of(graph.ids, graph.integer_ids)) as numbering:
-        names, codes = read_labelling(source, position, graph, numbering)
+    source, _, position = listed = open_truth(given, column, graph.backend, hints_beside(graph))
+    with graph.ids.share(graph.numbering()) as numbering:
+        names, codes = read_labelling([listed], graph, numbering)
     codes = np.where(np.asarray(names.is_valid())[codes], codes, -1)
     if (codes < 0).all():
         raise InputError(f"{source.name} has a label for no node of the graph. Check that it has the same ids.")
@@ -62,17 +66,18 @@ def read_asked(
 
     def known(columns: list[pa.Array]) -> list[pa.Array]:
         ids = id_batch(columns)
-        unknown = np.array([numbering.find(column) < 0 for column in ids]).T
+        usual = [None] if count == 1 else [0, 1]
+        unknown = np.array([find_given(numbering, *asked) < 0 for asked in zip(ids, usual, strict=True)]).T
         if refusal is not None and unknown.any():
             row, column = np.argwhere(unknown)[0].tolist()
             raise BadRow(row, f"names {refusal(ids[column][row].as_py())}")
         return ids
 
-    source = open_source(path, backend, Hints(ids=count, header=header))
+    source = open_source(path, backend, Hints(ids=count, text=TextOptions(header=header)))
     columns = edge_columns(source, None, None, None) if count == 2 else [id_column(source)]
     first = pa.array([source.header[column] for column in columns if source.header], TEXT)
     named = (usual_ends if count == 2 else usual_id)(source.header) is not None
-    if header is None and source.layout() and len(first) and not named and (numbering.find(first) >= 0).all():
+    if header is None and source.layout() and len(first) and not named and (find_given(numbering, first, 0) >= 0).all():
         return read_asked(path, count, False, backend, numbering, refusal)
     if left_out := [position for position in range(source.width) if position not in columns]:
         notice(f"The ids of {path} are in column {describe(source, columns)}. Left out: {describe(source, left_out)}.")

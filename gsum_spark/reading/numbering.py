@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.pieces import Pieces
-from gsum_spark.graph.ids import TEXT, Numbering
+from gsum_spark.graph.ids import TEXT, Numbering, usual_integers
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.named import own_slice
+from gsum_spark.graph.sides import untagged
 from gsum_spark.reading.batches import Batch
-from gsum_spark.reading.fields import matches
+from gsum_spark.reading.patterns import matches
 
 _IDS_PER_RANGE = 2_000_000  # counted once for each batch that has them
 _EXAMPLES = 32  # ids of each batch, from which the ranges are cut
@@ -28,12 +29,18 @@ class Survey(NamedTuple):
     ids: int
     examples: pa.Array
     ids_have_blanks: bool
+    words: int  # ids that are no integers
+    word: str | None  # the first of them
+    undirected: int  # rows that say so
 
     @classmethod
-    def of(cls, batch: Batch) -> "Survey":
-        spread = np.unique(np.arange(_EXAMPLES) * len(batch.ids) // _EXAMPLES)[: len(batch.ids)]
-        blanks = batch.ids.type == TEXT and bool(matches(batch.ids, " ").any())
-        return cls(len(batch.src), len(batch.ids), batch.ids.take(spread), blanks)
+    def of(cls, batch: Batch, sided: bool = False) -> "Survey":
+        ids, text = batch.ids, batch.ids.type == TEXT
+        spread = np.unique(np.arange(_EXAMPLES) * len(ids) // _EXAMPLES)[: len(ids)]
+        plain = untagged(ids, False).cast(TEXT) if sided and text else ids
+        words = plain.filter(~usual_integers(plain)) if text else ids[:0]
+        blanks, word = text and bool(matches(ids, " ").any()), words[0].as_py() if len(words) else None
+        return cls(len(batch.src), len(ids), ids.take(spread), blanks, len(words), word, int(batch.undirected.sum()))
 
 
 class IdRange(NamedTuple):

@@ -8,6 +8,7 @@ from gsum_spark.arrays import Floats, Ints
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import right_groups
 from gsum_spark.hashing import uniforms
 from gsum_spark.regularity.tally import Tally
 
@@ -22,7 +23,7 @@ def line_of(graph: ShardedGraph, groups: Tally, seed: int) -> Ints:
         targets, gains = groups.moves(graph)
         sides = targets - groups.labels
         keys = np.where(np.abs(sides) == 1, sides * (1 + 1 / (1 + np.abs(gains))), keys)
-    return np.argsort(np.lexsort((keys, groups.labels)))
+    return np.argsort(np.lexsort((keys, groups.labels, np.arange(graph.nodes) >= graph.boundary)))
 
 
 def _cuts(groups: Tally, k: int) -> Ints:
@@ -30,6 +31,13 @@ def _cuts(groups: Tally, k: int) -> Ints:
     counts = np.rint(groups.sizes * k / groups.sizes.sum()).astype(int).clip(min=1)
     sizes = (np.repeat(groups.sizes, counts) + ranges(0 * counts, counts)) // np.repeat(counts, counts)
     return offsets_of(sizes) if len(sizes) == k and np.ptp(sizes) <= 1 else np.arange(k + 1) * sizes.sum() // k
+
+
+def _cuts_by_side(graph: ShardedGraph, k: int) -> Ints:
+    """The classes of a bipartite graph are equal within each side."""
+    left, right = graph.boundary, graph.nodes - graph.boundary
+    on_left = int(np.clip(round(k * left / graph.nodes), max(k - right, 1), min(k - 1, left)))
+    return np.append(np.arange(on_left) * left // on_left, left + np.arange(k - on_left + 1) * right // (k - on_left))
 
 
 def _foreseen_energy(groups: Tally, k: int) -> float:
@@ -62,9 +70,12 @@ def _swapped(tally: Tally, targets: Ints, gains: Floats, margin: float) -> Ints:
 
 def cut(graph: ShardedGraph, groups: Tally, line: Ints, k: int, variance: float) -> Tally:
     """A swap must gain more than the best of k classes would by chance, with that `variance` of a pair's weight."""
-    tally = Tally.of(graph, np.repeat(np.arange(k), np.diff(_cuts(groups, k)))[line])
+    cuts = _cuts_by_side(graph, k) if graph.boundary else _cuts(groups, k)
+    tally = Tally.of(graph, np.repeat(np.arange(k), np.diff(cuts))[line])
     for _ in range(_SWAP_SWEEPS):
-        labels = _swapped(tally, *tally.moves(graph), 8 * variance * np.log(2 * k) + 1e-9)
+        (targets, gains), right = tally.moves(graph), right_groups(tally.labels, k, graph.boundary)
+        gains[right[targets] != right[tally.labels]] = -np.inf
+        labels = _swapped(tally, targets, gains, 8 * variance * np.log(2 * k) + 1e-9)
         if np.array_equal(labels, tally.labels) or (swapped := Tally.of(graph, labels)).energy <= tally.energy:
             break
         tally = swapped

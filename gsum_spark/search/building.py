@@ -2,15 +2,16 @@
 
 import secrets
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.folder import INDEX, Manifest, add_table, new_manifest, write_folder
+from gsum_spark.execution.folder import INDEX, Manifest, add_table, new_manifest, skipped_text, write_folder
 from gsum_spark.execution.output import Output
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.execution.table import ComputedTable, Table
 from gsum_spark.graph.members import Database, first_repeat
 from gsum_spark.progress import stage
 from gsum_spark.search.manifest import EDIT, read_index
@@ -63,9 +64,10 @@ def _table(manifest: Manifest, shelf: Shelf) -> ComputedTable:
     )
 
 
-def store(manifest: Manifest, shelf: Shelf, output: Output) -> None:
+def store(manifest: Manifest, shelf: Shelf, output: Output, skipped: Table | None) -> None:
     backend, tables = shelf.backend, {_FIRST_TABLE: _table(manifest, shelf)}
-    write_folder(output, manifest, tables, backend, lambda folder: shard_files(backend, folder, shelf.entries))
+    check = partial(shard_files, backend, entries=shelf.entries)
+    write_folder(output, manifest, tables, backend, check, skipped_text(skipped))
 
 
 def load(backend: Backend, path: str) -> tuple[Manifest, Shelf]:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from gsum_spark.database.oddities import Oddities
 from gsum_spark.database.opening import find_database
-from gsum_spark.database.options import DatabaseOptions
+from gsum_spark.database.options import DatabaseOptions, option_names
 from gsum_spark.database.wholes import Row, Work, each_graph
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, backend_of
@@ -22,6 +23,7 @@ from gsum_spark.graph.members import Database, refuse_repeats
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.methods import Method, run
 from gsum_spark.progress import status
+from gsum_spark.reading.formats.opening import table_name
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SUMMARIZERS, Summarizer
 from gsum_spark.search.spectra import SPECTRA, Outline
 from gsum_spark.summary.stored import Summary, load_summary
@@ -71,7 +73,7 @@ class Recipe(NamedTuple):
 
 def stored_summaries(given: Any, backend: Backend) -> dict[str, str]:
     """The paths of the summaries at or under a path, by their folders' names, or if those repeat by their paths."""
-    if not isinstance(given, str | os.PathLike):
+    if not isinstance(given, str | os.PathLike) or table_name(os.fspath(given), backend):
         return {}
     storage = backend.storage(name := os.fspath(given))
     folders = [file.path.rpartition("/")[0] for file in storage.find(name) if file.path.endswith(f"/{MANIFEST}")]
@@ -119,7 +121,7 @@ def open_spectra(
     with ExitStack() as kept:
         with ExitStack() as scratch:
             if held:
-                options.refuse("summaries", *vars(options))
+                options.refuse("summaries", *option_names())
                 name, stored = "the summaries", {"format": "summaries"}
                 rows = backend.pieces([[_held_row(*one, recipe) for one in held.items()]])
             else:
@@ -127,6 +129,9 @@ def open_spectra(
                 options = options.recalling(recalled, found.format)
                 name, stored = found.name, options.stored(found.format)
                 rows = each_graph(given, found, Work(recipe.row, options, recipe.shard_edges), backend, scratch)
+            scratch.enter_context(rows.cached(on_disk=True))
+            said = rows.map(lambda own: Oddities.joined(row.get("oddities", Oddities()) for row in own)).gather()
+            Oddities.joined(said).tell(options.skipped)
             tables = rows.map(_table)
             kept.enter_context(tables.cached(on_disk=True))
             database = Database.of(name, tables, stored)

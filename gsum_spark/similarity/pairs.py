@@ -16,6 +16,7 @@ from gsum_spark.graph.kernels.minhash import band, jaccards
 from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, ranges, shard_of, split_by
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.sides import published
 from gsum_spark.hashing import derive
 from gsum_spark.progress import stage
 from gsum_spark.similarity.options import Similarity
@@ -100,4 +101,6 @@ def similar_pairs(graph: NamedGraph, options: Similarity, seed: int) -> Computed
     if count > options.max_pairs:
         raise InputError(f"{count:,} pairs are that similar, more than --max-pairs {options.max_pairs:,}. {cure}")
     schema = pa.schema({"src": graph.id_type, "dst": graph.id_type, "jaccard": pa.float64()})
-    return ComputedTable(name_links(pairs, graph.ids, bounds, graph.integer_ids).map(_with_similarities), schema, count)
+    named = name_links(pairs, graph.ids, bounds, graph.holds_integers)
+    table = ComputedTable(named.map(_with_similarities), schema, count)
+    return published(table, graph.integer_ids, ("src", "dst"), "src") if graph.bipartite else table

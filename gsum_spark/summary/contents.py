@@ -52,6 +52,10 @@ class Contents:
         return bool(self.manifest["directed"])
 
     @property
+    def bipartite(self) -> bool:
+        return bool(self.manifest.get("bipartite"))
+
+    @property
     def k(self) -> int:
         return int(self.manifest["supernodes"])
 
@@ -70,7 +74,7 @@ class Contents:
         labels = self._by_node(numbering, ["supernode"])[0]
         if not np.array_equal(np.unique(labels), np.arange(self.k)):
             raise damaged(self.source, "nodes")
-        return Members(numbering, labels.astype(np.int32))
+        return Members(numbering._replace(sided=self.bipartite), labels.astype(np.int32))
 
     def _by_node(self, numbering: Numbering, columns: list[str]) -> Floats:
         source, values = self.source, np.empty((len(columns), len(numbering.keys)))

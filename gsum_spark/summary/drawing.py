@@ -22,6 +22,7 @@ from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.packing import shard_bounds
 from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, possible_pairs
+from gsum_spark.graph.sides import published
 from gsum_spark.graph.stored import rows_by_shard
 from gsum_spark.summary.checks import amounts, damaged
 from gsum_spark.summary.contents import Contents, superedge_rows
@@ -108,7 +109,8 @@ class Drawing:
         schema = pa.schema({"src": kind, "dst": kind} | ({"weight": pa.float64()} if weighted else {}))
         named = name_links(links, self._ids(bounds), bounds, integers)
         rows = self.edges if threshold else sum(links.map(lambda own: len(own.keys)).gather())
-        return ComputedTable(named.map(partial(_edge_rows, contents.directed, schema)), schema, rows)
+        table = ComputedTable(named.map(partial(_edge_rows, contents.directed, schema)), schema, rows)
+        return published(table, contents.manifest["integer_ids"], ("src", "dst"), None) if contents.bipartite else table
 
     def _ids(self, bounds: Ints) -> Pieces[pa.Array]:
         """By stretch."""

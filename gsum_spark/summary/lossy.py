@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from gsum_spark.arrays import Ints
 from gsum_spark.execution.folder import SUMMARY, new_manifest
-from gsum_spark.execution.table import ComputedTable, Table
+from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
@@ -56,7 +56,7 @@ def superedge_columns(pairs: Superedges, sizes: Ints, directed: bool, weighted: 
 
 
 def lossy_summary(
-    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: Table, **keys: Any
+    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: ComputedTable, **keys: Any
 ) -> Summary:
     """From the columns of two tables, the third, and the manifest's `method`, `options`, `metrics` and `seconds`."""
     tables = {
@@ -65,6 +65,6 @@ def lossy_summary(
         "superedges": superedges,
     }
     sizes = {"supernodes": len(tables["supernodes"]), "superedges_dropped": 0}
-    keys = {"method": keys.pop("method"), **graph.facts(), **sizes, **keys}
+    keys = {"method": keys.pop("method"), **graph.facts(), "integer_ids": graph.integer_ids, **sizes, **keys}
     manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.backend)
-    return Summary(manifest, tables, graph.backend, graph.paths)
+    return Summary._of(graph, manifest, tables)

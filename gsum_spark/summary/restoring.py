@@ -65,7 +65,8 @@ def read_supernodes(
 
 
 def facts_of(manifest: Manifest) -> Facts:
-    return Facts(**{key: manifest[key] for key in Facts._fields})._replace(checksum=int(manifest["checksum"], 16))
+    stored: Manifest = {"bipartite": False} | manifest | {"checksum": int(manifest["checksum"], 16)}
+    return Facts(**{key: stored[key] for key in Facts._fields})
 
 
 def exact_graph(manifest: Manifest, tables: Mapping[str, Table], backend: Backend, source: str) -> ExactGraph:
@@ -89,7 +90,7 @@ def exact_graph(manifest: Manifest, tables: Mapping[str, Table], backend: Backen
             yield shard, Links.of(src[own], dst[own], delta[own])
 
     ids = nodes.map(lambda rows: plain_ids(rows["id"]))
-    with nodes.share(Numbering.of(ids, facts.integer_ids), lasting=True) as numbering:
+    with nodes.share(Numbering.of(ids, facts.holds_integers), lasting=True) as numbering:
         listed = tables["supernodes"]._scan(backend, ["id", "glyph", "hub", "multiplicity", "loops"])
         supernodes = read_supernodes(listed, whole_column(nodes, "supernode"), numbering, manifest, source)
         corrections = tables["corrections"]._scan(backend, ["src", "dst", "delta"])

@@ -9,9 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend, backend_of
-from gsum_spark.execution.folder import SUMMARY, Manifest, folder_output, read_manifest, write_folder
+from gsum_spark.execution.folder import (
+    SUMMARY,
+    Manifest,
+    Text,
+    folder_output,
+    read_manifest,
+    skipped_text,
+    stored_text,
+    write_folder,
+)
 from gsum_spark.execution.storage import PathLike
-from gsum_spark.execution.table import StoredTable, Table
+from gsum_spark.execution.table import ComputedTable, StoredTable, Table
 from gsum_spark.progress import stage
 from gsum_spark.summary.options import MAX_EDGES
 from gsum_spark.summary.queries.interface import Questions
@@ -21,6 +30,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from gsum_spark.graph.exact import ExactGraph
+    from gsum_spark.graph.named import NamedGraph
     from gsum_spark.summary.contents import Contents
 
 _TABLES = ("nodes", "supernodes", "superedges")
@@ -38,9 +48,17 @@ class Summary(Questions):
         backend: Backend,
         inputs: tuple[str, ...],
         name: str = "The summary",
+        skipped: Text | None = None,
     ) -> None:
         self._manifest, self._tables, self._backend, self._inputs = manifest, tables, backend, inputs
-        self._name = name
+        self._name, self._skipped = name, skipped
+
+    @classmethod
+    def _of(cls, graph: NamedGraph, manifest: Manifest, tables: Mapping[str, ComputedTable]) -> Summary:
+        """From the tables as a method makes them."""
+        from gsum_spark.summary.sided import for_users
+
+        return cls(manifest, for_users(graph, tables), graph.backend, graph.paths, skipped=skipped_text(graph.skipped))
 
     def __repr__(self) -> str:
         return "<Summary by {method}: {nodes:,} nodes and {edges:,} edges in {supernodes:,} supernodes>".format_map(
@@ -76,8 +94,10 @@ class Summary(Questions):
     @cached_property
     def _contents(self) -> Contents:
         from gsum_spark.summary.contents import Contents
+        from gsum_spark.summary.sided import for_methods
 
-        return Contents(self._manifest, self._tables, self._backend, self._name)
+        tables = for_methods(self._tables) if self._manifest.get("bipartite") else self._tables
+        return Contents(self._manifest, tables, self._backend, self._name)
 
     def restore(self, *, threshold: float | None = None, seed: int = 0, max_edges: int = MAX_EDGES) -> Table:
         """A table of edges, in no certain order. Nodes without edges, and labels, are in `nodes`.
@@ -113,7 +133,7 @@ class Summary(Questions):
     def _exact(self) -> ExactGraph:
         from gsum_spark.summary.restoring import exact_graph
 
-        return exact_graph(self._lossless_manifest(), self._tables, self._backend, self._name)
+        return exact_graph(self._lossless_manifest(), self._contents.tables, self._backend, self._name)
 
     def _check(self, folder: str) -> None:
         """Restore the graph from the tables as they were written."""
@@ -142,7 +162,7 @@ class Summary(Questions):
         """
         output = folder_output(self._backend, path, overwrite, work_dir, self._inputs)
         check = self._check if self._manifest["method"] == "lossless" else None
-        write_folder(output, self._manifest, self._tables, self._backend, check)
+        write_folder(output, self._manifest, self._tables, self._backend, check, self._skipped)
 
 
 def refuse_threshold(threshold: float | None) -> None:
@@ -164,4 +184,5 @@ def load_summary(path: PathLike, *, spark: SparkSession | None = None) -> Summar
     missing += [name for name in _TABLES + ("corrections",) * lossless if name not in manifest["tables"]]
     if missing:
         raise InputError(f"{given} is damaged: its manifest lacks {missing[0]!r}. Summarize the graph again.")
-    return Summary(manifest, _stored_tables(folder, manifest, backend), backend, (given,), given)
+    skipped = stored_text(storage, folder) if manifest.get("skipped_rows") else None
+    return Summary(manifest, _stored_tables(folder, manifest, backend), backend, (given,), given, skipped)

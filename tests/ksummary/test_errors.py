@@ -43,7 +43,9 @@ def test_the_error_of_a_partition(case):
 
 def test_each_supernode_finds_its_cheapest_merge(case):
     matrix, refiner, partition = case
-    centres = centres_of(as_rows(partition.pairs, K, refiner.graph.sides), partition.sizes.astype(float))
+    centres = centres_of(
+        as_rows(partition.pairs, K, refiner.graph.sides), partition.sizes.astype(float), np.zeros(K, bool)
+    )
     found, losses = partners(centres, np.arange(K), empty_tally(centres), 0.0)
     for one in range(K):
         merged = {other: np.where(partition.labels == one, other, partition.labels) for other in set(range(K)) - {one}}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Flags, Ints
 from gsum_spark.combinatorics import Tables, tables
 from gsum_spark.compiled import inner
 from gsum_spark.graph.kernels.supergraph import Superedges
@@ -22,6 +22,7 @@ class Model(NamedTuple):
     pairs: tuple[Superedges, ...]  # the links; then, if there are any, the unknown pairs
     sizes: Ints
     alike: Ints  # by degree class and block, how many nodes
+    right: Flags  # by block, in a bipartite graph: whether its nodes are right ones
 
     @property
     def k(self) -> int:
@@ -38,6 +39,7 @@ class Counts(NamedTuple):
     ends: Ints  # by side and block, the sum of degrees
     sizes: Ints
     alike: Ints
+    right: Flags
     table: Tables
 
 
@@ -59,7 +61,7 @@ def expand(model: Model) -> Counts:
         links[layer * sides, pairs.src, pairs.dst] = pairs.weights
         links[layer * sides + sides - 1, pairs.dst, pairs.src] = pairs.weights
     sizes, alike = model.sizes.copy(), model.alike.copy()
-    return Counts(model.kind, model.dispersion, sides, links, edge_ends(model), sizes, alike, tables())
+    return Counts(model.kind, model.dispersion, sides, links, edge_ends(model), sizes, alike, model.right, tables())
 
 
 def edge_ends(model: Model) -> Ints:

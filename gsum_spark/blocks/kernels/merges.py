@@ -26,6 +26,8 @@ from gsum_spark.compiled import inner, kernel, wide
 from gsum_spark.hashing import below, mix
 
 _CANDIDATES = 48  # partners weighed for a block; with fewer blocks than this, all are
+# The cost of a merge across the sides of a bipartite graph. It grows, so that all other blocks are weighed again first.
+_ACROSS = 1e200
 
 
 @inner
@@ -177,7 +179,9 @@ def merge_blocks(counts: Counts, ties: Ties, partners: Ints, merges: int, seed: 
                 partner = heir[partner]
             if tried_in[partner] != visit:
                 tried_in[partner] = visit
-                cost = merging_cost(counts, ties, classes[:held], block, partner)
+                cost = _ACROSS * (1 + done)
+                if counts.right[block] == counts.right[partner]:
+                    cost = merging_cost(counts, ties, classes[:held], block, partner)
                 if cost < costs[block]:
                     best[block], costs[block] = partner, cost
     return pairs, changes

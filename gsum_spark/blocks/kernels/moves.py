@@ -148,7 +148,7 @@ def move_nodes(
         best, least = home, np.inf
         for turn in range(-1, _candidates(shard, labels, row, partners, luck, found)):
             block = home if turn < 0 else found[turn]
-            if tried_by[block] != row + 1:
+            if tried_by[block] != row + 1 and counts.right[block] == counts.right[home]:
                 tried_by[block] = row + 1
                 noise = _noise(counts, temperature, luck, block)
                 cost = joining_cost(counts, ties, degree_class, block, least + noise) - noise
@@ -160,7 +160,7 @@ def move_nodes(
 
 @kernel
 def rank_blocks(
-    shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_keys: Ints, skip_placed: bool
+    shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_keys: Ints, skip_placed: bool, boundary: int
 ) -> tuple[Ints, Floats]:
     """Each node's block and its margin: how much more the cheapest of all other blocks would cost.
 
@@ -180,7 +180,7 @@ def rank_blocks(
             _shift_far_ends(counts, ties, 1)
         best, least, runner_up = home, np.inf, np.inf
         for turn in range(-1 if home >= 0 else 0, len(counts.sizes)):
-            if turn == home:
+            if turn == home or (turn >= 0 and counts.right[turn] != (0 < boundary <= shard.first + row)):
                 continue
             cost = joining_cost(counts, ties, degree_class, home if turn < 0 else turn, runner_up)
             if turn < 0 or (home < 0 and cost < least):

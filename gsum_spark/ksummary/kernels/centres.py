@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
+from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.compiled import inner, kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span
 
@@ -20,6 +20,7 @@ class Centres(NamedTuple):
     order: Ints  # the rows, by the length of their mean member's row in the lifted matrix
     ranks: Ints  # each row's place in that order
     holders: Shard  # by column and layer: the rows that hold it, by falling density and then by rank
+    left: int  # how many rows are not on the right of a bipartite graph; they come first in `order`
 
 
 @inner
@@ -88,11 +89,11 @@ def _sorted(rows: Shard, holders: Shard) -> Shard:
     return Shard(0, rows.layers, rows.offsets, neighbours, weights, rows.loops)
 
 
-def centres_of(rows: Shard, sizes: Floats) -> Centres:
-    """No weight of an edge may be above 1."""
+def centres_of(rows: Shard, sizes: Floats, right: Flags) -> Centres:
+    """No weight of an edge may be above 1. `right` is by row."""
     norms, own = _norms(rows, sizes), sizes[: rows.rows]
-    order = np.argsort((norms + rows.layers * rows.loops**2 / own) / own**2, kind="stable")
+    order = np.lexsort(((norms + rows.layers * rows.loops**2 / own) / own**2, right))
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
     holders = _holders(rows, sizes, order)
-    return Centres(_sorted(rows, holders), sizes, norms, order, ranks, holders)
+    return Centres(_sorted(rows, holders), sizes, norms, order, ranks, holders, int((~right).sum()))

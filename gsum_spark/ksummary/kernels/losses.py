@@ -217,7 +217,8 @@ def _shortlist(centres: Centres, tally: Tally, joiner: Joiner, norm: float) -> N
         tally.dots[row] = 0
         theirs = (centres.norms[row] + holders.layers * centres.rows.loops[row] ** 2 / their_size) / their_size
         score, slot = (norm * their_size + theirs * size - 2 * dot) / (size + their_size), _SHORTLIST - 1
-        if score < tally.scores[slot] and row != joiner.home:
+        alike = (centres.ranks[row] < centres.left) == (centres.ranks[joiner.home] < centres.left)
+        if score < tally.scores[slot] and row != joiner.home and alike:
             while slot and score < tally.scores[slot - 1]:
                 tally.shortlist[slot], tally.scores[slot] = tally.shortlist[slot - 1], tally.scores[slot - 1]
                 slot -= 1
@@ -235,7 +236,7 @@ def norm_of(centres: Centres, tally: Tally, joiner: Joiner) -> float:
 
 @routine
 def cheapest(centres: Centres, tally: Tally, joiner: Joiner, norm: float, price: float) -> tuple[int, float]:
-    """The other supernode with the least loss, and that loss; -1 if there is no other.
+    """The other supernode with the least loss, and that loss; -1 if its side has no other.
 
     Of those that share nothing with the joiner, the shortest row and the next shorter than its own are tried.
     A `price` of superedges is for merges alone.
@@ -243,12 +244,15 @@ def cheapest(centres: Centres, tally: Tally, joiner: Joiner, norm: float, price:
     whole_norm = (norm + centres.rows.layers * joiner.inside**2 / joiner.size) / joiner.size
     _shortlist(centres, tally, joiner, whole_norm)
     best, least, rank = -1, np.inf, centres.ranks[joiner.home]
+    first, end = (0, centres.left) if rank < centres.left else (centres.left, len(centres.order))  # of its side
     for slot in range(_SHORTLIST + 2):
         if slot < _SHORTLIST:
             row = tally.shortlist[slot]
         else:
-            place = (rank - 1 if rank else 1) if slot == _SHORTLIST else (0 if rank > 1 else -1)
-            row = centres.order[place] if 0 <= place < len(centres.order) else -1
+            place = (
+                (rank - 1 if rank > first else rank + 1) if slot == _SHORTLIST else (first if rank > first + 1 else -1)
+            )
+            row = centres.order[place] if 0 <= place < end else -1
         if row < 0:
             continue
         cost = loss(centres, tally, joiner, norm, row, slot < _SHORTLIST)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints, sums_by
+from gsum_spark.arrays import Flags, Floats, Ints, sums_by
 from gsum_spark.compiled import kernel, wide
 from gsum_spark.graph.kernels.shard import Shard, span
 from gsum_spark.ksummary.kernels.centres import Centres, centres_of
@@ -71,6 +71,8 @@ def _choose(order: Ints, found: Ints, losses: Floats, sizes: Floats, most: int) 
             if made == most or losses[row] > bar or (lenient and 4 * made >= most):
                 break
             other = found[row]
+            if other < 0:
+                continue
             bound = losses[row] * (1 + sizes[row] / sizes[other])
             if not busy[row] and (not busy[other] or bound <= bar or lenient):
                 roots[row], busy[row], busy[other], joiners[made] = roots[other], 1, 1, row
@@ -78,22 +80,23 @@ def _choose(order: Ints, found: Ints, losses: Floats, sizes: Floats, most: int) 
     return joiners[:made], roots
 
 
-def merge_down(rows: Shard, sizes: Floats, target: int, price: float = 0.0) -> Merges:
+def merge_down(rows: Shard, sizes: Floats, right: Flags, target: int, price: float = 0.0) -> Merges:
     """Merge until `target` rows are left. Rounds get smaller toward the end, where a hasty merge stays."""
     names, known, made = np.arange(rows.rows), np.full(rows.rows, -np.inf), []
+    target = max(target, int(right.any()) + int(not right.all()))
     while (count := rows.rows) > target:
         step = min(_MOST_SHARE * count, max(_GAP_SHARE * (count - target), _LEAST_SHARE * target))
         step = min(max(int(step), 1), count - target)
         # Long rows cost most to search and merge last, so only those that were cheap lately are searched again.
         last = min(int(_DUE * step) + _LEAST_DUE, count - 1)
         due = np.flatnonzero(known <= np.partition(known, last)[last])
-        centres = centres_of(rows, sizes)
+        centres = centres_of(rows, sizes, right[names])
         found, losses = partners(centres, due, empty_tally(centres), price)
         joiners, roots = _choose(due[np.argsort(losses[due], kind="stable")], found, losses, sizes, step)
         made.append(Merges(names[joiners], names[roots[joiners]], losses[joiners]))
         columns = Merges(joiners, roots[joiners], losses[joiners]).applied(len(sizes))
         known -= _FADING * np.abs(known)
-        known[due] = losses[due]
+        known[due] = np.minimum(losses[due], np.finfo(float).max / 2)
         names, known, sizes = np.delete(names, joiners), np.delete(known, joiners), sums_by(columns, sizes)
         rows = contract(rows, columns[:count], columns, np.arange(len(names)), len(sizes))
     return Merges.chained(made)

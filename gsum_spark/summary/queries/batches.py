@@ -11,6 +11,7 @@ from gsum_spark.arrays import Floats, Ints
 from gsum_spark.errors import InputError
 from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
+from gsum_spark.graph.sides import find_given
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.queries.answers import Answers
 
@@ -49,23 +50,28 @@ def as_ids(ids: Iterable[object]) -> pa.Array:
     return pa.array([str(node).encode(errors="backslashreplace") for node in ids], TEXT)
 
 
-def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray) -> Ints:
-    """Each id's node, or -1."""
+def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int | None = None) -> Ints:
+    """Each id's node, or -1. In a bipartite graph, that `side` is tried first."""
     nodes = np.full(len(ids), -1)
     try:
         present = plain_ids(ids.drop_null().cast(TEXT) if ids.type == pa.uint64() else ids.drop_null())
     except pa.ArrowException as error:
         raise InputError(f"Ids must be integers or text, not {ids.type}.") from error
-    nodes[np.asarray(ids.is_valid())] = numbering.find(present)
+    nodes[np.asarray(ids.is_valid())] = find_given(numbering, present, side)
     return nodes
+
+
+def find_columns(numbering: Numbering, columns: Sequence[pa.Array]) -> list[Ints]:
+    """Of one column of ids, or of two, which in a bipartite graph are left and right."""
+    return [find_nodes(numbering, ids, side if columns[1:] else None) for side, ids in enumerate(columns)]
 
 
 def unknown_node(node: object) -> str:
     return f"the node {node!r}, which the summary lacks. Ids must be spelled as they were in the graph."
 
 
-def known_nodes(contents: Contents, ids: Iterable[object]) -> Ints:
-    nodes = find_nodes(contents.members.numbering, listed := as_ids(ids))
+def known_nodes(contents: Contents, ids: Iterable[object], side: int | None = None) -> Ints:
+    nodes = find_nodes(contents.members.numbering, listed := as_ids(ids), side)
     if (nodes < 0).any():
         raise UnknownNode(f"The question names {unknown_node(listed[int(nodes.argmin())].as_py())}")
     return nodes
@@ -101,7 +107,7 @@ def _id_columns(name: str, present: list[str], chosen: Sequence[str] | None) -> 
 
 
 def _first_unknown(numbering: Numbering, columns: list[pa.Array]) -> list[object]:
-    unknown = (ids.filter(find_nodes(numbering, ids) < 0) for ids in columns)
+    unknown = (ids.filter(nodes < 0) for ids, nodes in zip(columns, find_columns(numbering, columns), strict=True))
     return [ids[0].as_py() for ids in unknown if len(ids)]
 
 
@@ -126,7 +132,7 @@ def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str]
     )
 
     def values(rows: pa.RecordBatch, shared: tuple[Numbering, Callable[..., Floats]]) -> pa.Array:
-        return values_of(shared[1], [find_nodes(shared[0], rows.column(at)) for at in positions], whole)
+        return values_of(shared[1], find_columns(shared[0], [rows.column(at) for at in positions]), whole)
 
     return backend.with_floats(frame, "value", values, (numbering, answer))
 
@@ -141,7 +147,7 @@ def answer_frame(answers: Answers, name: str, frame: Any, chosen: Sequence[str] 
     ids = [frame[column] if arrow else _from_pandas(frame[column]) for column in columns]
     numbering = answers.contents.members.numbering
     _refuse([] if allow_unknown else _first_unknown(numbering, ids))
-    values = answer_rows(answers, name, [find_nodes(numbering, column) for column in ids])
+    values = answer_rows(answers, name, find_columns(numbering, ids))
     return frame.append_column("value", values) if arrow else frame.assign(value=values.to_numpy(zero_copy_only=False))
 
 

@@ -47,10 +47,10 @@ class Questions(ABC):
             self._loaded[weighted] = Answers(self._contents, weighted)
         return self._loaded[weighted]
 
-    def _numbered(self, ids: Iterable[Id]) -> Ints:
+    def _numbered(self, ids: Iterable[Id], side: int | None = None) -> Ints:
         from gsum_spark.summary.queries.batches import known_nodes
 
-        return known_nodes(self._contents, ids)
+        return known_nodes(self._contents, ids, side)
 
     def _value(self, value: float) -> float:
         """Without the dust of rounding."""
@@ -58,7 +58,7 @@ class Questions(ABC):
 
     def adjacency(self, u: Id, v: Id, *, weighted: bool = True) -> float:
         """The edges, or their weight, from `u` to `v`."""
-        return self._value(self._answers(weighted).adjacency(self._numbered([u]), self._numbered([v]))[0])
+        return self._value(self._answers(weighted).adjacency(self._numbered([u], 0), self._numbered([v], 1))[0])
 
     def degree(self, node: Id, direction: Direction = "all", *, weighted: bool = True) -> float:
         """A node's edges, or their weight. In a directed graph: those that go "out", come "in", or "all"."""
@@ -72,10 +72,12 @@ class Questions(ABC):
         """Of a lossless summary: the ids that a node is linked with, sorted."""
         if not self._contents.lossless:
             raise InputError("Only a lossless summary lists neighbours. Ask for adjacency, or use --method lossless.")
+        from gsum_spark.graph.sides import untagged
+
         answers = self._answers(True)
-        return sorted(
-            answers.loader.ids.take(answers.neighbours(self._numbered([node]), _checked(direction))).to_pylist()
-        )
+        ids = answers.loader.ids.take(answers.neighbours(self._numbered([node]), _checked(direction)))
+        ids = untagged(ids, self._contents.manifest["integer_ids"]) if self._contents.bipartite else ids
+        return sorted(ids.to_pylist())
 
     def triangles(self, node: Id | None = None, *, weighted: bool = True) -> float:
         """All triangles, or those at a node, whichever way their edges point."""
@@ -96,7 +98,7 @@ class Questions(ABC):
 
     def edges_between(self, sources: Iterable[Id], targets: Iterable[Id], *, weighted: bool = True) -> float:
         """The edges, or their weight, from one set to another. An undirected edge within both sets counts twice."""
-        return self._value(self._answers(weighted).between(self._numbered(sources), self._numbered(targets)))
+        return self._value(self._answers(weighted).between(self._numbered(sources, 0), self._numbered(targets, 1)))
 
     def maxcut(self, *, seed: int = 0, weighted: bool = True) -> Cut:
         """A large cut, though not always the largest: its `value`, and its two `sides`."""

@@ -1,0 +1,20 @@
+"""The most that input may have. docs/input.md lists the same limits."""
+
+MOST_ID_BYTES = 2**16
+MOST_LINE_BYTES = 2**26
+MOST_SPANNING_BYTES = 2**20  # of a row with line breaks in its quotes; the driver may hold one for each batch
+MOST_COLUMNS = 100_000
+MOST_DOCUMENT_BYTES = 2**30  # unpacked, of a format that cannot be split, which the driver parses
+MOST_JSON_BYTES = 2**29  # Python's objects take some eight times as much
+MOST_FETCHED_BYTES = 2**31 - 1  # of a file that Spark hands to a task as one value
+
+
+def most_numbered_nodes(entries: int) -> int:
+    """How many nodes a header may declare by a number alone. Each costs memory, whether or not it has an edge."""
+    return 5_000_000 + 10 * entries
+
+
+def size_words(size: float) -> str:
+    """`64 KiB`, `1.5 GiB`."""
+    unit = min(max(int(size + 1).bit_length() - 1, 0) // 10, 4)
+    return f"{size / 1024**unit:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB')[unit]}"

@@ -1,0 +1,1 @@
+"""The formats of graphs, and how they are told apart."""

@@ -1,0 +1,1 @@
+"""Text with a row a line, which tasks parse a batch at a time."""
