@@ -120,7 +120,7 @@ def read_graph(
     skip_bad_rows: bool | None = None,
     shard_edges: int | None = None,
 ) -> Graph:
-    """Read a graph, or stored shards. docs/input.md lists the formats. None leaves a choice to gsum.
+    """Read a graph, or stored shards. docs/input-formats.md lists the formats. None leaves it to gsum.
 
     Args:
         source: A file, a folder or a glob; "table:NAME"; a Spark, pandas or Arrow table of edges; a NetworkX graph; or

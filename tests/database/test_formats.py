@@ -216,7 +216,7 @@ TU = {"X_A.txt": "1, 2\n", "X_graph_indicator.txt": "1\n1\n2\n"}
         ({"m.sdf": MOLECULE.replace("$$$$\n", "") + MOLECULE}, r"line 20 ends a molecule that has no"),
         ({"m.sdf": MOLECULE.replace("w\n", "")}, "line 4 should count"),
         ({"m.sdf": molecule("w", WATER, True).replace("COUNTS 3", "COUNTS 4")}, "line 6 counts more or fewer atoms"),
-        ({"w.gxl": gxl(WATER)[:-20]}, "w.gxl: line 7 is not sound XML"),
+        ({"w.gxl": gxl(WATER)[:-20]}, "w.gxl: line 7 is the last, but the XML goes on"),
         ({"w.gxl": gxl(WATER).replace('to="2"', 'to="5"')}, "line 7 has an edge at the node '5'"),
         ({"w.gxl": gxl(WATER, '<!DOCTYPE gxl [<!ENTITY a "b">]>')}, "line 2 uses an XML entity"),
         (TU | {"X_A.txt": "1, 2\n2, 3\n"}, "X_A.txt: line 2 links nodes of two graphs"),
