@@ -19,7 +19,11 @@ _DAMAGED = re.compile(
     r"not a gzip file|stored gzip size|gzip stream CRC|ZipException|invalid (distance|code|block|stored|literal|bit)"
     r"|is not a Parquet file|CANNOT_READ_FILE_FOOTER|Could not read footer|ParquetDecodingException"
     r"|can not read class org.apache.parquet|could not verify (dictionary )?page integrity|ChecksumException"
-    r"|Malformed ORC|InvalidProtocolBufferException|at org\.apache\.orc\.impl\.(TreeReader|RunLength|InStream)"
+    r"|Malformed ORC|InvalidProtocolBufferException|at org\.apache\.orc\."
+)
+# Readers report these in the same words as damage.
+_NOT_THE_FILE = re.compile(
+    r"OutOfMemoryError|java\.net\.|(BlockMissing|AccessControl|AccessDenied|FileNotFound)Exception"
 )
 _OTHER_TYPES = re.compile(r"PARQUET_COLUMN_DATA_TYPE_MISMATCH|Parquet column cannot be converted")
 _CODEC = re.compile(r"(?i)\.(gz|gzip|bz2|xz|zstd?|zip|deflate|lz4|snappy)$")
@@ -39,7 +43,7 @@ def explained(files: list[File]) -> Iterator[None]:
             raise cut_short(path) from error
         if _OTHER_TYPES.search(trace):
             raise InputError(f"{path} has other column types than the files beside it. Write them alike.") from error
-        if _DAMAGED.search(trace):
+        if _DAMAGED.search(trace) and not _NOT_THE_FILE.search(trace):
             raise InputError(f"{path} is damaged. Copy or export it again.") from error
         raise
 

@@ -41,6 +41,7 @@ MANY = "".join(f"{node},{node + 1}\n" for node in range(3000))
         "Links from A to B\n\nsource,target\n3,1\n1,2\n2,3\n",
         "Exported:,3 March\nfrom,to\n3,1\n,\n1,2\n2,3\n",
         "Who pays whom,,\npayer,payee,sum\n3,1,5\n1,2,5\n2,3,5\n",
+        "Ends,,Values\nfrom,to,sum\n3,1,5\n1,2,5\n2,3,5\n",
         "A small graph\n3 1\n1 2\n2 3\n",
         '"u" "v"\n"7" 3 1\n"2" 1 2\n"9" 2 3\n',
         ",0,1\n0,3,1\n1,1,2\n2,2,3\n",

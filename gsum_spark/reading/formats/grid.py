@@ -79,6 +79,8 @@ def read_matrix(name: str, raw: pa.Array, guess: Guess, hints: Hints, sure_point
     has_names = has_names if hints.text.header is None else hints.text.header
     has_labels = has_names and (len(first) < width or not first[0] or not all(_CELL(row[0]) for row in body))
     has_labels = has_labels or (has_names and len(kept) == width)
+    if has_names and not 0 <= len(first) - (width - has_labels) <= 1:
+        raise InputError(f"{name} is read as a matrix, but has {len(first):,} names above {width:,} cells. Mend them.")
     columns = first[len(first) - (width - has_labels) :] if has_names else list(map(str, range(width)))
     targets, kept = pa.array([cell or None for cell in columns], TEXT), kept[has_names:]
     labels, step = [pa.array([], TEXT)], _CELLS_AT_ONCE // width + 1

@@ -57,7 +57,8 @@ def count_titles(rows: Sequence[Row], hints: Hints) -> int:
             return False
         words = numeric and not any(map(_number, row.filled[: hints.ids]))
         other_shape = len(row.filled) < min(len(header.filled), 2) or len(row.cells) != len(header.cells)
-        return words or other_shape or header.after_gap or "".join(row.filled[:1]).endswith(":")
+        groups = len(row.filled) < len(header.filled) and not recurs(row, rows)  # merged cells that span columns
+        return words or other_shape or groups or header.after_gap or "".join(row.filled[:1]).endswith(":")
 
     for at, header in enumerate(rows[:_MOST_TITLES]):
         heads = has_usual_names(header.cells, hints) and abs(len(header.cells) - width) <= 1
