@@ -15,8 +15,9 @@ from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
 
 if TYPE_CHECKING:
-    from gsum_spark.api import Graph, evaluate, read_graph, score_labels, similar, summarize, unpack
+    from gsum_spark.api import Graph, classify, diff, evaluate, read_graph, score_labels, similar, summarize, unpack
     from gsum_spark.blocks.options import Blocks
+    from gsum_spark.comparison.diff import Diff
     from gsum_spark.execution.table import Table
     from gsum_spark.index import Index, build_index, load_index
     from gsum_spark.ksummary.options import KSummary
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Blocks",
+    "Diff",
     "Exact",
     "Gbda",
     "Graph",
@@ -41,6 +43,8 @@ __all__ = [
     "Table",
     "__version__",
     "build_index",
+    "classify",
+    "diff",
     "evaluate",
     "load_index",
     "load_summary",
@@ -54,6 +58,7 @@ __all__ = [
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
 _HOMES = {
     "Blocks": "blocks.options",
+    "Diff": "comparison.diff",
     "Exact": "search.options",
     "Gbda": "search.options",
     "Graph": "api",
@@ -65,6 +70,8 @@ _HOMES = {
     "Summary": "summary.stored",
     "Table": "execution.table",
     "build_index": "index",
+    "classify": "api",
+    "diff": "api",
     "evaluate": "api",
     "load_index": "index",
     "load_summary": "summary.stored",

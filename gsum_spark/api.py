@@ -8,7 +8,9 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.archive.file import open_packed
+from gsum_spark.blocks.classifying import classify_nodes
 from gsum_spark.blocks.options import Blocks
+from gsum_spark.comparison.diff import Diff
 from gsum_spark.errors import InputError, require_whole
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.folder import folder_output
@@ -19,13 +21,14 @@ from gsum_spark.graph.stored import save_shards
 from gsum_spark.lossless.label_scores import label_scores
 from gsum_spark.lossless.options import SHUFFLES, Lossless
 from gsum_spark.methods import Method, run
-from gsum_spark.progress import counted, stage
+from gsum_spark.progress import stage
 from gsum_spark.reading.edges import open_graph
 from gsum_spark.reading.node_lists import read_truth
 from gsum_spark.reading.options import Column, ReadOptions, kind_of, path_or_frame
 from gsum_spark.similarity.options import MAX_PAIRS, Similarity
 from gsum_spark.similarity.pairs import similar_pairs
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -170,7 +173,13 @@ def summarize(graph: Graph, method: Method | None = None, *, seed: int = 0) -> S
     return run(_named(graph, seed), Blocks() if method is None else method, int(seed), dict(graph._seconds))
 
 
-def _named(graph: Graph, seed: int) -> NamedGraph:
+def _summary(summary: Summary) -> Summary:
+    if not isinstance(summary, Summary):
+        raise InputError(f"This takes a Summary first, not {type(summary).__name__}. Use summarize or load_summary.")
+    return summary
+
+
+def _named(graph: Graph, seed: int = 0) -> NamedGraph:
     if not isinstance(graph, Graph):
         raise InputError(f"This takes a Graph, not {type(graph).__name__}. Use read_graph or Graph.from_edges.")
     require_whole("--seed", seed, 0)
@@ -218,9 +227,7 @@ def evaluate(
     """
     from gsum_spark.evaluation.measuring import measure
 
-    if not isinstance(summary, Summary):
-        raise InputError(f"This takes a Summary first, not {type(summary).__name__}. Use summarize or load_summary.")
-    named = _named(graph, seed)
+    summary, named = _summary(summary), _named(graph, seed)
     if summary._backend.spark_version != named.backend.spark_version:
         raise InputError("Only one of the summary and the graph is on Spark. Pass the same spark= for both.")
     if truth is None and truth_label is not None:
@@ -228,6 +235,21 @@ def evaluate(
     with named.cached():
         labels = None if truth is None else read_truth(path_or_frame(truth), truth_label, named)
         return measure(summary, named, labels, triangles, int(seed))
+
+
+def classify(summary: Summary, graph: Graph) -> Table:
+    """Place the graph's new nodes into the blocks of a summary, without fitting them again.
+
+    The table has a row for each node of the graph: `id`, `supernode`, `stable_id`, `margin`, and whether it is `new`.
+    The graph needs only the new nodes' edges. It must have the summary's direction, and weights if those were fitted.
+    """
+    with (named := _named(graph)).cached():
+        return classify_nodes(_summary(summary), named)[0]
+
+
+def diff(old: Summary, new: Summary) -> Diff:
+    """What changed from one lossy summary to another. Blocks are matched by the nodes that they share."""
+    return Diff(_summary(old), _summary(new))
 
 
 def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:

@@ -15,7 +15,7 @@ from gsum_spark.execution.folder import Manifest, folder_output
 from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import Table
 from gsum_spark.graph.members import Database
-from gsum_spark.progress import counted, log, stage
+from gsum_spark.progress import log, stage
 from gsum_spark.reading.options import Column
 from gsum_spark.search import building
 from gsum_spark.search.answers import Answers, in_order
@@ -27,6 +27,7 @@ from gsum_spark.search.queries import Queries, strange_labels
 from gsum_spark.search.shelf import Shelf
 from gsum_spark.search.spectral import query_spectra, search_spectra
 from gsum_spark.search.summarizing import Recipe, open_spectra
+from gsum_spark.words import counted
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

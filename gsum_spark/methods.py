@@ -16,6 +16,7 @@ from gsum_spark.reading.options import path_or_frame
 from gsum_spark.reading.pairs import open_pairs
 from gsum_spark.regularity.method import summarize_regularly
 from gsum_spark.regularity.options import Regularity
+from gsum_spark.summary.series import newest_summary
 from gsum_spark.summary.stored import Summary
 
 Method = Blocks | Lossless | KSummary | Regularity
@@ -32,11 +33,14 @@ def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float])
         if graph.bipartite and 1 in (getattr(method, "k", None), getattr(method, "max_k", None)):
             raise InputError("A bipartite graph needs a supernode for each side. Ask for 2 or more.")
         if graph.labellings:
-            notice("This method goes by the links alone, so the labels are not used.")
+            first = f" Only {next(iter(graph.labellings))!r} is kept." * (len(graph.labellings) > 1)
+            notice(f"This method goes by the links alone. The labels only describe what it finds.{first}")
         if isinstance(method, KSummary):
             return summarize_k(graph, method, seed, seconds)
         if isinstance(method, Regularity):
             return summarize_regularly(graph, method, seed, seconds)
+        if method.previous is not None:
+            method = replace(method, previous=newest_summary(method.previous, graph.backend))
         if isinstance(listed := path_or_frame(method.unknown), str):
             graph = replace(graph, paths=(*graph.paths, listed))
         with nullcontext((None, graph)) if listed is None else open_pairs(listed, graph) as (unknown, graph):

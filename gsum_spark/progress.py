@@ -52,8 +52,3 @@ def stage(name: str, seconds: dict[str, float]) -> Iterator[None]:
     started = time.perf_counter()
     yield
     seconds[name] = round(seconds.get(name, 0) + time.perf_counter() - started, 3)
-
-
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    """`1 node`, `2,048 nodes`."""
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.errors import InputError
+from gsum_spark.graph.kernels.links import Links, checksum
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
@@ -85,3 +86,13 @@ def _layered(shards: tuple[Shard, Shard]) -> Shard:
 def with_unknown(graph: ShardedGraph, unknown: ShardedGraph) -> ShardedGraph:
     """Each node's links, then its unknown pairs. A pair that is both counts as unknown."""
     return graph.with_shards(graph.shards.zip(unknown.shards).map(_layered))
+
+
+def _checksum(shard: Shard, _: None) -> int:
+    lists = shard.first * shard.layers + shard.owners()
+    return checksum(Links(lists << 31 | shard.neighbours, shard.entry_weights().astype(np.int64)))
+
+
+def fingerprint(evidence: ShardedGraph) -> str:
+    """The same for the same lists, however they are sharded."""
+    return f"{sum(evidence.shards.sweep(_checksum, None)) % 2**64:016x}"

@@ -5,21 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.arrays import Flags, Floats, Ints
-from gsum_spark.blocks.kernels.counts import ASIDE, BERNOULLI, DEGREE_CORRECTED, POISSON
-from gsum_spark.blocks.options import MOST_K, Blocks, model_of
+from gsum_spark.blocks.adapting import Adapter
+from gsum_spark.blocks.kernels.counts import ASIDE, KINDS
+from gsum_spark.blocks.options import MOST_K, SAMPLE_EDGES, Blocks, model_of
 from gsum_spark.blocks.partition import Fitter, Partition, classify
 from gsum_spark.blocks.sample import Sample, draw_sample
 from gsum_spark.blocks.search import Search
 from gsum_spark.blocks.strays import find_strays, place_strays
 from gsum_spark.errors import InputError
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.subgraph import subgraph
 from gsum_spark.hashing import derive
-from gsum_spark.progress import counted, notice, stage
+from gsum_spark.progress import notice, stage
+from gsum_spark.words import counted
 
-_KINDS = {"degree-corrected": DEGREE_CORRECTED, "bernoulli": BERNOULLI, "poisson": POISSON}
 _THINNEST_SAMPLE = 2.0  # in mean degree; below it a sample is mostly trees, which show no blocks
 _SURPLUS = 4  # times too many blocks: a sample misses small ones, and merging is easier than splitting
 _SWEEPS_FOR_SURPLUS = 30  # what it takes to merge them away again
+_MOST_UNREST = 0.25  # the share of nodes that are new or want to move, above which a fresh fit is tried too
+_WORTH_A_FRESH_FIT = 0.005  # of the code; fresh fits of one real graph differ by a third of this
 
 
 class Fit(NamedTuple):
@@ -28,22 +32,21 @@ class Fit(NamedTuple):
     strays: Flags
     sample: Sample
     fitter: Fitter
+    excess: dict[int, float]  # by k: how many nats longer the best partition of that size was, in the search
 
 
 def fit_blocks(
     graph: ShardedGraph, options: Blocks, seed: int, seconds: dict[str, float], dispersion: float = 1.0
 ) -> Fit:
     """Blocks for a graph as `evidence` prepares it. Stage times go into `seconds`."""
-    least, most = options.k or graph.fewest_groups, min(options.k or options.max_k or MOST_K, MOST_K)
-    if least > graph.nodes:
-        raise InputError(f"--k {least} is more than the graph's {counted(graph.nodes, 'node')}. Lower it.")
+    least, most = _bounds(graph, options)
     with stage("sample", seconds):
-        whole = Fitter(graph, _KINDS[model_of(options)], derive(seed, "fit"), dispersion)
+        whole = Fitter(graph, KINDS[model_of(options)], derive(seed, "fit"), dispersion)
         strays = find_strays(graph)
         strays &= (~strays).sum() >= least
         sample = draw_sample(graph, ~strays, options, seed)
         part = whole.on_subgraph(sample.graph)
-    search, margins = Search(whole, least, most, options.sweeps), None
+    search, fitted, margins = Search(whole, least, most, options.sweeps), None, None
 
     if np.array_equal(sample.nodes, ~strays):
         with stage("fit", seconds):
@@ -63,13 +66,66 @@ def fit_blocks(
             with stage("refine", seconds):
                 partition, margins = search.refine(partition), None
 
+    searcher, searched = (part, fitted) if fitted and not whole.shortest else (whole, partition)
     if strays.any():
         with stage("strays", seconds):
             partition = place_strays(whole, partition, strays, most)
     if margins is None or (partition.k > 1 and np.isinf(margins).any()):
         with stage("margins", seconds):
             margins = classify(graph, whole.classifier(partition))[1]
-    return Fit(partition, margins, strays, sample, whole)
+    excess = {k + partition.k - searched.k: nats for k, nats in _excess(searcher, searched).items()}
+    return Fit(partition, margins, strays, sample, whole, excess)
+
+
+def refit_blocks(
+    graph: ShardedGraph,
+    options: Blocks,
+    seed: int,
+    seconds: dict[str, float],
+    dispersion: float,
+    start: Ints,
+    *,
+    same: bool,
+) -> Fit:
+    """From each node's earlier block, or ASIDE. Where those say little, a fresh fit may win.
+
+    If they were fitted to the `same` graph in the same way, there is nothing to adapt to.
+    """
+    (least, most), everyone = _bounds(graph, options), np.ones(graph.nodes, bool)
+    if any((side == ASIDE).all() for side in np.split(start, [graph.boundary]) if len(side)):
+        notice("The previous summary has too few of these nodes to start from, so blocks are fitted afresh.")
+        return fit_blocks(graph, options, seed, seconds, dispersion)
+    with stage("adapt", seconds):
+        near = len(graph.shards) > 1 and graph.lengths.sum() // 2 <= (options.sample_edges or SAMPLE_EDGES)
+        graph = subgraph(graph, everyone) if near else graph.nearby()
+        fitter = Fitter(graph, KINDS[model_of(options)], derive(seed, "refit"), dispersion)
+        strays = find_strays(graph)
+        partition, unrest = Adapter(fitter, least, most, 0 if same else options.sweeps, strays).adapt(start)
+        if not least <= partition.k <= most:
+            partition = Search(fitter, least, most, options.sweeps).refine(partition)
+    if unrest > _MOST_UNREST and options.sweeps is None:
+        fresh = fit_blocks(graph, options, seed, seconds, dispersion)
+        if (saved := 1 - fitter.whole_length(fresh.partition) / fitter.whole_length(partition)) > _WORTH_A_FRESH_FIT:
+            notice(f"Much has changed, and a fresh fit was {saved:.1%} shorter, so that one is kept.")
+            return fresh
+    with stage("margins", seconds):
+        margins = classify(graph, fitter.classifier(partition))[1]
+    return Fit(partition, margins, strays, Sample(everyone, graph), fitter, _excess(fitter, partition))
+
+
+def _bounds(graph: ShardedGraph, options: Blocks) -> tuple[int, int]:
+    least, most = options.k or graph.fewest_groups, min(options.k or options.max_k or MOST_K, MOST_K)
+    if least > graph.nodes:
+        raise InputError(f"--k {least} is more than the graph's {counted(graph.nodes, 'node')}. Lower it.")
+    return least, most
+
+
+def _excess(fitter: Fitter, partition: Partition) -> dict[int, float]:
+    fewest = fitter.graph.fewest_groups
+    if partition.k > fewest and fewest not in fitter.shortest:
+        fitter.note(partition, fitter.plan_merges(partition, partition.k))
+    lengths = fitter.shortest | {partition.k: partition.length}
+    return {k: lengths[k] - partition.length for k in sorted(lengths)}
 
 
 def _in_whole_graph(fitted: Partition, sample: Sample) -> Ints:

@@ -9,32 +9,45 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.arrays import Ints
-from gsum_spark.blocks.evidence import in_units, weight_dispersion, weight_unit, with_unknown
-from gsum_spark.blocks.fit import Fit, fit_blocks
+from gsum_spark.blocks.evidence import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
+from gsum_spark.blocks.fit import Fit, fit_blocks, refit_blocks
 from gsum_spark.blocks.options import MOST_K, Blocks, model_of, recorded
 from gsum_spark.blocks.partition import renumber
+from gsum_spark.blocks.previous import Previous, fresh_lineage
 from gsum_spark.errors import InputError
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.progress import counted, notice, stage
+from gsum_spark.progress import notice, stage
 from gsum_spark.summary.lossy import degree_columns, largest_first, leaders, lossy_summary, superedge_columns
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted
 
 _NATS_PER_BIT = math.log(2)
+_CURVE_STEP = 1.08  # of k, between the points of the curve that a manifest keeps
 
 
 def summarize_blocks(
     graph: NamedGraph, unknown: ShardedGraph | None, options: Blocks, seed: int, seconds: dict[str, float]
 ) -> Summary:
-    """The graph must be cached, and have an edge between two nodes."""
+    """The graph must be cached, and have an edge between two nodes. `options.previous` must be a Summary, or None."""
+    previous = None
+    if isinstance(options.previous, Summary):
+        with stage("previous", seconds):
+            previous = Previous.of(options.previous, graph)
+        options = previous.continuing(options)
     unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
     with _evidence(graph, unknown, unit) as evidence:
         dispersion = 1.0 if unit is None else weight_dispersion(evidence, model_of(options) == "degree-corrected")
         if unit is not None and unit * dispersion != 1:
             notice(f"Judged by how much the weights vary, a weight of {unit * dispersion:.2g} is worth one plain edge.")
-        fit = fit_blocks(evidence, options, seed, seconds, dispersion)
+        links = fingerprint(evidence)
+        if previous is None:
+            fit = fit_blocks(evidence, options, seed, seconds, dispersion)
+        else:
+            same = previous.fitted_alike(links, options)
+            fit = refit_blocks(evidence, options, seed, seconds, dispersion, previous.labels, same=same)
     if fit.partition.k == MOST_K and not (options.k or options.max_k == MOST_K):
         notice(f"Stopped at {MOST_K:,} blocks, the most that gsum fits. More might give a shorter code.")
 
@@ -46,10 +59,11 @@ def summarize_blocks(
         as_given = unknown is None and not graph.weighted
         pairs = fitted[0] if as_given else graph.sharded.superedges(labels.astype(np.int16), len(ids))
         nodes = {"supernode": labels, "margin": margins, **degree_columns(graph)}
+        stable_ids, lineage = fresh_lineage(len(ids)) if previous is None else previous.lineage(labels, sizes)
         supernodes = {
             "id": ids,
             "size": sizes,
-            "stable_id": ids.astype(np.int64),
+            "stable_id": stable_ids,
             "leaders": leaders(graph, labels, sizes),
             "strays": np.bincount(labels[fit.strays], minlength=len(ids)),
         }
@@ -58,10 +72,15 @@ def summarize_blocks(
             superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, graph.sharded.directed)
         metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit, "dispersion": dispersion})
     used = graph.options | recorded(options) | {"seed": seed}
-    table = ComputedTable.of(pa.table(superedges))
-    return lossy_summary(
-        graph, nodes, supernodes, table, method="blocks", options=used, metrics=metrics, seconds=seconds
-    )
+    keys = {
+        "method": "blocks",
+        "options": used,
+        "metrics": metrics,
+        "seconds": seconds,
+        "fingerprint": links,
+        **lineage,
+    }
+    return lossy_summary(graph, nodes, supernodes, ComputedTable.of(pa.table(superedges)), **keys)
 
 
 @contextmanager
@@ -92,6 +111,15 @@ def _known_columns(
     return {"unknown": at_pairs(unknown), "known_density": at_pairs(known) / np.maximum(known_pairs, 1)}
 
 
+def _curve(fit: Fit) -> list[list[float]]:
+    """The shortest in each step of k."""
+    by_step = {
+        int(math.log(k, _CURVE_STEP)): k
+        for k in sorted(fit.excess, key=lambda k: (k == fit.partition.k, -fit.excess[k]))
+    }
+    return [[k, round(fit.excess[k] / _NATS_PER_BIT, 2)] for k in sorted(by_step.values())]
+
+
 def _metrics(fit: Fit) -> dict[str, Any]:
     nats, baseline = fit.fitter.exact_length(fit.partition), fit.fitter.one_block_length(fit.partition)
     return {
@@ -104,4 +132,5 @@ def _metrics(fit: Fit) -> dict[str, Any]:
         "sample_nodes": fit.sample.graph.nodes,
         "sample_edges": fit.sample.graph.edges,
         "sweeps": fit.fitter.sweeps,
+        "extra_bits_by_k": _curve(fit),
     }

@@ -11,6 +11,8 @@ from gsum_spark.errors import InputError, require_whole
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+    from gsum_spark.summary.stored import Summary
+
 ModelName = Literal["degree-corrected", "bernoulli", "poisson"]
 
 MOST_K = 2000  # a task holds dense counts between twice as many blocks: 64 MB, or 128 MB if directed
@@ -30,6 +32,7 @@ class Blocks:
         sample_edges: How many edges the sample may have; by default 2 million. A graph within that is fitted whole.
         sweeps: The most sweeps over the whole graph after classification. With 0, the sample alone decides.
         unknown: The pairs of nodes whose link is not known, as a path or a DataFrame.
+        previous: An earlier summary in blocks to start from, or its path; or a folder or glob of runs, for the newest.
 
     Example:
         summary = gs.summarize(graph, gs.Blocks(max_k=30))
@@ -42,6 +45,7 @@ class Blocks:
     sample_edges: int | None = None
     sweeps: int | None = None
     unknown: str | os.PathLike[str] | DataFrame | None = None
+    previous: str | os.PathLike[str] | Summary | None = None
 
     def __post_init__(self) -> None:
         require_whole("--k", self.k, 1, MOST_K)
@@ -64,7 +68,7 @@ def model_of(options: Blocks) -> ModelName:
 
 
 def recorded(options: Blocks) -> dict[str, Any]:
-    """The options as a manifest has them."""
+    """The options as a manifest has them. It tells of `previous` apart."""
     unknown = options.unknown
     named = os.fspath(unknown) if isinstance(unknown, str | os.PathLike) else "a DataFrame"
     values = {field.name: getattr(options, field.name) for field in fields(options)}
@@ -72,4 +76,4 @@ def recorded(options: Blocks) -> dict[str, Any]:
     return numbers | {"model": model_of(options), "unknown": None if unknown is None else named}
 
 
-_NO_NUMBERS = ("model", "unknown")
+_NO_NUMBERS = ("model", "unknown", "previous")

@@ -11,8 +11,8 @@ from gsum_spark.arrays import Floats, Ints
 from gsum_spark.blocks.kernels.code_length import code_length
 from gsum_spark.blocks.kernels.counts import ASIDE, DEGREE_CORRECTED, Model, expand, no_ties
 from gsum_spark.blocks.kernels.degree_classes import degree_classes, equal_degrees
-from gsum_spark.blocks.kernels.merges import merge_blocks
-from gsum_spark.blocks.kernels.moves import Labels, draw_partners, move_nodes, rank_blocks
+from gsum_spark.blocks.kernels.merges import merge_blocks, merge_changes
+from gsum_spark.blocks.kernels.moves import Labels, Rules, draw_partners, move_nodes, rank_blocks
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
 from gsum_spark.graph.sharded import ShardedGraph
@@ -21,6 +21,7 @@ from gsum_spark.hashing import derive
 
 # Shards do not see each other's moves during a sweep. If all nodes moved at once, neighbours would swap for ever.
 _SHARE_AMONG_SHARDS = 0.7
+_MOST_PLACINGS = 6  # sweeps, and so links from a placed node; few nodes of real graphs are further
 
 
 class Partition(NamedTuple):
@@ -53,13 +54,13 @@ def _view(shard: Shard, labels: Ints) -> Labels:
     return Labels(labels, labels[shard.first : shard.first + shard.rows].copy())
 
 
-def _move(shard: Shard, task: tuple[Classifier, Sequence[float], float, int]) -> Ints:
-    (everyone, model, class_keys, _), temperatures, share, seed = task
+def _move(shard: Shard, task: tuple[Classifier, Rules, Sequence[float], float, int]) -> Ints:
+    (everyone, model, class_keys, _), rules, temperatures, share, seed = task
     labels, counts = _view(shard, everyone), expand(model)
     ties, partners = no_ties(counts), draw_partners(counts, model.pairs[0], seed)
     for turn, temperature in enumerate(temperatures):
         heat = temperature * model.dispersion
-        move_nodes(shard, labels, counts, ties, class_keys, partners, heat, share, derive(seed, turn))
+        move_nodes(shard, labels, counts, ties, class_keys, partners, rules, heat, share, derive(seed, turn))
     return labels.own
 
 
@@ -86,6 +87,18 @@ def classify(graph: ShardedGraph, classifier: Classifier, *, skip_placed: bool =
     return np.concatenate(blocks), np.concatenate(margins)
 
 
+def place(graph: ShardedGraph, classifier: Classifier) -> tuple[Ints, Floats]:
+    """A block and a margin for each node that has none. Those with no link to a placed node wait for one that has."""
+    labels, margins = classifier.labels, np.zeros(graph.nodes)
+    for turn in range(1, _MOST_PLACINGS + 1):
+        if (labels >= 0).all():
+            break
+        blocks, found = classify(graph, classifier._replace(labels=labels), skip_placed=True)
+        labels = np.where(found > 0, blocks, labels) if found.any() and turn < _MOST_PLACINGS else blocks
+        margins += found
+    return labels, margins
+
+
 def renumber(pairs: Superedges, blocks: Ints, directed: bool) -> Superedges:
     """The superedges once each block has the number that `blocks` gives it."""
     src, dst = blocks[pairs.src], blocks[pairs.dst]
@@ -103,7 +116,7 @@ class Fitter:
         self.degrees: Ints = np.concatenate(degrees)
         self.classes = degree_classes(self.degrees, wanted=kind == DEGREE_CORRECTED)
         self._constant = math.fsum(repeats) / 2 - (_log_factorials(self.degrees) if kind == DEGREE_CORRECTED else 0)
-        self.sweeps = 0
+        self.sweeps, self.shortest = 0, dict[int, float]()
         self._seed, self._draws = seed, 0
 
     def whole_length(self, partition: Partition) -> float:
@@ -146,18 +159,16 @@ class Fitter:
 
     def _assess(self, labels: Ints, pairs: tuple[Superedges, ...]) -> Partition:
         sizes = np.bincount(labels[labels >= 0])
-        k, classed = len(sizes), (labels >= 0) & (self.classes.of_node >= 0)
-        cells = self.classes.of_node[classed].astype(np.int32) * k + labels[classed]
-        alike = np.bincount(cells, minlength=self.classes.count * k).astype(np.int32).reshape(-1, k)
-        right = right_groups(labels, k, self.graph.boundary)
+        alike, right = self.classes.by_block(labels, len(sizes)), right_groups(labels, len(sizes), self.graph.boundary)
         model = Model(self.kind, self.dispersion, self.graph.sides, pairs, sizes, alike, right)
         return Partition(labels, model, code_length(expand(model), pairs[0]))
 
-    def sweep(self, partition: Partition, temperatures: Sequence[float]) -> Partition:
-        """One sweep of moves at each temperature. No block is left empty."""
+    def sweep(self, partition: Partition, temperatures: Sequence[float], rules: Rules | None = None) -> Partition:
+        """One sweep of moves at each temperature. No block is left empty, so blocks keep their numbers."""
+        rules = rules or Rules.none(partition.k)
         alone = len(self.graph.shards) == 1  # then the shard's own counts stay true, and need no refreshing
         for turns in [temperatures] if alone else [[temperature] for temperature in temperatures]:
-            task = (self.classifier(partition), turns, 1.0 if alone else _SHARE_AMONG_SHARDS, self.next_seed())
+            task = (self.classifier(partition), rules, turns, 1.0 if alone else _SHARE_AMONG_SHARDS, self.next_seed())
             labels = self.graph.per_node(_move, task)
             self.sweeps += len(turns)
             while len(emptied := np.flatnonzero(np.bincount(labels[labels >= 0], minlength=partition.k) == 0)):
@@ -171,6 +182,18 @@ class Fitter:
         return Merges(
             *merge_blocks(counts, no_ties(counts), partners, min(most, partition.k - self.graph.fewest_groups), seed)
         )
+
+    def merge_changes(self, partition: Partition, pairs: Ints) -> Floats:
+        """For each pair of blocks, the change in length if it alone were merged."""
+        counts, model = expand(partition.model), partition.model
+        totals = int(model.sizes.sum()), int(model.pairs[0].weights.sum())
+        return merge_changes(counts, no_ties(counts), np.ascontiguousarray(pairs, np.int64), *totals)
+
+    def note(self, partition: Partition, merges: Merges | None = None) -> None:
+        """Remember its length, and those that the merges lead to, if they are the shortest of their sizes."""
+        lengths = partition.length + np.cumsum(np.append(0, merges.changes if merges else []))
+        for fewer, length in enumerate(lengths.tolist()):
+            self.shortest[partition.k - fewer] = min(length, self.shortest.get(partition.k - fewer, length))
 
     def merge(self, partition: Partition, pairs: Ints) -> Partition:
         """The partition after some merges. It needs no pass over the graph."""

@@ -17,7 +17,8 @@ from gsum_spark.blocks.options import MOST_K
 from gsum_spark.blocks.partition import Fitter, Partition
 from gsum_spark.graph.regions import grow_regions
 from gsum_spark.hashing import uniforms
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
+from gsum_spark.words import counted
 
 
 class _Descent(NamedTuple):
@@ -104,6 +105,7 @@ class Search:
             temperatures = [0.0 for done in range(len(temperatures)) if self._affords(done + 1)]
         if partition.k > 1 and temperatures:
             partition = self._fitter.sweep(partition, temperatures)
+            self._fitter.note(partition)
             bits = self._fitter.whole_length(partition) / math.log(2)
             status(f"sweep {self._fitter.sweeps}: {counted(partition.k, 'block')}, {bits:,.0f} bits")
         return partition
@@ -155,5 +157,6 @@ class Search:
         if partition.k == self._least:
             return partition
         merges = self._fitter.plan_merges(partition, partition.k - self._least)
+        self._fitter.note(partition, merges)
         paying = int(np.argmin(np.cumsum(np.append(0, merges.changes))))
         return self._sweep(self._fitter.merge(partition, merges.pairs[:paying]), _SETTLING) if paying else partition

@@ -6,12 +6,28 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli import evaluate, generate, graphs, inspect, neighbours, pack, query, restore, search, show
+from gsum_spark.cli import (
+    classify,
+    diff,
+    evaluate,
+    generate,
+    graphs,
+    inspect,
+    neighbours,
+    pack,
+    query,
+    report,
+    restore,
+    search,
+    show,
+    summarize,
+)
+from gsum_spark.cli.config import apply_config
 from gsum_spark.cli.text import printable
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.version import __version__
 
-_app = App(
+_app: App = App(
     name="gsum",
     help="Summarize large graphs on Spark.",
     help_format="plaintext",
@@ -19,13 +35,19 @@ _app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
     suppress_keyboard_interrupt=False,
+    config=lambda app, commands, arguments: apply_config(_app, commands, arguments),
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    graphs.summarize,
+    summarize.summarize,
     inspect.inspect,
     show.show,
+    report.report,
+    report.export,
     query.query,
     evaluate.evaluate,
+    summarize.nightly,
+    diff.diff,
+    classify.classify,
     restore.restore,
     pack.pack,
     graphs.shard,
@@ -58,6 +80,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError as error:
         command = " ".join(["gsum", *(error.command_chain or ())])
         return _fail(f"{' '.join(str(error).split())} See {command} --help.", 2)
+    except diff.Drifted as error:
+        return _fail(str(error), 3)
     except InputError as error:
         return _fail(str(error), 2)
     except BrokenPipeError:  # as under `| head`; Python would try to flush again at exit

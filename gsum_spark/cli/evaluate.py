@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_SESSION, Reading, Session
-from gsum_spark.cli.text import figure, graph_words, percent, print_result, table_lines
+from gsum_spark.cli.text import print_result, table_lines
 from gsum_spark.errors import InputError, require_whole
-from gsum_spark.progress import counted
+from gsum_spark.words import counted, figure, graph_words, percent
 
 if TYPE_CHECKING:
     from gsum_spark.execution.backend import Backend

@@ -68,6 +68,10 @@ class Session:
     """Run on this Spark master, such as local[*]. By default a small local input needs no Spark."""
     conf: Annotated[list[str], Parameter(metavar="KEY=VALUE", show_default=False)] = field(default_factory=list)
     """A Spark setting; may be repeated. spark.log.level=INFO shows Spark's own log."""
+    config: Annotated[str | None, Parameter(metavar="FILE.toml")] = None
+    """A file of options, which flags overrule."""
+    date: Annotated[str | None, Parameter(metavar="YYYY-MM-DD")] = None
+    """What {date} stands for in paths; by default today."""
     json: Annotated[bool, Parameter(show_default=False)] = False
     """Print the result as one JSON object."""
     quiet: Annotated[bool, Parameter(show_default=False)] = False

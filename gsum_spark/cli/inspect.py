@@ -3,9 +3,9 @@
 from typing import Any
 
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_SESSION, Reading, Session
-from gsum_spark.cli.text import graph_words, print_result, shortened, table_lines
+from gsum_spark.cli.text import print_result, shortened, table_lines
 from gsum_spark.errors import InputError, require_whole
-from gsum_spark.progress import counted
+from gsum_spark.words import counted, graph_words
 
 _MOST_COLUMNS = 12  # that are printed
 

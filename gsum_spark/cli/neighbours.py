@@ -11,8 +11,9 @@ from gsum_spark.cli.graphs import graph_for
 from gsum_spark.cli.text import print_result, table_lines
 from gsum_spark.errors import InputError
 from gsum_spark.lossless.options import ROWS, SHUFFLES, Lossless
-from gsum_spark.progress import counted, stage
+from gsum_spark.progress import stage
 from gsum_spark.similarity.options import MAX_PAIRS, Similarity
+from gsum_spark.words import counted
 
 if TYPE_CHECKING:
     from gsum_spark.execution.backend import Backend

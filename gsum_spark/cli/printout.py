@@ -3,10 +3,9 @@
 from typing import Any
 
 from gsum_spark.cli import printout_blocks, printout_ksummary, printout_lossless, printout_regularity
-from gsum_spark.cli.text import graph_words
 from gsum_spark.errors import InputError
-from gsum_spark.progress import counted
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted, graph_words
 
 _METHODS = {
     "blocks": printout_blocks,

@@ -3,8 +3,7 @@
 from typing import Any
 
 from gsum_spark.cli.printout_groups import largest, table
-from gsum_spark.cli.text import graph_words, percent
-from gsum_spark.progress import counted
+from gsum_spark.words import counted, graph_words, percent
 
 __all__ = ["largest", "lines"]
 
@@ -34,6 +33,18 @@ def _fit_lines(result: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _previous_lines(result: dict[str, Any]) -> list[str]:
+    if not (previous := result.get("previous")):
+        return []
+    kept, known = previous["kept_blocks"], previous["known_nodes"]
+    return [
+        f"Since {previous['path'] or 'the previous summary'}: {counted(kept, 'block')} kept, "
+        f"{result['supernodes'] - kept:,} new and {previous['ended_blocks']:,} ended. "
+        f"Of {counted(known, 'known node')}, {known - previous['kept_nodes']:,} changed block."
+    ]
+
+
 def lines(result: dict[str, Any]) -> list[str]:
     blocks, superedges = counted(result["supernodes"], "block"), counted(result["tables"]["superedges"], "superedge")
-    return [f"{graph_words(result)}, in {blocks} with {superedges}.", *_fit_lines(result), *table(result, "block")]
+    told = [f"{graph_words(result)}, in {blocks} with {superedges}.", *_fit_lines(result), *_previous_lines(result)]
+    return [*told, *table(result, "block")]

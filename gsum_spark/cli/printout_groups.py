@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gsum_spark.cli.text import percent, shortened, table_lines
-from gsum_spark.progress import counted
+from gsum_spark.cli.text import shortened, table_lines
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted, percent
 
 _LEADERS, _TIES = 3, 3  # shown for each supernode
 _COLUMNS = ("src", "dst", "weight", "density")
@@ -14,7 +14,8 @@ _COLUMNS = ("src", "dst", "weight", "density")
 
 def largest(summary: Summary, top: int) -> list[dict[str, Any]]:
     """The largest supernodes, with their strongest ties."""
-    blocks: list[dict[str, Any]] = summary.supernodes.to_arrow()[:top].to_pylist()  # they are stored by size
+    stored = summary.supernodes.to_arrow()
+    blocks: list[dict[str, Any]] = stored[:top].to_pylist()  # they are stored by size
     directed, parts = summary.manifest["directed"], []
     for part in summary.superedges._stream():
         # Unlike `to_numpy`, DLPack does not import pandas, which takes longer than all the rest of `gsum show`.
@@ -24,7 +25,9 @@ def largest(summary: Summary, top: int) -> list[dict[str, Any]]:
 
     def strongest(others: Any, weights: Any, total: float) -> list[dict[str, Any]]:
         order = np.lexsort((others, -weights))[:_TIES]
-        return [{"supernode": int(others[at]), "share": float(weights[at] / total)} for at in order if weights[at]]
+        ties = [{"supernode": int(others[at]), "share": float(weights[at] / total)} for at in order if weights[at]]
+        stable = "stable_id" in stored.column_names
+        return [tie | {"stable_id": stored["stable_id"][tie["supernode"]].as_py()} if stable else tie for tie in ties]
 
     for block in blocks:
         leaving, entering = (src == block["id"]) & (dst != block["id"]), (dst == block["id"]) & (src != block["id"])
@@ -38,14 +41,22 @@ def largest(summary: Summary, top: int) -> list[dict[str, Any]]:
     return blocks
 
 
+def _name(row: dict[str, Any], key: str) -> str:
+    return str(row.get("stable_id", row[key]))
+
+
 def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
     members = ", ".join(map(shortened, block["leaders"][:_LEADERS]))
     if block.get("strays") == block["size"]:
         members = "(small components)" if block["inside"] else "(nodes without edges)"
     members = f"{block['side']}: {members}" if "side" in block else members
-    ties = (", ".join(f"{tie['supernode']} ({percent(tie['share'])})" for tie in block[side]) for side in sides)
+    ties = [", ".join(f"{_name(tie, 'supernode')} ({percent(tie['share'])})" for tie in block[side]) for side in sides]
+    if "label" in block:
+        ties.insert(
+            0, "" if block["label"] is None else f"{shortened(block['label'])} ({percent(block['label_share'])})"
+        )
     density = np.format_float_positional(block["density"], 2, fractional=False, trim="-")
-    return [str(block["id"]), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]
+    return [_name(block, "id"), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]
 
 
 def table(result: dict[str, Any], noun: str, plural: str | None = None) -> list[str]:
@@ -53,10 +64,11 @@ def table(result: dict[str, Any], noun: str, plural: str | None = None) -> list[
     if not (listed := result["largest"]):
         return []
     sides = {"links_to": "Links to"} | ({"linked_from": "Linked from"} if result["directed"] else {})
-    header = [noun.capitalize(), "Nodes", "Density", "Inside", "Best-connected", *sides.values()]
+    header = ["Stable id" if result.get("previous") else noun.capitalize(), "Nodes", "Density", "Inside"]
+    header += ["Best-connected", *["Commonest label"] * ("label" in listed[0]), *sides.values()]
     told = ["", *table_lines(header, [_block_row(block, list(sides)) for block in listed], numeric=4)]
     if smaller := result["supernodes"] - len(listed):
         rest = result["nodes"] - sum(block["size"] for block in listed)
         more = counted(smaller, f"more {noun}", plural and f"more {plural}")
         told.append(f"... and {more} with {counted(rest, 'node')}.")
-    return [*told, f"Percentages are shares of a {noun}'s {'edge weight' if result['weighted'] else 'edges'}."]
+    return [*told, f"Inside and links are shares of a {noun}'s {'edge weight' if result['weighted'] else 'edges'}."]

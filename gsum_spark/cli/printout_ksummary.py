@@ -3,8 +3,7 @@
 from typing import Any
 
 from gsum_spark.cli.printout_groups import largest, table
-from gsum_spark.cli.text import graph_words, percent
-from gsum_spark.progress import counted
+from gsum_spark.words import counted, graph_words, percent
 
 __all__ = ["largest", "lines"]
 

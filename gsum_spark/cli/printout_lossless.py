@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from gsum_spark.cli.text import graph_words, percent, shortened, table_lines
-from gsum_spark.progress import counted
+from gsum_spark.cli.text import shortened, table_lines
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted, graph_words, percent
 
 _GLYPH_NOUNS = {"disconnected": "disconnected set", "in_star": "in-star", "out_star": "out-star"}
 

@@ -10,7 +10,8 @@ from cyclopts import Parameter
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
 from gsum_spark.errors import InputError, require_whole
-from gsum_spark.progress import counted, stage
+from gsum_spark.progress import stage
+from gsum_spark.words import counted
 
 
 @Parameter(name="*")

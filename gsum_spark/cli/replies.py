@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions, row_answers
-from gsum_spark.cli.text import figure, percent, shortened
+from gsum_spark.cli.text import shortened
 from gsum_spark.errors import InputError
-from gsum_spark.progress import counted
 from gsum_spark.summary.queries.batches import question_named, unknown_node
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted, figure, percent
 
 if TYPE_CHECKING:
     from gsum_spark.cli.query import Asking

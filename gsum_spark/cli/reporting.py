@@ -22,6 +22,8 @@ _STAGES = {
     "fit": "Fitting blocks",
     "classify": "Classifying nodes",
     "refine": "Refining blocks",
+    "previous": "Finding the previous blocks",
+    "adapt": "Adapting blocks",
     "strays": "Placing small components",
     "margins": "Weighing margins",
     "merge": "Merging nodes",
@@ -43,6 +45,8 @@ _STAGES = {
     "shards": "Sharding the graphs",
     "priors": "Fitting priors",
     "search": "Searching",
+    "compare": "Comparing",
+    "report": "Drawing the report",
     "write": "Writing",
 }
 

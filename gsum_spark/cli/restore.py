@@ -11,8 +11,9 @@ from cyclopts import Parameter
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
 from gsum_spark.errors import require_whole
-from gsum_spark.progress import counted, stage
+from gsum_spark.progress import stage
 from gsum_spark.summary.options import MAX_EDGES
+from gsum_spark.words import counted
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

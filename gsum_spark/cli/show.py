@@ -1,9 +1,9 @@
 """`gsum show`."""
 
 from gsum_spark.cli.flags import DEFAULT_SESSION, Session
-from gsum_spark.cli.text import graph_words, print_result
+from gsum_spark.cli.text import print_result
 from gsum_spark.errors import require_whole
-from gsum_spark.progress import counted
+from gsum_spark.words import counted, graph_words
 
 
 def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> None:

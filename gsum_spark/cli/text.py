@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from gsum_spark.progress import counted
+from gsum_spark.words import counted
 
 _MOST_ID_CHARACTERS = 28
 _STEERING = {"Cc", "Cs", "Zl", "Zp"}  # controls, stray bytes and line breaks
@@ -54,22 +54,6 @@ def saved(out: str, started: float) -> str:
 def skipped_lines(result: dict[str, Any]) -> list[str]:
     rows = result.get("skipped_rows")
     return [f"Skipped {counted(rows, 'bad row')}: see {result['path'].rstrip('/')}/skipped_rows.tsv."] if rows else []
-
-
-def graph_words(manifest: dict[str, Any]) -> str:
-    kind = f"{'weighted ' * manifest['weighted']}{'directed' if manifest['directed'] else 'undirected'} edge"
-    left = manifest.get("left_nodes")
-    sides = f" ({left:,} left, {manifest['nodes'] - left:,} right)" if left else ""
-    return f"{counted(manifest['nodes'], 'node')}{sides} and {counted(manifest['edges'], kind)}"
-
-
-def percent(share: float) -> str:
-    return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
-
-
-def figure(value: float) -> str:
-    """Four digits that count, or all before the point."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def shortened(node: object) -> str:

@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.pieces import LocalPieces
-from gsum_spark.progress import counted, notice
+from gsum_spark.progress import notice
 from gsum_spark.reading.hints import SKIPPED_ROWS, SkippedRows
 from gsum_spark.reading.source import Source
+from gsum_spark.words import counted
 
 _MOST_TOLD, _MOST_SKIPPED = 10, 100_000
 

@@ -25,9 +25,10 @@ from gsum_spark.execution.folder import find_manifest
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.storage import File
 from gsum_spark.graph.members import Database, refuse_repeats, repeat_in
-from gsum_spark.progress import counted, notice
+from gsum_spark.progress import notice
 from gsum_spark.reading.formats.opening import table_name
 from gsum_spark.reading.head import read_head
+from gsum_spark.words import counted
 
 _NO_GRAPHS = re.compile(r"(?i)/(readme|license|licence|copying)[^/]*$|\.(md|cxl|dtd|pdf|html?)$")
 _MARKS = {"gxl": (gxl.START, "gxl"), "sdf": (sdf.START, "sdf?|mol"), "tve": (tve.START, "lg|gspan")}

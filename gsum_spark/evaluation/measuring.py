@@ -15,13 +15,14 @@ from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.progress import counted, notice, stage
+from gsum_spark.progress import notice, stage
 from gsum_spark.summary.bits import graph_bits
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.residual import Residual, open_residual
 from gsum_spark.summary.restoring import exact_graph
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted
 
 _DUST = 1e-9  # of the graph's weight: what rounding may leave of no error
 

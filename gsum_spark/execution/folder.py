@@ -12,7 +12,7 @@ from gsum_spark.execution.storage import PathLike, Storage
 from gsum_spark.execution.table import Table
 
 MANIFEST = "manifest.json"
-SKIPPED = "skipped_rows.tsv"
+SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON = "skipped_rows.tsv", "report.html", "diff.html", "diff.json"
 FORMAT_VERSION = 1
 SUMMARY, SHARDS, INDEX = "summary", "sharded graph", "search index"  # the kinds of folder
 _MOST_MANIFEST_BYTES = 2**24
@@ -58,7 +58,8 @@ def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
 def _written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """The `Ownership` of stored folders. An empty folder may be replaced too."""
     if manifest := find_manifest(storage, path):
-        return {MANIFEST, SKIPPED, f".{MANIFEST}.crc", f".{SKIPPED}.crc", *manifest["tables"]}
+        files = (MANIFEST, SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON)
+        return {*files, *(f".{name}.crc" for name in files), *manifest["tables"]}
     return set() if storage.is_folder(path) and not storage.children(path) else None
 
 
@@ -107,18 +108,18 @@ def write_folder(
     manifest: Manifest,
     tables: Mapping[str, Table],
     backend: Backend,
-    check: Callable[[str], object] | None = None,
+    finish: Callable[[str], object] | None = None,
     skipped: Text | None = None,
 ) -> None:
-    """`check` sees the written tables before the manifest makes them whole."""
+    """`finish` may check the written tables, and add files, before the manifest makes them whole."""
     with output.staged() as folder:
         for name, table in tables.items():
             table._write(f"{folder}/{name}", backend)
         storage = backend.storage(folder)
         if skipped:
             storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
-        if check:
-            check(storage.resolve(folder))
+        if finish:
+            finish(storage.resolve(folder))
         storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [_encoded(manifest)])
 
 

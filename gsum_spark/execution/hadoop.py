@@ -79,6 +79,10 @@ class HadoopStorage(Storage):
         with self._at(path) as (system, place):
             return bool(system.exists(place) and system.getFileStatus(place).isDirectory())
 
+    def modified(self, path: str) -> float:
+        with self._at(path) as (system, place):
+            return float(system.getFileStatus(place).getModificationTime() / 1000)
+
     def children(self, folder: str) -> list[str]:
         with self._at(folder) as (system, place):
             return sorted(status.getPath().getName() for status in system.listStatus(place))

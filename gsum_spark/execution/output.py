@@ -77,6 +77,11 @@ class Output:
             storage.delete(scratch)
             storage.delete(beside)
 
+    def write(self, blocks: Iterable[bytes]) -> None:
+        """As one file."""
+        with self.staged() as path:
+            self._storage.write(path, blocks)
+
     def _swap_in(self, new: str, old: str) -> None:
         storage, ours = self._storage, self._replaced()
         if ours is None:
@@ -92,3 +97,16 @@ class Output:
             if name not in ours:  # the user put it there
                 storage.move(f"{old}/{name}", f"{self.path}/{name}")
         storage.delete(old)
+
+
+def file_output(backend: Backend, path: str, overwrite: bool, work_dir: str | None = None) -> Output:
+    def any_file(storage: Storage, path: str) -> set[str] | None:
+        return None if storage.is_folder(path) else set()
+
+    return Output(backend, path, any_file, overwrite=overwrite, work_dir=work_dir)
+
+
+def page_output(backend: Backend, path: str, overwrite: bool) -> Output:
+    if not path.lower().endswith((".html", ".htm")):
+        raise InputError(f"{path} must end in .html.")
+    return file_output(backend, path, overwrite)

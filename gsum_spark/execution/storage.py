@@ -47,6 +47,10 @@ class Storage(ABC):
     def is_folder(self, path: str) -> bool: ...
 
     @abstractmethod
+    def modified(self, path: str) -> float:
+        """When a file was written, in seconds since 1970."""
+
+    @abstractmethod
     def children(self, folder: str) -> list[str]:
         """The names in a folder."""
 
@@ -89,14 +93,15 @@ class Storage(ABC):
     def check_writable(self, path: str) -> None:  # noqa: B027 (most file systems cannot tell beforehand)
         """Refuse a path that surely cannot be made."""
 
+    def places(self, path: str) -> list[str]:
+        """The path if it exists, or else what it matches as a glob, without markers."""
+        if self.exists(path):
+            return [path]
+        return [match for match in self.matches(path) if not is_marker(match.rpartition("/")[2])]
+
     def find(self, given: str, *, empty_too: bool = False) -> list[File]:
         """The files with content that a file name, a folder or a glob stands for, in order of their paths."""
-        path = self.resolve(given)
-        if self.exists(path):
-            found = [path]
-        else:
-            found = [match for match in self.matches(path) if not is_marker(match.rpartition("/")[2])]
-        if not found:
+        if not (found := self.places(self.resolve(given))):
             problem = "matches no file" if re.search(r"[*?\[]", given) else "does not exist"
             table = f", or for a table of Spark's, say {TABLE}{given}" * bool(re.fullmatch(r"\w+\.\w{5,}|\w+", given))
             raise InputError(f"{given} {problem}. Check the path{table}.")
@@ -116,6 +121,9 @@ class LocalStorage(Storage):
 
     def is_folder(self, path: str) -> bool:
         return Path(path).is_dir()
+
+    def modified(self, path: str) -> float:
+        return Path(path).stat().st_mtime
 
     def children(self, folder: str) -> list[str]:
         return sorted(child.name for child in Path(folder).iterdir())

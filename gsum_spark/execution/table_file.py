@@ -37,15 +37,26 @@ def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
     return text.fill_null("")
 
 
+def joined_lines(lines: pa.Array) -> bytes:
+    joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), pa.scalar("\n", _TEXT))
+    return bytes(joined[0].as_buffer()) + b"\n"
+
+
+def flattened(part: pa.Table) -> pa.Table:
+    """With each list as one text."""
+    for at, field in enumerate(part.schema):
+        if pa.types.is_list(field.type):
+            part = part.set_column(at, field.name, pc.binary_join(part[at].cast(pa.list_(pa.string())), "; "))
+    return part
+
+
 def delimited(parts: Iterable[pa.Table], separator: str) -> Iterator[bytes]:
     for number, part in enumerate(parts):
         if number == 0:
             yield f"{separator.join(part.column_names)}\n".encode()
         for start in range(0, len(part), BATCH_ROWS):
             columns = (_fields(column, separator) for column in part[start : start + BATCH_ROWS].columns)
-            lines = pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT))
-            joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), pa.scalar("\n", _TEXT))
-            yield joined[0].as_buffer().to_pybytes() + b"\n"
+            yield joined_lines(pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT)))
 
 
 class _Formulas:
@@ -91,8 +102,8 @@ class TableFile:
             if self._separator is None:
                 table._write(path, self._backend)
             else:
-                storage = self._backend.storage(path)
-                storage.write(storage.resolve(path), delimited(map(formulas, table._stream()), self._separator))
+                storage, parts = self._backend.storage(path), map(formulas, map(flattened, table._stream()))
+                storage.write(storage.resolve(path), delimited(parts, self._separator))
         if formulas.example:
             told = f"{self._name} holds text that a spreadsheet would run as a formula, such as {formulas.example!r}."
             guarded = "Each has an apostrophe before it. A .tsv or .parquet keeps them as they are."

@@ -8,7 +8,7 @@ import numpy as np
 from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError, require_whole
 from gsum_spark.generate.drawing import Area, Plan
-from gsum_spark.progress import counted
+from gsum_spark.words import counted
 
 _MOST_BLOCKS, _MOST_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
 _EDGES_PER_NODE = 10

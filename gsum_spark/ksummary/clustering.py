@@ -11,7 +11,8 @@ from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.hashing import derive, uniforms
 from gsum_spark.ksummary.kernels.sketches import WIDTH, Sketches, nearest, sketch, stable_quantiles
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
+from gsum_spark.words import counted
 
 _ROUNDS = (0.1, 0.3, 0.6, 1.0)  # candidates that each sweep samples, for each centre; k-means|| needs about five
 _MOST_TRIES = 128

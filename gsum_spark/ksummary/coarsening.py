@@ -15,7 +15,8 @@ from gsum_spark.graph.sides import right_groups
 from gsum_spark.hashing import derive
 from gsum_spark.ksummary.kernels.contraction import contract
 from gsum_spark.ksummary.kernels.merges import Merges, merge_down
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
+from gsum_spark.words import counted
 
 _SHRINK = 3  # of the supernodes in one regroup; between regroups, those that were in different tasks get to meet
 _LEAST_BY_TASK = 16  # with fewer, a task has too little choice

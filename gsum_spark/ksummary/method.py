@@ -20,10 +20,11 @@ from gsum_spark.ksummary.options import MOST_K, KSummary
 from gsum_spark.ksummary.outcome import Outcome
 from gsum_spark.ksummary.refining import Refiner, least_error
 from gsum_spark.ksummary.search import search_budget, search_k, search_regions
-from gsum_spark.progress import counted, stage
+from gsum_spark.progress import stage
 from gsum_spark.summary.bits import graph_bits, partition_bits, superedge_bits
 from gsum_spark.summary.lossy import degree_columns, leaders, lossy_summary, superedge_columns
 from gsum_spark.summary.stored import Summary
+from gsum_spark.words import counted
 
 _LLOYD_ROUNDS = 6
 _LEAST_WEIGHT = 1e-100

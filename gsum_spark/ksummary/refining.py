@@ -17,7 +17,8 @@ from gsum_spark.ksummary.kernels.contraction import as_rows
 from gsum_spark.ksummary.kernels.losses import empty_tally
 from gsum_spark.ksummary.kernels.merges import merge_down
 from gsum_spark.ksummary.kernels.moves import Proposals, admit, propose
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
+from gsum_spark.words import counted
 
 MOST_PAIRS = 1_000_000  # that the driver holds and broadcasts: about 50 MB as centres
 _SETTLED = 2e-4  # a step that takes less than this share off the squared error is the last of its kind

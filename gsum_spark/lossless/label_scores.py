@@ -23,7 +23,7 @@ def _ratios(graph: ShardedGraph, name: str, labels: Ints, options: Lossless, shu
     for turn in range(shuffles + 1):
         with stage(f"Scoring {name}, run {turn + 1} of {shuffles + 1}", {}):
             order = np.lexsort((uniforms(derive(seed, "shuffle", turn), np.arange(graph.nodes)), right))  # by side
-            homes = find_supernodes(graph, labels[order] if turn else labels, alone, options, derive(seed, turn))
+            homes = find_supernodes(graph, labels[order] if turn else labels, alone, options, derive(seed, turn)).homes
             ratios.append(1 - encode(graph, homes, alone, bits=True).bits / before)
     return ratios
 

@@ -16,7 +16,7 @@ from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sides import apart
 from gsum_spark.lossless.encoding import Encoding, encode, unmerged
 from gsum_spark.lossless.options import Lossless
-from gsum_spark.lossless.rounds import find_supernodes
+from gsum_spark.lossless.rounds import Found, find_supernodes
 from gsum_spark.progress import stage
 from gsum_spark.summary.kernels.expansion import Supernodes
 from gsum_spark.summary.restoring import expansion, glyph_names
@@ -45,9 +45,9 @@ def summarize_lossless(graph: NamedGraph, options: Lossless, seed: int, seconds:
     labels = apart(labels, graph.sharded.boundary)
     with stage("merge", seconds):
         alone, bits_before = unmerged(graph.sharded, int(labels.max()) + 1)
-        homes = find_supernodes(graph.sharded, labels, alone, options, seed)
+        found = find_supernodes(graph.sharded, labels, alone, options, seed)
     with stage("tables", seconds):
-        encoding = encode(graph.sharded, homes, alone, options.cost == "bits")
+        encoding = encode(graph.sharded, found.homes, alone, options.cost == "bits")
         facts = _facts(graph, labelling, alone.bundles)
         tables = {
             "nodes": _nodes(graph, labelling, encoding.supernodes),
@@ -66,7 +66,7 @@ def summarize_lossless(graph: NamedGraph, options: Lossless, seed: int, seconds:
     keys = {"method": "lossless", **graph.facts(), **facts._asdict(), "checksum": f"{facts.checksum:016x}"}
     keys |= {"supernodes": encoding.census.supernodes, "superedges_dropped": 0, "options": graph.options | used}
     keys |= {
-        "metrics": _metrics(encoding, facts, bits_before),
+        "metrics": _metrics(encoding, facts, bits_before, found, options.cost == "bits"),
         "seconds": seconds,
         "bounds": graph.sharded.bounds.tolist(),
     }
@@ -131,7 +131,9 @@ def _corrections(graph: NamedGraph, encoding: Encoding, facts: Facts) -> Compute
     return ComputedTable(named, schema, encoding.correction_count)
 
 
-def _metrics(encoding: Encoding, facts: Facts, bits_before: float) -> dict[str, Any]:
+def _metrics(encoding: Encoding, facts: Facts, bits_before: float, found: Found, bits: bool) -> dict[str, Any]:
+    costs = [bits_before if bits else facts.links, *found.costs(encoding.bits if bits else encoding.parts).tolist()]
+    steps = zip(["alone", "twins", *found.passes], costs, strict=True)
     names = glyph_names(facts.directed).to_pylist()
     grouped = encoding.supernodes.glyphs[np.diff(encoding.supernodes.starts) > 1]
     return {
@@ -141,4 +143,5 @@ def _metrics(encoding: Encoding, facts: Facts, bits_before: float) -> dict[str, 
         "parts": encoding.parts,
         "relative_size": encoding.parts / facts.links,
         "glyphs": {name: int(count) for name, count in zip(names, np.bincount(grouped), strict=False) if count},
+        "rounds": [{"step": step, "cost": round(cost, 2)} for step, cost in steps],
     }

@@ -1,10 +1,11 @@
 """The search for supernodes: twins first, then a few regroups that each bring like supernodes into one task."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
+from gsum_spark.arrays import Floats, Ints
 from gsum_spark.execution.pieces import Pieces, Shared
 from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
 from gsum_spark.graph.kernels.packing import offsets_of
@@ -15,13 +16,26 @@ from gsum_spark.hashing import derive
 from gsum_spark.lossless.encoding import encode
 from gsum_spark.lossless.kernels.costs import Census
 from gsum_spark.lossless.options import BANDS, CostName, Lossless
-from gsum_spark.lossless.task import Rules, State, Steps, improve
+from gsum_spark.lossless.task import Outcome, Rules, State, Steps, improve
 from gsum_spark.lossless.twins import find_twins
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
+from gsum_spark.words import counted
 
 _BARS = (0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.16, 0.12, 0.09, 0.06, 0.03, 0.0)
 # Counts of parts tie often, and moves that cost a little lead off those plateaus. Bits seldom tie.
 _COOLING = {"edges": (0.25,) * 6 + (0.2,) * 8 + (0.15,) * 6 + (0.1, 0.1, 0.0, 0.0), "bits": (0.0,) * 4}
+
+
+class Found(NamedTuple):
+    homes: Ints  # by node, the first member of its supernode
+    twins_cost: float  # with only twins merged
+    passes: list[str]
+    savings: Floats  # by pass, as tasks reckoned them, each without the others' changes
+
+    def costs(self, final: float) -> Floats:
+        """After the twins and after each pass. The ends are exact, and the rest is shared out by the savings."""
+        saved = np.cumsum(np.append(0, self.savings))
+        return np.asarray(self.twins_cost + (final - self.twins_cost) * saved / (saved[-1] or 1))
 
 
 def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[Steps]:
@@ -74,10 +88,10 @@ def _regrouped(graph: ShardedGraph, tasks: Shared[Ints]) -> Pieces[Picked]:
     return graph.shards.regroup(route, len(graph.shards), lambda _, parts: join_picked(parts, layers))
 
 
-def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: int) -> State:
+def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: int) -> tuple[State, Floats]:
     tasks = len(graph.shards)
 
-    def work(picked: Picked, state: State) -> tuple[Ints, Ints, float]:
+    def work(picked: Picked, state: State) -> Outcome:
         return improve(picked, state, rules, steps, tasks, seed)
 
     if tasks == 1:
@@ -91,23 +105,26 @@ def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: 
         with graph.shards.share(_assign(graph, state, keys)) as assigned:
             outcomes = _regrouped(graph, assigned).sweep(work, state)
     homes = state.homes.copy()
-    for nodes, found, _ in outcomes:
-        homes[nodes] = found
+    for outcome in outcomes:
+        homes[outcome.nodes] = outcome.homes
     sizes = np.bincount(homes, state.twins, graph.nodes).astype(np.int32)
-    bundles = max(round(state.census.bundles - sum(outcome[2] for outcome in outcomes)), 0)
+    bundles = max(round(state.census.bundles - sum(outcome.fewer_bundles for outcome in outcomes)), 0)
     census = state.census._replace(supernodes=int(np.count_nonzero(sizes)), bundles=bundles)
-    return state._replace(homes=homes, sizes=sizes, census=census)
+    return state._replace(homes=homes, sizes=sizes, census=census), np.sum([own.savings for own in outcomes], axis=0)
 
 
-def find_supernodes(graph: ShardedGraph, labels: Ints, alone: Census, options: Lossless, seed: int) -> Ints:
-    """For each node, the first member of its supernode. `alone` is the census with every node by itself."""
+def find_supernodes(graph: ShardedGraph, labels: Ints, alone: Census, options: Lossless, seed: int) -> Found:
+    """`alone` is the census with every node by itself."""
     bands, bits = int(options.bands or BANDS[options.cost]), options.cost == "bits"
     rules = Rules(bits, int(options.rows), band_threshold(bands, options.rows) if bits or options.bands else 0.0)
     first_twins = find_twins(graph, labels)
     twins = np.bincount(first_twins, minlength=graph.nodes).astype(np.int32)
-    state = State(first_twins, twins, twins, labels, encode(graph, first_twins, alone, bits).census)
+    start = encode(graph, first_twins, alone, bits)
+    state, savings = State(first_twins, twins, twins, labels, start.census), []
     schedule = _schedule(options.cost, bands, rules.least_similarity < 1, len(graph.shards))
     for number, steps in enumerate(schedule, 1):
         status(f"round {number} of {len(schedule)}: {counted(state.census.supernodes, 'supernode')}")
-        state = _round(graph, state, rules, steps, derive(seed, "round", number))
-    return state.homes[first_twins]
+        state, saved = _round(graph, state, rules, steps, derive(seed, "round", number))
+        savings.append(saved)
+    passes = [name for steps in schedule for name in steps.passes]
+    return Found(state.homes[first_twins], start.bits if bits else start.parts, passes, np.concatenate(savings))

@@ -25,6 +25,11 @@ class Steps(NamedTuple):
     temperatures: tuple[float, ...] = ()  # of the passes of moves
     stars: bool = False
 
+    @property
+    def passes(self) -> list[str]:
+        merges, moves = ["merges"] * len(self.bars), ["moves"] * len(self.temperatures)
+        return ["bands"] * bool(self.bands) + merges + moves + ["stars"] * self.stars
+
 
 class Rules(NamedTuple):
     bits: bool
@@ -46,6 +51,7 @@ class Outcome(NamedTuple):
     nodes: Ints
     homes: Ints
     fewer_bundles: float  # than before; one between two tasks counts half in each
+    savings: Floats  # by each of the steps' passes
 
 
 def _entries(picked: Picked, state: State) -> tuple[Ints, Ints, Ints, Floats]:
@@ -96,7 +102,7 @@ def _open(picked: Picked, state: State) -> tuple[Lists, Ledger]:
 def improve(picked: Picked, state: State, rules: Rules, steps: Steps, tasks: int, seed: int) -> Outcome:
     nodes = picked.nodes
     if not len(nodes):
-        return Outcome(nodes, nodes, 0)
+        return Outcome(nodes, nodes, 0, np.zeros(len(steps.passes)))
     lists, ledger = _open(picked, state)
     ours, theirs = empty_tally(ledger, lists.layers), empty_tally(ledger, lists.layers)
 
@@ -116,21 +122,21 @@ def improve(picked: Picked, state: State, rules: Rules, steps: Steps, tasks: int
             census = census._replace(supernodes=k, bundles=max(linked, 0))
         return Bench(lists, ledger, prices_at(census, rules.bits), rules.least_similarity, ours, theirs)
 
+    savings = [0.0] * bool(steps.bands)
     if steps.bands:
         for threshold, offsets, members in candidate_groups(
             picked.shard, state.labels[nodes], speakers, steps.bands, rules.rows, seed
         ):
-            merge_groups(bench(), offsets, members, threshold / (1 + threshold))
+            savings[-1] += merge_groups(bench(), offsets, members, threshold / (1 + threshold))
     index, promise = index_of(lists, len(ledger.home), _PARTNERS, rules.least_similarity), np.ones(len(nodes))
     for turn, bar in enumerate(steps.bars):
-        merge_pairs(bench(), index, promise, bar, derive(seed, "merge", turn))
+        savings.append(merge_pairs(bench(), index, promise, bar, derive(seed, "merge", turn)))
     for turn, temperature in enumerate(steps.temperatures):
-        move_nodes(bench(), index, temperature, derive(seed, "move", turn))
+        savings.append(move_nodes(bench(), index, temperature, derive(seed, "move", turn)))
         if turn % 3 == 2:
-            merge_pairs(bench(), index, np.ones(len(nodes)), 0.0, derive(seed, "again", turn))
+            savings[-1] += merge_pairs(bench(), index, np.ones(len(nodes)), 0.0, derive(seed, "again", turn))
     if steps.stars:
-        form_stars(bench())
+        savings.append(form_stars(bench()))
     _, first, position = np.unique(ledger.home[: len(nodes)], return_index=True, return_inverse=True)
-    return Outcome(
-        nodes.astype(np.int32), nodes[first[position]].astype(np.int32), bundles - count_bundles(lists, ledger, ours)
-    )
+    homes, fewer = nodes[first[position]].astype(np.int32), bundles - count_bundles(lists, ledger, ours)
+    return Outcome(nodes.astype(np.int32), homes, fewer, np.array(savings))

@@ -17,7 +17,7 @@ from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import is_right
 from gsum_spark.graph.stored import load_shards
-from gsum_spark.progress import counted, notice, status
+from gsum_spark.progress import notice, status
 from gsum_spark.reading.batches import Batch, EdgeColumns
 from gsum_spark.reading.direction import Evidence, find_direction
 from gsum_spark.reading.labels import NodeColumn, read_labelling
@@ -25,6 +25,7 @@ from gsum_spark.reading.layout import Layout, open_edges, stored_manifest
 from gsum_spark.reading.listed import label_columns, open_lists, read_listed
 from gsum_spark.reading.numbering import Survey, id_ranges, numbered_rows
 from gsum_spark.reading.options import SHARD_EDGES, ReadOptions, is_position
+from gsum_spark.words import counted
 
 _MOST_SHARDS = 100_000
 _LEAST_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence

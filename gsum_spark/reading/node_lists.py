@@ -14,7 +14,7 @@ from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sides import find_given
-from gsum_spark.progress import counted, notice
+from gsum_spark.progress import notice
 from gsum_spark.reading.batches import id_batch
 from gsum_spark.reading.columns import describe, edge_columns, find_column, id_column, other_column
 from gsum_spark.reading.faults import BadRow
@@ -22,6 +22,7 @@ from gsum_spark.reading.formats.opening import open_source
 from gsum_spark.reading.hints import Hints, SkippedRows, code_page
 from gsum_spark.reading.labels import NodeColumn, read_labelling
 from gsum_spark.reading.options import Column, TextOptions
+from gsum_spark.words import counted
 
 
 def hints_beside(graph: NamedGraph, **own: Any) -> Hints:

@@ -9,7 +9,7 @@ from gsum_spark.errors import InputError
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.progress import counted, notice
+from gsum_spark.progress import notice
 from gsum_spark.reading.batches import Batch, EdgeColumns
 from gsum_spark.reading.columns import edge_columns, has_column
 from gsum_spark.reading.formats.opening import open_source
@@ -17,6 +17,7 @@ from gsum_spark.reading.layout import Layout, stored_manifest
 from gsum_spark.reading.node_lists import hints_beside
 from gsum_spark.reading.numbering import Survey, numbered_rows
 from gsum_spark.reading.options import ReadOptions, is_position
+from gsum_spark.words import counted
 
 
 @contextmanager

@@ -15,9 +15,10 @@ import pyarrow as pa
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Place
 from gsum_spark.execution.pieces import Pieces
-from gsum_spark.progress import counted, notice
+from gsum_spark.progress import notice
 from gsum_spark.reading.faults import SKIPPED, BadRow, Parsed
 from gsum_spark.reading.hints import SKIPPED_ROWS, Hints
+from gsum_spark.words import counted
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -9,9 +9,10 @@ import numpy as np
 from gsum_spark.arrays import Floats, Ints, sums_by
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.hashing import derive, uniforms
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
 from gsum_spark.regularity.kernels.profiles import pulled
 from gsum_spark.regularity.tally import Tally, densities_of
+from gsum_spark.words import counted
 
 _POWER_STEPS, _MOVE_SWEEPS, _MOST_ROUNDS = 4, 6, 6
 _BLINDLY = 32  # groups are made before any is judged: twenty faint clusters may not show in two groups

@@ -11,7 +11,7 @@ import pyarrow as pa
 from gsum_spark.arrays import Ints, sums_by
 from gsum_spark.execution.pieces import Pieces, Shared
 from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
 from gsum_spark.search import nearest
 from gsum_spark.search.answers import Found
 from gsum_spark.search.edits import edit_columns
@@ -20,6 +20,7 @@ from gsum_spark.search.packing import ROWS, SEARCHED, meeting, packed
 from gsum_spark.search.pairs import UNKNOWN, Pairs, screened
 from gsum_spark.search.queries import Queries
 from gsum_spark.search.shelf import Shelf
+from gsum_spark.words import counted
 
 _BUDGETS = (100_000, 4_000_000)  # steps a pair in the rounds before the last; most pairs need a tenth of the first
 _TASK_STEPS = 10**9  # the most that a task of hard pairs may need, while there are few tasks

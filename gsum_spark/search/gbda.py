@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.execution.pieces import Shared
-from gsum_spark.progress import counted, status
+from gsum_spark.progress import status
 from gsum_spark.search.answers import Found
 from gsum_spark.search.estimate import Evidence, probabilities
 from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY
@@ -19,6 +19,7 @@ from gsum_spark.search.pairs import UNKNOWN, bounded, screened
 from gsum_spark.search.paper import paper_scores
 from gsum_spark.search.queries import Queries
 from gsum_spark.search.shelf import Shelf
+from gsum_spark.words import counted
 
 _PAPER_GAMMA = 0.8
 _ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string(), "gbd": pa.int32(), "probability": pa.float64()})

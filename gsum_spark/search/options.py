@@ -95,6 +95,7 @@ def require_buildable(purpose: str, summarizer: object, seed: int, shard_edges: 
         raise InputError(f"The purpose of an index is edit or spectral, not {purpose!r}.")
     if summarizer is not None and purpose == "edit":
         raise InputError("Only an index --for spectral summarizes its graphs. Add that, or drop the summarizer.")
-    lossy = isinstance(summarizer, Blocks | KSummary | Regularity) and getattr(summarizer, "unknown", None) is None
+    tied = any(getattr(summarizer, name, None) is not None for name in ("unknown", "previous"))  # to one graph
+    lossy = isinstance(summarizer, Blocks | KSummary | Regularity) and not tied
     if not lossy and summarizer not in (None, "none"):
         raise InputError(f'The summarizer must be Blocks(), KSummary(...), Regularity() or "none", not {summarizer!r}.')

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gsum_spark.arrays import Floats, Ints, sums_by
 from gsum_spark.execution.backend import Backend
@@ -89,6 +90,38 @@ class Contents:
     def by_node(self, *columns: str) -> Floats:
         """Columns of `nodes`, as rows."""
         return self._by_node(self.members.numbering, list(columns))
+
+    def carried(self, numbering: Numbering, column: str = "supernode") -> NDArray[Any]:
+        """A column of `nodes` for the nodes of another graph, with -1 for those that this summary lacks."""
+        k, source, kind = self.k, self.source, np.int32 if column == "supernode" else np.float32
+        values = np.full(len(numbering.keys), -1, kind)
+
+        def numbered(rows: pa.Table, numbering: Numbering) -> tuple[Ints, NDArray[Any]]:
+            nodes = numbering.find(plain_ids(rows["id"]))
+            own = numbers(rows, column, 0, k, source, "nodes") if column == "supernode" else rows[column].to_numpy()
+            return nodes[nodes >= 0], own[nodes >= 0].astype(kind)
+
+        for nodes, own in self.scan("nodes", "id", column).sweep(numbered, numbering):
+            values[nodes] = own
+        return values
+
+    def by_supernode(self, *columns: str) -> Ints:
+        """Whole-number columns of `supernodes`, as rows."""
+        k, source = self.k, self.source
+
+        def checked(rows: pa.Table) -> Ints:
+            return np.array([numbers(rows, name, 0, 2**63 - 1, source, "supernodes") for name in ("id", *columns)])
+
+        parts = self.scan("supernodes", "id", *columns).map(checked).gather()
+        values = np.concatenate([np.empty((1 + len(columns), 0), np.int64), *parts], axis=1)
+        if not np.array_equal(np.sort(values[0]), np.arange(k)):
+            raise damaged(source, "supernodes")
+        return values[1:, np.argsort(values[0])]
+
+    @cached_property
+    def names(self) -> Ints:
+        """By supernode, the number that people know it by."""
+        return self.by_supernode("stable_id")[0] if self.manifest["method"] == "blocks" else np.arange(self.k)
 
     def amount_column(self, weighted: bool) -> str:
         return "multiplicity" if self.lossless else "weight" if weighted else "edges"

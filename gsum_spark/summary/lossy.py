@@ -10,7 +10,8 @@ from gsum_spark.execution.folder import SUMMARY, new_manifest
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
-from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.named import Labelling, NamedGraph
+from gsum_spark.summary.matching import Flows
 from gsum_spark.summary.stored import Summary
 
 LEADERS = 5
@@ -55,16 +56,26 @@ def superedge_columns(pairs: Superedges, sizes: Ints, directed: bool, weighted: 
     }
 
 
+def _commonest_labels(labelling: Labelling, labels: Ints, sizes: Ints) -> dict[str, Any]:
+    flows = Flows.of(labels, labelling.codes)
+    most = flows.largest(flows.old)
+    return {"label": labelling.names.take(flows.new[most]), "label_share": flows.nodes[most] / sizes}
+
+
 def lossy_summary(
     graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: ComputedTable, **keys: Any
 ) -> Summary:
     """From the columns of two tables, the third, and the manifest's `method`, `options`, `metrics` and `seconds`."""
+    if labelling := next(iter(graph.labellings.values()), None):
+        nodes = nodes | {"label": labelling.column()}
+        supernodes = supernodes | _commonest_labels(labelling, nodes["supernode"], supernodes["size"])
     tables = {
         "nodes": graph.node_table(nodes),
         "supernodes": ComputedTable.of(pa.table(supernodes)),
         "superedges": superedges,
     }
     sizes = {"supernodes": len(tables["supernodes"]), "superedges_dropped": 0}
-    keys = {"method": keys.pop("method"), **graph.facts(), "integer_ids": graph.integer_ids, **sizes, **keys}
+    kinds = {"integer_ids": graph.integer_ids, "labelled": labelling is not None}
+    keys = {"method": keys.pop("method"), **graph.facts(), **kinds, **sizes, **keys}
     manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.backend)
     return Summary._of(graph, manifest, tables)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend, backend_of
 from gsum_spark.execution.folder import (
+    REPORT,
     SUMMARY,
     Manifest,
     Text,
@@ -19,9 +20,10 @@ from gsum_spark.execution.folder import (
     stored_text,
     write_folder,
 )
+from gsum_spark.execution.output import page_output
 from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import ComputedTable, StoredTable, Table
-from gsum_spark.progress import stage
+from gsum_spark.progress import log, stage
 from gsum_spark.summary.options import MAX_EDGES
 from gsum_spark.summary.queries.interface import Questions
 
@@ -33,6 +35,10 @@ if TYPE_CHECKING:
     from gsum_spark.graph.named import NamedGraph
     from gsum_spark.summary.contents import Contents
 
+Files = dict[str, bytes]
+
+_MOST_ROWS_NEARBY = 10_000_000  # local tables are then read in this process, which spares a dozen Spark jobs
+UNSTORED = "The summary"  # in messages, in place of a path
 _TABLES = ("nodes", "supernodes", "superedges")
 _KEYS = ("method", "directed", "mirrored", "weighted", "nodes", "edges", "supernodes", "options", "metrics")
 _LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelled", "integer_labels")
@@ -47,7 +53,7 @@ class Summary(Questions):
         tables: Mapping[str, Table],
         backend: Backend,
         inputs: tuple[str, ...],
-        name: str = "The summary",
+        name: str = UNSTORED,
         skipped: Text | None = None,
     ) -> None:
         self._manifest, self._tables, self._backend, self._inputs = manifest, tables, backend, inputs
@@ -135,14 +141,29 @@ class Summary(Questions):
 
         return exact_graph(self._lossless_manifest(), self._contents.tables, self._backend, self._name)
 
-    def _check(self, folder: str) -> None:
-        """Restore the graph from the tables as they were written."""
-        written = Summary(self._manifest, _stored_tables(folder, self._manifest, self._backend), self._backend, ())
-        try:
-            with stage("check", {}):
-                written._exact().verify()
-        except InputError as error:
-            raise GsumError(f"The summary failed its own check, and was not saved. {error}") from error
+    def _page(self) -> bytes:
+        from gsum_spark.report.summary_page import summary_page
+
+        with stage("report", {}):
+            return summary_page(self)
+
+    def _repr_html_(self) -> str:
+        from gsum_spark.report.page import framed
+
+        return framed(self._page())
+
+    def report(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the report: one `.html` file that works offline. `save` puts one into the folder."""
+        page_output(self._backend, os.fspath(path), overwrite).write([self._page()])
+
+    def export(self, path: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
+        """Write the supergraph as `.graphml` or `.gexf`, or a `table` as `.csv`, `.tsv` or `.parquet`.
+
+        By default, the table is the one that the file is named after, or else "superedges".
+        """
+        from gsum_spark.summary.exporting import export
+
+        export(self, os.fspath(path), table, overwrite, None)
 
     def to_graphframe(self, spark: SparkSession) -> GraphFrame:
         """The supergraph, with supernodes for vertices. The session needs the GraphFrames jar."""
@@ -150,7 +171,9 @@ class Summary(Questions):
 
         return graph_frame(self.supernodes.to_spark(spark), self.superedges.to_spark(spark))
 
-    def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
+    def save(
+        self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None, report: bool = True
+    ) -> None:
         """Write a folder that is whole or absent. `overwrite` replaces only what gsum wrote.
 
         A lossless summary counts as whole only once its written tables restore the checksum of its input.
@@ -159,10 +182,52 @@ class Summary(Questions):
             path: A local path, or on Spark any URI that Hadoop can reach.
             overwrite: Whether an earlier summary at `path` may be replaced.
             work_dir: Where the folder is built; by default beside `path`.
+            report: Whether the folder gets a `report.html`.
         """
+        self._save(os.fspath(path), overwrite, work_dir, report)
+
+    def _save(
+        self,
+        path: str,
+        overwrite: bool,
+        work_dir: PathLike | None,
+        report: bool,
+        more: Callable[[Summary], Files] | None = None,
+    ) -> Files:
+        """Returns the files that were put beside the tables. `more` makes some from the summary as it was written."""
+        files: Files = {}
+
+        def finish(folder: str) -> None:
+            if self._manifest["method"] == "lossless":
+                _check(self._written(folder, path, self._backend))
+            small = folder.startswith("/") and sum(self._manifest["tables"].values()) <= _MOST_ROWS_NEARBY
+            written = self._written(folder, path, backend_of(None) if small else self._backend)
+            files.update((_report_of(written) if report else {}) | (more(written) if more else {}))
+            for name, content in files.items():
+                written._backend.storage(folder).write(f"{folder}/{name}", [content])
+
         output = folder_output(self._backend, path, overwrite, work_dir, self._inputs)
-        check = self._check if self._manifest["method"] == "lossless" else None
-        write_folder(output, self._manifest, self._tables, self._backend, check, self._skipped)
+        write_folder(output, self._manifest, self._tables, self._backend, finish, self._skipped)
+        return files
+
+    def _written(self, folder: str, name: str, backend: Backend) -> Summary:
+        return Summary(self._manifest, _stored_tables(folder, self._manifest, backend), backend, (), name)
+
+
+def _check(written: Summary) -> None:
+    try:
+        with stage("check", {}):
+            written._exact().verify()
+    except InputError as error:
+        raise GsumError(f"The summary failed its own check, and was not saved. {error}") from error
+
+
+def _report_of(written: Summary) -> Files:
+    try:
+        return {REPORT: written._page()}
+    except Exception as error:  # hours of work should not be lost for a picture
+        log.warning(f"The summary is saved without its report: {error!r}. gsum report tries again.")
+        return {}
 
 
 def refuse_threshold(threshold: float | None) -> None:
@@ -176,7 +241,10 @@ def _stored_tables(folder: str, manifest: Manifest, backend: Backend) -> dict[st
 
 def load_summary(path: PathLike, *, spark: SparkSession | None = None) -> Summary:
     """Open a stored summary. Tables are read when they are asked for; only a path that is not local needs `spark`."""
-    given, backend = os.fspath(path), backend_of(spark)
+    return stored_summary(os.fspath(path), backend_of(spark))
+
+
+def stored_summary(given: str, backend: Backend) -> Summary:
     storage = backend.storage(given)
     manifest, folder = read_manifest(storage, given, SUMMARY), storage.resolve(given)
     lossless = manifest.get("method") == "lossless"

@@ -10,6 +10,7 @@ from gsum_spark.compiled import inner
 from gsum_spark.graph.kernels.supergraph import Superedges
 
 DEGREE_CORRECTED, BERNOULLI, POISSON = range(3)
+KINDS = {"degree-corrected": DEGREE_CORRECTED, "bernoulli": BERNOULLI, "poisson": POISSON}
 ASIDE = -1  # the label of a node that is not in the model
 
 

@@ -17,6 +17,12 @@ class DegreeClasses(NamedTuple):
     of_node: Ints  # -1 for a rare degree
     count: int  # type: ignore[assignment]
 
+    def by_block(self, labels: Ints, k: int) -> Ints:
+        """By class and block, how many nodes."""
+        classed = (labels >= 0) & (self.of_node >= 0)
+        cells = self.of_node[classed].astype(np.int32) * k + labels[classed]
+        return np.bincount(cells, minlength=self.count * k).astype(np.int32).reshape(-1, k)
+
 
 @inner
 def _slot(keys: Ints, out_degree: int, in_degree: int) -> int:

@@ -187,6 +187,17 @@ def merge_blocks(counts: Counts, ties: Ties, partners: Ints, merges: int, seed: 
     return pairs, changes
 
 
+@kernel
+def merge_changes(counts: Counts, ties: Ties, pairs: Ints, nodes: int, links: int) -> Floats:
+    """For each pair of blocks, the change in length if it alone were merged."""
+    k, classes, changes = len(counts.sizes), np.empty(len(counts.alike), np.int64), np.empty(len(pairs))
+    price = price_of_blocks(counts, k, nodes, links) - price_of_blocks(counts, k - 1, nodes, links)
+    for at in range(len(pairs)):
+        held = _tally(counts, pairs[at, 0], ties, classes)
+        changes[at] = merging_cost(counts, ties, classes[:held], pairs[at, 0], pairs[at, 1]) - price
+    return changes
+
+
 @inner
 def _cheapest(costs: Floats) -> int:
     cheapest = 0

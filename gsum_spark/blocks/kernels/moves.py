@@ -26,6 +26,17 @@ class Labels(NamedTuple):
     own: Ints
 
 
+class Rules(NamedTuple):
+    """By block, what holds its nodes back."""
+
+    loyalties: Floats  # the nats that a node must gain to leave
+    siblings: Ints  # the only block that it may go to, or -1
+
+    @classmethod
+    def none(cls, k: int) -> "Rules":
+        return cls(np.zeros(k), np.full(k, -1))
+
+
 @kernel
 def draw_partners(counts: Counts, linked: Superedges, seed: int) -> Ints:
     """By side and block, a sample of the blocks that it links with, each as often as its share of the links."""
@@ -127,6 +138,7 @@ def move_nodes(
     ties: Ties,
     class_keys: Ints,
     partners: Ints,
+    rules: Rules,
     temperature: float,
     share: float,
     seed: int,
@@ -140,17 +152,17 @@ def move_nodes(
     tried_by = np.zeros(len(counts.sizes), np.int64)
     for row in range(row_count(shard)):
         home, luck = wide(labels.own[row]), mix(seed, shard.first + row)
-        if home < 0 or counts.sizes[home] == 1 or uniform(luck, -2) >= share:
+        if home < 0 or counts.sizes[home] == 1 or rules.loyalties[home] == np.inf or uniform(luck, -2) >= share:
             continue
         _tally(shard, labels, row, ties)
         degree_class = class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
         _shift(counts, ties, degree_class, home, -1)
-        best, least = home, np.inf
-        for turn in range(-1, _candidates(shard, labels, row, partners, luck, found)):
+        best, least, found[0] = home, np.inf, rules.siblings[home]
+        for turn in range(-1, 1 if found[0] >= 0 else _candidates(shard, labels, row, partners, luck, found)):
             block = home if turn < 0 else found[turn]
             if tried_by[block] != row + 1 and counts.right[block] == counts.right[home]:
                 tried_by[block] = row + 1
-                noise = _noise(counts, temperature, luck, block)
+                noise = _noise(counts, temperature, luck, block) + (rules.loyalties[home] if turn < 0 else 0.0)
                 cost = joining_cost(counts, ties, degree_class, block, least + noise) - noise
                 if cost < least - _TIE:
                     best, least = block, cost

@@ -1,4 +1,7 @@
-"""The passes that lower a summary's cost: merging groups, merging pairs, moving nodes, and giving stars their hubs."""
+"""The passes that lower a summary's cost: merging groups, merging pairs, moving nodes, and giving stars their hubs.
+
+Each returns what it saved, at the prices of its bench.
+"""
 
 from typing import NamedTuple
 
@@ -61,26 +64,30 @@ def _saving(bench: Bench, verdict: Verdict) -> float:
 
 
 @kernel
-def merge_groups(bench: Bench, offsets: Ints, nodes: Ints, least_saving: float) -> None:
+def merge_groups(bench: Bench, offsets: Ints, nodes: Ints, least_saving: float) -> float:
     """In each group of nodes, let the first one's supernode take in the others' in turn, wherever that pays."""
-    ledger = bench.ledger
+    ledger, saved = bench.ledger, 0.0
     for group in range(len(offsets) - 1):
         supernode = wide(ledger.home[nodes[offsets[group]]])
         cost = _take_up(bench, supernode)
         for position in range(offsets[group] + 1, offsets[group + 1]):
             other = wide(ledger.home[nodes[position]])
-            if other != supernode and _saving(bench, _weigh(bench, supernode, cost, other)) > least_saving:
+            if other == supernode:
+                continue
+            verdict = _weigh(bench, supernode, cost, other)
+            if _saving(bench, verdict) > least_saving:
                 supernode = merge(bench.lists, ledger, supernode, other)
-                cost = _take_up(bench, supernode)
+                cost, saved = _take_up(bench, supernode), saved + verdict.before - verdict.after
+    return saved
 
 
 @kernel
-def merge_pairs(bench: Bench, index: Index, promise: Floats, least_saving: float, seed: int) -> None:
+def merge_pairs(bench: Bench, index: Index, promise: Floats, least_saving: float, seed: int) -> float:
     """Merge each supernode with its best partner, again and again while that saves more than `least_saving`.
 
     `promise` remembers each one's best saving, so that it is not looked at again until the bar has sunk that far.
     """
-    ledger = bench.ledger
+    ledger, saved, gain = bench.ledger, 0.0, 0.0
     for number in range(len(promise)):
         supernode = number
         while ledger.sizes[supernode] and promise[supernode] > least_saving:
@@ -88,24 +95,25 @@ def merge_pairs(bench: Bench, index: Index, promise: Floats, least_saving: float
             found = find_partners(bench.lists, ledger, index, wide(node), -1, mix(seed, number))
             cost, best, promise[supernode] = _take_up(bench, supernode) if found else 0.0, -1, 0.0
             for place in range(found):
-                saving = _saving(bench, _weigh(bench, supernode, cost, index.partners[place]))
-                if saving > promise[supernode]:
-                    best, promise[supernode] = index.partners[place], saving
+                verdict = _weigh(bench, supernode, cost, index.partners[place])
+                if (saving := _saving(bench, verdict)) > promise[supernode]:
+                    best, promise[supernode], gain = index.partners[place], saving, verdict.before - verdict.after
             if promise[supernode] > least_saving:
                 doubled = ledger.volumes[supernode] <= affordable(ledger.volumes[best])
                 supernode = merge(bench.lists, ledger, supernode, best)
-                promise[supernode] = 1.0
+                promise[supernode], saved = 1.0, saved + gain
                 if not doubled:  # else one large supernode could be tallied once for each small one
                     break
+    return saved
 
 
 @kernel
-def move_nodes(bench: Bench, index: Index, temperature: float, seed: int) -> None:
+def move_nodes(bench: Bench, index: Index, temperature: float, seed: int) -> float:
     """Take each node out of its supernode, and put it where it costs least: there, elsewhere or alone.
 
     Above temperature 0, a place is drawn with odds exp(-cost / temperature) instead.
     """
-    lists, ledger = bench.lists, bench.ledger
+    lists, ledger, saved = bench.lists, bench.ledger, 0.0
     for node in range(len(ledger.first)):
         home, luck = wide(ledger.home[node]), mix(seed, node)
         if uniform(luck, -1) * ledger.volumes[home] > affordable(lists.offsets[node + 1] - lists.offsets[node]) // 4:
@@ -119,6 +127,7 @@ def move_nodes(bench: Bench, index: Index, temperature: float, seed: int) -> Non
             verdict = _weigh(bench, own, cost, home)
             change, misfit = verdict.after - verdict.before + _noise(temperature, luck, home), 1 - verdict.similarity
             best, least = (home, change) if change < least + 2 * _TIE else (best, least)
+            saved += verdict.after - verdict.before
         restless = uniform(luck, -2) < 0.05 + 2 * misfit  # a node that is much like its fellows seldom looks elsewhere
         for place in range(find_partners(lists, ledger, index, node, home, luck) if restless else 0):
             other = index.partners[place]
@@ -128,6 +137,8 @@ def move_nodes(bench: Bench, index: Index, temperature: float, seed: int) -> Non
                 best, least = other, change
         if best != own:
             merge(lists, ledger, best, own)
+            saved -= least - _noise(temperature, luck, best)
+    return saved
 
 
 @inner
@@ -136,9 +147,9 @@ def _noise(temperature: float, seed: int, supernode: int) -> float:
 
 
 @kernel
-def form_stars(bench: Bench) -> None:
+def form_stars(bench: Bench) -> float:
     """Merge a supernode with a single node that most of its members link to, or from, if they pay as a star."""
-    ledger, layers = bench.ledger, bench.lists.layers
+    ledger, layers, saved = bench.ledger, bench.lists.layers, 0.0
     is_star = np.zeros(len(ledger.first), np.bool_)
     for supernode in range(len(is_star)):
         size = wide(ledger.sizes[supernode])
@@ -165,3 +176,5 @@ def form_stars(bench: Bench) -> None:
                 best, most = hub, gain
         if best >= 0:
             is_star[merge(bench.lists, ledger, supernode, best)] = True
+            saved += most
+    return saved

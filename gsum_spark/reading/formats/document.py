@@ -13,11 +13,11 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.sides import SIDE, SIDES
-from gsum_spark.progress import counted
 from gsum_spark.reading.hints import Hints
 from gsum_spark.reading.patterns import flags
 from gsum_spark.reading.source import Declared, Source
 from gsum_spark.reading.typed import HeldSource
+from gsum_spark.words import counted
 
 WAY, UNDIRECTED, DIRECTED = "(direction)", "undirected", "directed"  # a column of edges, and its values
 _MOST_ATTRIBUTES = 10_000

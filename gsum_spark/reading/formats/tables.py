@@ -9,7 +9,6 @@ import pyarrow as pa
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.graph.column_names import usual_ends
-from gsum_spark.progress import counted
 from gsum_spark.reading.formats import grid
 from gsum_spark.reading.formats.workbook import read_sheets
 from gsum_spark.reading.hints import Hints
@@ -19,6 +18,7 @@ from gsum_spark.reading.text import top
 from gsum_spark.reading.text.delimited import TextSource
 from gsum_spark.reading.text.dialect import Guess, sniff
 from gsum_spark.reading.text.lines import Lines, held_lines
+from gsum_spark.words import counted
 
 _LONG_COUNT = 50  # rows, from which a first column that counts up is hardly one of sources
 

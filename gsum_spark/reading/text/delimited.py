@@ -11,7 +11,6 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Place
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.limits import MOST_COLUMNS
-from gsum_spark.progress import counted
 from gsum_spark.reading.columns import find_column
 from gsum_spark.reading.faults import Parsed
 from gsum_spark.reading.hints import Hints
@@ -20,6 +19,7 @@ from gsum_spark.reading.text import decimals, encodings, parsing
 from gsum_spark.reading.text.dialect import SEPARATORS, Guess
 from gsum_spark.reading.text.fields import WHOLE_LINE
 from gsum_spark.reading.text.lines import Lines
+from gsum_spark.words import counted
 
 T = TypeVar("T")
 

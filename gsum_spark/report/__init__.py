@@ -1,0 +1,1 @@
+"""Pages for people: a summary's report, and what changed between two."""

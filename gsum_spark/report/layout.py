@@ -1,0 +1,112 @@
+"""Where supernodes go: in the picture, and along the matrix."""
+
+import numpy as np
+
+from gsum_spark.arrays import Flags, Floats, Ints
+
+_ASPECT = 1.55  # of the picture
+_INK = 0.15  # the share of it that discs cover
+_LEAST_RADIUS, _MOST_RADIUS = 0.008, 0.09  # of its height
+_STEPS = 200
+
+
+def affinities(mutual: Floats, totals: Floats) -> Floats:
+    """Each tie's weight, over the geometric mean of all that its two ends have."""
+    roots = np.sqrt(np.maximum(totals, 1e-300))
+    return np.asarray(mutual / roots / roots[:, None] * (1 - np.eye(len(totals))))
+
+
+def _spanning(affinity: Floats) -> Flags:
+    """The closest ties that join all that can be joined, by Prim's algorithm."""
+    ties, reached = np.zeros(affinity.shape, bool), np.arange(len(affinity)) == 0
+    for _ in range(len(affinity) - 1):
+        one, other = divmod(int(np.where(np.outer(reached, ~reached), affinity, -1).argmax()), len(affinity))
+        ties[one, other] = reached[other] = True
+    return ties
+
+
+def _greatest(values: Floats, count: int) -> Flags:
+    """Of the upper triangle, without those that are slight beside the first."""
+    upper, chosen = np.triu(values, 1), np.zeros(values.shape, bool)
+    shuffled = np.random.default_rng(0).permutation(values.size)  # so that equals do not all end at one supernode
+    chosen.flat[shuffled[np.argsort(-upper.flat[shuffled], kind="stable")[:count]]] = True
+    return np.asarray(chosen & (upper > upper.max() / 50))
+
+
+def backbone(mutual: Floats, affinity: Floats) -> Flags:
+    """The ties worth drawing: the closest, the heaviest, and what it takes to join them. Two or three for each end."""
+    count = len(affinity)
+    ties = _spanning(affinity) | _greatest(affinity, 3 * count // 2 + 10) | _greatest(mutual, count)
+    return np.asarray((ties | ties.T) & (affinity > 0))
+
+
+def _distances(affinity: Floats, ties: Flags) -> Floats:
+    """Along the drawn ties, of which close ones are short. What they do not join lies a little beyond all else."""
+    lengths = np.where(ties, (affinity.max() / np.where(ties, affinity, 1)) ** 0.2, np.inf)
+    np.fill_diagonal(lengths, 0)
+    for via in range(len(lengths)):
+        lengths = np.minimum(lengths, lengths[via] + lengths[:, [via]])
+    joined = np.isfinite(lengths)
+    return np.where(joined, lengths, max(np.quantile(lengths[joined], 0.9), 1.0) * 1.1) ** 0.8
+
+
+def _offsets(points: Floats) -> tuple[Floats, Floats]:
+    offsets = points[:, None] - points
+    return offsets, np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
+
+
+def _least_stress(distances: Floats) -> Floats:
+    """Stress majorization (Gansner, Koren and North 2004), from classical scaling."""
+    count = len(distances)
+    centring, weights = np.eye(count) - 1 / count, 1 / np.where(distances > 0, distances, np.inf) ** 2
+    values, vectors = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
+    points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + np.random.default_rng(0).normal(0, 0.05, (count, 2))
+    solver = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    for _ in range(_STEPS):
+        offsets, lengths = _offsets(points)
+        points = solver @ np.einsum("ij,ijk->ik", weights * distances / lengths, offsets)
+    return np.asarray(points @ np.linalg.svd(points, full_matrices=False)[2].T)  # the longer axis first
+
+
+def _spread(points: Floats, width: float) -> Floats:
+    spans = np.maximum(np.ptp(points, axis=0), np.ptp(points[:, 0]) / 3)
+    return np.asarray(((points - (points.min(axis=0) + points.max(axis=0)) / 2) / spans * 0.88 + 0.5) * [width, 1])
+
+
+def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Floats]:
+    """Centres and radii of discs that do not overlap, in a picture of height 1. Those without ties stand aside."""
+    radii = np.sqrt(sizes / sizes.sum() * _INK * _ASPECT / np.pi)
+    radii = np.maximum(radii * min(_MOST_RADIUS / radii.max(), 1), _LEAST_RADIUS)
+    tied, points = ties.any(axis=1), np.zeros((len(sizes), 2))
+    alone = int((~tied).sum())
+    width = _ASPECT * max(alone / len(sizes), 0.12) if alone else 0.0
+    if alone:
+        columns = max(round(np.sqrt(alone * width)), 1)
+        rows, across = np.divmod(np.arange(alone), columns)
+        points[~tied] = np.column_stack(
+            [_ASPECT - width * (1 - (across + 0.5) / columns), 1 - (rows + 0.5) / (rows[-1] + 1)]
+        )
+    if tied.any():
+        among = np.ix_(tied, tied)
+        points[tied] = _spread(_least_stress(_distances(affinity[among], ties[among])), _ASPECT - width)
+    gap = 0.16 / np.sqrt(len(sizes))
+    for _ in range(_STEPS):
+        offsets, lengths = _offsets(points)
+        overlaps = np.maximum(radii + radii[:, None] + gap - lengths, 0) * (1 - np.eye(len(sizes)))
+        points = points + np.einsum("ij,ijk->ik", overlaps / lengths, offsets) / 3
+        points = np.clip(points, radii[:, None], [_ASPECT, 1] - radii[:, None])
+        if overlaps.max() < gap / 10:
+            break
+    return points, radii
+
+
+def matrix_order(densities: Floats) -> Ints:
+    """So that supernodes whose rows and columns are alike lie side by side."""
+    if len(densities) < 3 or not densities.any():
+        return np.arange(len(densities))
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    shades = np.log1p(densities / np.quantile(densities[densities > 0], 0.5))
+    profiles = np.hstack([shades, shades.T])
+    profiles /= np.maximum(np.linalg.norm(profiles, axis=1, keepdims=True), 1e-300)
+    return np.asarray(leaves_list(linkage(profiles, "average", optimal_ordering=True)))
