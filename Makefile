@@ -37,6 +37,7 @@ format: $(READY)
 bench: install  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then how methods scale.
 	$(BIN)/python benchmarks/blocks.py $(GRAPHS)
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/previous.py $(GRAPHS)
 	$(BIN)/python benchmarks/lossless.py growth
 	$(BIN)/python benchmarks/ksummary.py $(GRAPHS)
 	$(BIN)/python benchmarks/regularity.py clusters

@@ -3,7 +3,9 @@
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
 
+import gsum_spark as gs
 from gsum_spark.execution.pieces import LocalPieces
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.sharded import ShardedGraph
@@ -79,3 +81,25 @@ def nmi(first, second):
         return -(shares * np.log(shares)).sum()
 
     return 2 - 2 * entropy(zip(first, second, strict=True)) / (entropy(first) + entropy(second))
+
+
+def planted(truth, edges, seed, mixing=0.1):
+    """Rows that link the nodes 0, 1, ... mostly inside their true blocks."""
+    random, sizes = np.random.default_rng(seed), np.bincount(truth)
+    src = random.integers(0, len(truth), edges)
+    places = (np.cumsum(sizes) - sizes)[truth[src]] + random.integers(0, sizes[truth[src]])
+    inside = np.argsort(truth, kind="stable")[places]
+    return np.column_stack(
+        [src, np.where(random.random(edges) < mixing, random.integers(0, len(truth), edges), inside)]
+    )
+
+
+def graph_of(rows, **options):
+    columns = dict(zip(["src", "dst", "weight"], map(pa.array, zip(*rows, strict=True)), strict=False))
+    return gs.read_graph(pa.table(columns), **({"directed": False} | options))
+
+
+def stable_ids_of(summary):
+    """By node id."""
+    nodes, stable = summary.nodes.to_arrow().to_pydict(), summary.supernodes.to_arrow()["stable_id"].to_pylist()
+    return {node: stable[block] for node, block in zip(nodes["id"], nodes["supernode"], strict=True)}

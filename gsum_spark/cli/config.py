@@ -112,8 +112,8 @@ def _tokens(path: str, key: str, value: Any, argument: Argument) -> list[Token]:
     listed = argument.is_var_positional() or any(get_origin(hint) in (list, tuple) for hint in hints)
     value = list(_settings(value)) if key == "conf" and isinstance(value, dict) else value
     parts = value if listed and isinstance(value, list) else [value]
-    if any(isinstance(own, list | dict) or isinstance(own, bool) != argument.is_flag() for own in parts):
-        kind = "true or false" if argument.is_flag() else "text or a number"
+    if any(isinstance(own, list | dict) or isinstance(own, bool) != (bool in hints) for own in parts):
+        kind = "true or false" if (bool in hints) else "text or a number"
         raise InputError(f"{path}: {key} takes {kind}, not {value!r}.")
     if key != "conf" and (odd := next(filter(None, (misspelled(str(own)) for own in parts)), None)):
         raise InputError(f"{path}: {key} holds {odd}. Write {{date}}, {{date-1}} or {{date:%Y/%m/%d}}.")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Floats, Ints
+from gsum_spark.arrays import Flags, Floats, Ints, sums_by
 
 _ASPECT = 1.55  # of the picture
-_INK = 0.15  # the share of it that discs cover
+_INK = 0.1  # the share of it that discs cover
 _LEAST_RADIUS, _MOST_RADIUS = 0.008, 0.09  # of its height
 _STEPS = 200
 
@@ -41,13 +41,12 @@ def backbone(mutual: Floats, affinity: Floats) -> Flags:
 
 
 def _distances(affinity: Floats, ties: Flags) -> Floats:
-    """Along the drawn ties, of which close ones are short. What they do not join lies a little beyond all else."""
+    """Along the drawn ties, of which close ones are short. Infinite where they do not lead."""
     lengths = np.where(ties, (affinity.max() / np.where(ties, affinity, 1)) ** 0.2, np.inf)
     np.fill_diagonal(lengths, 0)
     for via in range(len(lengths)):
         lengths = np.minimum(lengths, lengths[via] + lengths[:, [via]])
-    joined = np.isfinite(lengths)
-    return np.where(joined, lengths, max(np.quantile(lengths[joined], 0.9), 1.0) * 1.1) ** 0.8
+    return lengths**0.9
 
 
 def _offsets(points: Floats) -> tuple[Floats, Floats]:
@@ -68,27 +67,38 @@ def _least_stress(distances: Floats) -> Floats:
     return np.asarray(points @ np.linalg.svd(points, full_matrices=False)[2].T)  # the longer axis first
 
 
-def _spread(points: Floats, width: float) -> Floats:
+def _boxes(weights: Floats, corner: Floats, sides: Floats) -> list[tuple[Floats, Floats]]:
+    """A box cut into one for each of the falling weights, by halving them along its longer side."""
+    if len(weights) == 1:
+        return [(corner, sides)]
+    shares = np.cumsum(weights)[:-1] / weights.sum()
+    cut, along = int(np.abs(shares - 0.5).argmin()), np.eye(2)[sides.argmax()] * sides
+    first = _boxes(weights[: cut + 1], corner, sides - along * (1 - shares[cut]))
+    return first + _boxes(weights[cut + 1 :], corner + along * shares[cut], sides - along * shares[cut])
+
+
+def _fitted(points: Floats, corner: Floats, sides: Floats) -> Floats:
     spans = np.maximum(np.ptp(points, axis=0), np.ptp(points[:, 0]) / 3)
-    return np.asarray(((points - (points.min(axis=0) + points.max(axis=0)) / 2) / spans * 0.88 + 0.5) * [width, 1])
+    centred = (points - (points.min(axis=0) + points.max(axis=0)) / 2) / spans * (1 - 0.65 / np.sqrt(len(points)))
+    return np.asarray(corner + (centred[:, :: 1 if sides[0] >= sides[1] else -1] + 0.5) * sides)
 
 
 def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Floats]:
-    """Centres and radii of discs that do not overlap, in a picture of height 1. Those without ties stand aside."""
+    """Centres and radii of discs that do not overlap, in a picture of height 1. Each component has a box of its own."""
     radii = np.sqrt(sizes / sizes.sum() * _INK * _ASPECT / np.pi)
     radii = np.maximum(radii * min(_MOST_RADIUS / radii.max(), 1), _LEAST_RADIUS)
-    tied, points = ties.any(axis=1), np.zeros((len(sizes), 2))
-    alone = int((~tied).sum())
-    width = _ASPECT * max(alone / len(sizes), 0.12) if alone else 0.0
-    if alone:
-        columns = max(round(np.sqrt(alone * width)), 1)
-        rows, across = np.divmod(np.arange(alone), columns)
-        points[~tied] = np.column_stack(
-            [_ASPECT - width * (1 - (across + 0.5) / columns), 1 - (rows + 0.5) / (rows[-1] + 1)]
+    distances, points = _distances(affinity, ties), np.zeros((len(sizes), 2))
+    components = np.unique(np.isfinite(distances).argmax(axis=1), return_inverse=True)[1]
+    needs = sums_by(components, 2 / len(sizes) + sizes / sizes.sum())
+    order = np.argsort(-needs, kind="stable")
+    for component, (corner, sides) in zip(
+        order, _boxes(needs[order], np.zeros(2), np.array([_ASPECT, 1])), strict=True
+    ):
+        own = np.flatnonzero(components == component)
+        points[own] = (
+            _fitted(_least_stress(distances[np.ix_(own, own)]), corner, sides) if own[1:].size else corner + sides / 2
         )
-    if tied.any():
-        among = np.ix_(tied, tied)
-        points[tied] = _spread(_least_stress(_distances(affinity[among], ties[among])), _ASPECT - width)
+    points[:, 1] = 1 - points[:, 1]
     gap = 0.16 / np.sqrt(len(sizes))
     for _ in range(_STEPS):
         offsets, lengths = _offsets(points)

@@ -15,7 +15,8 @@ from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.contents import Contents, Members
 
 MOST_LISTED, MOST_IN_MATRIX, MOST_DRAWN = 2000, 400, 150
-_MOST_WITH_PARTNERS, _PARTNERS = 50, 2  # in a lossless summary, the hubs that explain a large supernode are small ones
+_FEWEST_DRAWN = 110
+_MOST_WITH_PARTNERS, _PARTNERS = 50, 2  # the hubs that explain a large supernode are often small ones
 
 
 class Overview(NamedTuple):
@@ -105,8 +106,9 @@ def overview(contents: Contents) -> Overview:
     sizes = contents.by_supernode("size")[0]
     links, ids = _links(contents, sizes), np.argsort(-sizes, kind="stable")[:MOST_LISTED]
     drawn = min(len(ids), MOST_DRAWN)
-    if contents.lossless and contents.k > MOST_DRAWN:
+    if contents.k > MOST_DRAWN:
         first = np.union1d(ids[:_MOST_WITH_PARTNERS], _partners(links, ids[:_MOST_WITH_PARTNERS]))
+        first = np.append(first, ids[~np.isin(ids, first)])[: max(len(first), _FEWEST_DRAWN)]
         first = first[np.argsort(-sizes[first], kind="stable")]
         ids, drawn = np.append(first, ids[~np.isin(ids, first)])[:MOST_LISTED], len(first)
     weights = np.zeros((len(ids) + 1, len(ids) + 1))

@@ -96,7 +96,8 @@ def merge_pairs(bench: Bench, index: Index, promise: Floats, least_saving: float
             cost, best, promise[supernode] = _take_up(bench, supernode) if found else 0.0, -1, 0.0
             for place in range(found):
                 verdict = _weigh(bench, supernode, cost, index.partners[place])
-                if (saving := _saving(bench, verdict)) > promise[supernode]:
+                saving = _saving(bench, verdict)
+                if saving > promise[supernode]:
                     best, promise[supernode], gain = index.partners[place], saving, verdict.before - verdict.after
             if promise[supernode] > least_saving:
                 doubled = ledger.volumes[supernode] <= affordable(ledger.volumes[best])

@@ -44,12 +44,12 @@ function showDetails(place) {
     (supernodes[side]?.[place] ?? []).map(([other, weight]) => row([fullName(other), percent(weight / supernodes.total[place])], { action: () => choose(other) }));
   const members = membersOf(place, MOST_MEMBERS).map((node, at) => {
     const role = at === 0 && supernodes.glyph?.[place].endsWith("star") ? "hub" : "";
-    return row([ids[node], labelOf(node) ?? "", index.degrees ? counted(index.degrees[node], "link") : role]);
+    return row([ids[node], labelWords(labelOf(node)), index.degrees ? counted(index.degrees[node], "link") : role]);
   });
   byId("details").replaceChildren(
     element("h2", fullName(place)),
     element("p", description(place)),
-    ...part("Labels", supernodes.labels[place].map(([label, count]) => row([label, percent(count / supernodes.size[place])]))),
+    ...part("Labels", supernodes.labels[place].map(([label, count]) => row([labelWords(label), percent(count / supernodes.size[place])]))),
     ...part(index.degrees ? "Leading members" : "Members", members),
     ...part(data.directed ? "Strongest ties out" : "Strongest ties", ties("to")),
     ...part("Strongest ties in", ties("from")),
@@ -69,7 +69,7 @@ function showHome(node) {
   byId("details").replaceChildren(
     element("h2", `${Noun} ${homes[node]}`),
     element("p", "It is not among the largest, so this report lacks its ties."),
-    ...part("Members", fellows.map((other) => row([ids[other], labelOf(other) ?? "", ""]))),
+    ...part("Members", fellows.map((other) => row([ids[other], labelWords(labelOf(other)), ""]))),
   );
   drawSupergraph((chosen = undefined));
 }
@@ -93,7 +93,7 @@ function showResults(entered) {
   const text = byId("search").value;
   if (!text.trim()) return byId("results").replaceChildren();
   const { exact, nodes } = search(text);
-  const rows = nodes.slice(0, MOST_RESULTS).map((node) => row([ids[node], labelOf(node) ?? "", `${Noun} ${homes[node]}`], { action: () => showHome(node) }));
+  const rows = nodes.slice(0, MOST_RESULTS).map((node) => row([ids[node], labelWords(labelOf(node)), `${Noun} ${homes[node]}`], { action: () => showHome(node) }));
   const told = nodes.length > rows.length ? `And ${figure(nodes.length - rows.length)} more.` : nodes.length ? "" : "No node in this report matches.";
   byId("results").replaceChildren(element("table", rows), element("p", told, "caption"));
   if (nodes.length && (exact || entered || nodes.length === 1)) showHome(nodes[0]);
@@ -102,7 +102,7 @@ function showResults(entered) {
 function listMore() {
   const more = supernodes.name.slice(listed, listed + (listed ? 200 : 20)).map((name, at) => {
     const place = listed + at;
-    const labels = supernodes.labels[place].slice(0, 2).map(([label, count]) => `${label} (${percent(count / supernodes.size[place])})`);
+    const labels = supernodes.labels[place].slice(0, 2).map(([label, count]) => `${labelWords(label)} (${percent(count / supernodes.size[place])})`);
     const members = membersOf(place, 4).map((node) => shortened(ids[node], 30));
     const cells = [String(name), figure(supernodes.size[place]), figure(supernodes.density[place]), percent(insideShare(place))];
     return row([...cells, members.join(", "), labels.join(", ")], { numbers: 0, texts: 4, action: () => choose(place) });

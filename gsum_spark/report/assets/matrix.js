@@ -27,7 +27,7 @@ function drawMatrix() {
 
   const [zmin, zmax] = logarithmic ? [Math.log10(least), Math.log10(most)] : [0, most];
   const powers = Array.from({ length: logarithmic ? Math.floor(zmax) - Math.ceil(zmin) + 1 : 0 }, (_, at) => Math.ceil(zmin) + at);
-  const steps = logarithmic ? { tickvals: powers, ticktext: powers.map((power) => (power < -6 ? `1e${power}` : figure(10 ** power))) } : {};
+  const steps = logarithmic ? { tickvals: powers, ticktext: powers.map((power) => (power < -4 ? `1e${power}` : figure(10 ** power))) } : {};
   const heatmap = {
     type: "heatmap", x: borders, y: borders, z, zmin, zmax, customdata,
     colorscale: [[0, "#f1f6d9"], [0.3, "#b5e0c0"], [0.55, "#4fb3c4"], [0.8, "#2463ab"], [1, "#0b1d55"]],

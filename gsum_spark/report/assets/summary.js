@@ -10,7 +10,8 @@ homes.forEach((name, node) => starts.has(name) || starts.set(name, node));
 const Noun = data.noun[0].toUpperCase() + data.noun.slice(1);
 const GLYPHS = { clique: "clique", star: "star", in_star: "in-star", out_star: "out-star", disconnected: "disconnected set" };
 
-const figure = (value) => value.toLocaleString("en", value >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+const figure = (value) =>
+  value > 0 && value < 1e-5 ? value.toExponential(1) : value.toLocaleString("en", value >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 const counted = (count, noun) => `${figure(count)} ${noun}${count === 1 ? "" : "s"}`;
 const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : share >= 0.995 && share < 1 ? ">99%" : `${Math.round(100 * share)}%`);
 const labelOf = (node) => (index.labels ? index.labels[index.codes[node]] : null);
@@ -37,6 +38,7 @@ function leadingLabel(place, share) {
 
 const allStrays = (place) => supernodes.strays?.[place] === supernodes.size[place];
 const inWords = (text, kind) => (/^-?\d+$/.test(text) ? `${kind} ${text}` : shortened(text, 24));
+const labelWords = (label) => (label === null ? "" : /^-?\d+$/.test(label) ? `label ${label}` : label);
 
 // A few words by which to know a supernode: its label, or its leader if that has a name or is alone.
 function nickname(place, byLabel = true) {
