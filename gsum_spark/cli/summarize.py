@@ -86,7 +86,7 @@ class _Job:
             from gsum_spark.execution.folder import DIFF_JSON, DIFF_PAGE, REPORT
 
             if flags.blocks.previous is not None and self.previous is None:
-                first = f"No earlier run is in {flags.blocks.previous}, so this is the first."
+                first = "No earlier run was found, so this is the first."
                 notice("Lossless summaries are not compared." if flags.method == "lossless" else first)
             method = replace(method, previous=self.previous) if isinstance(method, Blocks) else method
             summary = api.summarize(graph, method, seed=flags.seed)

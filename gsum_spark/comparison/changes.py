@@ -25,12 +25,13 @@ class Matching:
         self.added = self.new_sizes - np.bincount(flows.new, flows.nodes, len(self.new_sizes)).astype(np.int64)
         self.removed = self.old_sizes - np.bincount(flows.old, flows.nodes, len(self.old_sizes)).astype(np.int64)
         # Flows that are most of a block without a match: where it split off from, or what it merged into.
-        self._splits = self._mostly(flows.new, self.new_sizes) & (self.forebears[flows.new] < 0)
-        self._merges = self._mostly(flows.old, self.old_sizes) & (self.heirs[flows.old] < 0)
+        self._splits = self._telling(flows.new, self.new_sizes, self.forebears, flows.old)
+        self._merges = self._telling(flows.old, self.old_sizes, self.heirs, flows.new)
 
-    def _mostly(self, groups: Ints, sizes: Ints) -> Flags:
-        largest = np.isin(np.arange(len(groups)), self.flows.largest(groups))
-        return np.asarray(largest & (2 * self.flows.nodes >= sizes[groups]))
+    def _telling(self, parts: Ints, sizes: Ints, matches: Ints, wholes: Ints) -> Flags:
+        largest = np.isin(np.arange(len(parts)), self.flows.largest(parts))
+        mostly = largest & (2 * self.flows.nodes >= sizes[parts]) & (matches[parts] < 0)
+        return np.asarray(mostly & (np.bincount(wholes, mostly | self.stays)[wholes] > 1))
 
     @property
     def steady(self) -> Ints:
@@ -44,15 +45,15 @@ class Matching:
         return rows_of(columns | {"old_size": self.old_sizes[old], "new_size": self.new_sizes[new]})
 
     def _grouped(self, telling: Flags, by: Ints, other: Ints, key: str) -> list[Change]:
-        """One change for each block with a telling flow, which lists the other ends of those and of its main one."""
-        chosen = (telling | np.isin(np.arange(len(by)), self.flows.largest(by))) & np.isin(by, by[telling])
+        """One change for each block with a telling flow, which lists the other ends of those, and its match."""
+        chosen = (telling | self.stays) & np.isin(by, by[telling])
         names, other_names = (self.old_names, self.new_names)[:: 1 if by is self.flows.old else -1]
         changes: dict[int, Change] = {}
         for at in np.flatnonzero(chosen)[np.argsort(-self.flows.nodes[chosen], kind="stable")].tolist():
             change = changes.setdefault(by[at], {"block": int(names[by[at]]), key: [], "nodes": []})
             change[key].append(int(other_names[other[at]]))
             change["nodes"].append(int(self.flows.nodes[at]))
-        return [change for change in changes.values() if len(change[key]) > 1]
+        return list(changes.values())
 
     def splits(self) -> list[Change]:
         return self._grouped(self._splits, self.flows.old, self.flows.new, "into")

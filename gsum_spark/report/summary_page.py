@@ -66,9 +66,11 @@ def _supernodes(summary: Summary, view: Overview, rows: pa.Table) -> dict[str, A
     return columns | {name: rows[name].to_pylist() for name in rows.column_names if name not in _NOT_SHOWN}
 
 
-def _picture(view: Overview, rows: pa.Table) -> dict[str, Any]:
+def _picture(view: Overview, rows: pa.Table, threshold: float) -> dict[str, Any]:
+    """Ties below the `threshold` of density are noise."""
     mutual = view.mutual(view.drawn)
-    affinity = affinities(mutual, view.totals[: view.drawn])
+    dense = view.densities(view.drawn) >= threshold * (1 - 1e-12)
+    affinity = affinities(mutual, view.totals[: view.drawn]) * (dense | dense.T)
     sizes = areas = view.sizes[: view.drawn].astype(float)
     if "strays" in rows.column_names and not (strays := rows["strays"].to_numpy()[: view.drawn] == sizes).all():
         areas = np.minimum(sizes, sizes[~strays].max())  # they would dwarf what there is to see
@@ -110,7 +112,7 @@ def summary_page(summary: Summary) -> bytes:
         "noun": verdict.noun,
         "longest_id": MOST_ID_CHARACTERS,
         "supernodes": _supernodes(summary, view, rows),
-        "picture": _picture(view, rows),
+        "picture": _picture(view, rows, manifest["metrics"].get("threshold", 0)),
         "matrix": _matrix(view, in_matrix),
         "plots": {"verdict": verdict.plot},
     }

@@ -131,7 +131,9 @@ def _regularity(manifest: Manifest) -> Verdict:
     ]
     shares = {"overlaying": "y", "side": "right", "tickformat": ".0%", "range": [0, 1.05], "showgrid": False}
     axis = {"title": "Classes", "type": "log", "tickvals": classes}
-    plot = _plot(traces, axis, {"title": "Index", "rangemode": "tozero"}, yaxis2=shares | {"automargin": True})
+    plot = _plot(
+        traces, axis, {"title": "Index", "rangemode": "tozero"}, yaxis2=shares | {"automargin": True, "dtick": 0.25}
+    )
     caption = "The index is the mean squared density. It rises while finer classes find more structure."
     return Verdict("class", "classes", keeps, tiles, "Index by refinement", caption, plot)
 

@@ -81,6 +81,9 @@ def test_every_block_goes_on_or_is_told_of(seed):
     news = [own["block"] for own in merges + matching.appeared()] + [own["new"] for own in matched]
     assert {*olds, *(block for own in merges for block in own["from"])} == set(range(len(sizes[0])))
     assert {*news, *(block for own in splits for block in own["into"])} == set(range(len(sizes[1])))
+    vanished, appeared = ({own["block"] for own in changes} for changes in (matching.vanished(), matching.appeared()))
+    assert not any(vanished & set(own["from"]) or own["block"] in appeared for own in merges)
+    assert not any(appeared & set(own["into"]) or own["block"] in vanished for own in splits)
     assert len({own["old"] for own in matched}) == len({own["new"] for own in matched}) == len(matched)
 
 
