@@ -23,7 +23,7 @@ def test_json_is_all_that_goes_to_standard_output(gsum):
     _, printed, told = gsum("summarize edges.tsv --out out --json --k 2 --seed 4")
     result = json.loads(printed)
     assert (result["path"], result["options"]["seed"], "Taken as undirected" in told) == ("out", 4, True)
-    assert json.loads(gsum("show out --json")[1]) == result
+    assert result.pop("report") == "out/report.html" and json.loads(gsum("show out --json")[1]) == result
     assert gsum("summarize edges.tsv --out out --overwrite --quiet")[2] == ""
 
 
