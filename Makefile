@@ -6,10 +6,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 JARS := $(VENV)/share/gsum/jars
-COORDINATES := import pyspark, gsum_spark.execution.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
+HDFS_JARS := $(VENV)/share/gsum/hdfs-jars
+OLD_SPARK := $(VENV)/share/gsum/spark-3.5
+GRAPHFRAMES := import pyspark, gsum_spark.execution.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
+PYTEST := $(BIN)/python -m pytest
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 DEMO := out/demo
 
-.PHONY: demo test lint format bench jars install clean
+# $(call fetch,GROUP:NAME:VERSION,FOLDER,FLAGS) copies a jar and its dependencies.
+fetch = set -- $$(echo $(1) | tr : ' ') && mvn --quiet --batch-mode --file conf/jars.pom.xml dependency:copy-dependencies \
+	-Djar.group=$$1 -Djar.name=$$2 -Djar.version=$$3 -DoutputDirectory="$(abspath $(2))" $(3)
+
+.PHONY: demo test test-spark-3.5 test-cluster test-install dist lint format bench jars install clean
 
 demo: install  ## Summarize GRAPH=file, or a generated graph, on local Spark. FLAGS="..." adds flags.
 ifndef GRAPH
@@ -22,7 +30,24 @@ else
 endif
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) --numprocesses 2 --dist worksteal
+
+test-spark-3.5: $(OLD_SPARK)/.installed  ## The tests that use Spark, on the oldest that gsum supports.
+	PYTHONPATH="$(abspath $(OLD_SPARK))" SPARK_HOME="$(abspath $(OLD_SPARK))/pyspark" \
+		$(PYTEST) -m spark --numprocesses 2 --dist worksteal
+
+test-cluster: dist $(JARS)/.fetched $(HDFS_JARS)/.fetched  ## Every job on a master, two workers and HDFS, all on loopback.
+	$(PYTEST) tests/cluster
+
+test-install: dist  ## The wheel and the last commit, each installed into a new environment.
+	$(PYTEST) tests/install
+
+dist: dist/gsum-environment.tar.gz  ## The wheel, and an environment for spark-submit --archives.
+
+dist/gsum-environment.tar.gz: $(READY) deploy/environment.py $(shell find gsum_spark -type f -not -name '*.pyc')
+	rm -rf dist
+	$(PIP) wheel --no-deps --wheel-dir dist .
+	$(BIN)/python deploy/environment.py dist/*.whl $@
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -50,17 +75,27 @@ install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so
 
 jars: $(JARS)/.fetched
 
-$(JARS)/.fetched: $(READY) conf/graphframes.pom.xml gsum_spark/execution/graph_frames.py
+$(JARS)/.fetched: $(READY) conf/jars.pom.xml gsum_spark/execution/graph_frames.py
 	rm -rf $(JARS)
-	set -- $$($(BIN)/python -c '$(COORDINATES)' | tr : ' ') && \
-	mvn --quiet --batch-mode --file conf/graphframes.pom.xml dependency:copy-dependencies \
-		-Djar.group=$$1 -Djar.name=$$2 -Djar.version=$$3 -DincludeGroupIds=$$1 -DoutputDirectory="$(abspath $(JARS))"
+	$(call fetch,$$($(BIN)/python -c '$(GRAPHFRAMES)'),$(JARS),-DincludeGroupIds=io.graphframes)
+	touch $@
+
+$(OLD_SPARK)/.installed: $(JARS)/.fetched
+	$(PIP) install --upgrade --target $(OLD_SPARK) 'pyspark==3.5.*'
+	$(call fetch,$$(PYTHONPATH=$(OLD_SPARK) $(BIN)/python -c '$(GRAPHFRAMES)'),$(JARS),-DincludeGroupIds=io.graphframes)
+	touch $@
+
+# Hadoop's mini cluster must be of the same release as the client that Spark brings.
+$(HDFS_JARS)/.fetched: $(READY) conf/jars.pom.xml
+	rm -rf $(HDFS_JARS)
+	version=$$(basename $(VENV)/lib/*/site-packages/pyspark/jars/hadoop-client-api-*.jar .jar | cut -d- -f4) && \
+	$(call fetch,org.apache.hadoop:hadoop-client-minicluster:$$version,$(HDFS_JARS))
 	touch $@
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(PIP) install --editable '.[dev]'
 	touch $@
 
 clean:
-	rm -rf $(DEMO) .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(DEMO) dist .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

@@ -1,18 +1,13 @@
-"""The decorators that compile kernels with numba, and where the machine code is kept between runs."""
+"""The decorators that compile kernels with numba."""
 
-import hashlib
-import os
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import cache
-from importlib import resources
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 
+from gsum_spark.kernel_cache import KernelCache
 from gsum_spark.progress import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,15 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may allocate, and its machine code is cached on disk."""
-    folder = _cache_folder()
-    # numba reads this setting when a function is decorated, so the user's own functions keep theirs.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        return cast(Function, numba.njit(function, cache=bool(folder), nogil=True, error_model="numpy"))
-    except RuntimeError:  # numba found no place for a cache
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
-    finally:
-        numba.config.CACHE_DIR = theirs
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
@@ -49,35 +38,6 @@ def routine(function: Function) -> Function:
 def wide(number: int) -> int:
     """A narrow integer as int64. In numba, `int` keeps the narrow type, and each type is compiled apart."""
     return np.int64(number)  # type: ignore[return-value]
-
-
-def _kernel_sources(folder: Any) -> Iterator[bytes]:
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        if entry.is_dir():
-            yield from _kernel_sources(entry)
-        elif entry.name.endswith(".py") and b"gsum_spark.compiled" in (source := entry.read_bytes()):
-            yield source
-
-
-@cache
-def _cache_folder() -> str:
-    """A writable folder named after the source of all kernels, or "" if there is none.
-
-    numba notices a change only in a kernel's own file, not in the files of the steps that it calls.
-    """
-    digest = hashlib.sha256(b"".join(_kernel_sources(resources.files("gsum_spark")))).hexdigest()[:16]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    user = os.getuid() if hasattr(os, "getuid") else None
-    for base in filter(None, (numba.config.CACHE_DIR, home, tempfile.gettempdir())):
-        folder = Path(base, f"gsum-{user}")
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            continue
-        # The cache holds code, so a folder that another user made in a shared place will not do.
-        if os.access(folder, os.W_OK) and user in (None, folder.stat().st_uid):
-            return str(folder / digest)
-    return ""
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

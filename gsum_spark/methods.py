@@ -16,7 +16,7 @@ from gsum_spark.reading.options import path_or_frame
 from gsum_spark.reading.pairs import open_pairs
 from gsum_spark.regularity.method import summarize_regularly
 from gsum_spark.regularity.options import Regularity
-from gsum_spark.summary.series import newest_summary
+from gsum_spark.summary.series import series_of
 from gsum_spark.summary.stored import Summary
 
 Method = Blocks | Lossless | KSummary | Regularity
@@ -39,9 +39,8 @@ def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float])
             return summarize_k(graph, method, seed, seconds)
         if isinstance(method, Regularity):
             return summarize_regularly(graph, method, seed, seconds)
-        if method.previous is not None:
-            method = replace(method, previous=newest_summary(method.previous, graph.backend))
+        series = series_of(method.previous, graph.backend)
         if isinstance(listed := path_or_frame(method.unknown), str):
             graph = replace(graph, paths=(*graph.paths, listed))
         with nullcontext((None, graph)) if listed is None else open_pairs(listed, graph) as (unknown, graph):
-            return summarize_blocks(graph, unknown, method, seed, seconds)
+            return summarize_blocks(graph, unknown, series, method, seed, seconds)

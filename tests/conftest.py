@@ -7,6 +7,14 @@ from gsum_spark.execution.graph_frames import fetched_jars
 from gsum_spark.execution.session import LOCAL_SETTINGS
 
 SHARED = Path(__file__).parents[2] / "shared"
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"  # the jobs of tests end before Java's best compiler pays
+
+
+def pytest_itemcollected(item):
+    if "spark" in item.fixturenames or (
+        getattr(item, "callspec", None) and item.callspec.params.get("session") == "spark"
+    ):
+        item.add_marker("spark")
 
 
 @pytest.fixture(scope="session")
@@ -17,6 +25,7 @@ def spark(tmp_path_factory):
 
     settings = LOCAL_SETTINGS | {
         "spark.driver.memory": "2g",
+        "spark.driver.extraJavaOptions": QUICK_JVM,
         "spark.jars": ",".join(fetched_jars(__version__)),
         "spark.sql.ansi.enabled": "true",
         "spark.sql.shuffle.partitions": "2",

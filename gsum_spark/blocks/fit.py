@@ -1,5 +1,6 @@
 """Regular decomposition (Reittu, Norros, Räty, Bolla and Bazsó 2019): sample, fit, classify, refine."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,21 +51,21 @@ def fit_blocks(
 
     if np.array_equal(sample.nodes, ~strays):
         with stage("fit", seconds):
-            fitted = Search(part, least, most).fit(np.ones(sample.graph.nodes, bool))
+            fitted = part.resumed("fit", lambda: Search(part, least, most).fit(np.ones(sample.graph.nodes, bool)))
             partition = whole.count(_in_whole_graph(fitted, sample))
     elif options.sweeps != 0 and _too_thin(sample):
         with stage("refine", seconds):
-            partition = search.fit(~strays)
+            partition = whole.resumed("refine", lambda: search.fit(~strays))
     else:
         with stage("fit", seconds):
-            fitted = _fit_sample(part, least, most, options.sweeps)
+            fitted = part.resumed("fit", lambda: _fit_sample(part, least, most, options.sweeps))
         with stage("classify", seconds):
             classifier = part.classifier(fitted)._replace(labels=_in_whole_graph(fitted, sample))
             labels, margins = classify(graph, classifier, skip_placed=options.sweeps != 0)
             partition = whole.count(np.where(strays, ASIDE, labels))
         if options.sweeps != 0:
             with stage("refine", seconds):
-                partition, margins = search.refine(partition), None
+                partition, margins = whole.resumed("refine", partial(search.refine, partition)), None
 
     searcher, searched = (part, fitted) if fitted and not whole.shortest else (whole, partition)
     if strays.any():

@@ -13,7 +13,7 @@ from gsum_spark.blocks.evidence import fingerprint, in_units, weight_dispersion,
 from gsum_spark.blocks.fit import Fit, fit_blocks, refit_blocks
 from gsum_spark.blocks.options import MOST_K, Blocks, model_of, recorded
 from gsum_spark.blocks.partition import renumber
-from gsum_spark.blocks.previous import Previous, fresh_lineage
+from gsum_spark.blocks.previous import Previous, name_blocks
 from gsum_spark.errors import InputError
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
@@ -21,6 +21,7 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.progress import notice, stage
 from gsum_spark.summary.lossy import degree_columns, largest_first, leaders, lossy_summary, superedge_columns
+from gsum_spark.summary.series import Series
 from gsum_spark.summary.stored import Summary
 from gsum_spark.words import counted
 
@@ -29,13 +30,18 @@ _CURVE_STEP = 1.08  # of k, between the points of the curve that a manifest keep
 
 
 def summarize_blocks(
-    graph: NamedGraph, unknown: ShardedGraph | None, options: Blocks, seed: int, seconds: dict[str, float]
+    graph: NamedGraph,
+    unknown: ShardedGraph | None,
+    series: Series,
+    options: Blocks,
+    seed: int,
+    seconds: dict[str, float],
 ) -> Summary:
-    """The graph must be cached, and have an edge between two nodes. `options.previous` must be a Summary, or None."""
+    """The graph must be cached, and have an edge between two nodes."""
     previous = None
-    if isinstance(options.previous, Summary):
+    if series.previous is not None:
         with stage("previous", seconds):
-            previous = Previous.of(options.previous, graph)
+            previous = Previous.of(series.previous, graph)
         options = previous.continuing(options)
     unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
     with _evidence(graph, unknown, unit) as evidence:
@@ -58,8 +64,9 @@ def summarize_blocks(
         fitted = [renumber(pairs, numbers, graph.sharded.directed) for pairs in fit.partition.model.pairs]
         as_given = unknown is None and not graph.weighted
         pairs = fitted[0] if as_given else graph.sharded.superedges(labels.astype(np.int16), len(ids))
-        nodes = {"supernode": labels, "margin": margins, **degree_columns(graph)}
-        stable_ids, lineage = fresh_lineage(len(ids)) if previous is None else previous.lineage(labels, sizes)
+        stable_ids, lineage = name_blocks(graph, labels, previous, series)
+        nodes = {"supernode": labels, "stable_id": pa.DictionaryArray.from_arrays(labels, stable_ids)}
+        nodes |= {"margin": margins, **degree_columns(graph)}
         supernodes = {
             "id": ids,
             "size": sizes,

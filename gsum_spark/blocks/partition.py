@@ -1,7 +1,7 @@
 """A partition of a graph into blocks, and the steps that lead from one partition to the next."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from gsum_spark.blocks.kernels.counts import ASIDE, DEGREE_CORRECTED, Model, exp
 from gsum_spark.blocks.kernels.degree_classes import degree_classes, equal_degrees
 from gsum_spark.blocks.kernels.merges import merge_blocks, merge_changes
 from gsum_spark.blocks.kernels.moves import Labels, Rules, draw_partners, move_nodes, rank_blocks
+from gsum_spark.execution.resuming import Arrays, resumable
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
 from gsum_spark.graph.sharded import ShardedGraph
@@ -144,6 +145,20 @@ class Fitter:
     def next_seed(self) -> int:
         self._draws += 1
         return derive(self._seed, self._draws)
+
+    def resumed(self, name: str, step: Callable[[], Partition]) -> Partition:
+        """The result of a long step, which an earlier run may have left, with the fitter as it was then."""
+        made = []
+
+        def arrays() -> Arrays:
+            made.append(step())
+            lengths = np.array(list(self.shortest.items())).reshape(-1, 2)
+            return {"labels": made[0].labels, "counts": np.array([self._draws, self.sweeps]), "shortest": lengths}
+
+        kept = resumable(f"{name} {self._seed} {self._draws}", arrays)
+        self._draws, self.sweeps = kept["counts"].tolist()
+        self.shortest = {int(k): length for k, length in kept["shortest"].tolist()}
+        return made[0] if made else self.count(kept["labels"])
 
     def classifier(self, partition: Partition) -> Classifier:
         return Classifier(partition.labels, partition.model, self.classes.keys, self.graph.boundary)

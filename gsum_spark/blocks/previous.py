@@ -13,6 +13,7 @@ from gsum_spark.progress import notice
 from gsum_spark.summary.checks import damaged
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.matching import Flows
+from gsum_spark.summary.series import Series
 from gsum_spark.summary.stored import UNSTORED, Summary
 
 
@@ -37,11 +38,6 @@ def blocks_for(summary: Summary, graph: NamedGraph) -> Contents:
 def require_blocks(summary: Summary) -> None:
     if (method := summary.manifest["method"]) != "blocks":
         raise InputError(f"{summary._name} was made by --method {method}, and has no block model. Name one that has.")
-
-
-def fresh_lineage(k: int) -> tuple[Ints, dict[str, Any]]:
-    """Each block's stable id, and what the manifest says of them."""
-    return np.arange(k), {"next_stable_id": k, "previous": None}
 
 
 class Previous(NamedTuple):
@@ -69,21 +65,39 @@ class Previous(NamedTuple):
         )
         return bool(same_nodes and same_options and manifest.get("fingerprint") == fingerprint)
 
-    def lineage(self, labels: Ints, sizes: Ints) -> tuple[Ints, dict[str, Any]]:
-        """As `fresh_lineage`. A block that continues an earlier one has its id, and any other a new one."""
-        manifest, names = self.contents.manifest, self.contents.names
-        forebears = Flows.of(self.labels, labels).forebears(self.contents.by_supernode("size")[0], sizes)
-        first, new, known = (
-            max(manifest.get("next_stable_id", 0), int(names.max()) + 1),
-            forebears < 0,
-            self.labels >= 0,
-        )
+    def forebears(self, labels: Ints) -> Ints:
+        """By new block, the earlier one that it continues, or -1."""
+        return Flows.of(self.labels, labels).forebears(self.contents.by_supernode("size")[0], np.bincount(labels))
+
+
+def name_blocks(
+    graph: NamedGraph, labels: Ints, previous: Previous | None, series: Series
+) -> tuple[Ints, dict[str, Any]]:
+    """Each block's stable id, and what the manifest says of them.
+
+    A block has the id of the one that it continues. A new one has that which an earlier try at this run gave it, since
+    later runs may know it so; or else the next that is unused.
+    """
+    names, taken, first, told = np.full(labels.max() + 1, -1), np.empty(0, np.int64), series.next_stable_id, None
+    if previous is not None:
+        (contents, before), forebears = previous, previous.forebears(labels)
+        names, taken = np.where(forebears >= 0, contents.names[forebears], -1), contents.names
+        first = max(first, contents.manifest.get("next_stable_id", 0), int(taken.max()) + 1)
         told = {
-            "path": None if self.contents.source == UNSTORED else self.contents.source,
-            "known_nodes": int(known.sum()),
-            "kept_nodes": int((forebears[labels] == self.labels)[known].sum()),
-            "kept_blocks": int((~new).sum()),
-            "ended_blocks": len(names) - int((~new).sum()),
+            "path": None if contents.source == UNSTORED else contents.source,
+            "known_nodes": int((before >= 0).sum()),
+            "kept_nodes": int((forebears[labels] == before)[before >= 0].sum()),
+            "kept_blocks": int((names >= 0).sum()),
+            "ended_blocks": len(taken) - int((names >= 0).sum()),
         }
-        stable_ids = np.where(new, first + np.cumsum(new) - 1, names[forebears])
-        return stable_ids, {"next_stable_id": first + int(new.sum()), "previous": told}
+    if series.replaced is not None and (names < 0).any():
+        tried = series.replaced._contents
+        forebears = Previous(tried, tried.carried(graph.numbering())).forebears(labels)
+        names = np.where(
+            (names < 0) & (forebears >= 0) & ~np.isin(tried.names[forebears], taken), tried.names[forebears], names
+        )
+    new = names < 0
+    return np.where(new, first + np.cumsum(new) - 1, names), {
+        "next_stable_id": first + int(new.sum()),
+        "previous": told,
+    }

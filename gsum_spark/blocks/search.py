@@ -6,7 +6,7 @@ search goes on follows from the graph and its own progress, never from a clock.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -76,19 +76,28 @@ class Search:
         return self._sweep(min(path, key=lambda partition: abs(partition.k - surplus * best.k)), _SETTLING)
 
     def refine(self, partition: Partition) -> Partition:
-        best = self._descend(self._sweep(self._enough(partition), _FROM_REGIONS.temperatures), _FROM_REGIONS)
-        first = best = self._shorter(best, self._sweep(best, _SETTLING))
+        first = best = self._resumed("descent", self._settled_descent, partition)
         idle = 0
         for _ in range(self._effort.halvings):
             if idle == self._effort.patience or not self._affords(3 * len(_AFTER_HALVING)):
                 break
-            tried = self._descend(self._sweep(self._halve(best), _AFTER_HALVING), _FROM_HALVES)
+            tried = self._resumed("halving", self._from_halves, best)
             idle = 0 if self._gains(best, tried) else idle + 1
             best = self._shorter(best, tried)
         # Where halving found nothing, the blocks are clear-cut, and slow cooling would find nothing either.
         if (self._shards == 1 or self._gains(first, best)) and self._affords(len(_COOLING)):
             best = self._shorter(best, self._sweep(best, _COOLING))
         return self.merge_down(best)
+
+    def _resumed(self, name: str, step: Callable[[Partition], Partition], start: Partition) -> Partition:
+        return step(start) if self._shards == 1 else self._fitter.resumed(name, lambda: step(start))
+
+    def _settled_descent(self, partition: Partition) -> Partition:
+        best = self._descend(self._sweep(self._enough(partition), _FROM_REGIONS.temperatures), _FROM_REGIONS)
+        return self._shorter(best, self._sweep(best, _SETTLING))
+
+    def _from_halves(self, partition: Partition) -> Partition:
+        return self._descend(self._sweep(self._halve(partition), _AFTER_HALVING), _FROM_HALVES)
 
     def _affords(self, sweeps: int) -> bool:
         return self._sweeps is None or self._fitter.sweeps + sweeps <= self._sweeps

@@ -89,6 +89,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except (GsumError, OSError) as error:
         return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("Python ran out of memory. Give the driver more, or for a large graph name a --master.", 1)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 1)
     return 0

@@ -12,6 +12,8 @@ from gsum_spark.cli.dates import any_date, has_date, misspelled, parse_date, wit
 from gsum_spark.errors import InputError
 
 _MOST_BYTES = 2**20
+_RIVALS = (("k", "max_k", "budget"), ("sample_nodes", "sample_edges"))  # a flag for one overrules them all
+_SPELLINGS = "Write {date}, {date-1} or {date:%Y/%m/%d}."
 _USUAL_WORDS = {"input": "graph", "edges": "graph", "output": "out", "undirected": "directed"}
 
 Options = dict[str, Argument]  # by key
@@ -116,7 +118,7 @@ def _tokens(path: str, key: str, value: Any, argument: Argument) -> list[Token]:
         kind = "true or false" if (bool in hints) else "text or a number"
         raise InputError(f"{path}: {key} takes {kind}, not {value!r}.")
     if key != "conf" and (odd := next(filter(None, (misspelled(str(own)) for own in parts)), None)):
-        raise InputError(f"{path}: {key} holds {odd}. Write {{date}}, {{date-1}} or {{date:%Y/%m/%d}}.")
+        raise InputError(f"{path}: {key} holds {odd}. {_SPELLINGS}")
     return [Token(keyword=key, value=str(own), source=path, index=at) for at, own in enumerate(parts)]
 
 
@@ -127,14 +129,19 @@ def _given(argument: Argument) -> str | None:
 def apply_config(app: App, commands: Sequence[str], arguments: ArgumentCollection) -> None:
     """Fill in the command's arguments from its file, and then the date into them."""
     options, nightly = _options(arguments), tuple(commands) == ("nightly",)
-    if "config" not in options or not (options["config"].tokens or options["date"].tokens or nightly):
+    if "config" not in options:
         return
+    flags = {key for key, own in options.items() if own.tokens}
     if (path := _given(options["config"])) is not None:
         for key, value in _values(app, path, commands[0], options).items():
             tokens = _tokens(path, key, value, own := options[key])
-            own.tokens[:] = tokens + own.tokens if key == "conf" else own.tokens or tokens
+            if key == "conf" or not flags & {key, *(rival for rivals in _RIVALS if key in rivals for rival in rivals)}:
+                own.tokens[:0] = tokens
+    if nightly and (odd := misspelled(_given(options["out"]) or "")):
+        raise InputError(f"--out holds {odd}. {_SPELLINGS}")
     if nightly and not options["previous"].tokens and (others := any_date(_given(options["out"]) or "")):
         options["previous"].tokens.append(Token(value=others))
+    options.pop("question", None)  # it holds ids
     day = parse_date(_given(options["date"]))
     if nightly or any(has_date(token.value) for own in options.values() for token in own.tokens):
         options["date"].tokens[:] = [Token(value=day.isoformat())]

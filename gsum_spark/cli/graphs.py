@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
@@ -15,12 +16,14 @@ from gsum_spark.progress import stage
 from gsum_spark.reading.options import ReadOptions
 
 if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
     from gsum_spark.api import Graph
     from gsum_spark.execution.backend import Backend
 
 
 @contextmanager
-def graph_for(
+def workplace_for(
     path: str,
     options: ReadOptions,
     session: Session,
@@ -28,14 +31,12 @@ def graph_for(
     check_out: Callable[[Backend], object],
     pairs: str | None = None,
     recall: Callable[[Backend], ReadOptions] | None = None,
-) -> Iterator[Graph]:
-    """The graph, read where its size and paths call for, once `check_out` is sure that the result can be written.
+) -> Iterator[SparkSession | None]:
+    """The workplace that a graph's size and paths call for, once `check_out` is sure that the result can be written.
 
     `recall` gives the options with what a stored summary adds to them.
     """
-    from gsum_spark.api import cached_graph
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import backend_of
     from gsum_spark.reading.layout import estimated_rows
 
     def inspect(backend: Backend) -> float:
@@ -45,15 +46,26 @@ def graph_for(
 
     nodes = options.nodes if isinstance(options.nodes, str) else None
     with workplace(session, [path, nodes, pairs, *more_paths], inspect) as spark:
+        yield spark
+
+
+@contextmanager
+def graph_for(
+    path: str,
+    options: ReadOptions,
+    session: Session,
+    more_paths: list[str | None],
+    check_out: Callable[[Backend], object],
+    recall: Callable[[Backend], ReadOptions] | None = None,
+) -> Iterator[Graph]:
+    """The graph, read in that workplace."""
+    from gsum_spark.api import cached_graph
+    from gsum_spark.execution.backend import backend_of
+
+    with workplace_for(path, options, session, more_paths, check_out, None, recall) as spark:
         check_out(backend := backend_of(spark))
         with cached_graph(path, recall(backend) if recall else options, spark) as graph:
             yield graph
-
-
-def folder_check(out: str, run: Run, inputs: list[str]) -> Callable[[Backend], object]:
-    from gsum_spark.execution.folder import folder_output
-
-    return lambda backend: folder_output(backend, out, run.overwrite, run.work_dir, inputs)
 
 
 def shard(
@@ -72,9 +84,12 @@ def shard(
     """
     started = time.monotonic()
     from gsum_spark.cli.printout import shards_lines
+    from gsum_spark.execution.folder import folder_output
     from gsum_spark.graph.stored import shards_manifest
 
-    check_out = folder_check(out, run, reading.paths(graph))
+    check_out = partial(
+        folder_output, path=out, overwrite=run.overwrite, work_dir=run.work_dir, inputs=reading.paths(graph)
+    )
     with graph_for(graph, reading.options(), run, [out, run.work_dir], check_out) as opened, stage("write", {}):
         opened.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
         result = {"path": out, **shards_manifest(opened._named)}

@@ -18,6 +18,7 @@ _SECONDS_BETWEEN_FRAMES = 0.2
 _STAGES = {
     "spark": "Starting Spark",
     "read": "Reading the graph",
+    "keep": "Keeping the shards, in case the run fails",
     "sample": "Drawing the sample",
     "fit": "Fitting blocks",
     "classify": "Classifying nodes",

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 import time
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from cyclopts import Parameter
 
 from gsum_spark.cli.diff import check_drift, diff_lines, require_share
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run
-from gsum_spark.cli.graphs import folder_check, graph_for
+from gsum_spark.cli.graphs import workplace_for
 from gsum_spark.cli.method_flags import DEFAULT_METHOD, MethodFlags
 from gsum_spark.cli.text import print_result, saved, skipped_lines
 from gsum_spark.errors import InputError
@@ -19,7 +20,9 @@ from gsum_spark.progress import notice, stage
 
 if TYPE_CHECKING:
     from gsum_spark.execution.backend import Backend
+    from gsum_spark.execution.output import Output
     from gsum_spark.reading.options import ReadOptions
+    from gsum_spark.summary.series import Series
     from gsum_spark.summary.stored import Files, Summary
 
 
@@ -35,30 +38,45 @@ class _Job:
     reading: Reading
     run: Run
     nightly: bool
-    previous: Summary | None = None  # once it is found
+    series: Series | None = None  # once it is found
 
-    def _check_out(self, backend: Backend) -> None:
+    @property
+    def previous(self) -> Summary | None:
+        return self.series.previous if self.series else None
+
+    @property
+    def _inputs(self) -> list[str]:
+        return [*self.reading.paths(self.graph), *filter(None, [self.flags.blocks.unknown])]
+
+    def _refuse_finished(self, backend: Backend) -> None:
         from gsum_spark.execution.folder import SUMMARY, find_manifest
+        from gsum_spark.summary.series import date_of
 
         storage = backend.storage(self.out)
         there = find_manifest(storage, storage.resolve(self.out)) if self.nightly and not self.run.overwrite else None
         if there and there["kind"] == SUMMARY:
-            if there.get("date", self.run.date) == self.run.date:
+            if (date := date_of(self.out, there)) and str(self.run.date).startswith(date):
                 raise _Finished
-            raise InputError(f"{self.out} holds the run of {there['date']}. Put {{date}} into --out.")
-        folder_check(self.out, self.run, [*self.reading.paths(self.graph), *filter(None, [self.flags.blocks.unknown])])(
-            backend
-        )
+            raise InputError(f"{self.out} holds the run of {date or 'no date'}. Put {{date}} into --out.")
+
+    def _output(self, backend: Backend) -> Output:
+        from gsum_spark.execution.folder import folder_output
+
+        try:
+            return folder_output(backend, self.out, self.run.overwrite, self.run.work_dir, self._inputs)
+        except InputError:  # only now, since that finishes the commit of a run that was killed
+            self._refuse_finished(backend)
+            raise
 
     def _recall(self, backend: Backend) -> ReadOptions:
         from gsum_spark.blocks.previous import require_blocks
         from gsum_spark.comparison.diff import require_comparable
-        from gsum_spark.summary.series import previous_run
+        from gsum_spark.summary.series import series_at
 
         method, given = self.flags.method, self.flags.blocks.previous
         options = self.reading.options(whole_weights=method == "lossless")
         if given is not None and method != "lossless":
-            self.previous = previous_run(given, backend, method, self.out, self.run.date)
+            self.series = series_at(given, backend, method, self.out, self.run.date)
         if self.previous is None:
             return options
         if method == "blocks":
@@ -80,19 +98,26 @@ class _Job:
         started, flags, run, out = time.monotonic(), self.flags, self.run, self.out
         method = flags.options(previous=None) if self.nightly else flags.options()
         options, paths = self.reading.options(), [out, run.work_dir, flags.blocks.previous]
-        with graph_for(self.graph, options, run, paths, self._check_out, flags.blocks.unknown, self._recall) as graph:
+        with ExitStack() as stack:
+            place = workplace_for(self.graph, options, run, paths, self._output, flags.blocks.unknown, self._recall)
+            spark = stack.enter_context(place)
             from gsum_spark import Blocks, api
             from gsum_spark.cli.printout import describe, summary_lines
+            from gsum_spark.cli.resumed import resumed_graph
+            from gsum_spark.execution.backend import backend_of
             from gsum_spark.execution.folder import DIFF_JSON, DIFF_PAGE, REPORT
 
+            output, options = self._output(backend_of(spark)), self._recall(backend_of(spark))
+            job = (method, flags.seed, self.previous and self.previous.manifest)
+            graph = stack.enter_context(resumed_graph(self._inputs, options, job, output, spark))
             if flags.blocks.previous is not None and self.previous is None:
                 first = "No earlier run was found, so this is the first."
                 notice("Lossless summaries are not compared." if flags.method == "lossless" else first)
-            method = replace(method, previous=self.previous) if isinstance(method, Blocks) else method
+            method = replace(method, previous=cast(Any, self.series)) if isinstance(method, Blocks) else method
             summary = api.summarize(graph, method, seed=flags.seed)
             summary.manifest.update({"date": run.date} if run.date else {})
             with stage("write", {}):
-                files = summary._save(out, run.overwrite, run.work_dir, flags.report, self._compared)
+                files = summary._save(output, flags.report, self._compared)
             pages = {name: f"{out.rstrip('/')}/{name}" for name in files}
             result = {"path": out, "report": pages.get(REPORT), **describe(summary)}
         lines, changes = summary_lines(result), json.loads(files[DIFF_JSON]) if DIFF_JSON in files else None

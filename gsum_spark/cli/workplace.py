@@ -11,7 +11,7 @@ from gsum_spark.cli.flags import Run, Session
 from gsum_spark.cli.reporting import reporting
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, backend_of
-from gsum_spark.execution.session import command_session, submitted
+from gsum_spark.execution.session import command_session, interruptible, submitted
 from gsum_spark.execution.storage import is_local
 from gsum_spark.progress import notice, stage
 
@@ -35,7 +35,7 @@ def workplace(
     master = flags.master or settings.get("spark.master")
     local_paths = not submitted() and all(is_local(path) for path in paths if path)
     has_hadoop = "HADOOP_CONF_DIR" in os.environ or "spark.hadoop.fs.defaultFS" in settings
-    with reporting(flags.quiet), ExitStack() as stack:
+    with interruptible(), reporting(flags.quiet), ExitStack() as stack:
         if local_paths and (not master or (master.startswith("local") and not has_hadoop)):
             rows = inspect(backend_of(None))
             if not master and rows <= MOST_ROWS_IN_PROCESS:

@@ -81,6 +81,9 @@ def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
         "moves": ("Moved", move),
     }
     told = {}
+    if former and result["old"]["method"] == result["new"]["method"] == "blocks":
+        pairs = _listed(f"{old} is now {new}" for new, old in former.items())
+        told["Renamed"] = [f"{counted(len(former), 'block')} went on under another stable id: {pairs}."]
     for key, (heading, sentence) in kinds.items():
         if changes := result[key]:
             more = f"... and {'at least ' * (len(changes) == MOST_PAIRS)}{len(changes) - most:,} more."

@@ -48,6 +48,14 @@ class Backend(ABC):
     @abstractmethod
     def spark_version(self) -> str | None: ...
 
+    @property
+    def heap_bytes(self) -> int | None:
+        """Of Spark's driver."""
+        return None
+
+    def cancel(self) -> None:  # noqa: B027 (in this process, nothing runs on)
+        """After an interrupt: end all jobs, as PySpark's own handler does, and wait a little for their tasks."""
+
     @abstractmethod
     def storage(self, *paths: str) -> Storage:
         """The storage that reaches all of `paths`."""

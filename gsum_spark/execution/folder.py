@@ -2,34 +2,45 @@
 
 import json
 import os
+import re
+import zlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.checksums import record_table, verify_table
+from gsum_spark.execution.commits import SEAL
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.storage import PathLike, Storage
 from gsum_spark.execution.table import Table
 
-MANIFEST = "manifest.json"
+MANIFEST = SEAL
 SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON = "skipped_rows.tsv", "report.html", "diff.html", "diff.json"
+_FILES = (MANIFEST, SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON)
 FORMAT_VERSION = 1
 SUMMARY, SHARDS, INDEX = "summary", "sharded graph", "search index"  # the kinds of folder
+_ADDED_TABLE = r"graphs_[0-9a-f]{12}"  # as an index names them
 _MOST_MANIFEST_BYTES = 2**24
 
 Manifest = dict[str, Any]
 Text = Callable[[], Iterable[bytes]]  # the content of a file, made when it is written
 
 
-def find_manifest(storage: Storage, folder: str) -> Manifest | None:
-    """The folder's manifest, if it has one that gsum wrote."""
+def _parsed(storage: Storage, folder: str) -> Manifest:
     if not storage.is_folder(folder) or not storage.exists(f"{folder}/{MANIFEST}"):
-        return None
+        return {}
     try:
         manifest = json.loads(storage.read(f"{folder}/{MANIFEST}", _MOST_MANIFEST_BYTES))
-    except ValueError:
-        return None
-    ours = isinstance(manifest, dict) and {"format_version", "kind", "tables"} <= manifest.keys()
+    except (ValueError, RecursionError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def find_manifest(storage: Storage, folder: str) -> Manifest | None:
+    """The folder's manifest, if it has one that gsum wrote."""
+    manifest = _parsed(storage, folder)
+    ours = {"format_version", "kind", "tables"} <= manifest.keys()
     return manifest if ours and _names_subfolders(manifest["tables"]) else None
 
 
@@ -43,23 +54,32 @@ def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
     if not storage.exists(folder):
         raise InputError(f"{given} does not exist. Check the path.")
     manifest = find_manifest(storage, folder)
+    if (version := (manifest or _parsed(storage, folder)).get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{given} has format_version {version}, and this gsum reads {FORMAT_VERSION}. Upgrade gsum-spark."
+        )
     if manifest is None:
         raise InputError(f"{given} is no {kind}: it has no {MANIFEST} that gsum wrote, or a damaged one.")
-    if manifest["format_version"] != FORMAT_VERSION:
-        raise InputError(
-            f"{given} has format_version {manifest['format_version']}, and this gsum reads {FORMAT_VERSION}. "
-            "Upgrade gsum-spark."
-        )
     if manifest["kind"] != kind:
         raise InputError(f"{given} holds a {manifest['kind']}, not a {kind}.")
+    for name in manifest["tables"] if manifest.get("checksums") else ():
+        verify_table(storage, f"{folder}/{name}", run_of(manifest), given)
     return manifest
+
+
+def run_of(manifest: Manifest) -> int:
+    """What ties tables to their manifest: a checksum of keys that differ between runs, and that no append changes."""
+    keys = [
+        "seconds",
+        *["nodes", "edges", "supernodes", "directed", "mirrored", "weighted"] * (manifest["kind"] != INDEX),
+    ]
+    return zlib.crc32(json.dumps([manifest.get(key) for key in keys], sort_keys=True).encode())
 
 
 def _written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """The `Ownership` of stored folders. An empty folder may be replaced too."""
     if manifest := find_manifest(storage, path):
-        files = (MANIFEST, SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON)
-        return {*files, *(f".{name}.crc" for name in files), *manifest["tables"]}
+        return {*_FILES, *(f".{name}.crc" for name in _FILES), *manifest["tables"]}
     return set() if storage.is_folder(path) and not storage.children(path) else None
 
 
@@ -81,7 +101,14 @@ def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], backend: Backe
 
     versions = {"gsum": __version__, "python": platform.python_version(), "spark": backend.spark_version}
     versions |= {library.__name__: library.__version__ for library in (numba, numpy, pyarrow)}
-    return {"format_version": FORMAT_VERSION, "kind": kind, **keys, "versions": versions, "tables": rows}
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        **keys,
+        "versions": versions,
+        "checksums": True,
+        "tables": rows,
+    }
 
 
 def skipped_text(rows: Table | None) -> Text | None:
@@ -112,14 +139,16 @@ def write_folder(
     skipped: Text | None = None,
 ) -> None:
     """`finish` may check the written tables, and add files, before the manifest makes them whole."""
-    with output.staged() as folder:
+    with output.staged([*tables, *_FILES]) as folder:
+        storage = backend.storage(folder)
         for name, table in tables.items():
             table._write(f"{folder}/{name}", backend)
-        storage = backend.storage(folder)
+            record_table(storage, storage.resolve(f"{folder}/{name}"), len(table), run_of(manifest))
         if skipped:
             storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
         if finish:
             finish(storage.resolve(folder))
+        output.require_claim()
         storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [_encoded(manifest)])
 
 
@@ -134,16 +163,28 @@ def add_table(
     backend: Backend, folder: str, old: Manifest, new: Manifest, name: str, table: Table, check: Callable[[str], object]
 ) -> None:
     """Add a table with a name of its own to a stored folder, which changes only when its manifest is replaced."""
-    storage, draft, landed = backend.storage(folder), f"{folder}/.{name}.json", False
-    try:
-        table._write(f"{folder}/{name}", backend)
-        check(folder)
-        storage.write(draft, [_encoded(new)])
+    storage, draft = backend.storage(folder), f"{folder}/.{MANIFEST}.draft"
+
+    def tidy() -> None:
+        """Of this run or of a killed one."""
+        if manifest := find_manifest(storage, folder):
+            for other in set(storage.children(folder)) - set(manifest["tables"]):
+                if re.fullmatch(_ADDED_TABLE, other):
+                    storage.delete(f"{folder}/{other}")
+            storage.delete(draft)
+
+    with (output := folder_output(backend, folder, True, None, ())).claimed():
         if find_manifest(storage, folder) != old:
             raise GsumError(f"Another run changed {folder} meanwhile, so nothing was added. Run this again.")
-        landed = True  # or may have, if the answer to the rename is lost
-        storage.replace(draft, f"{folder}/{MANIFEST}")
-    finally:
-        storage.delete(draft)
-        if not landed:
-            storage.delete(f"{folder}/{name}")
+        try:
+            table._write(f"{folder}/{name}", backend)
+            record_table(storage, f"{folder}/{name}", len(table), run_of(new))
+            check(folder)
+            output.require_claim()
+            if storage.renames_at_once(folder):
+                storage.write(draft, [_encoded(new)])
+                storage.replace(draft, f"{folder}/{MANIFEST}")
+            else:  # an object appears whole, or not at all
+                storage.write(f"{folder}/{MANIFEST}", [_encoded(new)])
+        finally:
+            tidy()

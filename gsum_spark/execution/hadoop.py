@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 from py4j.protocol import Py4JJavaError
@@ -54,6 +54,16 @@ class _Stream(io.RawIOBase):
             super().close()
             with _as_os_errors(self._path):
                 self._stream.close()
+
+
+def _pour(stream: Any, blocks: Iterable[bytes]) -> None:
+    """py4j sends an argument as one line of text, which must stay far below 2 GiB."""
+    try:
+        for block in blocks:
+            for start in range(0, len(block), _MOST_CALL_BYTES):
+                stream.write(bytearray(block[start : start + _MOST_CALL_BYTES]))
+    finally:
+        stream.close()
 
 
 class HadoopStorage(Storage):
@@ -109,12 +119,21 @@ class HadoopStorage(Storage):
 
     def write(self, path: str, blocks: Iterable[bytes]) -> None:
         with self._at(path) as (system, place):
-            stream = system.create(place)
-            try:
-                for block in blocks:
-                    stream.write(bytearray(block))
-            finally:
-                stream.close()
+            _pour(system.create(place), blocks)
+
+    def create(self, path: str, content: bytes) -> bool:
+        try:
+            with self._at(path) as (system, place):
+                _pour(system.create(place, False), [content])
+        except OSError:
+            if self.exists(path):
+                return False
+            raise
+        return True
+
+    def remove_if_empty(self, folder: str) -> None:
+        with suppress(Exception), self._at(folder) as (system, place):
+            system.delete(place, False)
 
     def make_folder(self, path: str) -> None:
         with self._at(path) as (system, place):
@@ -132,6 +151,10 @@ class HadoopStorage(Storage):
             raise OSError(f"Could not move {path} to {target}")
 
     def replace(self, path: str, target: str) -> None:
+        if not self.renames_at_once(target):  # an object store may lack the interface below
+            self.delete(target)
+            self.move(path, target)
+            return
         overwrite = self._fs.Options.Rename.OVERWRITE
         options = self._jvm.java.lang.reflect.Array.newInstance(overwrite.getClass(), 1)
         options[0] = overwrite

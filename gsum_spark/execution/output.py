@@ -1,24 +1,34 @@
 """Writing results so that `--out` is either whole or absent, and nothing of the user's is lost."""
 
+import hashlib
 import os
 import secrets
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
-from gsum_spark.errors import InputError
+from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.commits import Committer, Ownership
+from gsum_spark.execution.locks import StillHeld, Taken, locked
 from gsum_spark.execution.storage import TABLE, Storage
 
-# Given an existing output, the names in it that gsum wrote (none for a file); None if it may not be replaced.
-Ownership = Callable[[Storage, str], set[str] | None]
+_DRAFT, _STAGES = "draft-", "stages"
 
 
 def _real(path: str) -> str:
     return os.path.realpath(path) if path.startswith("/") else path
 
 
+def _work_folder(parent: str, name: str, unique: str | None) -> str:
+    tag = "" if unique is None else "." + hashlib.sha256(unique.encode(errors="replace")).hexdigest()[:8]
+    return f"{parent}/.{name[:50]}{tag}.gsum-work"
+
+
 class Output:
-    """A file or folder to be written. Making one checks, before any work is done, that this will be allowed."""
+    """A file or folder to be written. Making one checks, before any work is done, that this will be allowed.
+
+    A hidden folder beside it holds the lock while it is written, and whatever a killed run left.
+    """
 
     def __init__(
         self,
@@ -32,18 +42,30 @@ class Output:
     ) -> None:
         if not path:
             raise InputError("--out is empty. Name a new path.")
-        self._given, self._ownership, self._overwrite = path, ownership, overwrite
-        self._storage = backend.storage(path, work_dir or path)
-        self.path = _real(self._storage.resolve(path))
-        self._work_dir = self._storage.resolve(work_dir) if work_dir else self.path.rpartition("/")[0]
+        self.given, self._ownership, self._overwrite, self._backend = path, ownership, overwrite, backend
+        self._storage = storage = backend.storage(path, work_dir or path)
+        self.path = _real(storage.resolve(path))
+        parent, _, name = self.path.rpartition("/")
+        self._scratch = self._home = _work_folder(parent, name, name if name[50:] else None)
+        if work_dir:
+            self._scratch = _work_folder(storage.resolve(work_dir), name, self.path)
+        self._committer, self._held = Committer(storage, self.path, self._home, ownership), list[StillHeld]()
+        if storage.exists(self._home):
+            with self.claimed():  # refuses beside a live run, and mends what a killed one left
+                pass
         self._replaced()
         for source in (source for source in inputs if not source.startswith(TABLE)):
             if f"{_real(backend.storage(source).resolve(source))}/".startswith(f"{self.path}/"):
                 raise InputError(f"--out {path} holds the input {source}. Choose another --out.")
-        if f"{_real(self._work_dir)}/".startswith(f"{self.path}/"):
+        if f"{_real(self._scratch)}/".startswith(f"{self.path}/"):
             raise InputError(f"--work-dir {work_dir} lies inside --out. Choose a folder outside it.")
-        self._storage.check_writable(self.path)
-        self._storage.check_writable(f"{self._work_dir}/scratch")
+        storage.check_writable(self.path)
+        storage.check_writable(self._scratch)
+
+    @property
+    def stages(self) -> str:
+        """A folder for work that may outlast a run. Whoever holds the claim has it."""
+        return f"{self._scratch}/{_STAGES}"
 
     def _replaced(self) -> set[str] | None:
         """What `Ownership` says of the present output, or None if there is none."""
@@ -52,51 +74,85 @@ class Output:
         ours = self._ownership(self._storage, self.path)
         if ours is None:
             raise InputError(
-                f"{self._given} already exists, and gsum did not write it, so even --overwrite will not replace it. "
+                f"{self.given} already exists, and gsum did not write it, so even --overwrite will not replace it. "
                 "Choose another --out."
             )
         if not self._overwrite:
-            raise InputError(f"{self._given} already exists. Choose another --out, or add --overwrite to replace it.")
+            raise InputError(f"{self.given} already exists. Choose another --out, or add --overwrite to replace it.")
         return ours
 
+    def _tidy(self) -> None:
+        if not self._held[0]():
+            return
+        self._committer.recover()
+        for folder in filter(self._storage.exists, {self._home, self._scratch}):
+            for name in self._storage.children(folder):
+                if name.startswith((_DRAFT, "trash")):
+                    self._storage.delete(f"{folder}/{name}")
+
     @contextmanager
-    def staged(self) -> Iterator[str]:
-        """A scratch path to write to. If the context ends well, what was written there becomes the output."""
-        storage = self._storage
-        parent, _, name = self.path.rpartition("/")
-        tag = f".{name[:100]}.gsum-{secrets.token_hex(4)}"
-        scratch, beside = f"{self._work_dir}/{tag}", f"{parent}/{tag}"
-        storage.make_folder(self._work_dir or "/")
-        try:
-            yield scratch
-            if scratch != beside:  # this may be a slow copy, so the old output stays meanwhile
-                storage.make_folder(parent or "/")
-                storage.move(scratch, beside)
-            self._swap_in(beside, old=f"{beside}-old")
-        finally:
-            storage.delete(scratch)
-            storage.delete(beside)
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs from the output while the context lasts. Contexts may nest."""
+        if self._held:
+            yield
+            return
+        storage, made = self._storage, [self._home]
+        while (above := made[-1].rpartition("/")[0]).startswith("/") and not storage.exists(above):
+            made.append(above)
+        with ExitStack() as stack:
+            for folder in [self._scratch, *made][::-1]:
+                stack.callback(storage.remove_if_empty, folder)
+            storage.make_folder(self._home)
+            try:
+                self._held.append(stack.enter_context(locked(storage, f"{self._home}/lock")))
+            except Taken:
+                raise InputError(
+                    f"Another run is writing {self.given}. Wait for it, or choose another --out."
+                ) from None
+            stack.callback(self._held.clear)
+            self._tidy()
+            try:
+                yield
+            except BaseException as error:
+                with suppress(Exception):  # what failed the run may fail this too, and the next run tidies up
+                    if isinstance(error, KeyboardInterrupt):
+                        self._backend.cancel()  # else tasks would go on writing
+                    self._tidy()
+                raise
+            self._tidy()
+
+    @contextmanager
+    def staged(self, names: Iterable[str] = ()) -> Iterator[str]:
+        """A path to write to. If the context ends well, what was written there becomes the output.
+
+        Given the `names` in a folder that a manifest will seal, an object store is spared the copy that a rename is.
+        """
+        storage, name = self._storage, _DRAFT + secrets.token_hex(4)  # a killed run's tasks may still be writing
+        with self.claimed():
+            if (
+                names
+                and self._scratch == self._home
+                and not storage.renames_at_once(self.path)
+                and self._replaced() is None
+            ):
+                self._committer.write_in_place(names)
+                yield self.path
+                return
+            storage.make_folder(self._scratch)
+            yield f"{self._scratch}/{name}"
+            if self._scratch != self._home:  # this may be a slow copy, so the old output stays meanwhile
+                storage.move(f"{self._scratch}/{name}", f"{self._home}/{name}")
+            self.require_claim()
+            self._committer.commit(f"{self._home}/{name}", self._replaced())
+
+    def require_claim(self) -> None:
+        if not self._held[0]():
+            raise GsumError(f"This run fell silent, and another took over {self.given}. Nothing was saved.")
 
     def write(self, blocks: Iterable[bytes]) -> None:
         """As one file."""
         with self.staged() as path:
             self._storage.write(path, blocks)
-
-    def _swap_in(self, new: str, old: str) -> None:
-        storage, ours = self._storage, self._replaced()
-        if ours is None:
-            storage.move(new, self.path)
-            return
-        storage.move(self.path, old)
-        try:
-            storage.move(new, self.path)
-        except BaseException:
-            storage.move(old, self.path)
-            raise
-        for name in storage.children(old) if storage.is_folder(old) else ():
-            if name not in ours:  # the user put it there
-                storage.move(f"{old}/{name}", f"{self.path}/{name}")
-        storage.delete(old)
 
 
 def file_output(backend: Backend, path: str, overwrite: bool, work_dir: str | None = None) -> Output:

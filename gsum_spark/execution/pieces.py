@@ -20,6 +20,13 @@ T_co = TypeVar("T_co", covariant=True)
 FAN_IN = 24
 
 
+def thread_count() -> int:
+    """All cores, unless OMP_NUM_THREADS says fewer. In a task, Spark sets that to `spark.task.cpus`."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
+
+
 class Shared(Protocol[T_co]):
     """A value that every task can read: a broadcast."""
 
@@ -121,7 +128,7 @@ class LocalPieces(Pieces[T]):
         return LocalPieces(map(function, self._values))
 
     def spread(self, function: Callable[[T], U]) -> Pieces[U]:
-        threads = ThreadPoolExecutor(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count())
+        threads = ThreadPoolExecutor(thread_count())
         try:
             return LocalPieces(threads.map(function, self._values))
         finally:

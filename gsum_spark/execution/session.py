@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -30,6 +33,7 @@ LOCAL_SETTINGS = {
     "spark.storage.unrollMemoryThreshold": "250000",
 }
 _LOG_LEVEL = "spark.log.level"
+_MOST_ENDING_SECONDS = 15
 
 
 def submitted() -> bool:
@@ -75,6 +79,49 @@ def _cause(error: Exception, log: IO[bytes]) -> str:
 
 
 @contextmanager
+def interruptible() -> Iterator[None]:
+    """A scheduler's SIGTERM is an interrupt too, so that it leaves nothing behind."""
+    wanted = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in wanted
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+@contextmanager
+def _without_py4j_log() -> Iterator[None]:
+    """It logs a traceback for every call that is interrupted or finds the JVM gone."""
+
+    def not_its(record: logging.LogRecord) -> bool:
+        return Path(record.pathname).parent.name != "py4j"
+
+    logging.root.addFilter(not_its)
+    try:
+        yield
+    finally:
+        logging.root.removeFilter(not_its)
+
+
+def _end_jvm() -> None:
+    """It would end soon after this process, but only then remove Spark's own scratch files."""
+    from pyspark import SparkContext
+
+    if process := getattr(SparkContext._gateway, "proc", None):
+        SparkContext._gateway = SparkContext._jvm = None
+        process.stdin.close()
+        try:
+            process.wait(_MOST_ENDING_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+@contextmanager
 def command_session(master: str | None, settings: dict[str, str]) -> Iterator[SparkSession]:
     """A session that ends with the context. Spark's log is silent unless `spark.log.level` is set."""
     import pyspark
@@ -103,13 +150,18 @@ def command_session(master: str | None, settings: dict[str, str]) -> Iterator[Sp
         builder = builder.config(key, value)
 
     with tempfile.TemporaryFile() as log:
+        interrupted = False
         try:
             with nullcontext() if submitted() or _LOG_LEVEL in settings else _children_write_to(log):
                 spark = builder.getOrCreate()
         except Exception as error:
             raise InputError(f"Spark did not start: {_cause(error, log)}. Check --master and --conf.") from error
         try:
-            yield spark
+            with interruptible(), _without_py4j_log():  # PySpark's own handler calls the JVM in the midst of a call
+                yield spark
+        except KeyboardInterrupt:
+            interrupted = not submitted()
+            raise
         except (Py4JError, PySparkException, ConnectionError) as error:
             if submitted() or _LOG_LEVEL in settings:
                 raise
@@ -117,3 +169,5 @@ def command_session(master: str | None, settings: dict[str, str]) -> Iterator[Sp
         finally:
             with suppress(Py4JError, ConnectionError):  # the JVM may be gone
                 spark.stop()
+            if interrupted:
+                _end_jvm()

@@ -20,11 +20,20 @@ from gsum_spark.execution.backend import ANY_PACKING, Backend, Columnar, Packing
 from gsum_spark.execution.local import placed_lines
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.spark_files import by_reader, explained, literal_paths, require_fetchable, uri
-from gsum_spark.execution.spark_pieces import Guard, SparkPieces, hadoop_storage, own_python, require_classic
+from gsum_spark.execution.spark_pieces import (
+    Guard,
+    SparkPieces,
+    cancel_jobs,
+    hadoop_storage,
+    heap_bytes,
+    own_input_errors,
+    own_python,
+    require_classic,
+)
 from gsum_spark.execution.storage import File, LocalStorage, Storage
 
 if TYPE_CHECKING:
-    from pyspark.sql import Column, DataFrame, SparkSession
+    from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
 
 T = TypeVar("T")
 
@@ -53,6 +62,18 @@ class SparkBackend(Backend):
     @property
     def spark_version(self) -> str:
         return self.spark.version
+
+    @property
+    def heap_bytes(self) -> int:
+        return heap_bytes(self.spark)
+
+    def cancel(self) -> None:
+        cancel_jobs(self.spark)
+
+    @property
+    def _reader(self) -> DataFrameReader:
+        """A session may be set to skip the files that it cannot read, and a graph would lose their edges in silence."""
+        return self.spark.read.options(ignoreCorruptFiles=False, ignoreMissingFiles=False)
 
     def storage(self, *paths: str) -> Storage:
         """A path without a scheme is on Hadoop's default file system, as it is everywhere in Spark."""
@@ -85,7 +106,7 @@ class SparkBackend(Backend):
         scans = [self._scan_packed(packed, parse, packing)] if packed else []
         if plain:
             scan = self._scan(
-                self.spark.read.text(literal_paths(plain)),
+                self._reader.text(literal_paths(plain)),
                 {"line": functions.col("value").cast("binary")},
                 _file_columns(),
                 lambda place, table: [parse(place, table["line"].cast(pa.large_binary()).combine_chunks())],
@@ -112,7 +133,7 @@ class SparkBackend(Backend):
 
     def parquet_frame(self, files: list[File], format: Columnar = "parquet") -> DataFrame:
         with explained(files):
-            return self.spark.read.option(_VERIFY, True).format(format).load(literal_paths(files))
+            return self._reader.option(_VERIFY, True).format(format).load(literal_paths(files))
 
     def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]:
         return self.parquet_frame([file], format).columns
@@ -155,7 +176,7 @@ class SparkBackend(Backend):
             ).toDF(*frame.columns, name)
 
     def _whole_files(self, files: list[File]) -> DataFrame:
-        return self.spark.read.format("binaryFile").load(literal_paths(files))
+        return self._reader.format("binaryFile").load(literal_paths(files))
 
     def _scan_whole(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], Iterable[T]]) -> Pieces[T]:
         return self._scan(
@@ -186,4 +207,6 @@ class SparkBackend(Backend):
             return frame.mapInArrow(partial(crossing.unpacked, schema), from_arrow_schema(schema))
 
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
-        self.to_frame(tables, schema).write.parquet(uri(folder), compression="zstd")
+        writer = self.to_frame(tables, schema).write.option("maxRecordsPerFile", 0)  # so that a piece is one file
+        with own_input_errors():
+            writer.parquet(uri(folder), compression="zstd")

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import pickle
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 from py4j.protocol import Py4JJavaError
 from pyspark import RDD, StorageLevel
 from pyspark.errors import PySparkException
 
-from gsum_spark.errors import InputError
+from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.hadoop import HadoopStorage
 from gsum_spark.execution.pieces import Pieces, Shared
 
@@ -25,6 +28,11 @@ V = TypeVar("V")
 
 Guard = Callable[[], AbstractContextManager[object]]
 
+_MOST_CANCEL_SECONDS = 10
+_MOST_RESULT = "spark.driver.maxResultSize"
+# By session and count of partitions: how many may be collected at once, where all were too many for _MOST_RESULT.
+_AT_ONCE: WeakKeyDictionary[SparkSession, dict[int, int]] = WeakKeyDictionary()
+
 
 def require_classic(spark: SparkSession) -> None:
     if ".connect." in type(spark).__module__:
@@ -33,6 +41,20 @@ def require_classic(spark: SparkSession) -> None:
 
 def hadoop_storage(spark: SparkSession) -> HadoopStorage:
     return HadoopStorage(spark.sparkContext._jvm, spark._jsparkSession.sessionState().newHadoopConf())
+
+
+def heap_bytes(spark: SparkSession) -> int:
+    jvm: Any = spark.sparkContext._jvm
+    return int(jvm.java.lang.Runtime.getRuntime().maxMemory())
+
+
+def cancel_jobs(spark: SparkSession) -> None:
+    context: Any = spark.sparkContext._jsc
+    context.cancelAllJobs()
+    for _ in range(10 * _MOST_CANCEL_SECONDS):
+        time.sleep(0.1)
+        if not any(executor.numRunningTasks() for executor in context.sc().statusTracker().getExecutorInfos()):
+            return
 
 
 @contextmanager
@@ -52,7 +74,7 @@ def own_python(spark: SparkSession) -> Iterator[None]:
 
 
 @contextmanager
-def _input_errors() -> Iterator[None]:
+def own_input_errors() -> Iterator[None]:
     """Raise a task's InputError again on the driver, without Spark's wrapping."""
     try:
         yield
@@ -70,7 +92,18 @@ class SparkPieces(Pieces[T]):
 
     @classmethod
     def of(cls, spark: SparkSession, values: list[T]) -> SparkPieces[T]:
-        return cls(spark, spark.sparkContext.parallelize(values, max(len(values), 1)))
+        """A value travels inside its task's message, so one that is too large for that goes in parts."""
+        context, frozen = spark.sparkContext, [pickle.dumps(value, pickle.HIGHEST_PROTOCOL) for value in values]
+        most = int(spark.conf.get("spark.rpc.message.maxSize", None) or 128) * 2**20 // 4
+        if all(len(value) <= most for value in frozen):
+            return cls(spark, context.parallelize(frozen, max(len(frozen), 1)).map(pickle.loads))
+        parts = [
+            (piece, (at, own[at : at + most])) for piece, own in enumerate(frozen) for at in range(0, len(own), most)
+        ]
+        joined = SparkPieces(spark, context.parallelize(parts, len(parts))).regroup(
+            lambda part: [part], len(frozen), lambda _, held: pickle.loads(b"".join(own for _, own in sorted(held)))
+        )
+        return cast(SparkPieces[T], joined)
 
     @classmethod
     def made(cls, spark: SparkSession, plans: list[U], tasks: int, make: Callable[[U], Iterable[T]]) -> SparkPieces[T]:
@@ -107,13 +140,31 @@ class SparkPieces(Pieces[T]):
         )
 
     def gather(self) -> list[T]:
-        with own_python(self.spark), self._guard(), _input_errors():
-            return self.rdd.collect()  # bounded by each caller: a few numbers for each node, or a small model
+        """Bounded by each caller: a few numbers for each node, or a small model. That may take several jobs."""
+        found: list[T] = []
+        with own_python(self.spark), self._guard(), own_input_errors():
+            count, done, at_once = len(self), 0, _AT_ONCE.setdefault(self.spark, {})
+            while done < count:
+                wanted = list(range(done, min(done + at_once.get(count, count), count)))
+                try:
+                    found += (
+                        self.rdd.collect()
+                        if len(wanted) == count
+                        else self.spark.sparkContext.runJob(self.rdd, iter, wanted)
+                    )
+                    done += len(wanted)
+                except (Py4JJavaError, PySparkException) as error:
+                    if f"is bigger than {_MOST_RESULT}" not in str(error):
+                        raise
+                    if len(wanted) == 1:
+                        raise GsumError(f"One task's result is over {_MOST_RESULT}. Raise that setting.") from error
+                    at_once[count] = len(wanted) // 2
+        return found
 
     def stream(self) -> Iterator[T]:
         with own_python(self.spark):
             pieces = self.rdd.toLocalIterator(prefetchPartitions=True)
-        with self._guard(), _input_errors():
+        with self._guard(), own_input_errors():
             yield from pieces
 
     @contextmanager

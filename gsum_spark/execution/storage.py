@@ -4,8 +4,10 @@ import glob
 import os
 import re
 import shutil
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 from urllib.parse import urlsplit
@@ -13,6 +15,8 @@ from urllib.parse import urlsplit
 from gsum_spark.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_AT_CWD, _EXCHANGE = -100, 2  # as Linux numbers AT_FDCWD and RENAME_EXCHANGE
 
 
 class File(NamedTuple):
@@ -90,6 +94,22 @@ class Storage(ABC):
     def delete(self, path: str) -> None:
         """Remove a file or a whole folder, if it is there."""
 
+    @abstractmethod
+    def create(self, path: str, content: bytes) -> bool:
+        """Write a file unless it exists, in one step where the file system can."""
+
+    @abstractmethod
+    def remove_if_empty(self, folder: str) -> None:
+        """It never fails."""
+
+    def renames_at_once(self, path: str) -> bool:
+        """Whether a folder is renamed in one cheap step. An object store copies each file."""
+        return path.startswith(("/", "file:", "hdfs:", "viewfs:", "webhdfs:", "swebhdfs:"))
+
+    def exchange(self, path: str, other: str) -> bool:
+        """Swap two paths in one step, if the file system can."""
+        return False
+
     def check_writable(self, path: str) -> None:  # noqa: B027 (most file systems cannot tell beforehand)
         """Refuse a path that surely cannot be made."""
 
@@ -163,6 +183,22 @@ class LocalStorage(Storage):
             shutil.rmtree(path)
         else:
             Path(path).unlink(missing_ok=True)
+
+    def create(self, path: str, content: bytes) -> bool:
+        with suppress(FileExistsError), Path(path).open("xb") as stream:
+            stream.write(content)
+            return True
+        return False
+
+    def remove_if_empty(self, folder: str) -> None:
+        with suppress(OSError):
+            Path(folder).rmdir()
+
+    def exchange(self, path: str, other: str) -> bool:
+        import ctypes
+
+        rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+        return rename is not None and rename(_AT_CWD, os.fsencode(path), _AT_CWD, os.fsencode(other), _EXCHANGE) == 0
 
     def check_writable(self, path: str) -> None:
         nearest = next((parent for parent in Path(path).parents if parent.exists()), Path(path))

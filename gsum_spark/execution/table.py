@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.checksums import recorded_run
 from gsum_spark.execution.pieces import LocalPieces, Pieces
 from gsum_spark.execution.storage import File
 
@@ -91,14 +92,16 @@ class ComputedTable(Table):
 
 
 class StoredTable(Table):
-    def __init__(self, folder: str, rows: int, backend: Backend) -> None:
+    def __init__(self, folder: str, rows: int, backend: Backend, run: int | None = None) -> None:
         super().__init__(rows)
-        self._folder, self._backend = folder, backend
+        self._folder, self._backend, self._run = folder, backend, run
 
     def _files(self) -> list[File]:
         storage = self._backend.storage(self._folder)
         if not storage.exists(self._folder) or not (files := storage.find(self._folder)):
             raise InputError(f"{self._folder} is missing or empty. Restore it, or make the whole folder again.")
+        if self._run is not None and recorded_run(storage, self._folder) != self._run:
+            raise InputError(f"{self._folder} was replaced after it was loaded. Load its folder again.")
         return files
 
     def to_spark(self, spark: SparkSession) -> DataFrame:
@@ -113,7 +116,8 @@ class StoredTable(Table):
         storage, rows = self._backend.storage(self._folder), 0
         for file in self._files():
             try:
-                part = pq.ParquetFile(pa.BufferReader(storage.read(file.path, file.size))).read()
+                stored = pa.BufferReader(storage.read(file.path, file.size))
+                part = pq.ParquetFile(stored, page_checksum_verification=True).read()
             except (OSError, pa.ArrowInvalid) as error:
                 raise InputError(f"{file.path} is damaged. Restore it, or make the whole folder again.") from error
             rows += len(part)
@@ -139,7 +143,8 @@ class StoredTable(Table):
         import pyarrow.dataset as ds
 
         try:
-            files = ds.dataset([file.path for file in self._files()], format="parquet")
+            checked = ds.ParquetFileFormat(page_checksum_verification=True)
+            files = ds.dataset([file.path for file in self._files()], format=checked)
             self._require_all(files.count_rows())
             return files.to_table(columns, wanted)
         except (OSError, pa.ArrowInvalid) as error:

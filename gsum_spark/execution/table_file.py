@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_ROWS, Backend
+from gsum_spark.execution.checksums import require_rows
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.storage import Storage, is_marker
 from gsum_spark.execution.table import Table
@@ -101,6 +102,7 @@ class TableFile:
         with self._output.staged() as path:
             if self._separator is None:
                 table._write(path, self._backend)
+                require_rows(storage := self._backend.storage(path), storage.resolve(path), len(table))
             else:
                 storage, parts = self._backend.storage(path), map(formulas, map(flattened, table._stream()))
                 storage.write(storage.resolve(path), delimited(parts, self._separator))

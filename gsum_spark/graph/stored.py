@@ -11,6 +11,7 @@ from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, Place
 from gsum_spark.execution.folder import SHARDS, Manifest, new_manifest, read_manifest, skipped_text, write_folder
+from gsum_spark.execution.memory import READING_BYTES, require_memory
 from gsum_spark.execution.output import Output
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.table import ComputedTable
@@ -86,6 +87,7 @@ def load_shards(backend: Backend, path: str) -> NamedGraph:
     storage = backend.storage(path)
     manifest, folder = read_manifest(storage, path, SHARDS), storage.resolve(path)
     bounds, directed = np.array(manifest["bounds"]), manifest["directed"]
+    require_memory(backend, int(bounds[-1]), READING_BYTES)
     files = {name: storage.find(f"{folder}/{name}") for name in ("shards", "ids")}
     if not all(files.values()):
         raise _damaged(path, 0)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gsum_spark.arrays import Ints
 from gsum_spark.errors import InputError
+from gsum_spark.execution.resuming import resumable
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
 from gsum_spark.graph.named import NamedGraph
@@ -67,33 +68,44 @@ def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[s
     )
 
 
+def _merged(refiner: Refiner, size: int | Budget, norm: str, seed: int) -> dict[str, Ints]:
+    found = (
+        search_budget(refiner, size.most_k(MOST_K), seed) if isinstance(size, Budget) else search_k(refiner, size, seed)
+    )
+    routes = {"merges": found.labels}
+    if found.k <= _MOST_FROM_REGIONS:
+        routes["regions"] = search_regions(refiner, found.k, seed).labels
+    if norm == "l1":  # the squared error of roots grows with the weights as the l1 error does
+        routes["merges on roots"] = search_k(
+            Refiner(refiner.graph.reweighted(np.sqrt), refiner.budget), found.k, seed
+        ).labels
+    return routes
+
+
+def _clustered(refiner: Refiner, merged: dict[str, Ints], norm: str, seed: int) -> dict[str, Ints]:
+    found = least_error(*(refiner.measure(merged[route]) for route in ("merges", "regions") if route in merged))
+    graph, k = refiner.graph, int(merged["merges"].max()) + 1
+    sketcher, l1 = squared_sketches if norm == "cut" else row_sketches, norm != "l2"
+    routes = {"clustering": cluster(sketcher(graph, l1, derive(seed, "sketch")), graph.bounds, k, l1, seed)}
+    if norm == "cut":
+        squared = squared_sketches(graph, False, derive(seed, "sketch"))
+        routes["merges, then clustering"] = recentred(squared, graph.bounds, found.labels, _LLOYD_ROUNDS)
+    elif (clustered := refiner.measure(routes["clustering"])).error < found.error or k <= _FEW:
+        routes["clustering, then moves"] = refiner.polished(refiner.merged(clustered, k)).labels
+    return routes
+
+
 def _candidates(
     graph: ShardedGraph, size: int | Budget, norm: str, seed: int, seconds: dict[str, float]
 ) -> dict[str, Ints]:
     """Partitions by the name of their route. The paper's is always one, so the best has its guarantee."""
     largest, budget = graph.weight_sums.largest, size if isinstance(size, Budget) else None
-    scaled = graph.reweighted(lambda weights: weights / largest)
-    refiner = Refiner(scaled, budget)
+    refiner = Refiner(graph.reweighted(lambda weights: weights / largest), budget)
     with stage("merge", seconds):
-        found = (
-            search_budget(refiner, size.most_k(MOST_K), seed)
-            if isinstance(size, Budget)
-            else search_k(refiner, size, seed)
-        )
-        k, routes = found.k, {"merges": found.labels}
-        if k <= _MOST_FROM_REGIONS:
-            grown = search_regions(refiner, k, seed)
-            found, routes["regions"] = least_error(found, grown), grown.labels
-        if norm == "l1":  # the squared error of roots grows with the weights as the l1 error does
-            routes["merges on roots"] = search_k(Refiner(scaled.reweighted(np.sqrt), budget), k, seed).labels
+        routes = resumable("merge", partial(_merged, refiner, size, norm, seed))
     with stage("cluster", seconds):
-        sketcher, l1 = squared_sketches if norm == "cut" else row_sketches, norm != "l2"
-        routes["clustering"] = cluster(sketcher(scaled, l1, derive(seed, "sketch")), graph.bounds, k, l1, seed)
-        if norm == "cut":
-            squared = squared_sketches(scaled, False, derive(seed, "sketch"))
-            routes["merges, then clustering"] = recentred(squared, graph.bounds, found.labels, _LLOYD_ROUNDS)
-        elif (clustered := refiner.measure(routes["clustering"])).error < found.error or k <= _FEW:
-            routes["clustering, then moves"] = refiner.polished(refiner.merged(clustered, k)).labels
+        routes |= resumable("cluster", partial(_clustered, refiner, routes, norm, seed))
+    k = int(routes["merges"].max()) + 1
     if graph.boundary:  # clustering knows no sides
         routes = {route: refiner.merged(refiner.measure(labels), k).labels for route, labels in routes.items()}
     return routes

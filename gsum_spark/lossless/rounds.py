@@ -1,12 +1,14 @@
 """The search for supernodes: twins first, then a few regroups that each bring like supernodes into one task."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.execution.pieces import Pieces, Shared
+from gsum_spark.execution.resuming import Arrays, resumable
 from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, split_by
@@ -88,7 +90,8 @@ def _regrouped(graph: ShardedGraph, tasks: Shared[Ints]) -> Pieces[Picked]:
     return graph.shards.regroup(route, len(graph.shards), lambda _, parts: join_picked(parts, layers))
 
 
-def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: int) -> tuple[State, Floats]:
+def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: int) -> Arrays:
+    """Each node's new home, how many bundles are left, and what each pass saved."""
     tasks = len(graph.shards)
 
     def work(picked: Picked, state: State) -> Outcome:
@@ -107,10 +110,8 @@ def _round(graph: ShardedGraph, state: State, rules: Rules, steps: Steps, seed: 
     homes = state.homes.copy()
     for outcome in outcomes:
         homes[outcome.nodes] = outcome.homes
-    sizes = np.bincount(homes, state.twins, graph.nodes).astype(np.int32)
     bundles = max(round(state.census.bundles - sum(outcome.fewer_bundles for outcome in outcomes)), 0)
-    census = state.census._replace(supernodes=int(np.count_nonzero(sizes)), bundles=bundles)
-    return state._replace(homes=homes, sizes=sizes, census=census), np.sum([own.savings for own in outcomes], axis=0)
+    return {"homes": homes, "bundles": np.array(bundles), "savings": np.sum([own.savings for own in outcomes], axis=0)}
 
 
 def find_supernodes(graph: ShardedGraph, labels: Ints, alone: Census, options: Lossless, seed: int) -> Found:
@@ -124,7 +125,10 @@ def find_supernodes(graph: ShardedGraph, labels: Ints, alone: Census, options: L
     schedule = _schedule(options.cost, bands, rules.least_similarity < 1, len(graph.shards))
     for number, steps in enumerate(schedule, 1):
         status(f"round {number} of {len(schedule)}: {counted(state.census.supernodes, 'supernode')}")
-        state, saved = _round(graph, state, rules, steps, derive(seed, "round", number))
-        savings.append(saved)
+        done = resumable(f"round {number}", partial(_round, graph, state, rules, steps, derive(seed, "round", number)))
+        sizes = np.bincount(done["homes"], twins, graph.nodes).astype(np.int32)
+        census = state.census._replace(supernodes=int(np.count_nonzero(sizes)), bundles=int(done["bundles"]))
+        state = state._replace(homes=done["homes"], sizes=sizes, census=census)
+        savings.append(done["savings"])
     passes = [name for steps in schedule for name in steps.passes]
     return Found(state.homes[first_twins], start.bits if bits else start.parts, passes, np.concatenate(savings))

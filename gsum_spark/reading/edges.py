@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.memory import READING_BYTES, lack_of_memory, require_memory
 from gsum_spark.execution.pieces import Pieces, Shared
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.kernels.packing import shard_bounds
@@ -102,6 +103,8 @@ def _read(layout: Layout, backend: Backend, kept: ExitStack, scratch: ExitStack)
     batches = batches if integers else batches.map(Batch.with_text_ids)
     ranges = id_ranges(batches, surveys, pa.int64() if integers else TEXT)
     scratch.enter_context(ranges.cached())
+    if lack_of_memory(backend, sum(survey.ids for survey in surveys), READING_BYTES):  # else no count is needed
+        require_memory(backend, sum(ranges.map(lambda part: len(part.ids)).gather()), READING_BYTES)
     found = Numbering.of(ranges.map(lambda part: part.ids), integers)._replace(sided=layout.bipartite)
     _refuse_counts(layout, row_count, len(found.keys))
     numbering = scratch.enter_context(batches.share(found, lasting=True))

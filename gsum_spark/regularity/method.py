@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from gsum_spark.arrays import Flags, Floats
 from gsum_spark.errors import InputError
+from gsum_spark.execution.resuming import resumable
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
@@ -99,7 +100,8 @@ def summarize_regularly(graph: NamedGraph, options: Regularity, seed: int, secon
     unit = given.weight_sums.largest
     scaled = given.nearby().reweighted(lambda weights: weights / unit) if unit != 1 else given.nearby()
     with stage("groups", seconds):
-        groups = find_groups(scaled, most_classes(options, given.nodes), derive(seed, "groups"))
+        most = most_classes(options, given.nodes)
+        groups = Tally(**resumable("groups", lambda: find_groups(scaled, most, derive(seed, "groups"))._asdict()))
     with stage("classes", seconds):
         tried = _refine(scaled, groups, options, seed)
         best = _best(tried, epsilon)

@@ -7,6 +7,7 @@ from gsum_spark.search.options import Exact, Gbda, Spectral
 
 EDIT, SPECTRAL = "edit", "spectral"  # what an index is for
 _KEYS = ("for", "graphs", "nodes", "edges", "integer_ids", "options", "shards")
+_PRIORS = ("models", "gbd", "graphs", "seed", "sampled_pairs", "edited_copies")
 _OWN_KEYS = {EDIT: ("labels", "priors"), SPECTRAL: ("summarizer",)}
 
 
@@ -14,7 +15,10 @@ def read_index(storage: Storage, path: str) -> Manifest:
     manifest = read_manifest(storage, path, INDEX)
     if (purpose := manifest.get("for", EDIT)) not in _OWN_KEYS:
         raise InputError(f"{path} is an index for {purpose!r}, which this gsum does not know. Upgrade gsum-spark.")
-    if missing := [key for key in _KEYS + _OWN_KEYS[purpose] if key not in manifest]:
+    missing = [key for key in _KEYS + _OWN_KEYS[purpose] if key not in manifest]
+    if purpose == EDIT and not missing:
+        missing = [key for key in _PRIORS if not isinstance(manifest["priors"], dict) or key not in manifest["priors"]]
+    if missing:
         raise InputError(f"The manifest of {path} lacks {missing[0]!r}. Restore it, or build the index again.")
     return manifest
 

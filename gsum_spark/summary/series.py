@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -23,7 +24,15 @@ class _Run(NamedTuple):
     next_stable_id: int
 
 
-def _date_of(folder: str, manifest: Manifest) -> str:
+class Series(NamedTuple):
+    """What a new run must know of the others."""
+
+    previous: Summary | None = None
+    replaced: Summary | None = None  # an earlier try at the same run
+    next_stable_id: int = 0  # above those of all runs, since later dates may have run first
+
+
+def date_of(folder: str, manifest: Manifest) -> str:
     dates = ["-".join(filter(None, parts)) for parts in _DATE.findall(folder)]
     return str(manifest.get("date") or (dates[-1] if dates else ""))
 
@@ -32,36 +41,35 @@ def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterato
     if manifest := find_manifest(storage, folder):
         if (manifest["kind"], manifest.get("method")) == (SUMMARY, method):
             written = storage.modified(f"{folder}/{MANIFEST}")
-            yield _Run(_date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
+            yield _Run(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
     elif depth < _MOST_DEPTH and storage.is_folder(folder):
         for name in storage.children(folder):
             yield from () if is_marker(name) else _runs(storage, f"{folder}/{name}", method, depth + 1)
 
 
-def previous_run(given: str, backend: Backend, method: str, out: str | None, date: str | None) -> Summary | None:
-    """The summary at `given`; or if that is a folder or a glob of runs, the newest before the one that goes to `out`.
-
-    None if `out` is the first of those runs.
-    """
+def series_at(given: str, backend: Backend, method: str, out: str | None, date: str | None) -> Series:
+    """With the summary at `given`; or if that is a folder or a glob of runs, the newest before the one for `out`."""
     storage = backend.storage(given)
     place, own = storage.resolve(given), out and backend.storage(out).resolve(out)
     if storage.exists(f"{place}/{MANIFEST}"):
-        return stored_summary(given, backend)
+        return Series(stored_summary(given, backend))
     folders = storage.places(place)
     runs = [run for folder in folders for run in _runs(storage, folder, method)]
-    before = _date_of(own or "", {"date": date})
+    before = date_of(own or "", {"date": date})
     earlier = [run for run in runs if run.folder != own and (not before or run.date <= before)]
-    if not earlier:
-        if runs or (own and (own.startswith(f"{place}/") or fnmatchcase(f"{own}/", f"{place}/*"))):
-            return None
+    if not runs and not (own and (own.startswith(f"{place}/") or fnmatchcase(f"{own}/", f"{place}/*"))):
         problem = f"holds no finished summary by --method {method}" if folders else "does not exist"
         raise InputError(f"--previous {given} {problem}. Name a summary, or the folder that holds all runs.")
-    newest = stored_summary(max(earlier).folder, backend)
-    newest.manifest["next_stable_id"] = max(run.next_stable_id for run in runs)  # later dates may have run first
-    return newest
+    replaced = None
+    with suppress(InputError):  # it may be replaced because it is damaged
+        replaced = stored_summary(own, backend) if own and own in (run.folder for run in runs) else None
+    previous = stored_summary(max(earlier).folder, backend) if earlier else None
+    return Series(previous, replaced, max((run.next_stable_id for run in runs), default=0))
 
 
-def newest_summary(given: PathLike | Summary, backend: Backend) -> Summary | None:
-    if not isinstance(given, str | os.PathLike | Summary):
+def series_of(given: PathLike | Summary | Series | None, backend: Backend) -> Series:
+    if isinstance(given, str | os.PathLike):
+        return series_at(os.fspath(given), backend, "blocks", None, None)
+    if not isinstance(given, Summary | Series | None):
         raise InputError(f"previous must be a Summary or a path, not {type(given).__name__}.")
-    return given if isinstance(given, Summary) else previous_run(os.fspath(given), backend, "blocks", None, None)
+    return given if isinstance(given, Series) else Series(given)

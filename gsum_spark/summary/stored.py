@@ -16,11 +16,12 @@ from gsum_spark.execution.folder import (
     Text,
     folder_output,
     read_manifest,
+    run_of,
     skipped_text,
     stored_text,
     write_folder,
 )
-from gsum_spark.execution.output import page_output
+from gsum_spark.execution.output import Output, page_output
 from gsum_spark.execution.storage import PathLike
 from gsum_spark.execution.table import ComputedTable, StoredTable, Table
 from gsum_spark.progress import log, stage
@@ -184,29 +185,21 @@ class Summary(Questions):
             work_dir: Where the folder is built; by default beside `path`.
             report: Whether the folder gets a `report.html`.
         """
-        self._save(os.fspath(path), overwrite, work_dir, report)
+        self._save(folder_output(self._backend, path, overwrite, work_dir, self._inputs), report)
 
-    def _save(
-        self,
-        path: str,
-        overwrite: bool,
-        work_dir: PathLike | None,
-        report: bool,
-        more: Callable[[Summary], Files] | None = None,
-    ) -> Files:
+    def _save(self, output: Output, report: bool, more: Callable[[Summary], Files] | None = None) -> Files:
         """Returns the files that were put beside the tables. `more` makes some from the summary as it was written."""
         files: Files = {}
 
         def finish(folder: str) -> None:
             if self._manifest["method"] == "lossless":
-                _check(self._written(folder, path, self._backend))
+                _check(self._written(folder, output.given, self._backend))
             small = folder.startswith("/") and sum(self._manifest["tables"].values()) <= _MOST_ROWS_NEARBY
-            written = self._written(folder, path, backend_of(None) if small else self._backend)
+            written = self._written(folder, output.given, backend_of(None) if small else self._backend)
             files.update((_report_of(written) if report else {}) | (more(written) if more else {}))
             for name, content in files.items():
                 written._backend.storage(folder).write(f"{folder}/{name}", [content])
 
-        output = folder_output(self._backend, path, overwrite, work_dir, self._inputs)
         write_folder(output, self._manifest, self._tables, self._backend, finish, self._skipped)
         return files
 
@@ -236,7 +229,8 @@ def refuse_threshold(threshold: float | None) -> None:
 
 
 def _stored_tables(folder: str, manifest: Manifest, backend: Backend) -> dict[str, Table]:
-    return {name: StoredTable(f"{folder}/{name}", rows, backend) for name, rows in manifest["tables"].items()}
+    run = run_of(manifest) if manifest.get("checksums") else None
+    return {name: StoredTable(f"{folder}/{name}", rows, backend, run) for name, rows in manifest["tables"].items()}
 
 
 def load_summary(path: PathLike, *, spark: SparkSession | None = None) -> Summary:

@@ -63,6 +63,15 @@ def test_the_previous_run_is_the_newest_finished_before_this_one(gsum):
     assert [stable_ids_of(gs.load_summary(folder))[300] for folder in folders] == [3, 4, 3]
     assert manifest_of(folders[2])["next_stable_id"] == 5
 
+    for day in ("01", "09"):  # later runs know their blocks by these ids
+        before = stable_ids_of(gs.load_summary(folder := f"runs/2030/01/{day}/friends"))
+        assert gsum(f"nightly --config job.toml --date 2030-01-{day} --overwrite")[0] == 0
+        assert stable_ids_of(gs.load_summary(folder)) == before
+    night("2029-12-31")
+    assert gsum("nightly --config job.toml --date 2029-12-31")[0] == 0
+    assert set(gs.load_summary("runs/2029/12/31/friends").nodes.to_pandas().stable_id) == {5, 6, 7}
+    assert "3 blocks went on under another stable id" in gsum(f"diff runs/2029/12/31/friends {folders[0]}")[1]
+
 
 def test_runs_without_dates_go_by_age_and_keep_their_direction(gsum):
     for age, name in enumerate("ba"):
@@ -111,6 +120,7 @@ def test_diff_classify_report_and_export(gsum):
         ("summarize edges.tsv --out two --previous one --directed", "--undirected"),
         ("summarize edges.tsv --out two --previous one --method lossless", "belongs to --method blocks"),
         ("nightly edges.tsv --out one --date 2030-01-02", "holds the run of 2030-01-01"),
+        ("nightly edges.tsv --out {Date}", "holds {Date}"),
         ("nightly edges.tsv --out two --fail-above 0.1", "runs to compare"),
         ("nightly edges.tsv --out two --date 2030-02-30", "--date"),
         ("nightly --config missing.toml", "missing.toml cannot be read"),
@@ -150,7 +160,9 @@ def test_a_config_holds_any_option_and_flags_overrule_it(gsum, encoding):
     assert json.loads(gsum("show é20300228 --config job.toml")[1])["largest"] == []
     started = date.today().isoformat()
     assert (
-        started <= json.loads(gsum("summarize --config job.toml --out {date}")[1])["path"] <= date.today().isoformat()
+        started
+        <= json.loads(gsum("summarize --config job.toml --k 2 --out {date}")[1])["path"]
+        <= date.today().isoformat()
     )
 
 

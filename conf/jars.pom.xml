@@ -1,8 +1,8 @@
-<!-- `make jars` has Maven copy the GraphFrames jar and its own dependencies. The Makefile gives the coordinates. -->
+<!-- With this, Maven copies one jar and its dependencies. The Makefile gives the coordinates. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>gsum</groupId>
-  <artifactId>graphframes-jars</artifactId>
+  <artifactId>jars</artifactId>
   <version>1</version>
   <packaging>pom</packaging>
   <dependencies>

@@ -1,0 +1,63 @@
+"""A command's graph, and the stages of its job, kept so that the same command can go on after a kill."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from gsum_spark.api import Graph, cached_graph
+from gsum_spark.execution import resuming
+from gsum_spark.execution.backend import Backend, backend_of
+from gsum_spark.execution.folder import find_manifest, folder_output
+from gsum_spark.execution.output import Output
+from gsum_spark.execution.storage import TABLE
+from gsum_spark.graph.stored import save_shards
+from gsum_spark.kernel_cache import cache_folder
+from gsum_spark.progress import stage
+from gsum_spark.reading.layout import stored_manifest
+from gsum_spark.reading.options import ReadOptions
+from gsum_spark.version import __version__
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_MOST_DATED = 200  # files of one input whose time of writing is asked for; all count by name and size
+
+
+def _listing(backend: Backend, path: str) -> object:
+    """None for a table, which changes without a trace."""
+    if path.startswith(TABLE) or not (storage := backend.storage(path)).places(storage.resolve(path)):
+        return None
+    files = storage.find(path)
+    return files, [storage.modified(file.path) for file in files[:: len(files) // _MOST_DATED + 1]]
+
+
+@contextmanager
+def resumed_graph(
+    inputs: list[str], options: ReadOptions, method: object, output: Output, spark: SparkSession | None
+) -> Iterator[Graph]:
+    """The first of the `inputs` is the graph. The output is claimed meanwhile."""
+    backend, folder = backend_of(spark), cache_folder()
+    listings = [_listing(backend, path) for path in inputs]
+    job = resuming.digest(inputs, listings, options, method, __version__, folder and folder.name)
+    tables = [path for path, listing in zip(inputs, listings, strict=True) if listing is None]
+    with output.claimed(), ExitStack() as stack:
+        storage = backend.storage(output.stages)
+        stages = stack.enter_context(resuming.resuming(storage, storage.resolve(output.stages), job))
+        shards, started = f"{stages.folder}/shards", time.monotonic()
+        if find_manifest(storage, shards):
+            stages.tell_resumed()
+            graph = stack.enter_context(cached_graph(shards, ReadOptions(), spark))
+            graph._named = replace(graph._named, paths=())
+        else:
+            graph = stack.enter_context(cached_graph(inputs[0], options, spark))
+            slow = time.monotonic() - started >= resuming.WORTH_KEEPING_SECONDS
+            if slow and not tables and not graph._named.skipped and not stored_manifest(inputs[0], backend):
+                with stage("keep", {}):
+                    save_shards(graph._named, folder_output(backend, shards, True, None, ()))
+        known = graph._named.checksum is not None and tables in ([], inputs[:1])
+        stages.graph = (graph._named.checksum, graph.node_count) if known or not tables else time.time()
+        yield graph

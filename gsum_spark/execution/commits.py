@@ -1,0 +1,104 @@
+"""From a finished draft to the output, in steps after any of which the run may be killed."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from gsum_spark.execution.storage import Storage
+
+SEAL = "manifest.json"  # of a folder that has one: it comes last and goes first
+
+# Given an existing output, the names in it that gsum wrote (none for a file); None if it may not be replaced.
+Ownership = Callable[[Storage, str], set[str] | None]
+
+
+@dataclass(frozen=True)
+class Committer:
+    """`home` is a locked folder beside `path`. It holds the draft, and what tells how far a commit has come."""
+
+    storage: Storage
+    path: str
+    home: str
+    ownership: Ownership
+
+    @property
+    def _aside(self) -> str:
+        return f"{self.home}/replaced"
+
+    def commit(self, draft: str, ours: set[str] | None) -> None:
+        """`ours` is what `ownership` says of the present output, if there is one."""
+        storage, path = self.storage, self.path
+        if ours is not None and not storage.is_folder(draft) and not storage.is_folder(path):
+            storage.replace(draft, path)
+        elif storage.is_folder(draft) and not storage.renames_at_once(path):
+            self._plan("clear", ours or (), draft)
+        elif ours is None:
+            storage.move(draft, path)
+        else:
+            storage.move(draft, self._aside)
+            if not storage.exchange(self._aside, path):
+                storage.move(self._aside, draft)
+                storage.move(path, self._aside)
+                storage.move(draft, path)
+        self.recover()
+
+    def write_in_place(self, names: Iterable[str]) -> None:
+        """Announce that a new folder is written without a draft. `recover` removes it unless it gets its seal."""
+        self._plan("undo", names, "")
+
+    def _plan(self, step: str, names: Iterable[str], draft: str) -> None:
+        self.storage.write(f"{self.home}/{step}.json", [json.dumps([sorted(names), draft.rpartition("/")[2]]).encode()])
+
+    def _planned(self, step: str) -> tuple[list[str], str] | None:
+        plan = f"{self.home}/{step}.json"
+        try:
+            names, draft = json.loads(self.storage.read(plan, 2**24)) if self.storage.exists(plan) else (None, "")
+        except ValueError:  # it was cut short, so nothing was done yet
+            return None
+        return None if names is None else (names, f"{self.home}/{draft}")
+
+    def recover(self) -> None:
+        """Finish a commit that was begun, or take it back."""
+        storage, path = self.storage, self.path
+        if storage.exists(self._aside):
+            self._take_back_files()
+        if (plan := self._planned("undo")) and not storage.exists(f"{path}/{SEAL}"):
+            self._clear(plan[0])
+            storage.remove_if_empty(path)
+        storage.delete(f"{self.home}/undo.json")
+        if (plan := self._planned("clear")) and not self._planned("fill"):
+            self._clear(plan[0])
+            self._plan("fill", (), plan[1])
+        storage.delete(f"{self.home}/clear.json")
+        if (plan := self._planned("fill")) and storage.exists(plan[1]):
+            self._fill(plan[1], path)
+        storage.delete(f"{self.home}/fill.json")
+
+    def _take_back_files(self) -> None:
+        """Those that the user had put into the folder that was replaced; or all, if nothing took its place."""
+        storage, aside = self.storage, self._aside
+        if not storage.exists(self.path):
+            storage.move(aside, self.path)
+            return
+        ours = self.ownership(storage, aside) or set()
+        for name in set(storage.children(aside) if storage.is_folder(aside) else ()) - ours:
+            storage.move(f"{aside}/{name}", f"{self.path}/{name}")
+        storage.delete(f"{self.home}/trash")
+        storage.move(aside, f"{self.home}/trash")  # half deleted, it would no longer say what is gsum's
+
+    def _clear(self, names: list[str]) -> None:
+        if not self.storage.is_folder(self.path):
+            self.storage.delete(self.path)
+        for name in sorted(names, key=lambda name: name != SEAL):
+            self.storage.delete(f"{self.path}/{name}")
+
+    def _fill(self, source: str, target: str) -> None:
+        """An object store moves a folder file by file, and may have stopped anywhere."""
+        storage = self.storage
+        if storage.is_folder(source) and (storage.exists(target) or storage.exists(f"{source}/{SEAL}")):
+            storage.make_folder(target)
+            for name in sorted(storage.children(source), key=lambda name: name == SEAL):
+                self._fill(f"{source}/{name}", f"{target}/{name}")
+        else:
+            storage.delete(target)
+            storage.move(source, target)

@@ -1,0 +1,107 @@
+"""One writer at a time, and none for ever: a lock does not outlive a killed run."""
+
+import itertools
+import os
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from gsum_spark.execution.storage import Storage
+from gsum_spark.progress import notice
+
+BEAT_SECONDS = 4.0
+_MISSED_BEATS = 5  # after which a lease is free. Its holder may only be slow, so it looks again before it commits.
+
+StillHeld = Callable[[], bool]
+
+
+class Taken(Exception):
+    """A live run holds the lock."""
+
+
+@contextmanager
+def _flock(path: str) -> Iterator[StillHeld]:
+    """The system frees it when its process ends."""
+    import fcntl
+
+    with Path(path).open("ab") as file:
+
+        def held() -> bool:
+            return Path(path).exists() and os.path.samestat(os.fstat(file.fileno()), Path(path).stat())
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Taken from None
+        if not held():  # its holder removed it meanwhile
+            raise Taken
+        try:
+            yield held
+        finally:
+            Path(path).unlink(missing_ok=True)
+
+
+def _content(storage: Storage, path: str) -> bytes | None:
+    return storage.read(path, 100) if storage.exists(path) else None
+
+
+def _await_silence(storage: Storage, path: str) -> None:
+    """Clocks of two machines may differ, so it is the file's changing that shows life, not its age."""
+    first, wait = _content(storage, path), _MISSED_BEATS * BEAT_SECONDS
+    notice(f"Another run left a lock. Waiting up to {wait:.0f} s to see whether it is alive.")
+    for _ in range(4 * _MISSED_BEATS):
+        time.sleep(BEAT_SECONDS / 4)
+        if (now := _content(storage, path)) is None:
+            return
+        if now != first:
+            raise Taken
+    storage.delete(path)
+
+
+@contextmanager
+def _lease(storage: Storage, path: str) -> Iterator[StillHeld]:
+    """A file that its holder keeps writing anew."""
+    token, ended, writing = secrets.token_hex(8).encode(), threading.Event(), threading.Lock()
+    if not storage.create(path, token):
+        _await_silence(storage, path)
+        if not storage.create(path, token):
+            raise Taken
+
+    def held() -> bool:
+        with writing:
+            content = _content(storage, path)
+        return content is not None and token.startswith(content[: len(token)])  # empty after a failed beat
+
+    def beat() -> None:
+        for count in itertools.count():
+            if ended.wait(BEAT_SECONDS):
+                return
+            with suppress(Exception):  # the run itself will meet a storage that is gone
+                if not held():
+                    return
+                with writing:
+                    storage.write(path, [b"%s %d" % (token, count)])
+
+    (thread := threading.Thread(target=beat, daemon=True)).start()
+    try:
+        yield held
+    finally:
+        ended.set()
+        thread.join()
+        with suppress(OSError):
+            if held():
+                storage.delete(path)
+
+
+@contextmanager
+def locked(storage: Storage, path: str) -> Iterator[StillHeld]:
+    """Raises Taken if another run has the lock at `path`."""
+    with ExitStack() as stack:
+        held = None
+        if path.startswith("/"):
+            with suppress(ImportError, OSError):  # Windows and some mounts have no such locks
+                held = stack.enter_context(_flock(path))
+        yield held or stack.enter_context(_lease(storage, f"{path}-lease"))
