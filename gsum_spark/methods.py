@@ -6,6 +6,7 @@ from dataclasses import replace
 from gsum_spark.blocks.method import summarize_blocks
 from gsum_spark.blocks.options import Blocks
 from gsum_spark.errors import InputError
+from gsum_spark.execution.memory import require_memory
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.ksummary.method import summarize_k
 from gsum_spark.ksummary.options import KSummary
@@ -21,10 +22,14 @@ from gsum_spark.summary.stored import Summary
 
 Method = Blocks | Lossless | KSummary | Regularity
 
+# The least that each needs on the driver.
+_BYTES_A_NODE = {Blocks: 100, Lossless: 100, KSummary: 100, Regularity: 100}
+
 
 def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float]) -> Summary:
     if not isinstance(method, Method):
         raise InputError(f"The method must be given as in Blocks(), Lossless() or KSummary(k=50), not as {method!r}.")
+    require_memory(graph.backend, graph.sharded.nodes, _BYTES_A_NODE[type(method)])
     with graph.cached():
         if isinstance(method, Lossless):
             return summarize_lossless(graph, method, seed, seconds)

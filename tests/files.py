@@ -117,3 +117,10 @@ WRITERS = {
     "parquet": _by(lambda graph, stream: pq.write_table(_table(graph), stream)),
     "orc": _by(lambda graph, stream: orc.write_table(_table(graph), stream)),
 }
+
+
+def unchecked(folder):
+    """A stored folder without its checksums, so that damage reaches the checks behind them."""
+    manifest = json.loads((folder / "manifest.json").read_text())
+    (folder / "manifest.json").write_text(json.dumps(manifest | {"checksums": False}))
+    return folder

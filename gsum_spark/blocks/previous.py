@@ -78,7 +78,8 @@ def name_blocks(
     A block has the id of the one that it continues. A new one has that which an earlier try at this run gave it, since
     later runs may know it so; or else the next that is unused.
     """
-    names, taken, first, told = np.full(labels.max() + 1, -1), np.empty(0, np.int64), series.next_stable_id, None
+    taken: Ints = np.empty(0, np.int64)
+    names, first, told = np.full(labels.max() + 1, -1), series.next_stable_id, None
     if previous is not None:
         (contents, before), forebears = previous, previous.forebears(labels)
         names, taken = np.where(forebears >= 0, contents.names[forebears], -1), contents.names

@@ -62,7 +62,7 @@ class Committer:
         storage, path = self.storage, self.path
         if storage.exists(self._aside):
             self._take_back_files()
-        if (plan := self._planned("undo")) and not storage.exists(f"{path}/{SEAL}"):
+        if (plan := self._planned("undo")) and not self.ownership(storage, path):
             self._clear(plan[0])
             storage.remove_if_empty(path)
         storage.delete(f"{self.home}/undo.json")

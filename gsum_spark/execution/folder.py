@@ -48,16 +48,20 @@ def _names_subfolders(tables: object) -> bool:
     return isinstance(tables, dict) and all(name.isidentifier() and type(rows) is int for name, rows in tables.items())
 
 
+def _refuse_newer(manifest: Manifest, given: str) -> None:
+    if (version := manifest.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{given} has format_version {version}, and this gsum reads {FORMAT_VERSION}. Upgrade gsum-spark."
+        )
+
+
 def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
     """The manifest of a folder that must hold a `kind`, in a format that this release knows."""
     folder = storage.resolve(given)
     if not storage.exists(folder):
         raise InputError(f"{given} does not exist. Check the path.")
     manifest = find_manifest(storage, folder)
-    if (version := (manifest or _parsed(storage, folder)).get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(
-            f"{given} has format_version {version}, and this gsum reads {FORMAT_VERSION}. Upgrade gsum-spark."
-        )
+    _refuse_newer(manifest or _parsed(storage, folder), given)
     if manifest is None:
         raise InputError(f"{given} is no {kind}: it has no {MANIFEST} that gsum wrote, or a damaged one.")
     if manifest["kind"] != kind:
@@ -174,13 +178,13 @@ def add_table(
             storage.delete(draft)
 
     with (output := folder_output(backend, folder, True, None, ())).claimed():
-        if find_manifest(storage, folder) != old:
-            raise GsumError(f"Another run changed {folder} meanwhile, so nothing was added. Run this again.")
         try:
             table._write(f"{folder}/{name}", backend)
             record_table(storage, f"{folder}/{name}", len(table), run_of(new))
             check(folder)
             output.require_claim()
+            if find_manifest(storage, folder) != old:
+                raise GsumError(f"Another run changed {folder} meanwhile, so nothing was added. Run this again.")
             if storage.renames_at_once(folder):
                 storage.write(draft, [_encoded(new)])
                 storage.replace(draft, f"{folder}/{MANIFEST}")

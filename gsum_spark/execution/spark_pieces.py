@@ -84,6 +84,28 @@ def own_input_errors() -> Iterator[None]:
         raise
 
 
+def _loaded(broadcast: Any) -> _Lasting:
+    broadcast.value  # noqa: B018
+    return _Lasting(broadcast)
+
+
+class _Lasting:
+    """A broadcast that is read as soon as a task is unpickled.
+
+    A reused Python worker would else keep the path of an unread one, whose file `unpersist` deletes.
+    """
+
+    def __init__(self, broadcast: Any) -> None:
+        self._broadcast = broadcast
+
+    @property
+    def value(self) -> Any:
+        return self._broadcast.value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _loaded, (self._broadcast,)
+
+
 class SparkPieces(Pieces[T]):
     """Numbered pieces are one to a partition. `guard` surrounds every job, to explain the failures of a source."""
 
@@ -183,9 +205,9 @@ class SparkPieces(Pieces[T]):
     def share(self, value: U, *, lasting: bool = False) -> Iterator[Shared[U]]:
         broadcast: Any = self.spark.sparkContext.broadcast(value)
         try:
-            yield broadcast
+            yield _Lasting(broadcast) if lasting else broadcast
         finally:
             if lasting:  # executors drop their copies; the driver's goes when nothing refers to it any more
-                broadcast.unpersist()
+                broadcast.unpersist(blocking=True)
             else:
                 broadcast.destroy()

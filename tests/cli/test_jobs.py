@@ -32,6 +32,7 @@ def assert_same_as_in_process(edges, out):
     assert tables_of(gs.load_summary(out)) == tables_of(expected)
 
 
+@pytest.mark.spark
 def test_spark_submit_on_one_core(tmp_path, edges):
     submit = [BIN / "spark-submit", "--properties-file", ROOT / "conf/local.conf", "--master", "local[1]"]
     job = [ROOT / "jobs/summarize.py", edges.name, "--out", "out", *FLAGS]
@@ -41,6 +42,7 @@ def test_spark_submit_on_one_core(tmp_path, edges):
     assert_same_as_in_process(edges, tmp_path / "out")
 
 
+@pytest.mark.spark
 def test_a_master_starts_spark_in_silence(tmp_path, edges):
     done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "local[2]", *FLAGS)
     assert (done.returncode, done.stderr) == (0, "")
@@ -49,12 +51,14 @@ def test_a_master_starts_spark_in_silence(tmp_path, edges):
     assert_same_as_in_process(edges, tmp_path / "out")
 
 
+@pytest.mark.spark
 def test_a_bad_master_gets_one_line(tmp_path, edges):
     done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "nonsense", "--quiet")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "Spark did not start" in done.stderr
 
 
+@pytest.mark.spark
 def test_without_the_graphframes_jar_the_cure_is_named(tmp_path, edges):
     gs.summarize(gs.read_graph(edges), gs.KSummary(k=1)).save(tmp_path / "out")
     submit = [BIN / "spark-submit", "--properties-file", ROOT / "conf/local.conf", ROOT / "jobs/evaluate.py"]

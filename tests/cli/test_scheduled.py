@@ -63,7 +63,7 @@ def test_the_previous_run_is_the_newest_finished_before_this_one(gsum):
     assert [stable_ids_of(gs.load_summary(folder))[300] for folder in folders] == [3, 4, 3]
     assert manifest_of(folders[2])["next_stable_id"] == 5
 
-    for day in ("01", "09"):  # later runs know their blocks by these ids
+    for day in ("01", "05"):  # later runs know their blocks by these ids
         before = stable_ids_of(gs.load_summary(folder := f"runs/2030/01/{day}/friends"))
         assert gsum(f"nightly --config job.toml --date 2030-01-{day} --overwrite")[0] == 0
         assert stable_ids_of(gs.load_summary(folder)) == before

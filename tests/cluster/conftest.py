@@ -113,7 +113,7 @@ class Cluster:
         self._system.copyToLocalFile(False, self._path(path), self._path(str(local)), True)
         return local
 
-    def start(self, job, *arguments, archive=False, flags=()):
+    def start(self, job, *arguments, executors=1, archive=False, flags=()):
         """Paths without a scheme are on HDFS, so the driver's own files are out of reach."""
         python = self.folder / "dependencies/bin/python"
         settings = {
@@ -122,6 +122,7 @@ class Cluster:
             "spark.driver.host": HOST,
             "spark.driver.memory": "1g",
             "spark.driver.extraJavaOptions": QUICK_JVM,
+            "spark.cores.max": executors,
             "spark.executor.cores": 1,
             "spark.executor.memory": "1g",
             "spark.executor.extraJavaOptions": QUICK_JVM,

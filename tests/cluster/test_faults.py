@@ -27,7 +27,7 @@ def troubled(cluster, graph, tmp_path_factory):
         "spark.speculation.quantile=0.5",
         "spark.shuffle.io.maxRetries=0",
     ]
-    cluster.run("troubled", marks, flags=[part for setting in settings for part in ("--conf", setting)])
+    cluster.run("troubled", marks, executors=2, flags=[part for setting in settings for part in ("--conf", setting)])
     return marks
 
 

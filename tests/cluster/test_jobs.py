@@ -81,7 +81,8 @@ def test_the_cluster_gives_the_same(cluster, inputs, job, tmp_path, monkeypatch,
     arguments = [*re.sub(r" out\b", f" {job}-out", JOBS[job]).split(), "--json", "--quiet"]
     monkeypatch.chdir(inputs)
     assert main([job.replace("_", "-"), *arguments]) == 0
-    printed = cluster.run(job, *arguments, archive=job == "summarize")
+    executors = 2 if job in ("summarize", "index") else 1  # each takes ten seconds of a core to start
+    printed = cluster.run(job, *arguments, executors=executors, archive=job == "summarize")
     result = json.JSONDecoder().raw_decode(printed, re.search(r"(?m)^\{", printed).start())[0]
     assert comparable(result) == comparable(json.loads(capsys.readouterr().out))
     for path in inputs.glob(f"{job}-out*"):

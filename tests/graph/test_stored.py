@@ -3,6 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
+from tests.files import unchecked
 from tests.graphs import communities, edges_of, rows_of, tables_of, write_rows
 
 
@@ -28,7 +29,7 @@ def test_flags_that_sharding_settled_are_refused(tmp_path, edges):
 
 def test_an_altered_shard_is_noticed(tmp_path, edges, session):
     gs.read_graph(edges, shard_edges=100).save(tmp_path / "shards")
-    part = tmp_path / "shards/shards/part-00001.parquet"
+    part = unchecked(tmp_path / "shards") / "shards/part-00001.parquet"
     table = pq.read_table(part)
     [row] = table.to_pylist()
     pq.write_table(pa.Table.from_pylist([row | {"neighbours": bytes(len(row["neighbours"]))}], table.schema), part)
@@ -39,6 +40,6 @@ def test_an_altered_shard_is_noticed(tmp_path, edges, session):
 @pytest.mark.parametrize("table", ["shards", "ids"])
 def test_a_missing_part_is_noticed(tmp_path, edges, table):
     gs.read_graph(edges, shard_edges=100).save(tmp_path / "shards")
-    (tmp_path / "shards" / table / "part-00002.parquet").unlink()
+    (unchecked(tmp_path / "shards") / table / "part-00002.parquet").unlink()
     with pytest.raises(gs.InputError, match="shard 2 is missing"):
         gs.read_graph(tmp_path / "shards")

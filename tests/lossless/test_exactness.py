@@ -4,6 +4,7 @@ import pytest
 
 import gsum_spark as gs
 from gsum_spark.lossless import method
+from tests.files import unchecked
 from tests.graphs import tables_of, write_rows
 from tests.multigraphs import Multigraph, expanded, members_of
 
@@ -66,8 +67,12 @@ def test_weights_that_cannot_be_kept_are_refused(tmp_path, weights):
 
 
 def test_a_summary_that_fails_its_check_is_not_saved(tmp_path, monkeypatch):
-    links_of = method.links_of
-    monkeypatch.setattr(method, "links_of", lambda *shard: links_of(*shard)._replace(times=links_of(*shard).times + 1))
+    name_links = method.name_links
+    monkeypatch.setattr(
+        method,
+        "name_links",
+        lambda links, *rest: name_links(links.map(lambda own: own._replace(times=2 * own.times)), *rest),
+    )
     summary = gs.summarize(Multigraph(tmp_path, 0).read(), gs.Lossless())
     with pytest.raises(gs.GsumError, match="failed its own check"):
         summary.save(tmp_path / "out")
@@ -90,7 +95,7 @@ def test_a_summary_that_fails_its_check_is_not_saved(tmp_path, monkeypatch):
 )
 def test_an_altered_table_is_noticed(tmp_path, table, column, value):
     gs.summarize(Multigraph(tmp_path, 3).read(shard_edges=None), gs.Lossless("edges")).save(tmp_path / "out")
-    rows = pq.read_table(part := tmp_path / "out" / table / "part-00000.parquet")
+    rows = pq.read_table(part := unchecked(tmp_path / "out") / table / "part-00000.parquet")
     first, *rest = rows.to_pylist()
     pq.write_table(pa.Table.from_pylist([first | {column: value}, *rest], rows.schema), part)
     with pytest.raises(gs.InputError, match="is damaged"):

@@ -4,6 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
+from tests.files import unchecked
 from tests.graphs import communities, edges_of, rows_of, tables_of, write_rows
 
 
@@ -50,7 +51,7 @@ def test_a_wrong_manifest_is_refused(tmp_path, summary, change, message):
 
 
 def test_a_missing_part_is_noticed(tmp_path, summary):
-    (tmp_path / "out/nodes/part-00001.parquet").unlink()
+    (unchecked(tmp_path / "out") / "nodes/part-00001.parquet").unlink()
     with pytest.raises(gs.InputError, match="its manifest lists 50"):
         gs.load_summary(tmp_path / "out").nodes.to_arrow()
 

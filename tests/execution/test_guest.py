@@ -1,0 +1,90 @@
+"""gsum in a session that is someone else's."""
+
+import gzip
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+import gsum_spark as gs
+from gsum_spark.execution import memory, pieces
+from gsum_spark.execution.backend import backend_of
+from gsum_spark.execution.spark_pieces import SparkPieces
+from tests.graphs import communities, graph_of, rows_of, tables_of, write_rows
+
+ROWS = [(f"n{src}", f"n{dst}") for src, dst in rows_of(communities([20, 30])[0])]
+
+
+@contextmanager
+def settings(spark, **values):
+    keys = {f"spark.sql.{key.replace('_', '.')}": value for key, value in values.items()}
+    before = {key: spark.conf.get(key, None) for key in keys}
+    try:
+        for key, value in keys.items():
+            spark.conf.set(key, value)
+        yield
+    finally:
+        for key, value in before.items():
+            spark.conf.unset(key) if value is None else spark.conf.set(key, value)
+
+
+def test_unusual_settings_change_nothing_and_nothing_stays(spark, tmp_path, monkeypatch):
+    context, made, depths, gather = spark.sparkContext, [], [], SparkPieces.gather
+    broadcast = context.broadcast
+    monkeypatch.setattr(context, "broadcast", lambda value: made.append(broadcast(value)) or made[-1])
+    monkeypatch.setattr(
+        SparkPieces, "gather", lambda own: [gather(own), depths.append(own.rdd.toDebugString().count(b"\n"))][0]
+    )
+    path, method = write_rows(tmp_path / "edges.tsv", ROWS), gs.Blocks(sample_edges=100, sweeps=6)
+    with settings(
+        spark,
+        files_maxPartitionBytes=1000,
+        files_maxRecordsPerFile=7,
+        execution_arrow_maxRecordsPerBatch=13,
+        execution_arrow_useLargeVarTypes=True,
+        parquet_binaryAsString=True,
+        caseSensitive=True,
+    ):
+        gs.read_graph(path, spark=spark, shard_edges=160).save(tmp_path / "shards")
+        made.clear(), depths.clear()
+        summary = gs.summarize(gs.read_graph(tmp_path / "shards", spark=spark), method)
+        summary.save(tmp_path / "out", report=False)
+    expected = gs.summarize(gs.read_graph(path, shard_edges=160), method)
+    assert tables_of(gs.load_summary(tmp_path / "out")) == tables_of(expected)
+    assert len(list(tmp_path.glob("out/nodes/part-*"))) == 2
+
+    assert not context._jsc.getPersistentRDDs() and len(made) > 12
+    assert not [own for own in made if own._jbroadcast.isValid() or Path(own._path).exists()]
+    assert max(depths[-12:]) <= max(depths[:-12]) + 2  # later sweeps have no longer plans
+
+
+def test_a_session_that_skips_damaged_files_loses_no_edges(spark, tmp_path):
+    text = "".join(f"{node}\t{node * node % 99_991}\n" for node in range(400_000))
+    (tmp_path / "edges.tsv.gz").write_bytes(gzip.compress(text.encode(), 1)[:-1000])
+    with settings(spark, files_ignoreCorruptFiles=True), pytest.raises(gs.InputError, match="cut short"):
+        gs.read_graph(tmp_path / "edges.tsv.gz", spark=spark)
+
+
+def test_a_graph_too_large_for_the_driver_is_refused_at_the_start(monkeypatch):
+    graph = graph_of(ROWS)
+    monkeypatch.setattr(memory, "machine_bytes", lambda: 300 * 2**20 + 50 * memory.READING_BYTES)
+    assert graph_of(ROWS).node_count == 50
+    for call in (lambda: gs.summarize(graph), lambda: graph_of([*ROWS, ("n0", "one more")])):
+        with pytest.raises(gs.InputError, match=r"For 5[01] nodes, the driver needs at least 300 MiB"):
+            call()
+
+
+def test_a_heap_too_small_is_named_with_the_size_that_it_needs(spark):
+    assert memory.lack_of_memory(backend_of(spark), 10**6, 1) is None
+    assert "spark.driver.memory to 38g" in str(memory.lack_of_memory(backend_of(spark), 10**9, 1))
+
+
+def test_threads_follow_what_spark_gives_a_task(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert pieces.thread_count() == 1
+
+
+def test_spark_connect_gets_a_clear_message():
+    session = type("SparkSession", (), {"__module__": "pyspark.sql.connect.session"})()
+    with pytest.raises(gs.InputError, match="Spark Connect"):
+        gs.read_graph("edges.tsv", spark=session)
