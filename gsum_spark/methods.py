@@ -22,8 +22,8 @@ from gsum_spark.summary.stored import Summary
 
 Method = Blocks | Lossless | KSummary | Regularity
 
-# The least that each needs on the driver.
-_BYTES_A_NODE = {Blocks: 100, Lossless: 100, KSummary: 100, Regularity: 100}
+# On the driver: about two thirds of the peaks that were traced, so that no graph is refused that might fit.
+_BYTES_A_NODE = {Blocks: 140, Lossless: 180, KSummary: 130, Regularity: 64}
 
 
 def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float]) -> Summary:

@@ -9,7 +9,7 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.limits import size_words
 
-# docs/clusters.md sizes a driver by the same figures.
+# Lower bounds. docs/clusters.md has a rule with room to spare.
 READING_BYTES = 60  # a node, in Python
 _HEAP_BYTES = 32  # a node: ids and counts pass through the JVM, which holds a broadcast twice
 _BASE_BYTES = 300 * 2**20  # of Python and its libraries; Spark reserves as much of its heap

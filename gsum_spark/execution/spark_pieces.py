@@ -84,28 +84,6 @@ def own_input_errors() -> Iterator[None]:
         raise
 
 
-def _loaded(broadcast: Any) -> _Lasting:
-    broadcast.value  # noqa: B018
-    return _Lasting(broadcast)
-
-
-class _Lasting:
-    """A broadcast that is read as soon as a task is unpickled.
-
-    A reused Python worker would else keep the path of an unread one, whose file `unpersist` deletes.
-    """
-
-    def __init__(self, broadcast: Any) -> None:
-        self._broadcast = broadcast
-
-    @property
-    def value(self) -> Any:
-        return self._broadcast.value
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _loaded, (self._broadcast,)
-
-
 class SparkPieces(Pieces[T]):
     """Numbered pieces are one to a partition. `guard` surrounds every job, to explain the failures of a source."""
 
@@ -205,9 +183,9 @@ class SparkPieces(Pieces[T]):
     def share(self, value: U, *, lasting: bool = False) -> Iterator[Shared[U]]:
         broadcast: Any = self.spark.sparkContext.broadcast(value)
         try:
-            yield _Lasting(broadcast) if lasting else broadcast
+            yield broadcast
         finally:
-            if lasting:  # executors drop their copies; the driver's goes when nothing refers to it any more
-                broadcast.unpersist(blocking=True)
-            else:
+            # Spark removes a lasting one when no RDD refers to it. `unpersist` will not do: it deletes an executor's
+            # file of the value, yet that executor may hand the same path to a later task.
+            if not lasting:
                 broadcast.destroy()

@@ -134,7 +134,7 @@ def test_a_new_folder_is_not_copied_on_an_object_store(tmp_path):
 @pytest.fixture(params=["flock", "lease"])
 def lock(request, monkeypatch):
     if request.param == "lease":
-        monkeypatch.setattr(locks, "_flock", lambda _: Path("/").open("w"))  # as on a mount without locks
+        monkeypatch.setattr(locks, "_flock", lambda _: Path("/").read_bytes())  # as on a mount without locks
         monkeypatch.setattr(locks, "BEAT_SECONDS", 0.2)
     return request.param
 
