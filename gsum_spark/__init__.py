@@ -8,6 +8,7 @@
 The names in `__all__` are the public interface. Submodules are not.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -81,6 +82,9 @@ _HOMES = {
     "summarize": "api",
     "unpack": "api",
 }
+
+if "pyspark.worker" in sys.modules:
+    import_module(f"{__name__}.execution.workers").spare_unchanged_archives()
 
 if not TYPE_CHECKING:  # else a type checker would accept any name
 

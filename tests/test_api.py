@@ -69,7 +69,13 @@ def test_a_dataframe_in_and_dataframes_out(spark):
     nodes = summary.nodes.to_spark(spark)
 
     assert (graph.node_count, graph.edge_count, graph.directed, graph.weighted) == (70, matrix.sum() // 2, False, False)
-    assert nodes.dtypes == [("id", "bigint"), ("supernode", "int"), ("margin", "float"), ("degree", "int")]
+    assert nodes.dtypes == [
+        ("id", "bigint"),
+        ("supernode", "int"),
+        ("stable_id", "bigint"),
+        ("margin", "float"),
+        ("degree", "int"),
+    ]
     assert same_partition([row.supernode for row in nodes.sort("id").head(99)], truth)
     assert summary.supernodes.to_spark(spark).sort("id").first()["size"] == 40
     assert not spark.sparkContext._jsc.getPersistentRDDs()

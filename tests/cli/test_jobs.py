@@ -10,9 +10,11 @@ import pytest
 
 import gsum_spark as gs
 from gsum_spark.execution.session import LOCAL_SETTINGS
+from tests.conftest import QUICK_JVM
 from tests.graphs import communities, rows_of, tables_of, write_rows
 
 ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
+QUICK = ["--conf", f"spark.driver.extraJavaOptions={QUICK_JVM}"]
 FLAGS = ["--shard-edges", "500", "--sample-edges", "600", "--sweeps", "2", "--json", "--quiet"]
 
 
@@ -34,7 +36,7 @@ def assert_same_as_in_process(edges, out):
 
 @pytest.mark.spark
 def test_spark_submit_on_one_core(tmp_path, edges):
-    submit = [BIN / "spark-submit", "--properties-file", ROOT / "conf/local.conf", "--master", "local[1]"]
+    submit = [BIN / "spark-submit", *QUICK, "--properties-file", ROOT / "conf/local.conf", "--master", "local[1]"]
     job = [ROOT / "jobs/summarize.py", edges.name, "--out", "out", *FLAGS]
     done = run(tmp_path, *submit, *job, PYSPARK_PYTHON=sys.executable)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -44,7 +46,7 @@ def test_spark_submit_on_one_core(tmp_path, edges):
 
 @pytest.mark.spark
 def test_a_master_starts_spark_in_silence(tmp_path, edges):
-    done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "local[2]", *FLAGS)
+    done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "local[2]", *QUICK, *FLAGS)
     assert (done.returncode, done.stderr) == (0, "")
     assert json.loads(done.stdout)["versions"]["spark"]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["edges.tsv", "out"]
@@ -61,7 +63,7 @@ def test_a_bad_master_gets_one_line(tmp_path, edges):
 @pytest.mark.spark
 def test_without_the_graphframes_jar_the_cure_is_named(tmp_path, edges):
     gs.summarize(gs.read_graph(edges), gs.KSummary(k=1)).save(tmp_path / "out")
-    submit = [BIN / "spark-submit", "--properties-file", ROOT / "conf/local.conf", ROOT / "jobs/evaluate.py"]
+    submit = [BIN / "spark-submit", *QUICK, "--properties-file", ROOT / "conf/local.conf", ROOT / "jobs/evaluate.py"]
     done = run(tmp_path, *submit, "out", edges, "--json", "--quiet", PYSPARK_PYTHON=sys.executable)
     result = json.loads(done.stdout)
     assert result["l1"] > 0 and "--packages io.graphframes:graphframes-spark" in result["triangles_skipped"]

@@ -1,13 +1,15 @@
 """gsum in a session that is someone else's."""
 
 import gzip
+import zipfile
+import zipimport
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.execution import memory, pieces
+from gsum_spark.execution import memory, pieces, workers
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.spark_pieces import SparkPieces
 from tests.graphs import communities, graph_of, rows_of, tables_of, write_rows
@@ -88,3 +90,15 @@ def test_spark_connect_gets_a_clear_message():
     session = type("SparkSession", (), {"__module__": "pyspark.sql.connect.session"})()
     with pytest.raises(gs.InputError, match="Spark Connect"):
         gs.read_graph("edges.tsv", spark=session)
+
+
+def test_a_zip_file_that_changes_is_still_read_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(zipimport.zipimporter, "invalidate_caches", zipimport.zipimporter.invalidate_caches)
+    workers.spare_unchanged_archives()
+    importer = None
+    for name in ("first", "second"):
+        with zipfile.ZipFile(tmp_path / "code.zip", "a") as archive:
+            archive.writestr(f"{name}.py", "")
+        importer = importer or zipimport.zipimporter(str(tmp_path / "code.zip"))
+        importer.invalidate_caches()
+        assert importer.find_spec(name)
