@@ -101,7 +101,11 @@ def locked(storage: Storage, path: str) -> Iterator[StillHeld]:
     """Raises Taken if another run has the lock at `path`."""
     with ExitStack() as stack:
         held = None
-        if path.startswith("/"):
-            with suppress(ImportError, OSError):  # Windows and some mounts have no such locks
-                held = stack.enter_context(_flock(path))
+        try:
+            storage.make_folder(path.rpartition("/")[0])
+            held = stack.enter_context(_flock(path)) if path.startswith("/") else None
+        except (FileNotFoundError, FileExistsError):  # its holder removed the folder meanwhile
+            raise Taken from None
+        except (ImportError, OSError):  # Windows and some mounts have no such locks
+            storage.make_folder(path.rpartition("/")[0])
         yield held or stack.enter_context(_lease(storage, f"{path}-lease"))

@@ -102,7 +102,6 @@ class Output:
         with ExitStack() as stack:
             for folder in [self._scratch, *made][::-1]:
                 stack.callback(storage.remove_if_empty, folder)
-            storage.make_folder(self._home)
             try:
                 self._held.append(stack.enter_context(locked(storage, f"{self._home}/lock")))
             except Taken:

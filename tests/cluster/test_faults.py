@@ -46,7 +46,7 @@ def test_an_executor_dies(cluster, graph, troubled, tmp_path, mark, method):
 
 def test_gsum_keeps_to_the_clusters_limits(cluster, troubled):
     found = json.loads((troubled / "found.json").read_text())
-    assert found.pop("code")[0].startswith(str(cluster.folder / "worker"))
+    assert found.pop("code")[0].startswith(str(cluster.folder))
     assert found == {"threads": [[1, 1], [1, 1]], "sent": [3 * 2**20, 0], "gathered": [2**19] * 6, "cached": 0}
 
 

@@ -65,7 +65,7 @@ def main():
         "sent": backend.pieces([large, b""]).map(len).gather(),
         "gathered": list(map(len, backend.pieces(list(range(6))).map(lambda _: os.urandom(2**19)).gather())),
         "cached": spark.sparkContext._jsc.getPersistentRDDs().size(),
-        "code": backend.pieces([0]).map(lambda _: gs.__file__).gather(),
+        "code": backend.pieces([0]).map(lambda _: os.path.realpath(gs.__file__)).gather(),
     }
     (MARKS / "found.json").write_text(json.dumps(found))
     spark.stop()
