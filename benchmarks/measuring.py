@@ -47,7 +47,8 @@ def watch(*command: object) -> Run:
 
 
 def gsum(*arguments: object) -> Run:
-    return watch(sys.executable, "-m", "gsum_spark", *arguments, "--json", "--quiet", "--overwrite")
+    plain = ["--no-report"] * (arguments[0] == "summarize" and "--report" not in arguments)  # peers draw no pictures
+    return watch(sys.executable, "-m", "gsum_spark", *arguments, *plain, "--json", "--quiet", "--overwrite")
 
 
 def compile_kernels(scratch: Path, method: str = "blocks") -> None:

@@ -26,8 +26,8 @@ def _series(name: str, edges: Ints, nights: int, share: float, folder: Path, spa
     for night in range(nights + 1):
         graph = write_edges(folder / "edges.parquet", *edges[night * step :][:held].T)
         previous = ["--previous", folder / str(night - 1)] if night else []
-        runs.append(gsum("summarize", graph, "--undirected", "--out", folder / str(night), *previous))
-    fresh, last = gsum("summarize", graph, "--undirected", "--out", folder / "fresh"), runs[-1]
+        runs.append(gsum("summarize", graph, "--undirected", "--report", "--out", folder / str(night), *previous))
+    fresh, last = gsum("summarize", graph, "--undirected", "--report", "--out", folder / "fresh"), runs[-1]
     changes = [gsum("diff", folder / str(night), folder / str(night + 1)).result for night in range(nights)]
     kept, drift = (np.mean([own[key] for own in changes]) for key in ("node_drift", "drift"))
     code = last.result["metrics"]["bits"] / fresh.result["metrics"]["bits"]

@@ -31,7 +31,7 @@ def _rows(storage: Storage, file: File) -> int:
 def require_rows(storage: Storage, folder: str, rows: int) -> list[File]:
     """The files of a table that was just written. A committer or a disk that tasks do not share can lose some."""
     files = storage.files_under(folder) if storage.exists(folder) else []
-    if (found := sum(_rows(storage, file) for file in files)) != rows or not files:
+    if (found := sum(_rows(storage, file) for file in files)) != rows:
         raise GsumError(
             f"Tasks wrote {rows:,} rows to {folder}, and the driver finds {found:,}. Nothing was saved. "
             "Write to storage that the driver and all executors share, with a committer that is safe for it."

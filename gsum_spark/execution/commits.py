@@ -82,7 +82,10 @@ class Committer:
             return
         ours = self.ownership(storage, aside) or set()
         for name in set(storage.children(aside) if storage.is_folder(aside) else ()) - ours:
-            storage.move(f"{aside}/{name}", f"{self.path}/{name}")
+            target = f"{self.path}/{name}"
+            while storage.exists(target):  # the new folder has a table of that name
+                target += ".kept"
+            storage.move(f"{aside}/{name}", target)
         storage.delete(f"{self.home}/trash")
         storage.move(aside, f"{self.home}/trash")  # half deleted, it would no longer say what is gsum's
 

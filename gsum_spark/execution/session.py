@@ -101,11 +101,14 @@ def _without_py4j_log() -> Iterator[None]:
     def not_its(record: logging.LogRecord) -> bool:
         return Path(record.pathname).parent.name != "py4j"
 
-    logging.root.addFilter(not_its)
+    loggers = [logging.getLogger(name) for name in (None, "py4j.clientserver", "py4j.java_gateway")]
+    for logger in loggers:
+        logger.addFilter(not_its)
     try:
         yield
     finally:
-        logging.root.removeFilter(not_its)
+        for logger in loggers:
+            logger.removeFilter(not_its)
 
 
 def _end_jvm() -> None:

@@ -25,6 +25,7 @@ _DAMAGED = re.compile(
 _NOT_THE_FILE = re.compile(
     r"OutOfMemoryError|java\.net\.|(BlockMissing|AccessControl|AccessDenied|FileNotFound)Exception"
 )
+_NOT_THERE = re.compile(r"FAILED_READ_FILE\.FILE_NOT_EXIST|SparkFileNotFoundException")
 _OTHER_TYPES = re.compile(r"PARQUET_COLUMN_DATA_TYPE_MISMATCH|Parquet column cannot be converted")
 _CODEC = re.compile(r"(?i)\.(gz|gzip|bz2|xz|zstd?|zip|deflate|lz4|snappy)$")
 _MOST_PEEKS = 500  # files of a remote folder that are opened; the others are taken to be like those of their name
@@ -41,6 +42,10 @@ def explained(files: list[File]) -> Iterator[None]:
         path = max(named, key=len) if named else f"A file beside {files[0].path}"
         if _ENDS_EARLY.search(trace):
             raise cut_short(path) from error
+        if _NOT_THERE.search(trace):
+            raise InputError(
+                f"An executor cannot find {path}. Put it where all machines reach it, and do not change it meanwhile."
+            ) from error
         if _OTHER_TYPES.search(trace):
             raise InputError(f"{path} has other column types than the files beside it. Write them alike.") from error
         if _DAMAGED.search(trace) and not _NOT_THE_FILE.search(trace):

@@ -75,12 +75,17 @@ def own_python(spark: SparkSession) -> Iterator[None]:
 
 @contextmanager
 def own_input_errors() -> Iterator[None]:
-    """Raise a task's InputError again on the driver, without Spark's wrapping."""
+    """Raise a task's InputError again on the driver, and explain a missing module, without Spark's wrapping."""
     try:
         yield
     except (Py4JJavaError, PySparkException) as error:
         if raised := re.search(rf"^{InputError.__module__}\.{InputError.__name__}: (.+)", str(error), re.MULTILINE):
             raise InputError(raised[1]) from error
+        if lacked := re.search(r"^ModuleNotFoundError: No module named (\S+)", str(error), re.MULTILINE):
+            raise GsumError(
+                f"The executors' Python lacks {lacked[1]}. Install gsum-spark there, or ship the environment of "
+                "`make dist` with --archives and spark.pyspark.python."
+            ) from error
         raise
 
 

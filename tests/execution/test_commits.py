@@ -173,3 +173,10 @@ def test_a_silent_runs_lease_is_taken_and_it_cannot_commit(tmp_path, lock):
         lease.write_text("of a run that was killed since")
         save(Disk(), tmp_path / "out", "second")
     assert tag_of(tmp_path / "out") == "second"
+
+
+def test_a_users_file_with_the_name_of_a_new_table_is_kept(tmp_path):
+    save(Disk(), tmp_path / "out", "old")
+    (tmp_path / "out/new").write_text("mine")
+    save(Disk(), tmp_path / "out", "new")
+    assert (tag_of(tmp_path / "out"), (tmp_path / "out/new.kept").read_text()) == ("new", "mine")

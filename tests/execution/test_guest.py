@@ -102,3 +102,13 @@ def test_a_zip_file_that_changes_is_still_read_again(tmp_path, monkeypatch):
         importer = importer or zipimport.zipimporter(str(tmp_path / "code.zip"))
         importer.invalidate_caches()
         assert importer.find_spec(name)
+
+
+def test_what_executors_lack_is_named(spark, tmp_path):
+    backend, path = backend_of(spark), write_rows(tmp_path / "edges.tsv", ROWS)
+    lines = backend.scan_lines(backend.storage(str(path)).find(str(path)), lambda _, batch: len(batch))
+    path.unlink()
+    with pytest.raises(gs.InputError, match=r"An executor cannot find .*edges\.tsv"):
+        lines.gather()
+    with pytest.raises(gs.GsumError, match=r"lacks 'absent'.*--archives"):
+        backend.pieces(["absent"]).map(__import__).gather()
