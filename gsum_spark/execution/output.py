@@ -10,6 +10,7 @@ from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend
 from gsum_spark.execution.commits import Committer, Ownership
 from gsum_spark.execution.locks import StillHeld, Taken, locked
+from gsum_spark.execution.session import INTERRUPTED
 from gsum_spark.execution.storage import TABLE, Storage
 
 _DRAFT, _STAGES = "draft-", "stages"
@@ -114,7 +115,7 @@ class Output:
                 yield
             except BaseException as error:
                 with suppress(Exception):  # what failed the run may fail this too, and the next run tidies up
-                    if isinstance(error, KeyboardInterrupt):
+                    if isinstance(error, KeyboardInterrupt) or INTERRUPTED.is_set():
                         self._backend.cancel()  # else tasks would go on writing
                     self._tidy()
                 raise

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsum_spark.errors import InputError
+from gsum_spark.execution.session import INTERRUPTED
 from gsum_spark.execution.storage import Storage
 from gsum_spark.progress import notice
 
@@ -77,7 +78,7 @@ def resuming(storage: Storage, folder: str, job: str) -> Iterator[Stages]:
         keep = not isinstance(error, InputError) and (
             stages.resumed or time.monotonic() - started >= WORTH_KEEPING_SECONDS
         )
-        if keep:
+        if keep := keep and not INTERRUPTED.is_set():
             notice(f"The same command will go on from the stages that are finished, which are in {folder}.")
         raise
     finally:

@@ -35,6 +35,8 @@ LOCAL_SETTINGS = {
 _LOG_LEVEL = "spark.log.level"
 _MOST_ENDING_SECONDS = 15
 
+INTERRUPTED = threading.Event()  # an interrupt in the midst of a call to the JVM can come out as another error
+
 
 def submitted() -> bool:
     """Whether `spark-submit` runs this program."""
@@ -78,18 +80,26 @@ def _cause(error: Exception, log: IO[bytes]) -> str:
     return type(error).__name__
 
 
+def _interrupt(*_: object) -> None:
+    INTERRUPTED.set()
+    raise KeyboardInterrupt
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
     """A scheduler's SIGTERM is an interrupt too, so that it leaves nothing behind."""
     wanted = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     before = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in wanted
-        if signal.getsignal(number) != signal.SIG_IGN
+        number: signal.signal(number, _interrupt) for number in wanted if signal.getsignal(number) != signal.SIG_IGN
     }
     try:
         yield
+    except Exception as error:
+        if INTERRUPTED.is_set():
+            raise KeyboardInterrupt from error
+        raise
     finally:
+        INTERRUPTED.clear()
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)
 
