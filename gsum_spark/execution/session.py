@@ -104,21 +104,9 @@ def interruptible() -> Iterator[None]:
             signal.signal(number, handler or signal.SIG_DFL)
 
 
-@contextmanager
-def _without_py4j_log() -> Iterator[None]:
-    """It logs a traceback for every call that is interrupted or finds the JVM gone."""
-
-    def not_its(record: logging.LogRecord) -> bool:
-        return Path(record.pathname).parent.name != "py4j"
-
-    loggers = [logging.getLogger(name) for name in (None, "py4j.clientserver", "py4j.java_gateway")]
-    for logger in loggers:
-        logger.addFilter(not_its)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(not_its)
+def _not_py4js(record: logging.LogRecord) -> bool:
+    """It logs a traceback for every call that is interrupted or finds the JVM gone, until the process ends."""
+    return Path(record.pathname).parent.name != "py4j"
 
 
 def _end_jvm() -> None:
@@ -142,6 +130,8 @@ def command_session(master: str | None, settings: dict[str, str]) -> Iterator[Sp
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
+    for name in (None, "py4j.clientserver", "py4j.java_gateway"):
+        logging.getLogger(name).addFilter(_not_py4js)
     builder = SparkSession.builder
     master = master or settings.get("spark.master")
     defaults = {"spark.ui.showConsoleProgress": "false"}
@@ -170,7 +160,7 @@ def command_session(master: str | None, settings: dict[str, str]) -> Iterator[Sp
         except Exception as error:
             raise InputError(f"Spark did not start: {_cause(error, log)}. Check --master and --conf.") from error
         try:
-            with interruptible(), _without_py4j_log():  # PySpark's own handler calls the JVM in the midst of a call
+            with interruptible():  # PySpark's own handler calls the JVM in the midst of a call
                 yield spark
         except KeyboardInterrupt:
             interrupted = not submitted()
