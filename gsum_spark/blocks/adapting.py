@@ -12,7 +12,7 @@ from gsum_spark.arrays import Flags, Ints
 from gsum_spark.blocks.halves import likely_halves
 from gsum_spark.blocks.kernels.counts import ASIDE
 from gsum_spark.blocks.kernels.moves import Rules
-from gsum_spark.blocks.partition import Fitter, Partition, place
+from gsum_spark.blocks.partition import Fitter, Partition, lacks_a_side, place
 from gsum_spark.progress import status
 from gsum_spark.summary.matching import Flows
 from gsum_spark.words import counted
@@ -95,14 +95,11 @@ class Adapter:
         stayed = np.isin(pooled.labels, pools)
         # Other nodes have moved meanwhile, so the pool is held against the same partition without it.
         back = np.where(stayed, ASIDE, pooled.labels)
-        if stayed.sum() < _LEAST_POOL or any((side == ASIDE).all() for side in self._sides(back)):
+        if stayed.sum() < _LEAST_POOL or lacks_a_side(back, self._fitter.graph.boundary):
             return partition
         without = self._fitter.count(place(self._fitter.graph, self._fitter.classifier(self._fitter.count(back)))[0])
         pays = without.length - pooled.length > self._price(_SPLIT_PRICE, int(stayed.sum()))
         return pooled if pays else partition
-
-    def _sides(self, labels: Ints) -> list[Ints]:
-        return [side for side in np.split(labels, [self._fitter.graph.boundary]) if len(side)]
 
     def _parted(self, partition: Partition) -> Partition:
         """Try every block as two, and then again the parts of those that split."""

@@ -9,7 +9,7 @@ from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.blocks.adapting import Adapter
 from gsum_spark.blocks.kernels.counts import ASIDE, KINDS
 from gsum_spark.blocks.options import MOST_K, SAMPLE_EDGES, Blocks, model_of
-from gsum_spark.blocks.partition import Fitter, Partition, classify
+from gsum_spark.blocks.partition import Fitter, Partition, classify, lacks_a_side
 from gsum_spark.blocks.sample import Sample, draw_sample
 from gsum_spark.blocks.search import Search
 from gsum_spark.blocks.strays import find_strays, place_strays
@@ -93,7 +93,7 @@ def refit_blocks(
     If they were fitted to the `same` graph in the same way, there is nothing to adapt to.
     """
     (least, most), everyone = _bounds(graph, options), np.ones(graph.nodes, bool)
-    if any((side == ASIDE).all() for side in np.split(start, [graph.boundary]) if len(side)):
+    if lacks_a_side(start, graph.boundary):
         notice("The previous summary has too few of these nodes to start from, so blocks are fitted afresh.")
         return fit_blocks(graph, options, seed, seconds, dispersion)
     with stage("adapt", seconds):

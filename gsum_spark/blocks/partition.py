@@ -88,6 +88,11 @@ def classify(graph: ShardedGraph, classifier: Classifier, *, skip_placed: bool =
     return np.concatenate(blocks), np.concatenate(margins)
 
 
+def lacks_a_side(labels: Ints, boundary: int) -> bool:
+    """Whether the graph, or a side of a bipartite one, has no placed node for the others to follow."""
+    return any((side == ASIDE).all() for side in np.split(labels, [boundary]) if len(side))
+
+
 def place(graph: ShardedGraph, classifier: Classifier) -> tuple[Ints, Floats]:
     """A block and a margin for each node that has none. Those with no link to a placed node wait for one that has."""
     labels, margins = classifier.labels, np.zeros(graph.nodes)

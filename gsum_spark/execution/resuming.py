@@ -75,10 +75,9 @@ def resuming(storage: Storage, folder: str, job: str) -> Iterator[Stages]:
     try:
         yield stages
     except Exception as error:
-        keep = not isinstance(error, InputError) and (
-            stages.resumed or time.monotonic() - started >= WORTH_KEEPING_SECONDS
-        )
-        if keep := keep and not INTERRUPTED.is_set():
+        worth_it = stages.resumed or time.monotonic() - started >= WORTH_KEEPING_SECONDS
+        keep = worth_it and not isinstance(error, InputError) and not INTERRUPTED.is_set()
+        if keep:
             notice(f"The same command will go on from the stages that are finished, which are in {folder}.")
         raise
     finally:
