@@ -24,15 +24,12 @@ from gsum_spark.version import __version__
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_MOST_DATED = 200  # files of one input whose time of writing is asked for; all count by name and size
-
 
 def _listing(backend: Backend, path: str) -> object:
     """None for a table, which changes without a trace."""
     if path.startswith(TABLE) or not (storage := backend.storage(path)).places(storage.resolve(path)):
         return None
-    files = storage.find(path)
-    return files, [storage.modified(file.path) for file in files[:: len(files) // _MOST_DATED + 1]]
+    return storage.find(path)
 
 
 @contextmanager

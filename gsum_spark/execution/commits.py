@@ -28,9 +28,11 @@ class Committer:
     def commit(self, draft: str, ours: set[str] | None) -> None:
         """`ours` is what `ownership` says of the present output, if there is one."""
         storage, path = self.storage, self.path
+        if ours is not None:
+            storage.make_heir(draft, path)
         if ours is not None and not storage.is_folder(draft) and not storage.is_folder(path):
             storage.replace(draft, path)
-        elif storage.is_folder(draft) and not storage.renames_at_once(path):
+        elif storage.is_folder(draft) and (not storage.renames_at_once(path) or storage.is_pinned(path)):
             self._plan("clear", ours or (), draft)
         elif ours is None:
             storage.move(draft, path)

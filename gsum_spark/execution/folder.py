@@ -83,6 +83,7 @@ def run_of(manifest: Manifest) -> int:
 def _written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """The `Ownership` of stored folders. An empty folder may be replaced too."""
     if manifest := find_manifest(storage, path):
+        _refuse_newer(manifest, path)
         return {*_FILES, *(f".{name}.crc" for name in _FILES), *manifest["tables"]}
     return set() if storage.is_folder(path) and not storage.children(path) else None
 

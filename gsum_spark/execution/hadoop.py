@@ -89,10 +89,6 @@ class HadoopStorage(Storage):
         with self._at(path) as (system, place):
             return bool(system.exists(place) and system.getFileStatus(place).isDirectory())
 
-    def modified(self, path: str) -> float:
-        with self._at(path) as (system, place):
-            return float(system.getFileStatus(place).getModificationTime() / 1000)
-
     def children(self, folder: str) -> list[str]:
         with self._at(folder) as (system, place):
             return sorted(status.getPath().getName() for status in system.listStatus(place))
@@ -109,7 +105,7 @@ class HadoopStorage(Storage):
                 status = listing.next()
                 found = status.getPath().toString()
                 if not any(map(is_marker, found.removeprefix(path).split("/"))):
-                    files.append(File(found, status.getLen()))
+                    files.append(File(found, status.getLen(), status.getModificationTime() / 1000))
         return files
 
     def open(self, path: str) -> IO[bytes]:
@@ -149,6 +145,13 @@ class HadoopStorage(Storage):
                 moved = self._fs.FileUtil.copy(system, place, target_system, target_place, True, self._configuration)
         if not moved:
             raise OSError(f"Could not move {path} to {target}")
+
+    def make_heir(self, draft: str, path: str) -> None:
+        with suppress(OSError), self._at(path) as (system, place):
+            status, heir = system.getFileStatus(place), self._fs.Path(draft)
+            if status.isDirectory() == self.is_folder(draft):
+                system.setPermission(heir, status.getPermission())
+                system.setOwner(heir, None, status.getGroup())
 
     def replace(self, path: str, target: str) -> None:
         if not self.renames_at_once(target):  # an object store may lack the interface below

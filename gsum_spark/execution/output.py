@@ -1,5 +1,6 @@
 """Writing results so that `--out` is either whole or absent, and nothing of the user's is lost."""
 
+import errno
 import hashlib
 import os
 import secrets
@@ -8,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from gsum_spark.errors import GsumError, InputError
 from gsum_spark.execution.backend import Backend
+from gsum_spark.execution.checksums import CHECKSUMS
 from gsum_spark.execution.commits import Committer, Ownership
 from gsum_spark.execution.locks import StillHeld, Taken, locked
 from gsum_spark.execution.session import INTERRUPTED
@@ -56,8 +58,12 @@ class Output:
                 pass
         self._replaced()
         for source in (source for source in inputs if not source.startswith(TABLE)):
-            if f"{_real(backend.storage(source).resolve(source))}/".startswith(f"{self.path}/"):
+            whole = (theirs := backend.storage(source)).resolve(source)
+            places = [whole, *theirs.places(whole)] if storage.exists(self.path) else [whole]
+            if any(f"{_real(place)}/".startswith(f"{self.path}/") for place in places):
                 raise InputError(f"--out {path} holds the input {source}. Choose another --out.")
+        if storage.exists(f"{parent}/{CHECKSUMS}"):
+            raise InputError(f"--out {path} lies inside a stored table, which it would damage. Choose another --out.")
         if f"{_real(self._scratch)}/".startswith(f"{self.path}/"):
             raise InputError(f"--work-dir {work_dir} lies inside --out. Choose a folder outside it.")
         storage.check_writable(self.path)
@@ -76,9 +82,9 @@ class Output:
         if ours is None:
             raise InputError(
                 f"{self.given} already exists, and gsum did not write it, so even --overwrite will not replace it. "
-                "Choose another --out."
+                "Choose another --out, or if it is a damaged result, delete it."
             )
-        if not self._overwrite:
+        if not self._overwrite and (ours or not self._storage.is_folder(self.path)):  # an empty folder is free
             raise InputError(f"{self.given} already exists. Choose another --out, or add --overwrite to replace it.")
         return ours
 
@@ -114,6 +120,8 @@ class Output:
             try:
                 yield
             except BaseException as error:
+                if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    error.filename = error.filename or self.given
                 with suppress(Exception):  # what failed the run may fail this too, and the next run tidies up
                     if isinstance(error, KeyboardInterrupt) or INTERRUPTED.is_set():
                         self._backend.cancel()  # else tasks would go on writing

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsum_spark.errors import InputError
-from gsum_spark.execution.session import INTERRUPTED
+from gsum_spark.execution.session import INTERRUPTED, TERMINATED
 from gsum_spark.execution.storage import Storage
 from gsum_spark.progress import notice
 
@@ -67,16 +67,17 @@ def resumable(name: str, compute: Callable[[], Arrays]) -> Arrays:
 
 @contextmanager
 def resuming(storage: Storage, folder: str, job: str) -> Iterator[Stages]:
-    """Stages go when the job is done or interrupted, or its input is at fault. Those of another job go at once."""
+    """Stages go when the job is done, the user stops it, or its input is at fault. Another job's go at once."""
     for other in set(storage.children(folder) if storage.exists(folder) else ()) - {job}:
         storage.delete(f"{folder}/{other}")
     stages, started, keep = Stages(storage, f"{folder}/{job}"), time.monotonic(), False
     token = _STAGES.set(stages)
     try:
         yield stages
-    except Exception as error:
+    except BaseException as error:
         worth_it = stages.resumed or time.monotonic() - started >= WORTH_KEEPING_SECONDS
-        keep = worth_it and not isinstance(error, InputError) and not INTERRUPTED.is_set()
+        given_up = isinstance(error, InputError | KeyboardInterrupt) or INTERRUPTED.is_set()
+        keep = worth_it and (TERMINATED.is_set() or not given_up)
         if keep:
             notice(f"The same command will go on from the stages that are finished, which are in {folder}.")
         raise

@@ -36,6 +36,7 @@ _LOG_LEVEL = "spark.log.level"
 _MOST_ENDING_SECONDS = 15
 
 INTERRUPTED = threading.Event()  # an interrupt in the midst of a call to the JVM can come out as another error
+TERMINATED = threading.Event()  # the interrupt is a scheduler's, which may start the job again
 
 
 def submitted() -> bool:
@@ -80,14 +81,16 @@ def _cause(error: Exception, log: IO[bytes]) -> str:
     return type(error).__name__
 
 
-def _interrupt(*_: object) -> None:
+def _interrupt(number: int, _frame: object) -> None:
+    if number == signal.SIGTERM:
+        TERMINATED.set()
     INTERRUPTED.set()
     raise KeyboardInterrupt
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """A scheduler's SIGTERM is an interrupt too, so that it leaves nothing behind."""
+    """A scheduler's SIGTERM is an interrupt too, so that it leaves no scratch files behind."""
     wanted = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     before = {
         number: signal.signal(number, _interrupt) for number in wanted if signal.getsignal(number) != signal.SIG_IGN
@@ -100,6 +103,7 @@ def interruptible() -> Iterator[None]:
         raise
     finally:
         INTERRUPTED.clear()
+        TERMINATED.clear()
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)
 

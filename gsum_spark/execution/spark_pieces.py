@@ -30,6 +30,8 @@ Guard = Callable[[], AbstractContextManager[object]]
 
 _MOST_CANCEL_SECONDS = 10
 _MOST_RESULT = "spark.driver.maxResultSize"
+# As PySpark's two serializers say it, and Arrow.
+_TOO_LARGE = "struct.error: 'i' format requires|object larger than 2G|to string: input array too large"
 # By session and count of partitions: how many may be collected at once, where all were too many for _MOST_RESULT.
 _AT_ONCE: WeakKeyDictionary[SparkSession, dict[int, int]] = WeakKeyDictionary()
 
@@ -75,7 +77,7 @@ def own_python(spark: SparkSession) -> Iterator[None]:
 
 @contextmanager
 def own_input_errors() -> Iterator[None]:
-    """Raise a task's InputError again on the driver, and explain a missing module, without Spark's wrapping."""
+    """Raise a task's InputError again on the driver, and explain common failures, without Spark's wrapping."""
     try:
         yield
     except (Py4JJavaError, PySparkException) as error:
@@ -85,6 +87,11 @@ def own_input_errors() -> Iterator[None]:
             raise GsumError(
                 f"The executors' Python lacks {lacked[1]}. Install gsum-spark there, or ship the environment of "
                 "`make dist` with --archives and spark.pyspark.python."
+            ) from error
+        if re.search(_TOO_LARGE, str(error)):
+            raise InputError(
+                "A shard or its ids take over 2 GiB, the most that Spark holds as one value. Lower --shard-edges, "
+                "or leave out any node with over 170 million neighbours."
             ) from error
         raise
 

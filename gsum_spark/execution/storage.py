@@ -1,9 +1,11 @@
 """Files as the driver sees them: listing, small reads and writes, renames."""
 
+import errno
 import glob
 import os
 import re
 import shutil
+import stat
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -22,6 +24,7 @@ _AT_CWD, _EXCHANGE = -100, 2  # as Linux numbers AT_FDCWD and RENAME_EXCHANGE
 class File(NamedTuple):
     path: str  # absolute, or a URI
     size: int
+    written: float  # seconds since 1970
 
 
 TABLE = "table:"  # in place of a path: a table or a view of Spark's catalog
@@ -49,10 +52,6 @@ class Storage(ABC):
 
     @abstractmethod
     def is_folder(self, path: str) -> bool: ...
-
-    @abstractmethod
-    def modified(self, path: str) -> float:
-        """When a file was written, in seconds since 1970."""
 
     @abstractmethod
     def children(self, folder: str) -> list[str]:
@@ -106,6 +105,14 @@ class Storage(ABC):
         """Whether a folder is renamed in one cheap step. An object store copies each file."""
         return path.startswith(("/", "file:", "hdfs:", "viewfs:", "webhdfs:", "swebhdfs:"))
 
+    def is_pinned(self, folder: str) -> bool:
+        """Whether a folder must stay where it is, so that only its content can be replaced."""
+        return False
+
+    @abstractmethod
+    def make_heir(self, draft: str, path: str) -> None:
+        """Ready a draft to replace `path`: give it the same permissions, as far as this user may."""
+
     def exchange(self, path: str, other: str) -> bool:
         """Swap two paths in one step, if the file system can."""
         return False
@@ -142,9 +149,6 @@ class LocalStorage(Storage):
     def is_folder(self, path: str) -> bool:
         return Path(path).is_dir()
 
-    def modified(self, path: str) -> float:
-        return Path(path).stat().st_mtime
-
     def children(self, folder: str) -> list[str]:
         return sorted(child.name for child in Path(folder).iterdir())
 
@@ -155,10 +159,9 @@ class LocalStorage(Storage):
         if Path(path).is_dir():
             names = (name for name in self.children(path) if not is_marker(name))
             return [file for name in names for file in self.files_under(f"{path}/{name}")]
-        size = Path(path).stat().st_size
-        if not Path(path).is_file():
+        if not stat.S_ISREG((status := Path(path).stat()).st_mode):
             raise InputError(f"{path} is a pipe or a device, which cannot be read twice. Save it to a file first.")
-        return [File(path, size)]
+        return [File(path, status.st_size, status.st_mtime)]
 
     def open(self, path: str) -> IO[bytes]:
         return Path(path).open("rb")
@@ -173,7 +176,12 @@ class LocalStorage(Storage):
     def move(self, path: str, target: str) -> None:
         if self.exists(target):  # else shutil would move into it
             raise FileExistsError(f"{target} already exists")
-        shutil.move(path, target)
+        try:
+            Path(path).rename(target)
+        except OSError as error:
+            if error.errno != errno.EXDEV:  # shutil would copy and delete after any failure, and may stop halfway
+                raise
+            shutil.move(path, target)
 
     def replace(self, path: str, target: str) -> None:
         Path(path).replace(target)
@@ -194,6 +202,24 @@ class LocalStorage(Storage):
         with suppress(OSError):
             Path(folder).rmdir()
 
+    def is_pinned(self, folder: str) -> bool:
+        """A mounted volume, the working directory, or someone else's folder in a place such as /tmp."""
+        if not (place := Path(folder)).is_dir():
+            return False
+        sticky = place.parent.stat().st_mode & stat.S_ISVTX and os.geteuid() not in (0, place.stat().st_uid)
+        return bool(sticky) or os.path.ismount(folder) or place.samefile(".")
+
+    def make_heir(self, draft: str, path: str) -> None:
+        """It is also flushed to the disk, lest a power cut take both."""
+        for file in filter(Path.is_file, [Path(draft), *Path(draft).rglob("*")]):
+            with suppress(PermissionError), file.open("rb+") as stream:
+                os.fsync(stream.fileno())
+        if self.is_folder(draft) == self.is_folder(path):
+            with suppress(OSError, AttributeError):
+                os.chown(draft, -1, Path(path).stat().st_gid)
+            with suppress(OSError):
+                shutil.copymode(path, draft)
+
     def exchange(self, path: str, other: str) -> bool:
         import ctypes
 
@@ -202,5 +228,6 @@ class LocalStorage(Storage):
 
     def check_writable(self, path: str) -> None:
         nearest = next((parent for parent in Path(path).parents if parent.exists()), Path(path))
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"Cannot write {path}: {nearest} is not a folder that you may write to.")
+        for folder in [nearest, *[Path(path)] * self.is_folder(path)]:
+            if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+                raise InputError(f"Cannot write {path}: {folder} is not a folder that you may write to.")

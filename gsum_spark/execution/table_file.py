@@ -1,5 +1,6 @@
 """A table as the user names it: one `.tsv` or `.csv` file with a header, or a `.parquet` folder."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
@@ -9,20 +10,22 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import BATCH_ROWS, Backend
 from gsum_spark.execution.checksums import require_rows
 from gsum_spark.execution.output import Output
-from gsum_spark.execution.storage import Storage, is_marker
+from gsum_spark.execution.storage import Storage
 from gsum_spark.execution.table import Table
 from gsum_spark.progress import log
 
 _TEXT = pa.large_string()
 _FORMULA, _NUMBER = r"^(\s*[=+@-]|[\t\r])", r"^[+-][0-9]+(\.[0-9]+)?$"
 _SEPARATORS = {"tsv": "\t", "csv": ","}
+_MARK = "_gsum"  # an empty file, which readers of Parquet folders skip
+_OWN_NAME = rf"{_MARK}|part-.*\.parquet|\..*\.crc|\.DS_Store|_SUCCESS|_(started|committed)_.*"
 
 
 def _replaceable(storage: Storage, path: str) -> set[str] | None:
-    """The `Ownership` of tables: any file, or a folder of nothing but Parquet parts."""
+    """The `Ownership` of tables: any file, or a folder of nothing but Parquet parts that has gsum's mark."""
     names = storage.children(path) if storage.is_folder(path) else []
-    parts = all(is_marker(name) or (name.startswith("part-") and name.endswith(".parquet")) for name in names)
-    return set(names) if parts else None
+    ours = all(re.fullmatch(_OWN_NAME, name) for name in names) and (_MARK in names or not names)
+    return set(names) if ours else None
 
 
 def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
@@ -103,6 +106,7 @@ class TableFile:
             if self._separator is None:
                 table._write(path, self._backend)
                 require_rows(storage := self._backend.storage(path), storage.resolve(path), len(table))
+                storage.write(f"{storage.resolve(path)}/{_MARK}", [])
             else:
                 storage, parts = self._backend.storage(path), map(formulas, map(flattened, table._stream()))
                 storage.write(storage.resolve(path), delimited(parts, self._separator))

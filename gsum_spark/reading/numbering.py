@@ -1,5 +1,6 @@
 """A dense number for each node: the rank of its id. Text ids stay on the executors."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +19,7 @@ from gsum_spark.graph.sides import untagged
 from gsum_spark.reading.batches import Batch
 from gsum_spark.reading.patterns import matches
 
-_IDS_PER_RANGE = 2_000_000  # counted once for each batch that has them
+_IDS_PER_RANGE, _BYTES_PER_RANGE = 2_000_000, 2**27  # counted once for each batch that has them
 _EXAMPLES = 32  # ids of each batch, from which the ranges are cut
 
 
@@ -27,6 +28,7 @@ class Survey(NamedTuple):
 
     rows: int
     ids: int
+    id_bytes: int
     examples: pa.Array
     ids_have_blanks: bool
     words: int  # ids that are no integers
@@ -40,7 +42,8 @@ class Survey(NamedTuple):
         plain = untagged(ids, False).cast(TEXT) if sided and text else ids
         words = plain.filter(~usual_integers(plain)) if text else ids[:0]
         blanks, word = text and bool(matches(ids, " ").any()), words[0].as_py() if len(words) else None
-        return cls(len(batch.src), len(ids), ids.take(spread), blanks, len(words), word, int(batch.undirected.sum()))
+        undirected = int(batch.undirected.sum())
+        return cls(len(batch.src), len(ids), ids.nbytes, ids.take(spread), blanks, len(words), word, undirected)
 
 
 class IdRange(NamedTuple):
@@ -73,7 +76,7 @@ def _merge(kind: pa.DataType, _group: int, parcels: list[IdRange]) -> IdRange:
 def id_ranges(batches: Pieces[Batch], surveys: list[Survey], kind: pa.DataType) -> Pieces[IdRange]:
     """All ids in order, in ranges of bounded size. Where the ranges are cut changes no node's number."""
     examples = pa.concat_arrays([survey.examples.cast(kind) for survey in surveys]).sort()
-    ranges = -(-sum(survey.ids for survey in surveys) // _IDS_PER_RANGE)
+    ranges = math.ceil(sum(max(survey.ids / _IDS_PER_RANGE, survey.id_bytes / _BYTES_PER_RANGE) for survey in surveys))
     cuts = examples.take(np.arange(1, ranges) * len(examples) // ranges)
     return batches.regroup(partial(_route, cuts), ranges, partial(_merge, kind))
 

@@ -1,5 +1,7 @@
 """The supernodes that a report tells of, and the edges among them. Its size does not grow with the graph."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.arrays import Floats, Ints, sums_by
-from gsum_spark.execution.pieces import Pieces
+from gsum_spark.execution.pieces import FAN_IN, Pieces
 from gsum_spark.graph.ids import plain_ids
 from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.kernels.supergraph import possible_pairs
 from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.contents import Contents, Members
@@ -84,6 +87,20 @@ def _added(src: Ints, dst: Ints, weights: Floats) -> Rows:
     return Rows(pairs >> 31, pairs & (2**31 - 1), sums_by(position, weights, len(pairs)))
 
 
+def _between(links: Pieces[Rows], places: Ints) -> list[Rows]:
+    """The weights between places. The sums of many pieces are added up before they reach the driver."""
+
+    def route(own: Rows) -> Iterator[tuple[int, Rows]]:
+        return ((group, Rows._make(column[rows] for column in own)) for group, rows in split_by(own.src % FAN_IN))
+
+    def build(_: int, parts: list[Rows]) -> list[Rows]:
+        return [_added(*map(np.concatenate, zip(*parts, strict=True)))] if parts else []
+
+    with links.share(places) as at:
+        sums = links.map(lambda own: _added(at.value[own.src], at.value[own.dst], own.weights))
+        return sums.gather() if len(sums) <= FAN_IN else list(chain(*sums.regroup(route, FAN_IN, build).gather()))
+
+
 def _strongest(rows: Rows, most: int) -> Rows:
     """For each `src`."""
     src, dst, weights = _added(*rows)
@@ -113,9 +130,7 @@ def overview(contents: Contents) -> Overview:
         ids, drawn = np.append(first, ids[~np.isin(ids, first)])[:MOST_LISTED], len(first)
     weights = np.zeros((len(ids) + 1, len(ids) + 1))
     for pieces in links:
-        for part in pieces.sweep(
-            lambda own, at: _added(at[own.src], at[own.dst], own.weights), _places(ids, contents.k)
-        ):
+        for part in _between(pieces, _places(ids, contents.k)):
             weights[part.src, part.dst] += part.weights
     mutual = weights + weights.T - np.diag(weights.diagonal())
     listed = (weights if contents.directed else mutual)[:-1, :-1]

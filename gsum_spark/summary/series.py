@@ -40,7 +40,7 @@ def date_of(folder: str, manifest: Manifest) -> str:
 def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterator[_Run]:
     if manifest := find_manifest(storage, folder):
         if (manifest["kind"], manifest.get("method")) == (SUMMARY, method):
-            written = storage.modified(f"{folder}/{MANIFEST}")
+            written = storage.files_under(f"{folder}/{MANIFEST}")[0].written
             yield _Run(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
     elif depth < _MOST_DEPTH and storage.is_folder(folder):
         for name in storage.children(folder):

@@ -83,6 +83,18 @@ def test_the_stages_of_another_job_are_not_used(gsum, job, monkeypatch, change):
     assert status == 0 and "Resuming" not in err and not list(Path("work").glob(".*"))
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_long_job_resumes_after_a_schedulers_signal_but_not_after_the_users(gsum, job, monkeypatch, number):
+    monkeypatch.setattr(resuming, "WORTH_KEEPING_SECONDS", 0)
+    before = signal.signal(number, signal.default_int_handler)  # a job in the background ignores SIGINT
+    with monkeypatch.context() as patch:
+        patch.setattr(gs.Summary, "_save", lambda *_: signal.raise_signal(number))
+        status, _, err = gsum(job)
+    signal.signal(number, before)
+    assert status == 1 and "Interrupted" in err
+    assert ("Resuming" in gsum(job)[2]) == (number == signal.SIGTERM)
+
+
 def test_a_full_disk_leaves_the_old_summary(gsum, job, monkeypatch):
     gsum(f"{job} --k 1")
     before = {path: path.is_file() and path.read_bytes() for path in Path("work").rglob("*")}
@@ -103,7 +115,7 @@ def test_a_full_disk_leaves_the_old_summary(gsum, job, monkeypatch):
             status, _, err = gsum(f"{job} --k 3 --overwrite --quiet")
         if not status:
             break
-        assert (status, err.count("\n")) == (1, 1) and "No space left" in err
+        assert (status, err.count("\n")) == (1, 1) and "No space left on device: 'work/out'" in err
         assert {path: path.is_file() and path.read_bytes() for path in Path("work").rglob("*")} == before
     assert room > 8 and gs.load_summary("work/out").manifest["supernodes"] == 3
 
@@ -113,8 +125,9 @@ def test_an_interrupt_stops_the_jvm_and_removes_scratch_files(gsum, job, tmp_pat
     (scratch := tmp_path / "scratch").mkdir()
     command = [
         sys.executable,
-        "-m",
-        "gsum_spark",
+        "-c",
+        "import sys, gsum_spark.cli as c, gsum_spark.execution.resuming as r; "
+        "r.WORTH_KEEPING_SECONDS = 1e9; sys.exit(c.main())",
         *job.split(),
         "--sample-edges",
         "900",

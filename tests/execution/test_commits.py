@@ -58,6 +58,11 @@ class Hdfs(Disk):
         return False
 
 
+class Volume(Disk):
+    def is_pinned(self, folder):
+        return self.is_folder(folder)
+
+
 class ObjectStore(Hdfs):
     def renames_at_once(self, path):
         return False
@@ -104,7 +109,7 @@ def tag_of(out):
 
 @pytest.mark.parametrize("work_dir", [None, "scratch"])
 @pytest.mark.parametrize("replacing", [False, True])
-@pytest.mark.parametrize("kind", [Disk, Hdfs, ObjectStore])
+@pytest.mark.parametrize("kind", [Disk, Volume, Hdfs, ObjectStore])
 def test_a_kill_at_any_step_loses_nothing(tmp_path, kind, replacing, work_dir):
     for steps in itertools.count():
         out, scratch = tmp_path / str(steps) / "out", work_dir and tmp_path / str(steps) / work_dir

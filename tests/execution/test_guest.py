@@ -6,6 +6,7 @@ import zipimport
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
@@ -79,6 +80,17 @@ def test_a_graph_too_large_for_the_driver_is_refused_at_the_start(monkeypatch):
 def test_a_heap_too_small_is_named_with_the_size_that_it_needs(spark):
     assert memory.lack_of_memory(backend_of(spark), 10**6, 1) is None
     assert "spark.driver.memory to 38g" in str(memory.lack_of_memory(backend_of(spark), 10**9, 1))
+
+
+def test_a_piece_over_two_gibibytes_is_explained(spark):
+    def too_much_text(_):
+        return pa.LargeStringArray.from_buffers(1, pa.array([0, 2**31]).buffers()[1], pa.py_buffer(bytes(2**31))).cast(
+            pa.string()
+        )
+
+    for make in (bytes, too_much_text):
+        with pytest.raises(gs.InputError, match=r"over 2 GiB.*--shard-edges"):
+            backend_of(spark).pieces([2**31]).map(make).gather()
 
 
 def test_threads_follow_what_spark_gives_a_task(monkeypatch):

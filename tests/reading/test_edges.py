@@ -8,8 +8,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
+from gsum_spark.execution.pieces import LocalPieces
 from gsum_spark.graph import ids
 from gsum_spark.reading import numbering
+from gsum_spark.reading.batches import of_nodes
 from tests.graphs import edges_of, ids_of, write_rows
 
 
@@ -49,6 +51,14 @@ def test_random_rows_survive_any_sharding(tmp_path, monkeypatch, seed):
     directed = seed % 3 == 0
     graph = gs.read_graph(tmp_path, directed=directed, shard_edges=draw.randrange(1, 60))
     assert edges_of(graph) == Counter(row if directed else tuple(sorted(row)) for row in rows)
+
+
+def test_long_ids_are_numbered_in_more_ranges(monkeypatch):
+    monkeypatch.setattr(numbering, "_BYTES_PER_RANGE", 10_000)
+    batch = of_nodes(pa.array([f"{node:x<1000}" for node in range(100, 200)], ids.TEXT))
+    ranges = numbering.id_ranges(LocalPieces([batch]), [numbering.Survey.of(batch)], ids.TEXT).gather()
+    assert pa.concat_arrays([part.ids for part in ranges]) == batch.ids
+    assert max(part.ids.nbytes for part in ranges) < 15_000
 
 
 def test_ids_that_share_a_hash_are_hashed_anew(tmp_path, monkeypatch):

@@ -18,11 +18,12 @@ def data_of(page):
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("method", [gs.Lossless(), gs.KSummary(k=7)], ids=["lossless", "ksummary"])
-def test_ties_are_those_of_the_graph(method, directed):
+def test_ties_are_those_of_the_graph(method, directed, monkeypatch):
+    monkeypatch.setattr("gsum_spark.report.overview.FAN_IN", 2)
     matrix = communities([10, 15, 20], inside=0.97, between=0.03, directed=directed)[0]
     matrix = np.pad(matrix, (0, 9))
     matrix[46:, 45], matrix[45, 46:] = 1, not directed
-    summary = gs.summarize(graph_of([*rows_of(matrix, directed), (0, 0)], directed=directed), method)
+    summary = gs.summarize(graph_of([*rows_of(matrix, directed), (0, 0)], directed=directed, shard_edges=150), method)
     view = overview(summary._contents)
     members = labels_of(summary)[:, None] == view.ids
     expected = members.T @ matrix @ members
