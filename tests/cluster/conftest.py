@@ -144,12 +144,12 @@ class Cluster:
         ]
         submit += [part for setting in settings.items() for part in ("--conf", "{}={}".format(*setting))]
         drivers = {"PYTHONPATH": str(self.folder / "gsum.zip")} if archive else {}
-        return self._start("driver", *submit, *code, *flags, self.folder / f"jobs/{job}.py", *arguments, **drivers)
+        return self._start(f"driver-{job}", *submit, *code, *flags, self.folder / f"jobs/{job}.py", *arguments, **drivers)
 
     def run(self, job, *arguments, **how):
         """What it printed."""
         status = self.start(job, *arguments, **how).wait(600)
-        printed = (self.folder / "driver.log").read_text()
+        printed = (self.folder / f"driver-{job}.log").read_text()
         assert status == 0, printed[-6000:]
         return printed
 
@@ -158,5 +158,5 @@ class Cluster:
 def cluster(tmp_path_factory):
     with ExitStack() as stack:
         yield Cluster(folder := tmp_path_factory.mktemp("cluster"), stack)
-    for name in ("dependencies", "driver", "worker1", "worker2"):  # they hold gigabytes of packages
-        shutil.rmtree(folder / name, ignore_errors=True)
+    for own in [folder / "dependencies", *folder.glob("driver-*"), *folder.glob("worker?")]:  # gigabytes of packages
+        shutil.rmtree(own, ignore_errors=True)

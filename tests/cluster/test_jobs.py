@@ -3,6 +3,7 @@
 import gzip
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,18 @@ def inputs(cluster, tmp_path_factory):
     return folder
 
 
+def arguments_of(job):
+    return [*re.sub(r" out\b", f" {job}-out", JOBS[job]).split(), "--json", "--quiet"]
+
+
+@pytest.fixture(scope="module")
+def runs(cluster, inputs, request):
+    """The chosen jobs, one on each worker at a time: most of a job is spent starting processes."""
+    chosen = [item.callspec.params["job"] for item in request.session.items if "runs" in item.fixturenames]
+    with ThreadPoolExecutor(2) as threads:
+        return {job: threads.submit(cluster.run, job, *arguments_of(job), archive=job == "summarize") for job in chosen}
+
+
 def comparable(result):
     """Without times and versions."""
     if not isinstance(result, dict):
@@ -77,12 +90,10 @@ def test_every_job_is_here():
 
 
 @pytest.mark.parametrize("job", JOBS)
-def test_the_cluster_gives_the_same(cluster, inputs, job, tmp_path, monkeypatch, capsys):
-    arguments = [*re.sub(r" out\b", f" {job}-out", JOBS[job]).split(), "--json", "--quiet"]
+def test_the_cluster_gives_the_same(cluster, inputs, runs, job, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(inputs)
-    assert main([job.replace("_", "-"), *arguments]) == 0
-    executors = 2 if job in ("summarize", "index") else 1  # each takes ten seconds of a core to start
-    printed = cluster.run(job, *arguments, executors=executors, archive=job == "summarize")
+    assert main([job.replace("_", "-"), *arguments_of(job)]) == 0
+    printed = runs[job].result()
     result = json.JSONDecoder().raw_decode(printed, re.search(r"(?m)^\{", printed).start())[0]
     assert comparable(result) == comparable(json.loads(capsys.readouterr().out))
     for path in inputs.glob(f"{job}-out*"):
