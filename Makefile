@@ -10,6 +10,7 @@ HDFS_JARS := $(VENV)/share/gsum/hdfs-jars
 OLD_SPARK := $(VENV)/share/gsum/spark-3.5
 GRAPHFRAMES := import pyspark, gsum_spark.execution.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
 PYTEST := $(BIN)/python -m pytest
+PYTEST_ON_TWO := OMP_NUM_THREADS=1 $(PYTEST) --numprocesses 2 --dist worksteal
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 DEMO := out/demo
 
@@ -30,11 +31,11 @@ else
 endif
 
 test: install
-	$(PYTEST) --numprocesses 2 --dist worksteal
+	$(PYTEST_ON_TWO)
 
 test-spark-3.5: $(OLD_SPARK)/.installed  ## The tests that use Spark, on the oldest that gsum supports.
 	PYTHONPATH="$(abspath $(OLD_SPARK))" SPARK_HOME="$(abspath $(OLD_SPARK))/pyspark" \
-		$(PYTEST) -m spark --numprocesses 2 --dist worksteal
+		$(PYTEST_ON_TWO) -m spark
 
 test-cluster: dist $(JARS)/.fetched $(HDFS_JARS)/.fetched  ## Every job on a master, two workers and HDFS, all on loopback.
 	$(PYTEST) tests/cluster
@@ -95,6 +96,7 @@ $(HDFS_JARS)/.fetched: $(READY) conf/jars.pom.xml
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) install --editable '.[dev]'
+	$(BIN)/python -m compileall -q gsum_spark
 	touch $@
 
 clean:

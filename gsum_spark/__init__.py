@@ -84,7 +84,9 @@ _HOMES = {
 }
 
 if "pyspark.worker" in sys.modules:
-    import_module(f"{__name__}.execution.workers").spare_unchanged_archives()
+    _workers = import_module(f"{__name__}.execution.workers")
+    _workers.spare_unchanged_archives()
+    _workers.spare_libraries_from_collection()
 
 if not TYPE_CHECKING:  # else a type checker would accept any name
 

@@ -7,7 +7,8 @@ from gsum_spark.execution.graph_frames import fetched_jars
 from gsum_spark.execution.session import LOCAL_SETTINGS
 
 SHARED = Path(__file__).parents[2] / "shared"
-QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"  # the jobs of tests end before Java's best compiler pays
+# The jobs of tests end before Java's best compiler pays, and much of their time goes to loading classes.
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
 
 
 def pytest_itemcollected(item):

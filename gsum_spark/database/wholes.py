@@ -126,7 +126,7 @@ def _from_files(found: Found, work: Work, backend: Backend) -> Pieces[list[Row]]
         dealt = backend.scan_files(files, list).regroup(
             lambda contents: ((shared.value[graph_path(file[0])], file) for file in contents), tasks, lambda _, own: own
         )
-    return _with_large(dealt.spread(summarize), large, backend)
+    return _with_large(dealt.map(summarize), large, backend)
 
 
 def _edges_of(rows: pa.Table) -> pa.Table:
@@ -169,9 +169,7 @@ def _from_table(given: Any, found: Found, work: Work, backend: Backend, kept: Ex
         large.append(work.on_rows(name, origin, batches.map(partial(_named, name)), backend))
     tasks = _tasks(sum(count for count, _ in counted) - len(names), rows)
     small = batches.map(lambda own: own.filter(pc.invert(pc.is_in(own["graph"], pa.array(names, pa.string())))))
-    return _with_large(
-        small.regroup(partial(by_name, tasks), tasks, lambda _, own: own).spread(summarize), large, backend
-    )
+    return _with_large(small.regroup(partial(by_name, tasks), tasks, lambda _, own: own).map(summarize), large, backend)
 
 
 def _member_edges(members: pa.Table, row: int) -> pa.Table:
@@ -200,7 +198,7 @@ def _from_members(given: Any, work: Work, backend: Backend, kept: ExitStack) -> 
         large.append(work.on_rows(name, origin, database.tables.map(partial(edges_of, name)), backend))
     tasks = _tasks(database.graphs - len(large), database.edges)
     dealt = database.tables.map(partial(sized, False)).regroup(partial(by_name, tasks), tasks, lambda _, own: own)
-    small = dealt.spread(lambda parts: [work.on_table(*graph) for members in parts for graph in rows_of(members)])
+    small = dealt.map(lambda parts: [work.on_table(*graph) for members in parts for graph in rows_of(members)])
     return _with_large(small, large, backend)
 
 

@@ -116,7 +116,7 @@ class LocalBackend(Backend):
         )
 
     def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
-        done = LocalPieces(files).spread(lambda file: list(map(work, _row_batches(file.path, columns))))
+        done = LocalPieces(files).map(lambda file: list(map(work, _row_batches(file.path, columns))))
         return LocalPieces(result for results in done.stream() for result in results)
 
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar, copy_context
 from types import SimpleNamespace
 from typing import Generic, Protocol, TypeVar, cast
 
@@ -18,6 +19,7 @@ T_co = TypeVar("T_co", covariant=True)
 
 # How many partial results one task, or the driver, adds up at a time.
 FAN_IN = 24
+_IN_A_THREAD = ContextVar("in a thread", default=False)
 
 
 def thread_count() -> int:
@@ -25,6 +27,18 @@ def thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
+
+
+def _on_all_cores(function: Callable[[T], U], values: Sequence[T]) -> list[U]:
+    """Results and the first error are those of a plain loop. Kernels, NumPy and Arrow run without the GIL."""
+    if len(values) < 2 or _IN_A_THREAD.get() or (cores := thread_count()) == 1:
+        return list(map(function, values))
+    (context := copy_context()).run(_IN_A_THREAD.set, True)
+    threads = ThreadPoolExecutor(cores)
+    try:
+        return list(threads.map(lambda value: context.copy().run(function, value), values))
+    finally:
+        threads.shutdown(cancel_futures=True)
 
 
 class Shared(Protocol[T_co]):
@@ -83,10 +97,6 @@ class Pieces(ABC, Generic[T]):
     def share(self, value: U, *, lasting: bool = False) -> AbstractContextManager[Shared[U]]:
         """Broadcast while the context lasts. With `lasting`, pieces made from the value can be recomputed later."""
 
-    def spread(self, function: Callable[[T], U]) -> Pieces[U]:
-        """A map of long kernels, which uses all cores in this process too."""
-        return self.map(function)
-
     def regroup_in_order(
         self, route: Callable[[T], Iterable[tuple[int, U]]], groups: int, build: Callable[[int, list[U]], V]
     ) -> Pieces[V]:
@@ -125,14 +135,7 @@ class LocalPieces(Pieces[T]):
         return len(self._values)
 
     def map(self, function: Callable[[T], U]) -> Pieces[U]:
-        return LocalPieces(map(function, self._values))
-
-    def spread(self, function: Callable[[T], U]) -> Pieces[U]:
-        threads = ThreadPoolExecutor(thread_count())
-        try:
-            return LocalPieces(threads.map(function, self._values))
-        finally:
-            threads.shutdown(cancel_futures=True)
+        return LocalPieces(_on_all_cores(function, self._values))
 
     def numbered(self) -> Pieces[tuple[int, T]]:
         return LocalPieces(enumerate(self._values))
@@ -147,10 +150,10 @@ class LocalPieces(Pieces[T]):
         self, route: Callable[[T], Iterable[tuple[int, U]]], groups: int, build: Callable[[int, list[U]], V]
     ) -> Pieces[V]:
         parcels: list[list[U]] = [[] for _ in range(groups)]
-        for piece in self._values:
-            for group, parcel in route(piece):
+        for routed in _on_all_cores(lambda piece: list(route(piece)), self._values):
+            for group, parcel in routed:
                 parcels[group].append(parcel)
-        return LocalPieces(build(group, parcels[group]) for group in range(groups))
+        return LocalPieces(_on_all_cores(lambda group: build(group, parcels[group]), range(groups)))
 
     def gather(self) -> list[T]:
         return list(self._values)

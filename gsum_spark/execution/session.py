@@ -30,6 +30,7 @@ LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.ui.enabled": "false",
     "spark.sql.execution.arrow.maxRecordsPerBatch": "100000",
+    "spark.python.unix.domain.socket.enabled": "true",
     "spark.storage.unrollMemoryThreshold": "250000",
 }
 _LOG_LEVEL = "spark.log.level"

@@ -1,9 +1,27 @@
 """What gsum does to a Python worker of Spark's when a task first imports it."""
 
+import gc
 import os
 import sys
 import zipimport
 from typing import Any
+
+
+def spare_libraries_from_collection() -> None:
+    """After a full garbage collection, exempt from later ones what has been imported since the last.
+
+    A worker collects after each task, and with numba and pandas loaded, that takes as long as the sweep of a shard.
+    Exempt objects are still freed when nothing refers to them, unless they form a cycle.
+    """
+    modules = 0
+
+    def freeze(phase: str, facts: dict[str, int]) -> None:
+        nonlocal modules
+        if phase == "stop" and facts["generation"] == 2 and len(sys.modules) > modules:
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.callbacks.append(freeze)
 
 
 def spare_unchanged_archives() -> None:

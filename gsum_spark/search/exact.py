@@ -160,7 +160,7 @@ def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept:
         tasks = int(min(left, max(budgets.astype(float) @ open_pairs // _TASK_STEPS, _FEW_TASKS), _MOST_TASKS))
         this, turns = next_round(budgets), {survey.key: start for survey, start in zip(surveys, before, strict=True)}
         dealt = outcomes.regroup(partial(_deal, this, turns, tasks), tasks, lambda _, parts: parts)
-        outcomes = dealt.spread(partial(_go_on, this, columns))
+        outcomes = dealt.map(partial(_go_on, this, columns))
     facts = {"shards_read": len(entries), "candidates": int(totals[1])}
     trim = partial(nearest.trimmed, options.top) if options.top else None
     order = [("upper", "ascending"), ("lower", "ascending")]

@@ -44,7 +44,7 @@ def _verified(met: Meeting, found: Ints, bounds: Ints, weights: Floats) -> Examp
         pairs.narrow(met, radii, _STEPS)
         return pairs.upper
 
-    parts = LocalPieces(range(0, len(found), _CHUNK)).spread(distances).gather()
+    parts = LocalPieces(range(0, len(found), _CHUNK)).map(distances).gather()
     return Examples(evidence, np.concatenate([np.empty(0, int), *parts]), weights)
 
 

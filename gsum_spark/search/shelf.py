@@ -57,7 +57,7 @@ class Shelf(NamedTuple):
         if isinstance(self.home, str):
             return self.backend.spread_parquet(shard_files(self.backend, self.home, entries), columns, work)
         parts = {entry["part"] for entry in entries}
-        return self.home.numbered().spread(
+        return self.home.numbered().map(
             lambda shard: work(shard[1].select(columns)[: None if shard[0] in parts else 0])
         )
 

@@ -144,7 +144,9 @@ class Cluster:
         ]
         submit += [part for setting in settings.items() for part in ("--conf", "{}={}".format(*setting))]
         drivers = {"PYTHONPATH": str(self.folder / "gsum.zip")} if archive else {}
-        return self._start(f"driver-{job}", *submit, *code, *flags, self.folder / f"jobs/{job}.py", *arguments, **drivers)
+        return self._start(
+            f"driver-{job}", *submit, *code, *flags, self.folder / f"jobs/{job}.py", *arguments, **drivers
+        )
 
     def run(self, job, *arguments, **how):
         """What it printed."""

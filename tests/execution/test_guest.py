@@ -1,5 +1,6 @@
 """gsum in a session that is someone else's."""
 
+import gc
 import gzip
 import zipfile
 import zipimport
@@ -114,6 +115,17 @@ def test_a_zip_file_that_changes_is_still_read_again(tmp_path, monkeypatch):
         importer = importer or zipimport.zipimporter(str(tmp_path / "code.zip"))
         importer.invalidate_caches()
         assert importer.find_spec(name)
+
+
+def test_a_worker_stops_scanning_its_libraries_for_garbage_but_still_frees_cycles(spark):
+    def collect(_):
+        gc.collect(), gc.collect()
+        exempt = gc.get_freeze_count()
+        (cycle := []).append(cycle)
+        del cycle
+        return gs.__version__, exempt > 10 * len(gc.get_objects()), gc.collect() > 0
+
+    assert backend_of(spark).pieces([0]).map(collect).gather() == [(gs.__version__, True, True)]
 
 
 def test_what_executors_lack_is_named(spark, tmp_path):
