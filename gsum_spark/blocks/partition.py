@@ -22,6 +22,7 @@ from gsum_spark.hashing import derive
 
 # Shards do not see each other's moves during a sweep. If all nodes moved at once, neighbours would swap for ever.
 _SHARE_AMONG_SHARDS = 0.7
+_STILL = 0.001  # the share of nodes that move, below which further warm sweeps over many shards do not pay
 _MOST_PLACINGS = 6  # sweeps, and so links from a placed node; few nodes of real graphs are further
 
 
@@ -184,16 +185,20 @@ class Fitter:
         return Partition(labels, model, code_length(expand(model), pairs[0]))
 
     def sweep(self, partition: Partition, temperatures: Sequence[float], rules: Rules | None = None) -> Partition:
-        """One sweep of moves at each temperature. No block is left empty, so blocks keep their numbers."""
-        rules = rules or Rules.none(partition.k)
+        """A sweep of moves at each temperature that pays. No block is left empty, so blocks keep their numbers."""
+        free, rules, still = rules is None, rules or Rules.none(partition.k), False
         alone = len(self.graph.shards) == 1  # then the shard's own counts stay true, and need no refreshing
         for turns in [temperatures] if alone else [[temperature] for temperature in temperatures]:
+            if still and any(turns):
+                continue
             task = (self.classifier(partition), rules, turns, 1.0 if alone else _SHARE_AMONG_SHARDS, self.next_seed())
             labels = self.graph.per_node(_move, task)
             self.sweeps += len(turns)
             while len(emptied := np.flatnonzero(np.bincount(labels[labels >= 0], minlength=partition.k) == 0)):
                 labels = np.where(np.isin(partition.labels, emptied), partition.labels, labels)
-            partition = self.count(labels)
+            moved = np.count_nonzero(labels != partition.labels)
+            still = free and moved < int(_STILL * partition.model.sizes.sum())
+            partition = self.count(labels) if moved else partition
         return partition
 
     def plan_merges(self, partition: Partition, most: int) -> Merges:

@@ -7,6 +7,8 @@ from scipy.linalg import block_diag
 from gsum_spark import Blocks, InputError
 from gsum_spark.blocks.evidence import with_unknown
 from gsum_spark.blocks.fit import fit_blocks
+from gsum_spark.blocks.kernels.counts import DEGREE_CORRECTED
+from gsum_spark.blocks.partition import Fitter
 from tests.graphs import block_matrix, communities, same_partition, sharded, tidy
 
 MODELS = ["degree-corrected", "bernoulli", "poisson"]
@@ -82,6 +84,15 @@ def test_any_k_up_to_the_node_count_is_met(seed):
 def test_more_blocks_than_nodes_are_refused():
     with pytest.raises(InputError, match="--k 6 is more than the graph's 5 nodes"):
         fit(sharded(clique(5)), k=6)
+
+
+def test_warm_sweeps_over_shards_end_when_nodes_stay():
+    matrix, truth = communities([600, 600], inside=0.1, between=0.002)
+    fitter = Fitter(sharded(matrix, shards=3), DEGREE_CORRECTED, 0)
+    settled = fitter.count(truth)
+    assert fitter.sweep(settled, [1.0, 0.7, 0.4, 0.0]) is settled and fitter.sweeps == 2
+    fitter.sweep(fitter.count(truth * 2 + np.arange(1200) % 2), [1.0, 0.7, 0.4, 0.0])
+    assert fitter.sweeps == 6
 
 
 @pytest.mark.parametrize("sweeps", [1, 4, 35])
