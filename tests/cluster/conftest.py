@@ -102,6 +102,7 @@ class Cluster:
         subprocess.run(
             ["tar", "xzf", ROOT / "dist/gsum-environment.tar.gz", "-C", bare, "--exclude=gsum_spark*"], check=True
         )
+        (bare / "packages/pyspark").symlink_to(SPARK)  # as on an image: each process would compile pyspark.zip anew
         shutil.copy(next(ROOT.glob("dist/*.whl")), self.folder / "gsum.zip")
         shutil.copytree(ROOT / "jobs", self.folder / "jobs")
         shutil.copy(Path(__file__).with_name("troubled.py"), self.folder / "jobs")
