@@ -196,7 +196,7 @@ class Fitter:
             self.sweeps += len(turns)
             while len(emptied := np.flatnonzero(np.bincount(labels[labels >= 0], minlength=partition.k) == 0)):
                 labels = np.where(np.isin(partition.labels, emptied), partition.labels, labels)
-            moved = np.count_nonzero(labels != partition.labels)
+            moved = int((labels != partition.labels).sum())
             still = free and moved < int(_STILL * partition.model.sizes.sum())
             partition = self.count(labels) if moved else partition
         return partition
