@@ -62,7 +62,8 @@ format: $(READY)
 
 bench: install  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then how methods scale.
 	$(BIN)/python benchmarks/blocks.py $(GRAPHS)
-	$(BIN)/python benchmarks/scaling.py
+	for table in growth peers cores hub; do $(BIN)/python benchmarks/scaling.py $$table || exit; done
+	$(BIN)/python benchmarks/starting.py $(firstword $(GRAPHS))
 	$(BIN)/python benchmarks/previous.py $(GRAPHS)
 	$(BIN)/python benchmarks/lossless.py growth
 	$(BIN)/python benchmarks/ksummary.py $(GRAPHS)

@@ -1,0 +1,38 @@
+"""What Spark itself offers, in the session that gsum would start. Each command prints its seconds, without start-up."""
+
+import json
+import tempfile
+import time
+
+import cyclopts
+from graphframes import GraphFrame
+from pyspark.sql import functions
+
+from gsum_spark.execution.session import command_session
+
+app = cyclopts.App(help=__doc__)
+
+
+@app.command
+def shuffle(edges: str, master: str) -> None:
+    """Read the edges, and shuffle them by source."""
+    with command_session(master, {}) as spark:
+        started = time.perf_counter()
+        spark.read.parquet(edges).repartition("src").write.format("noop").mode("overwrite").save()
+        print(json.dumps({"seconds": time.perf_counter() - started}))
+
+
+@app.command
+def propagate(edges: str, master: str, out: str) -> None:
+    """Ten rounds of GraphFrames' label propagation, by its default algorithm, with three times gsum's heap."""
+    settings = {"spark.driver.memory": "12g", "spark.sql.shuffle.partitions": "16"}
+    with command_session(master, settings) as spark, tempfile.TemporaryDirectory() as checkpoints:
+        spark.sparkContext.setCheckpointDir(checkpoints)
+        started, rows = time.perf_counter(), spark.read.parquet(edges).select("src", "dst")
+        nodes = rows.select(functions.explode(functions.array("src", "dst")).alias("id")).distinct()
+        GraphFrame(nodes, rows).labelPropagation(maxIter=10).write.mode("overwrite").parquet(out)
+        print(json.dumps({"seconds": time.perf_counter() - started}))
+
+
+if __name__ == "__main__":
+    app()
