@@ -18,7 +18,7 @@ DEMO := out/demo
 fetch = set -- $$(echo $(1) | tr : ' ') && mvn --quiet --batch-mode --file conf/jars.pom.xml dependency:copy-dependencies \
 	-Djar.group=$$1 -Djar.name=$$2 -Djar.version=$$3 -DoutputDirectory="$(abspath $(2))" $(3)
 
-.PHONY: demo test test-spark-3.5 test-cluster test-install dist lint format bench jars install clean
+.PHONY: demo test test-spark-3.5 test-cluster test-install dist lint format bench jars spark-3.5 install clean
 
 demo: install  ## Summarize GRAPH=file, or a generated graph, on local Spark. FLAGS="..." adds flags.
 ifndef GRAPH
@@ -33,7 +33,7 @@ endif
 test: install
 	$(PYTEST_ON_TWO)
 
-test-spark-3.5: $(OLD_SPARK)/.installed  ## The tests that use Spark, on the oldest that gsum supports.
+test-spark-3.5: spark-3.5  ## The tests that use Spark, on the oldest that gsum supports.
 	PYTHONPATH="$(abspath $(OLD_SPARK))" SPARK_HOME="$(abspath $(OLD_SPARK))/pyspark" \
 		$(PYTEST_ON_TWO) -m spark
 
@@ -76,6 +76,8 @@ install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so
 	@$(MAKE) --no-print-directory --silent jars || echo "The GraphFrames jar was not fetched. 'make jars' tries again."
 
 jars: $(JARS)/.fetched
+
+spark-3.5: $(OLD_SPARK)/.installed
 
 $(JARS)/.fetched: $(READY) conf/jars.pom.xml gsum_spark/execution/graph_frames.py
 	rm -rf $(JARS)
