@@ -43,8 +43,8 @@ def main(graph: str | None = None) -> None:
             command = ["summarize", graph, "--out", out, "--overwrite", "--method", *method.split()]
             first, usual = _seconds(*command), _usual(*command)
             print_row([f"`summarize --method {method}`", f"{usual:.1f}", f"{first - usual:.0f}"])
-        for command in (["show", out], ["--help"]):
-            print_row([f"`{command[0]}`", f"{_usual(*command):.2f}", ""])
+        print_row(["`show`", f"{_usual('show', out):.2f}", ""])
+        print_row(["`--help`", f"{_usual('--help'):.2f}", ""])
 
 
 if __name__ == "__main__":
