@@ -1,7 +1,6 @@
 """Lossless summaries: their size, their packed size beside xz and Parquet, and their growth. Prints Markdown tables."""
 
 import lzma
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ import cyclopts
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from measuring import Run, compile_kernels, gsum, print_row, simple_edges
+from measuring import Run, gsum, print_row, scratch_table, simple_edges
 
 import gsum_spark as gs
 
@@ -19,12 +18,9 @@ app = cyclopts.App(help=__doc__)
 
 @contextmanager
 def _table(*columns: str) -> Iterator[Path]:
-    """Print a heading, and give a scratch folder."""
-    with tempfile.TemporaryDirectory() as folder:
-        compile_kernels(Path(folder), "lossless")
-        gsum("pack", Path(folder, "warm"), "--out", Path(folder, "warm.gsum"))
-        print_row(columns, heading=True)
-        yield Path(folder)
+    with scratch_table(*columns, method="lossless") as scratch:
+        gsum("pack", scratch / "warm", "--out", scratch / "warm.gsum")  # compiles the packer too
+        yield scratch
 
 
 def _summarize(graph: object, scratch: Path, *flags: object) -> Run:

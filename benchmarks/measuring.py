@@ -6,8 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -83,3 +83,12 @@ def nmi(first: Ints, second: Ints) -> float:
 
 def print_row(cells: Sequence[object], heading: bool = False) -> None:
     print("| " + " | ".join(map(str, cells)) + " |" + ("\n" + "|---" * len(cells) + "|") * heading, flush=True)
+
+
+@contextmanager
+def scratch_table(*columns: str, method: str = "blocks") -> Iterator[Path]:
+    """Compile the method's kernels, print a heading, and give a scratch folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        compile_kernels(Path(folder), method)
+        print_row(columns, heading=True)
+        yield Path(folder)

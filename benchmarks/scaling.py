@@ -2,27 +2,16 @@
 
 import os
 import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import cyclopts
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from measuring import Run, compile_kernels, gsum, nmi, print_row, watch, write_edges
+from measuring import Run, gsum, nmi, print_row, scratch_table, watch, write_edges
 
 app = cyclopts.App(help=__doc__)
 _MASTER = "local[2]"
-
-
-@contextmanager
-def _table(*columns: str) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        compile_kernels(Path(folder))
-        print_row(columns, heading=True)
-        yield Path(folder)
 
 
 def _planted(scratch: Path, edges: int, nodes: int | None = None) -> tuple[Path, pa.Table]:
@@ -46,7 +35,9 @@ def _found(nodes: Path, column: str, truth: pa.Table) -> list[str]:
 @app.command
 def growth(*edges: int) -> None:
     """Time and the driver's Python memory as the graph grows; by default from 2 to 20 million edges."""
-    with _table("Edges", "Blocks", "NMI", "Sweeps", "Seconds", "Over the first", "Memory over the first") as scratch:
+    with scratch_table(
+        "Edges", "Blocks", "NMI", "Sweeps", "Seconds", "Over the first", "Memory over the first"
+    ) as scratch:
         runs = []
         for size in edges or (2_000_000, 20_000_000):
             graph, truth = _planted(scratch, size)
@@ -59,7 +50,7 @@ def growth(*edges: int) -> None:
 @app.command
 def peers(edges: int = 20_000_000) -> None:
     """The whole command, beside a read and shuffle and beside label propagation. Their start-up does not count."""
-    with _table("Program", "Groups", "NMI", "Seconds", "gsum's time over that") as scratch:
+    with scratch_table("Program", "Groups", "NMI", "Seconds", "gsum's time over that") as scratch:
         (graph, truth), peer = _planted(scratch, edges), (sys.executable, Path(__file__).with_name("spark_peers.py"))
         ours = _summarize(graph, edges).seconds
 
@@ -75,7 +66,7 @@ def peers(edges: int = 20_000_000) -> None:
 @app.command
 def cores(edges: int = 20_000_000) -> None:
     """On one core and on two, with all processes pinned to them. For Linux."""
-    with _table("Cores", "Seconds", "Times faster") as scratch:
+    with scratch_table("Cores", "Seconds", "Times faster") as scratch:
         graph, own, seconds = _planted(scratch, edges)[0], sorted(os.sched_getaffinity(0)), []
         for count in (1, 2):
             os.sched_setaffinity(0, own[:count])
@@ -86,7 +77,7 @@ def cores(edges: int = 20_000_000) -> None:
 @app.command
 def hub(neighbours: int = 5_000_000) -> None:
     """A graph of two edges a node, with a third for each: to a random node, and then to one hub."""
-    with _table("Largest degree", "Sweeps", "Seconds", "Over the first") as scratch:
+    with scratch_table("Largest degree", "Sweeps", "Seconds", "Over the first") as scratch:
         rows, nodes = pq.read_table(_planted(scratch, 2 * neighbours, neighbours)[0]), np.arange(neighbours)
         seconds = []
         for ends in (np.random.default_rng(0).permutation(nodes), np.full(neighbours, neighbours)):

@@ -228,6 +228,6 @@ class LocalStorage(Storage):
 
     def check_writable(self, path: str) -> None:
         nearest = next((parent for parent in Path(path).parents if parent.exists()), Path(path))
-        for folder in [nearest, *[Path(path)] * self.is_folder(path)]:
+        for folder in [nearest, Path(path)] if self.is_folder(path) else [nearest]:
             if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
                 raise InputError(f"Cannot write {path}: {folder} is not a folder that you may write to.")
