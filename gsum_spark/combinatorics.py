@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.arrays import Floats
-from gsum_spark.compiled import inner
+from gsum_spark.compiled import inner, unsigned
 
 _FACTORIALS = 2**18  # covers the edge ends of a block in most samples, and still fits a core's cache
 _STEPS_PER_UNIT = 512  # of ln u, in the table of Szekeres's formula
@@ -38,7 +38,7 @@ def tables() -> Tables:
 @inner
 def log_factorial(table: Tables, n: int) -> float:
     if n < _FACTORIALS:
-        return table.log_factorials[n]  # type: ignore[no-any-return]
+        return table.log_factorials[unsigned(n)]  # type: ignore[no-any-return]
     return (n + 0.5) * math.log(n) - n + 0.5 * math.log(2 * math.pi) + 1 / (12.0 * n)
 
 
@@ -46,7 +46,7 @@ def log_factorial(table: Tables, n: int) -> float:
 def log_rising(table: Tables, n: int, steps: int) -> float:
     """ln((n + steps)! / n!), without the cancellation of two huge factorials."""
     if n + steps < _FACTORIALS:
-        return table.log_factorials[n + steps] - table.log_factorials[n]  # type: ignore[no-any-return]
+        return float(table.log_factorials[unsigned(n + steps)] - table.log_factorials[unsigned(n)])
     if n < _FACTORIALS:
         return log_factorial(table, n + steps) - log_factorial(table, n)
     return (n + 0.5) * math.log1p(steps / n) + steps * (math.log(n + steps) - 1)

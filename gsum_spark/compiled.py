@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, registry, types
 
 from gsum_spark.kernel_cache import KernelCache
 from gsum_spark.progress import notice
@@ -20,24 +20,45 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _Step(registry.CPUDispatcher):  # type: ignore[misc]
+    """Compiled for kernels alone, and once for all signed integers. That saves a third of the time to compile."""
+
+    def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
+        options = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+        super().__init__(function, targetoptions=options | {"error_model": "numpy", "forceinline": forceinline})
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        plain = map(types.unliteral, arguments)
+        widened = tuple(types.int64 if kind in types.signed_domain else kind for kind in plain)
+        return super().get_call_template(widened, keywords)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
+
 def inner(function: Function) -> Function:
-    """Compile a step of a kernel's hot loop. It may not allocate or return arrays.
+    """Compile a step of a kernel's hot loop. It may not allocate or return arrays. Called from Python, it is Python.
 
     Without reference counts a tuple of arrays is free to pass; with them, passing it costs more than most steps do.
     """
-    compile_step = numba.njit(_nrt=False, forceinline=True, no_cfunc_wrapper=True, error_model="numpy")
-    return cast(Function, compile_step(function))
+    return cast(Function, _Step(function, forceinline=True))
 
 
 def routine(function: Function) -> Function:
     """Like `inner`, for a step so large that a copy at each call would cost more to compile than it saves."""
-    return cast(Function, numba.njit(function, _nrt=False, no_cfunc_wrapper=True, error_model="numpy"))
+    return cast(Function, _Step(function, forceinline=False))
 
 
 @inner
 def wide(number: int) -> int:
-    """A narrow integer as int64. In numba, `int` keeps the narrow type, and each type is compiled apart."""
+    """An integer as int64. In numba, `int` keeps a narrow or unsigned type."""
     return np.int64(number)  # type: ignore[return-value]
+
+
+@inner
+def unsigned(index: int) -> int:
+    """An index that is known not to be negative, which spares each access the check for that."""
+    return np.uint64(index)  # type: ignore[return-value]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

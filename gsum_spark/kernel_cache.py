@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 
 def _kernel_sources(folder: Any) -> Iterator[bytes]:
@@ -57,7 +58,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return (folder := cache_folder()) and folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that loading needs. `context.refresh()` would import what compiling does.
         with suppress(Exception):
             if file := self._file(signature, context.codegen()):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(file.read_bytes()))

@@ -11,8 +11,10 @@ from gsum_spark.arrays import Floats, Ints
 from gsum_spark.blocks.kernels.code_length import code_length
 from gsum_spark.blocks.kernels.counts import ASIDE, DEGREE_CORRECTED, Model, expand, no_ties
 from gsum_spark.blocks.kernels.degree_classes import degree_classes, equal_degrees
-from gsum_spark.blocks.kernels.merges import merge_blocks, merge_changes
-from gsum_spark.blocks.kernels.moves import Labels, Rules, draw_partners, move_nodes, rank_blocks
+from gsum_spark.blocks.kernels.merges import Offers, merge_blocks, merge_changes
+from gsum_spark.blocks.kernels.moves import Rules, draw_partners
+from gsum_spark.blocks.sweeping import Classifier, Sweeps, move, rank
+from gsum_spark.execution.threads import on_all_cores
 from gsum_spark.execution.resuming import Arrays, resumable
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
@@ -20,9 +22,8 @@ from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import apart, right_groups
 from gsum_spark.hashing import derive
 
-# Shards do not see each other's moves during a sweep. If all nodes moved at once, neighbours would swap for ever.
-_SHARE_AMONG_SHARDS = 0.7
 _STILL = 0.001  # the share of nodes that move, below which further warm sweeps over many shards do not pay
+_OFFERS_A_TURN = 128  # blocks whose best partners one thread looks for at a time
 _MOST_PLACINGS = 6  # sweeps, and so links from a placed node; few nodes of real graphs are further
 
 
@@ -43,38 +44,6 @@ class Merges(NamedTuple):
     changes: Floats  # in code length
 
 
-class Classifier(NamedTuple):
-    """All that a task needs to weigh blocks for its nodes."""
-
-    labels: Ints
-    model: Model
-    class_keys: Ints
-    boundary: int
-
-
-def _view(shard: Shard, labels: Ints) -> Labels:
-    return Labels(labels, labels[shard.first : shard.first + shard.rows].copy())
-
-
-def _move(shard: Shard, task: tuple[Classifier, Rules, Sequence[float], float, int]) -> Ints:
-    (everyone, model, class_keys, _), rules, temperatures, share, seed = task
-    labels, counts = _view(shard, everyone), expand(model)
-    ties, partners = no_ties(counts), draw_partners(counts, model.pairs[0], seed)
-    for turn, temperature in enumerate(temperatures):
-        heat = temperature * model.dispersion
-        move_nodes(shard, labels, counts, ties, class_keys, partners, rules, heat, share, derive(seed, turn))
-    return labels.own
-
-
-def _rank(shard: Shard, task: tuple[Classifier, bool]) -> tuple[Ints, Floats]:
-    (everyone, model, class_keys, boundary), skip_placed = task
-    counts = expand(model)
-    blocks, margins = rank_blocks(
-        shard, _view(shard, everyone), counts, no_ties(counts), class_keys, skip_placed, boundary
-    )
-    return blocks, (margins / model.dispersion).astype(np.float32)
-
-
 def _log_factorials(counts: Ints | Floats) -> float:
     return float(gammaln(counts + 1.0).sum())
 
@@ -85,7 +54,7 @@ def _degrees_and_repeats(shard: Shard, sides: int) -> tuple[Ints, float]:
 
 def classify(graph: ShardedGraph, classifier: Classifier, *, skip_placed: bool = False) -> tuple[Ints, Floats]:
     """One sweep: a block for each node that has none, and margins in nats; for placed nodes too, unless skipped."""
-    blocks, margins = zip(*graph.shards.sweep(_rank, (classifier, skip_placed)), strict=True)
+    blocks, margins = zip(*graph.shards.sweep(rank, (classifier, skip_placed)), strict=True)
     return np.concatenate(blocks), np.concatenate(margins)
 
 
@@ -191,8 +160,7 @@ class Fitter:
         for turns in [temperatures] if alone else [[temperature] for temperature in temperatures]:
             if still and any(turns):
                 continue
-            task = (self.classifier(partition), rules, turns, 1.0 if alone else _SHARE_AMONG_SHARDS, self.next_seed())
-            labels = self.graph.per_node(_move, task)
+            labels = self.graph.per_node(move, Sweeps(self.classifier(partition), rules, turns, self.next_seed()))
             self.sweeps += len(turns)
             while len(emptied := np.flatnonzero(np.bincount(labels[labels >= 0], minlength=partition.k) == 0)):
                 labels = np.where(np.isin(partition.labels, emptied), partition.labels, labels)
@@ -204,9 +172,13 @@ class Fitter:
     def plan_merges(self, partition: Partition, most: int) -> Merges:
         counts, seed = expand(partition.model), self.next_seed()
         partners = draw_partners(counts, partition.model.pairs[0], seed)
-        return Merges(
-            *merge_blocks(counts, no_ties(counts), partners, min(most, partition.k - self.graph.fewest_groups), seed)
-        )
+        k, offers = partition.k, Offers.none(partition.k)
+
+        def work(start: int, end: int, merges: int = 0) -> tuple[Ints, Floats]:
+            return merge_blocks(counts, no_ties(counts), partners, offers, start, end, merges, seed)
+
+        on_all_cores(lambda start: work(start, min(start + _OFFERS_A_TURN, k)), range(0, k, _OFFERS_A_TURN))
+        return Merges(*work(k, k, min(most, k - self.graph.fewest_groups)))
 
     def merge_changes(self, partition: Partition, pairs: Ints) -> Floats:
         """For each pair of blocks, the change in length if it alone were merged."""

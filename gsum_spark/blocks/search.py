@@ -56,13 +56,16 @@ def _effort(edges: int, shards: int) -> _Effort:
 
 
 class Search:
-    """Looks for a partition into `least` to `most` blocks, with at most `sweeps` sweeps of moves."""
+    """Looks for a partition into `least` to `most` blocks, with at most `sweeps` sweeps of moves.
 
-    def __init__(self, fitter: Fitter, least: int, most: int, sweeps: int | None = None) -> None:
+    A search in a small part of a graph makes the effort that suits the `whole` graph's count of edges.
+    """
+
+    def __init__(self, fitter: Fitter, least: int, most: int, sweeps: int | None = None, whole: int = 0) -> None:
         self._fitter, self._sweeps = fitter, sweeps
         self._least, self._most = (max(blocks, fitter.graph.fewest_groups) for blocks in (least, most))
         self._shards = len(fitter.graph.shards)
-        self._effort = _effort(fitter.graph.edges, self._shards)
+        self._effort = _effort(whole or fitter.graph.edges, self._shards)
 
     def fit(self, members: Flags) -> Partition:
         """The best partition of `members` that the search finds from nothing."""

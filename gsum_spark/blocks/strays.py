@@ -44,7 +44,7 @@ def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int)
 def _parted(fitter: Fitter, partition: Partition, strays: Flags, most: int) -> Partition:
     """Fit the strays alone, then merge the blocks that are not worth their price in the whole graph."""
     apart = subgraph(fitter.graph, strays)  # bounded as they were found
-    blocks = Search(fitter.on_subgraph(apart), 1, most).fit(np.ones(apart.nodes, bool))
+    blocks = Search(fitter.on_subgraph(apart), 1, most, whole=fitter.graph.edges).fit(np.ones(apart.nodes, bool))
     labels = partition.labels.copy()
     labels[strays] = partition.k + blocks.labels
     return Search(fitter, partition.k, partition.k + most, sweeps=0).merge_down(fitter.count(labels))

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
-from contextvars import ContextVar, copy_context
 from types import SimpleNamespace
 from typing import Generic, Protocol, TypeVar, cast
+
+from gsum_spark.execution.threads import on_all_cores
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -19,26 +17,6 @@ T_co = TypeVar("T_co", covariant=True)
 
 # How many partial results one task, or the driver, adds up at a time.
 FAN_IN = 24
-_IN_A_THREAD = ContextVar("in a thread", default=False)
-
-
-def thread_count() -> int:
-    """All cores, unless OMP_NUM_THREADS says fewer. In a task, Spark sets that to `spark.task.cpus`."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    asked = os.environ.get("OMP_NUM_THREADS", "")
-    return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
-
-
-def _on_all_cores(function: Callable[[T], U], values: Sequence[T]) -> list[U]:
-    """Results and the first error are those of a plain loop. Kernels, NumPy and Arrow run without the GIL."""
-    if len(values) < 2 or _IN_A_THREAD.get() or (cores := thread_count()) == 1:
-        return list(map(function, values))
-    (context := copy_context()).run(_IN_A_THREAD.set, True)
-    threads = ThreadPoolExecutor(cores)
-    try:
-        return list(threads.map(lambda value: context.copy().run(function, value), values))
-    finally:
-        threads.shutdown(cancel_futures=True)
 
 
 class Shared(Protocol[T_co]):
@@ -135,7 +113,7 @@ class LocalPieces(Pieces[T]):
         return len(self._values)
 
     def map(self, function: Callable[[T], U]) -> Pieces[U]:
-        return LocalPieces(_on_all_cores(function, self._values))
+        return LocalPieces(on_all_cores(function, self._values))
 
     def numbered(self) -> Pieces[tuple[int, T]]:
         return LocalPieces(enumerate(self._values))
@@ -150,10 +128,10 @@ class LocalPieces(Pieces[T]):
         self, route: Callable[[T], Iterable[tuple[int, U]]], groups: int, build: Callable[[int, list[U]], V]
     ) -> Pieces[V]:
         parcels: list[list[U]] = [[] for _ in range(groups)]
-        for routed in _on_all_cores(lambda piece: list(route(piece)), self._values):
+        for routed in on_all_cores(lambda piece: list(route(piece)), self._values):
             for group, parcel in routed:
                 parcels[group].append(parcel)
-        return LocalPieces(_on_all_cores(lambda group: build(group, parcels[group]), range(groups)))
+        return LocalPieces(on_all_cores(lambda group: build(group, parcels[group]), range(groups)))
 
     def gather(self) -> list[T]:
         return list(self._values)

@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 
 import gsum_spark as gs
 from gsum_spark.execution.backend import backend_of
-from gsum_spark.execution.pieces import thread_count
+from gsum_spark.execution.threads import thread_count
 from gsum_spark.execution.spark_pieces import SparkPieces
 
 MARKS = Path(sys.argv[1])

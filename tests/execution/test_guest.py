@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.execution import memory, pieces, workers
+from gsum_spark.execution import memory, threads, workers
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.spark_pieces import SparkPieces
 from tests.graphs import communities, graph_of, rows_of, tables_of, write_rows
@@ -96,7 +96,7 @@ def test_a_piece_over_two_gibibytes_is_explained(spark):
 
 def test_threads_follow_what_spark_gives_a_task(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert pieces.thread_count() == 1
+    assert threads.thread_count() == 1
 
 
 def test_spark_connect_gets_a_clear_message():

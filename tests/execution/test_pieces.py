@@ -36,14 +36,14 @@ def test_totals_are_added_in_one_order(backend, monkeypatch):
 def test_threads_change_no_result(monkeypatch, method):
     found = []
     for threads in (1, 4):
-        monkeypatch.setattr("gsum_spark.execution.pieces.thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr("gsum_spark.execution.threads.thread_count", lambda threads=threads: threads)
         graph = graph_of(planted(np.arange(240) % 3, 2400, 0).tolist(), shard_edges=500)
         found.append(tables_of(gs.summarize(graph, method)))
     assert found[0] == found[1]
 
 
 def test_pieces_in_this_process_run_side_by_side_in_the_callers_context(monkeypatch):
-    monkeypatch.setattr("gsum_spark.execution.pieces.thread_count", lambda: 2)
+    monkeypatch.setattr("gsum_spark.execution.threads.thread_count", lambda: 2)
     both = threading.Barrier(2, timeout=30)
 
     def work(piece):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.arrays import Flags, Ints
 from gsum_spark.combinatorics import Tables, tables
-from gsum_spark.compiled import inner
+from gsum_spark.compiled import inner, unsigned
 from gsum_spark.graph.kernels.supergraph import Superedges
 
 DEGREE_CORRECTED, BERNOULLI, POISSON = range(3)
@@ -91,12 +91,13 @@ def clear_ties(ties: Ties) -> None:
 
 @inner
 def add_tie(ties: Ties, layer: int, block: int, weight: int) -> None:
-    if ties.slots[block] < 0:
-        ties.slots[block] = ties.length[0]
-        ties.blocks[ties.length[0]] = block
+    slot = ties.slots[unsigned(block)]
+    if slot < 0:
+        slot = ties.slots[unsigned(block)] = ties.length[0]
+        ties.blocks[unsigned(slot)] = block
         ties.length[0] += 1
-    ties.weights[layer, ties.slots[block]] += weight
-    ties.totals[layer] += weight
+    ties.weights[unsigned(layer), unsigned(slot)] += weight
+    ties.totals[unsigned(layer)] += weight
 
 
 @inner

@@ -5,7 +5,7 @@ import math
 from gsum_spark.blocks.kernels.code_length import both_ends, inside_cost, known_pairs, spread_cost
 from gsum_spark.blocks.kernels.counts import BERNOULLI, DEGREE_CORRECTED, Counts, Ties, tie_to
 from gsum_spark.combinatorics import log_binomial, log_partitions, log_rising
-from gsum_spark.compiled import inner
+from gsum_spark.compiled import inner, unsigned
 
 
 @inner
@@ -13,10 +13,11 @@ def shared_links_gain(counts: Counts, ties: Ties, block: int, skipped: int) -> f
     """The rise of sum ln e_ab! when `block` takes over the ties to blocks other than itself and `skipped`."""
     gain = 0.0
     for side in range(counts.sides):
-        for slot in range(ties.length[0]):
+        links, weights = counts.links[side, block], ties.weights[side]
+        for slot in range(unsigned(ties.length[0])):
             other = ties.blocks[slot]
             if other != block and other != skipped:
-                gain += log_rising(counts.table, counts.links[side, block, other], ties.weights[side, slot])
+                gain += log_rising(counts.table, links[unsigned(other)], weights[slot])
     return gain
 
 

@@ -1,5 +1,7 @@
 """Merging blocks, on the block matrix alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gsum_spark.arrays import Floats, Ints
@@ -22,7 +24,7 @@ from gsum_spark.blocks.kernels.counts import (
 )
 from gsum_spark.blocks.kernels.joining import shared_links_gain, ties_both_ways
 from gsum_spark.combinatorics import log_binomial, log_factorial
-from gsum_spark.compiled import inner, kernel, wide
+from gsum_spark.compiled import inner, kernel, unsigned
 from gsum_spark.hashing import below, mix
 
 _CANDIDATES = 48  # partners weighed for a block; with fewer blocks than this, all are
@@ -30,20 +32,39 @@ _CANDIDATES = 48  # partners weighed for a block; with fewer blocks than this, a
 _ACROSS = 1e200
 
 
+class Offers(NamedTuple):
+    """By block, its best partner so far and the cost of that merge."""
+
+    partners: Ints
+    costs: Floats
+
+    @classmethod
+    def none(cls, k: int) -> "Offers":
+        return cls(np.arange(k), np.full(k, np.inf))
+
+
+class _Held(NamedTuple):
+    classes: int  # how many are listed
+    ties: float  # sum ln e_ab! over other blocks b
+
+
 @inner
-def _tally(counts: Counts, block: int, ties: Ties, classes: Ints) -> int:
-    """List the block's ties and the degree classes that it holds, and return how many classes."""
+def _tally(counts: Counts, block: int, ties: Ties, classes: Ints) -> _Held:
+    """List the block's ties and the degree classes that it holds."""
     clear_ties(ties)
+    factorials = 0.0
     for side in range(counts.sides):
-        for other in range(len(counts.sizes)):
-            if counts.links[side, block, other]:
-                add_tie(ties, side, other, counts.links[side, block, other])
+        links = counts.links[side, block]
+        for other in range(len(links)):
+            if links[unsigned(other)]:
+                add_tie(ties, side, other, links[other])
+                factorials += log_factorial(counts.table, links[other]) if other != block else 0.0
     held = 0
     for degree_class in range(len(counts.alike)):
         if counts.alike[degree_class, block]:
             classes[held] = degree_class
             held += 1
-    return held
+    return _Held(held, factorials)
 
 
 @inner
@@ -56,7 +77,7 @@ def _pooling(counts: Counts, pairs: int, links: int, more_pairs: int, more_links
 @inner
 def _bernoulli_cost(counts: Counts, block: int, partner: int) -> float:
     cost = 0.0
-    pairs, links = known_pairs(counts, 0, block, block), wide(counts.links[0, block, block])
+    pairs, links = known_pairs(counts, 0, block, block), counts.links[0, block, block]
     for side in range(counts.sides + 1):  # the new inside gains the pairs between the two, then the partner's inside
         layer, source = (side, block) if side < counts.sides else (0, partner)
         more_pairs, more_links = known_pairs(counts, layer, source, partner), counts.links[layer, source, partner]
@@ -72,8 +93,8 @@ def _bernoulli_cost(counts: Counts, block: int, partner: int) -> float:
 
 
 @inner
-def merging_cost(counts: Counts, ties: Ties, classes: Ints, block: int, partner: int) -> float:
-    """The change in code length if two blocks merge, less the price of a block. `ties` and `classes` are `block`'s."""
+def merging_cost(counts: Counts, ties: Ties, classes: Ints, held: _Held, block: int, partner: int) -> float:
+    """The change in code length if two blocks merge, less the price of a block. The tally is `block`'s."""
     table, size, partner_size = counts.table, counts.sizes[block], counts.sizes[partner]
     if counts.kind == BERNOULLI:
         return _bernoulli_cost(counts, block, partner) - log_binomial(table, size + partner_size, size)
@@ -83,17 +104,14 @@ def merging_cost(counts: Counts, ties: Ties, classes: Ints, block: int, partner:
     cost = inside_cost(counts, joined_inside) - inside_cost(counts, inside) - inside_cost(counts, partner_inside)
     cost -= shared_links_gain(counts, ties, partner, block)
     cost -= (counts.dispersion - 1) * log_binomial(table, size + partner_size, size)
-    for side in range(counts.sides):
-        for slot in range(ties.length[0]):
-            if ties.blocks[slot] != block:
-                cost += log_factorial(table, ties.weights[side, slot])
+    cost += held.ties
 
     if counts.kind == DEGREE_CORRECTED:
         for side in range(counts.sides):
             ends, partner_ends = counts.ends[side, block], counts.ends[side, partner]
             cost += ends_cost(table, ends + partner_ends, size + partner_size)
             cost -= ends_cost(table, ends, size) + ends_cost(table, partner_ends, partner_size)
-        for degree_class in classes:
+        for degree_class in classes[: held.classes]:
             alike = counts.alike[degree_class, block]
             cost -= log_binomial(table, alike + counts.alike[degree_class, partner], alike)
         return cost
@@ -142,23 +160,25 @@ def _candidate(partners: Ints, block: int, turn: int, seed: int) -> int:
 
 
 @kernel
-def merge_blocks(counts: Counts, ties: Ties, partners: Ints, merges: int, seed: int) -> tuple[Ints, Floats]:
-    """Make up to `merges` merges, the cheapest first. Returns the pairs in order, and each one's change in length.
+def merge_blocks(
+    counts: Counts, ties: Ties, partners: Ints, offers: Offers, start: int, end: int, merges: int, seed: int
+) -> tuple[Ints, Floats]:
+    """Find the offers of the blocks from `start` up to `end`. Then, given all offers, make `merges`, cheapest first.
 
-    Each block remembers its best partner. The cheapest of them is weighed again before it is merged, since earlier
-    merges may have changed its cost.
+    Returns the pairs in order, and each one's change in length. The cheapest offer is weighed again before it is
+    taken, since earlier merges may have changed its cost. Without merges, `counts` is only read.
     """
-    k = len(counts.sizes)
+    k, (best, costs) = len(counts.sizes), offers
     nodes, links = 0, 0
-    heir, weighed_at, costs = np.empty(k, np.int64), np.empty(k, np.int64), np.empty(k)
+    heir, weighed_at = np.empty(k, np.int64), np.empty(k, np.int64)
     for block in range(k):
         nodes, links = nodes + counts.sizes[block], links + both_ends(counts, block)
-        heir[block], weighed_at[block], costs[block] = block, -1, -np.inf
-    best, tried_in, classes = heir.copy(), np.zeros(k, np.int64), np.empty(len(counts.alike), np.int64)
+        heir[block], weighed_at[block] = block, -1 if start <= block < end else 0
+    tried_in, classes = np.zeros(k, np.int64), np.empty(len(counts.alike), np.int64)
     pairs, changes = np.empty((merges, 2), np.int64), np.empty(merges)
-    done = visit = 0
-    while done < merges:
-        block = visit if visit < k else _cheapest(costs)
+    done, visit = 0, start
+    while visit < end or done < merges:
+        block = visit if visit < end else _cheapest(costs)
         if weighed_at[block] == done:
             _absorb(counts, block, best[block])
             heir[block] = pairs[done, 1] = best[block]
@@ -181,7 +201,7 @@ def merge_blocks(counts: Counts, ties: Ties, partners: Ints, merges: int, seed: 
                 tried_in[partner] = visit
                 cost = _ACROSS * (1 + done)
                 if counts.right[block] == counts.right[partner]:
-                    cost = merging_cost(counts, ties, classes[:held], block, partner)
+                    cost = merging_cost(counts, ties, classes, held, block, partner)
                 if cost < costs[block]:
                     best[block], costs[block] = partner, cost
     return pairs, changes
@@ -194,14 +214,14 @@ def merge_changes(counts: Counts, ties: Ties, pairs: Ints, nodes: int, links: in
     price = price_of_blocks(counts, k, nodes, links) - price_of_blocks(counts, k - 1, nodes, links)
     for at in range(len(pairs)):
         held = _tally(counts, pairs[at, 0], ties, classes)
-        changes[at] = merging_cost(counts, ties, classes[:held], pairs[at, 0], pairs[at, 1]) - price
+        changes[at] = merging_cost(counts, ties, classes, held, pairs[at, 0], pairs[at, 1]) - price
     return changes
 
 
 @inner
 def _cheapest(costs: Floats) -> int:
-    cheapest = 0
+    cheapest, least = 0, costs[0]
     for block in range(len(costs)):
-        if costs[block] < costs[cheapest]:
-            cheapest = block
+        if costs[unsigned(block)] < least:
+            cheapest, least = block, costs[block]
     return cheapest

@@ -9,7 +9,7 @@ from gsum_spark.blocks.kernels.counts import Counts, Ties, add_tie, clear_ties, 
 from gsum_spark.blocks.kernels.degree_classes import class_of
 from gsum_spark.blocks.kernels.joining import joining_cost
 from gsum_spark.combinatorics import GUMBEL_QUANTILES
-from gsum_spark.compiled import inner, kernel, wide
+from gsum_spark.compiled import inner, kernel, unsigned
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 from gsum_spark.graph.kernels.supergraph import Superedges
 from gsum_spark.hashing import below, mix, uniform
@@ -59,8 +59,8 @@ def draw_partners(counts: Counts, linked: Superedges, seed: int) -> Ints:
 
 @inner
 def _label(shard: Shard, labels: Labels, node: int) -> int:
-    row = node - shard.first
-    return labels.own[row] if 0 <= row < len(labels.own) else labels.everyone[node]  # type: ignore[no-any-return]
+    row = unsigned(node - shard.first)
+    return labels.own[row] if row < unsigned(len(labels.own)) else labels.everyone[unsigned(node)]  # type: ignore[no-any-return]
 
 
 @inner
@@ -69,9 +69,14 @@ def _tally(shard: Shard, labels: Labels, row: int, ties: Ties) -> None:
     for layer in range(shard.layers):
         start, end = span(shard, row, layer, layer + 1)
         for entry in range(start, end):
-            block = _label(shard, labels, shard.neighbours[entry])
+            block = _label(shard, labels, shard.neighbours[unsigned(entry)])
             if block >= 0:
                 add_tie(ties, layer, block, int(weight_at(shard, entry)))
+
+
+@inner
+def _degree_class(counts: Counts, ties: Ties, class_keys: Ints) -> int:
+    return class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
 
 
 @inner
@@ -83,12 +88,13 @@ def _shift(counts: Counts, ties: Ties, degree_class: int, block: int, sign: int)
     for side in range(counts.sides):
         counts.ends[side, block] += sign * ties.totals[side]
     for layer in range(len(ties.totals)):
-        back = opposite(counts, layer)
-        for slot in range(ties.length[0]):
-            other, weight = ties.blocks[slot], sign * ties.weights[layer, slot]
-            counts.links[layer, block, other] += weight
+        back, weights = opposite(counts, layer), ties.weights[layer]
+        row, column = counts.links[layer, block], counts.links[back, :, block]
+        for slot in range(unsigned(ties.length[0])):
+            other, weight = ties.blocks[slot], sign * weights[slot]
+            row[unsigned(other)] += weight
             if other != block or back != layer:
-                counts.links[back, other, block] += weight
+                column[unsigned(other)] += weight
 
 
 @inner
@@ -142,20 +148,22 @@ def move_nodes(
     temperature: float,
     share: float,
     seed: int,
+    start: int,
+    end: int,
 ) -> None:
-    """Give a random `share` of the shard's nodes, one by one, the best of their candidate blocks.
+    """Give a random `share` of the shard's rows from `start` up to `end`, one by one, the best of their candidate blocks.
 
     At a temperature above 0, a block is drawn with odds exp(-cost / temperature) instead. The last node of a block
     stays. `labels.own` and `counts` follow the moves, so each cost is exact as far as this shard can know.
     """
     found = np.empty(2 * _EDGES_FOLLOWED, np.int64)
     tried_by = np.zeros(len(counts.sizes), np.int64)
-    for row in range(row_count(shard)):
-        home, luck = wide(labels.own[row]), mix(seed, shard.first + row)
+    for row in range(start, end):
+        home, luck = labels.own[row], mix(seed, shard.first + row)
         if home < 0 or counts.sizes[home] == 1 or rules.loyalties[home] == np.inf or uniform(luck, -2) >= share:
             continue
         _tally(shard, labels, row, ties)
-        degree_class = class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
+        degree_class = _degree_class(counts, ties, class_keys)
         _shift(counts, ties, degree_class, home, -1)
         best, least, found[0] = home, np.inf, rules.siblings[home]
         for turn in range(-1, 1 if found[0] >= 0 else _candidates(shard, labels, row, partners, luck, found)):
@@ -171,6 +179,21 @@ def move_nodes(
 
 
 @kernel
+def follow_moves(
+    shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_keys: Ints, start: int, blocks: Ints
+) -> None:
+    """Put the rows from `start` on into the `blocks` that were chosen for them elsewhere."""
+    for row in range(start, start + len(blocks)):
+        home, block = labels.own[row], blocks[row - start]
+        if block != home:
+            _tally(shard, labels, row, ties)
+            degree_class = _degree_class(counts, ties, class_keys)
+            for sign in (-1, 1):
+                _shift(counts, ties, degree_class, home if sign < 0 else block, sign)
+            labels.own[row] = block
+
+
+@kernel
 def rank_blocks(
     shard: Shard, labels: Labels, counts: Counts, ties: Ties, class_keys: Ints, skip_placed: bool, boundary: int
 ) -> tuple[Ints, Floats]:
@@ -181,11 +204,11 @@ def rank_blocks(
     """
     blocks, margins = labels.own.copy(), np.zeros(row_count(shard))
     for row in range(row_count(shard)):
-        home = wide(labels.own[row])
+        home = blocks[row]
         if skip_placed and home >= 0:
             continue
         _tally(shard, labels, row, ties)
-        degree_class = class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
+        degree_class = _degree_class(counts, ties, class_keys)
         if home >= 0:
             _shift(counts, ties, degree_class, home, -1)
         else:

@@ -34,7 +34,8 @@ class _Header(NamedTuple):
 
 def looks_like_metis(head: Head, named: bool) -> bool:
     """Files that are `named` as if they were METIS often hold plain edge lists."""
-    first, *body = [line for line in head.lines() if not line.startswith(b"%")] or [b""]
+    lines = head.lines()
+    first, *body = ([line for line in lines if not line.startswith(b"%")] if b"%" in head.text else lines) or [b""]
     if not (header := _Header.of(first)) or not re.fullmatch(rb"[0-9.\s]*", b" ".join(body[:2000])):
         return False
     widths = {len(line.split()) for line in body[:2000]} - {0}

@@ -1,0 +1,48 @@
+"""Loops that use all cores of this process, with the results of plain loops."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Protocol, TypeVar
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_IN_A_THREAD = ContextVar("in a thread", default=False)
+
+
+class Loop(Protocol):
+    def __call__(self, function: Callable[[T], U], values: Sequence[T]) -> list[U]: ...
+
+
+def thread_count() -> int:
+    """All cores, unless OMP_NUM_THREADS says fewer. In a task, Spark sets that to `spark.task.cpus`."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(asked), cores) if asked.isdecimal() and int(asked) else cores
+
+
+@contextmanager
+def threads() -> Iterator[Loop]:
+    """For many short loops. Results and the first error are a plain loop's. Kernels, NumPy and Arrow free the GIL."""
+    cores = 1 if _IN_A_THREAD.get() else thread_count()
+    (context := copy_context()).run(_IN_A_THREAD.set, True)
+    pool = ThreadPoolExecutor(cores)
+
+    def loop(function: Callable[[T], U], values: Sequence[T]) -> list[U]:
+        if cores == 1 or len(values) < 2:
+            return list(map(function, values))
+        return list(pool.map(lambda value: context.copy().run(function, value), values))
+
+    try:
+        yield loop
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def on_all_cores(function: Callable[[T], U], values: Sequence[T]) -> list[U]:
+    with threads() as loop:
+        return loop(function, values)
