@@ -11,7 +11,7 @@ from gsum_spark.blocks.kernels.counts import ASIDE, KINDS
 from gsum_spark.blocks.options import MOST_K, SAMPLE_EDGES, Blocks, model_of
 from gsum_spark.blocks.partition import Fitter, Partition, classify, lacks_a_side
 from gsum_spark.blocks.sample import Sample, draw_sample
-from gsum_spark.blocks.search import Search
+from gsum_spark.blocks.search import SWEEPS_FOR_SURPLUS, Search
 from gsum_spark.blocks.strays import find_strays, place_strays
 from gsum_spark.errors import InputError
 from gsum_spark.graph.sharded import ShardedGraph
@@ -21,8 +21,6 @@ from gsum_spark.progress import notice, stage
 from gsum_spark.words import counted
 
 _THINNEST_SAMPLE = 2.0  # in mean degree; below it a sample is mostly trees, which show no blocks
-_SURPLUS = 4  # times too many blocks: a sample misses small ones, and merging is easier than splitting
-_SWEEPS_FOR_SURPLUS = 30  # what it takes to merge them away again
 _MOST_UNREST = 0.25  # the share of nodes that are new or want to move, above which a fresh fit is tried too
 _WORTH_A_FRESH_FIT = 0.005  # of the code; fresh fits of one real graph differ by a third of this
 
@@ -151,4 +149,6 @@ def _fit_sample(part: Fitter, least: int, most: int, sweeps: int | None) -> Part
             f"{counted(least, 'block')}. Take a larger sample, or drop --sweeps 0."
         )
     search = Search(part, min(least, int(linked.sum())), most)
-    return search.outline(linked, _SURPLUS) if sweeps is None or sweeps >= _SWEEPS_FOR_SURPLUS else search.fit(linked)
+    if sweeps is not None and sweeps < SWEEPS_FOR_SURPLUS:
+        return search.fit(linked)
+    return search.outline(linked, generous=sweeps is None)

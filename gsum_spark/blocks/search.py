@@ -1,8 +1,9 @@
 """The search for the partition with the shortest code.
 
 Many small regions are merged, a fifth at a time, with sweeps in between. Then every block is halved at random and the
-halves are merged again, for as long as that pays. Last, sweeps cool from drawing blocks to choosing them. How long the
-search goes on follows from the graph and its own progress, never from a clock.
+halves are merged again, for as long as that pays. Where a *cliff* parts the merges that pay well from those that cost
+dearly, the blocks are clear-cut, and the search leaps to it. Last, sweeps cool from drawing blocks to choosing them. How
+long the search goes on follows from the graph and its own progress, never from a clock.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Flags
+from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.blocks.kernels.counts import ASIDE
 from gsum_spark.blocks.options import MOST_K
 from gsum_spark.blocks.partition import Fitter, Partition
@@ -38,6 +39,13 @@ _REGIONS_PER_ROOT_OF_EDGES = 10
 _MOST_REGIONS, _MOST_REGIONS_AMONG_SHARDS = 2 * MOST_K, 1000  # partial counts between regions must travel
 _MOST_SPREADS, _MOST_SPREADS_AMONG_SHARDS = 200, 12
 
+_CLIFF = 100.0  # nats, won by each merge before it and lost by the next; around the best k of real graphs, under 60
+_LEAST_EDGES_TO_LOOK_AHEAD = 300_000  # below that, planning all merges costs more than the sweeps that it may save
+_SURPLUS = 4  # times too many blocks: a sample or a leap may miss small ones, and merging is easier than splitting
+_LEAST_VAGUE_OUTLINE = 500  # blocks, where a sample shows no cliff: those that it missed need room to form
+_STILL_LEARNING, _MOST_LESSONS = 0.005, 6  # the share of the code that a round of sweeps saves; and the most rounds
+SWEEPS_FOR_SURPLUS = 30  # what it takes to merge a surplus away again
+
 
 class _Effort(NamedTuple):
     starts: int
@@ -55,6 +63,15 @@ def _effort(edges: int, shards: int) -> _Effort:
     return _Effort(min(60_000 // max(edges, 1), 6), 16, 4, 1e-4)
 
 
+def _paying(changes: Floats) -> int:
+    """After how many of these merges the code is shortest."""
+    return int(np.argmin(np.cumsum(np.append(0, changes))))
+
+
+def _is_cliff(changes: Floats, paying: int, height: float) -> bool:
+    return 0 < paying < len(changes) and min(-changes[:paying].max(), changes[paying:].min()) > height
+
+
 class Search:
     """Looks for a partition into `least` to `most` blocks, with at most `sweeps` sweeps of moves.
 
@@ -65,6 +82,7 @@ class Search:
         self._fitter, self._sweeps = fitter, sweeps
         self._least, self._most = (max(blocks, fitter.graph.fewest_groups) for blocks in (least, most))
         self._shards = len(fitter.graph.shards)
+        self._leapt = False
         self._effort = _effort(whole or fitter.graph.edges, self._shards)
 
     def fit(self, members: Flags) -> Partition:
@@ -72,11 +90,13 @@ class Search:
         starts = (self.refine(self._regions(members)) for _ in range(self._effort.starts))
         return min(starts, key=lambda partition: partition.length)
 
-    def outline(self, members: Flags, surplus: int) -> Partition:
-        """A partition with about `surplus` times too many blocks, for a larger graph to go on from."""
+    def outline(self, members: Flags, generous: bool) -> Partition:
+        """A partition with too many blocks, for a larger graph to go on from. A `generous` one takes more sweeps."""
         path = [self._regions(members)]
-        best = self._descend(path[0], _FROM_REGIONS, path)
-        return self._sweep(min(path, key=lambda partition: abs(partition.k - surplus * best.k)), _SETTLING)
+        wanted = _SURPLUS * self._descend(path[0], _FROM_REGIONS, path).k
+        if generous and not self._leapt:
+            wanted = max(wanted, _LEAST_VAGUE_OUTLINE)
+        return self._sweep(min(path, key=lambda partition: abs(partition.k - wanted)), _SETTLING)
 
     def refine(self, partition: Partition) -> Partition:
         first = best = self._resumed("descent", self._settled_descent, partition)
@@ -96,7 +116,12 @@ class Search:
         return step(start) if self._shards == 1 else self._fitter.resumed(name, lambda: step(start))
 
     def _settled_descent(self, partition: Partition) -> Partition:
-        best = self._descend(self._sweep(self._enough(partition), _FROM_REGIONS.temperatures), _FROM_REGIONS)
+        partition = self._enough(partition)
+        for _ in range(_MOST_LESSONS if self._shards > 1 else 1):
+            before, partition = partition, self._sweep(partition, _FROM_REGIONS.temperatures)
+            if not (self._gains(before, partition, _STILL_LEARNING) and self._affords(SWEEPS_FOR_SURPLUS)):
+                break
+        best = self._descend(partition, _FROM_REGIONS)
         return self._shorter(best, self._sweep(best, _SETTLING))
 
     def _from_halves(self, partition: Partition) -> Partition:
@@ -105,8 +130,8 @@ class Search:
     def _affords(self, sweeps: int) -> bool:
         return self._sweeps is None or self._fitter.sweeps + sweeps <= self._sweeps
 
-    def _gains(self, before: Partition, after: Partition) -> bool:
-        return before.length - after.length > self._effort.worthwhile * self._fitter.whole_length(before)
+    def _gains(self, before: Partition, after: Partition, share: float | None = None) -> bool:
+        return before.length - after.length > (share or self._effort.worthwhile) * self._fitter.whole_length(before)
 
     @staticmethod
     def _shorter(best: Partition, tried: Partition) -> Partition:
@@ -152,17 +177,27 @@ class Search:
         """Merge and sweep in turn, and return the best partition of an allowed size on the way."""
         best, misses = partition if partition.k <= self._most else None, 0
         while partition.k > self._least and misses < plan.patience:
-            planned = min(math.ceil(plan.share * partition.k), partition.k - self._least)
-            merges = self._fitter.plan_merges(partition, planned)
-            paying = int(np.argmin(np.cumsum(np.append(0, merges.changes))))
-            made = max(paying, math.ceil(planned / 3), min(planned, partition.k - self._most))
-            partition = self._sweep(self._fitter.merge(partition, merges.pairs[:made]), plan.temperatures)
+            pairs, at_cliff = self._next_merges(partition, plan.share)
+            partition = self._sweep(self._fitter.merge(partition, pairs), plan.temperatures)
             if path is not None:
                 path.append(partition)
             if partition.k <= self._most:
                 misses = 0 if best is None or partition.length < best.length else misses + 1
                 best = partition if misses == 0 else best
+                misses = plan.patience if at_cliff else misses
         return best or partition
+
+    def _next_merges(self, partition: Partition, share: float) -> tuple[Ints, bool]:
+        """A round's merges, and whether they end at a cliff."""
+        k, edges = partition.k, self._fitter.graph.edges
+        planned = min(math.ceil(share * k), k - self._least)
+        ahead = edges >= max(_LEAST_EDGES_TO_LOOK_AHEAD, k * k // 4)
+        pairs, changes = self._fitter.plan_merges(partition, k - self._least if ahead else planned)
+        paying = _paying(changes)
+        if paying > planned and k - paying <= self._most and _is_cliff(changes, paying, _CLIFF * self._fitter.dispersion):
+            self._leapt, halfway = True, k - _SURPLUS * (k - paying)
+            return pairs[: halfway if halfway > planned else paying], halfway <= planned
+        return pairs[: max(_paying(changes[:planned]), math.ceil(planned / 3), min(planned, k - self._most))], False
 
     def merge_down(self, partition: Partition) -> Partition:
         """Follow merges alone all the way down, lest a few blocks that fit noise stay because each merge is uphill."""
@@ -170,5 +205,5 @@ class Search:
             return partition
         merges = self._fitter.plan_merges(partition, partition.k - self._least)
         self._fitter.note(partition, merges)
-        paying = int(np.argmin(np.cumsum(np.append(0, merges.changes))))
+        paying = _paying(merges.changes)
         return self._sweep(self._fitter.merge(partition, merges.pairs[:paying]), _SETTLING) if paying else partition
