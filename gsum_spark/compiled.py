@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.core import event, registry, types
 
@@ -13,19 +12,20 @@ from gsum_spark.progress import notice
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It may allocate, and its machine code is cached on disk."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+class _Compiled(registry.CPUDispatcher):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        super().__init__(function, targetoptions={"nopython": True, "error_model": "numpy", **options})
+
+    def __reduce__(self) -> str:
+        """By name. numba would send a task a copy without the cache, and each worker would compile that."""
+        return str(self.__qualname__)
 
 
-class _Step(registry.CPUDispatcher):  # type: ignore[misc]
+class _Step(_Compiled):
     """Compiled for kernels alone, and once for all signed integers. That saves a third of the time to compile."""
 
     def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
-        options = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-        super().__init__(function, targetoptions=options | {"error_model": "numpy", "forceinline": forceinline})
+        super().__init__(function, forceinline=forceinline, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         plain = map(types.unliteral, arguments)
@@ -34,6 +34,13 @@ class _Step(registry.CPUDispatcher):  # type: ignore[misc]
 
     def __call__(self, *arguments: Any) -> Any:
         return self.py_func(*arguments)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It may allocate, and its machine code is cached on disk."""
+    compiled = _Compiled(function, nogil=True, no_cfunc_wrapper=True)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:

@@ -75,7 +75,7 @@ def _children_write_to(log: IO[bytes]) -> Iterator[None]:
 def _cause(error: Exception, log: IO[bytes]) -> str:
     """The line that says most, from a failure and the JVM's log."""
     log.seek(0)
-    said = f"{log.read().decode(errors='replace')}\n{error}"
+    said = re.sub(r"(?m)^WARNING: .*", "", f"{log.read().decode(errors='replace')}\n{error}")
     for pattern in (r"OutOfMemoryError.*", r"^(?!Py4J)\w*Error: .+", r"(?<=Exception: ).+", r"\S.+"):
         if found := re.search(pattern, said, re.MULTILINE):
             return found[0].strip().rstrip(".")
