@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba.core import event, registry, types
+from numba.core.types.misc import unliteral
 
 from gsum_spark.kernel_cache import KernelCache
 from gsum_spark.progress import notice
@@ -28,7 +29,7 @@ class _Step(_Compiled):
         super().__init__(function, forceinline=forceinline, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        plain = map(types.unliteral, arguments)
+        plain = map(unliteral, arguments)
         widened = tuple(types.int64 if kind in types.signed_domain else kind for kind in plain)
         return super().get_call_template(widened, keywords)
 

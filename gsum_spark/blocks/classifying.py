@@ -11,8 +11,8 @@ from gsum_spark.blocks.evidence import in_units
 from gsum_spark.blocks.kernels.counts import DEGREE_CORRECTED, KINDS, Model
 from gsum_spark.blocks.kernels.degree_classes import degree_classes
 from gsum_spark.blocks.partition import place
-from gsum_spark.blocks.sweeping import Classifier
 from gsum_spark.blocks.previous import blocks_for
+from gsum_spark.blocks.sweeping import Classifier
 from gsum_spark.errors import InputError
 from gsum_spark.execution.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, possible_pairs

@@ -14,8 +14,8 @@ from gsum_spark.blocks.kernels.degree_classes import degree_classes, equal_degre
 from gsum_spark.blocks.kernels.merges import Offers, merge_blocks, merge_changes
 from gsum_spark.blocks.kernels.moves import Rules, draw_partners
 from gsum_spark.blocks.sweeping import Classifier, Sweeps, move, rank
-from gsum_spark.execution.threads import on_all_cores
 from gsum_spark.execution.resuming import Arrays, resumable
+from gsum_spark.execution.threads import on_all_cores
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
 from gsum_spark.graph.sharded import ShardedGraph

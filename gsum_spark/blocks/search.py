@@ -1,8 +1,8 @@
 """The search for the partition with the shortest code.
 
-Many small regions are merged, a fifth at a time, with sweeps in between. Then every block is halved at random and the
-halves are merged again, for as long as that pays. Where a *cliff* parts the merges that pay well from those that cost
-dearly, the blocks are clear-cut, and the search leaps to it. Last, sweeps cool from drawing blocks to choosing them. How
+Many small regions are merged, a fifth at a time, with sweeps in between. Where a *cliff* parts the merges that pay well
+from those that cost dearly, the blocks are clear-cut, and the search leaps to it. Then every block is halved at random
+and the halves are merged again, for as long as that pays. Last, sweeps cool from drawing blocks to choosing them. How
 long the search goes on follows from the graph and its own progress, never from a clock.
 """
 
@@ -194,7 +194,11 @@ class Search:
         ahead = edges >= max(_LEAST_EDGES_TO_LOOK_AHEAD, k * k // 4)
         pairs, changes = self._fitter.plan_merges(partition, k - self._least if ahead else planned)
         paying = _paying(changes)
-        if paying > planned and k - paying <= self._most and _is_cliff(changes, paying, _CLIFF * self._fitter.dispersion):
+        if (
+            paying > planned
+            and k - paying <= self._most
+            and _is_cliff(changes, paying, _CLIFF * self._fitter.dispersion)
+        ):
             self._leapt, halfway = True, k - _SURPLUS * (k - paying)
             return pairs[: halfway if halfway > planned else paying], halfway <= planned
         return pairs[: max(_paying(changes[:planned]), math.ceil(planned / 3), min(planned, k - self._most))], False

@@ -25,7 +25,7 @@ class Place(NamedTuple):
     """Where a batch of rows or lines lies."""
 
     file: int
-    split: int  # the byte at which a task began to read the file
+    split: int  # the byte or row group at which a task began to read the file
     skipped: int  # how many rows of that split come before the batch
     path: str = ""  # if the task knows it; see Backend.paths_of
 
@@ -93,10 +93,6 @@ class Backend(ABC):
             return self.table(name) is not None
         except InputError:
             return False
-
-    def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
-        """A scan whose `work` is long kernels, which uses all cores in this process too."""
-        return self.scan_parquet(files, columns, lambda _, rows: work(rows))
 
     @abstractmethod
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:

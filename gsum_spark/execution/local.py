@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,6 +11,7 @@ from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import ANY_PACKING, BATCH_BYTES, BATCH_ROWS, Backend, Columnar, Packing, Place
 from gsum_spark.execution.pieces import LocalPieces, Pieces
 from gsum_spark.execution.storage import File, LocalStorage, Storage
+from gsum_spark.execution.threads import as_they_come
 from gsum_spark.execution.unpacking import line_batches, members, reading
 
 T = TypeVar("T")
@@ -18,10 +19,10 @@ T = TypeVar("T")
 _MEMBER_BITS = 24  # of `Place.file`, for the files of an archive
 
 
-def _placed(file: int, path: str, batches: Iterator[Any]) -> Iterator[tuple[Place, Any]]:
+def _placed(file: int, path: str, batches: Iterator[Any], split: int = 0) -> Iterator[tuple[Place, Any]]:
     skipped = 0
     for batch in batches:
-        yield Place(file, 0, skipped, path), batch
+        yield Place(file, split, skipped, path), batch
         skipped += len(batch)
 
 
@@ -47,13 +48,15 @@ def _names(file: Any) -> list[str]:
     return list((file.schema_arrow if isinstance(file, pq.ParquetFile) else file.schema).names)
 
 
-def _row_batches(path: str, columns: list[str], format: Columnar = "parquet", rows: int = 0) -> Iterator[pa.Table]:
+def _row_batches(
+    path: str, columns: list[str], format: Columnar = "parquet", rows: int = 0, groups: range | None = None
+) -> Iterator[pa.Table]:
     with reading(path):
         file = _opened(path, format)
         if missing := [name for name in columns if name not in _names(file)]:
             raise InputError(f"{path} has no column {missing[0]!r}, unlike the files beside it. Read them apart.")
         if format == "parquet":
-            batches = file.iter_batches(rows or BATCH_ROWS, columns=columns)
+            batches = file.iter_batches(rows or BATCH_ROWS, groups, columns)
         else:  # a dot in a name would be taken for a nested column
             wanted = None if any("." in name for name in columns) else columns
             batches = (file.read_stripe(stripe, wanted) for stripe in range(file.nstripes))
@@ -61,6 +64,30 @@ def _row_batches(path: str, columns: list[str], format: Columnar = "parquet", ro
             table = pa.Table.from_batches([batch]).select(columns)
             table.validate()
             yield table
+
+
+class Split(NamedTuple):
+    """Row groups of a scan's Parquet file; by default all."""
+
+    number: int
+    path: str
+    groups: range | None = None
+
+    def batches(self, columns: list[str]) -> Iterator[tuple[Place, pa.Table]]:
+        tables = _row_batches(self.path, columns, groups=self.groups)
+        return _placed(self.number, self.path, tables, self.groups.start if self.groups else 0)
+
+
+def parquet_splits(files: list[File], size: int) -> Iterator[Split]:
+    """Of about `size` bytes each. Only larger files are opened."""
+    for number, file in enumerate(files):
+        with reading(file.path):
+            groups = _opened(file.path, "parquet").num_row_groups if file.size > size else 0
+        if groups:
+            step = max(groups * size // file.size, 1)
+            yield from (Split(number, file.path, range(at, min(at + step, groups))) for at in range(0, groups, step))
+        else:
+            yield Split(number, file.path)
 
 
 def _file_batches(files: list[File]) -> Iterator[list[tuple[str, bytes]]]:
@@ -93,9 +120,8 @@ class LocalBackend(Backend):
     def scan_lines(
         self, files: list[File], parse: Callable[[Place, pa.Array], T], packing: Packing = ANY_PACKING
     ) -> Pieces[T]:
-        return LocalPieces(
-            parse(*batch) for number, file in enumerate(files) for batch in placed_lines(number, file.path, packing)
-        )
+        batches = (batch for number, file in enumerate(files) for batch in placed_lines(number, file.path, packing))
+        return LocalPieces(as_they_come(lambda batch: parse(*batch), batches))
 
     def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]:
         with reading(file.path):
@@ -109,18 +135,15 @@ class LocalBackend(Backend):
     def scan_parquet(
         self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T], format: Columnar = "parquet"
     ) -> Pieces[T]:
-        return LocalPieces(
-            parse(*batch)
+        batches = (
+            batch
             for number, file in enumerate(files)
             for batch in _placed(number, file.path, _row_batches(file.path, columns, format))
         )
-
-    def spread_parquet(self, files: list[File], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
-        done = LocalPieces(files).map(lambda file: list(map(work, _row_batches(file.path, columns))))
-        return LocalPieces(result for results in done.stream() for result in results)
+        return LocalPieces(as_they_come(lambda batch: parse(*batch), batches))
 
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
-        return LocalPieces(map(parse, _file_batches(files)))
+        return LocalPieces(as_they_come(parse, _file_batches(files)))
 
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
         Path(folder).mkdir(parents=True)

@@ -6,6 +6,7 @@ import io
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from functools import partial
+from itertools import starmap
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import pyarrow as pa
@@ -17,9 +18,16 @@ from pyspark.sql.types import DoubleType, StructField, StructType
 from gsum_spark.errors import InputError
 from gsum_spark.execution import crossing
 from gsum_spark.execution.backend import ANY_PACKING, Backend, Columnar, Packing, Place
-from gsum_spark.execution.local import placed_lines
+from gsum_spark.execution.local import LocalBackend, Split, parquet_splits, placed_lines
 from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.spark_files import by_reader, explained, literal_paths, require_fetchable, uri
+from gsum_spark.execution.spark_files import (
+    by_reader,
+    explained,
+    literal_paths,
+    require_fetchable,
+    require_mounted,
+    uri,
+)
 from gsum_spark.execution.spark_pieces import (
     Guard,
     SparkPieces,
@@ -38,7 +46,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _VERIFY = "parquet.page.verify-checksum.enabled"
-_TASK_BYTES, _FEW_TASKS = 2**24, 16  # for files that tasks unpack
+_TASK_BYTES, _FEW_TASKS = 2**24, 16  # for files that tasks open themselves
 
 
 def _column(name: str) -> Column:
@@ -48,6 +56,15 @@ def _column(name: str) -> Column:
 def _file_columns() -> list[Column]:
     """For each row, a number for its file and the start of its split. The path itself would outweigh the row."""
     return [functions.xxhash64("_metadata.file_path"), functions.col("_metadata.file_block_start")]
+
+
+def _tasks(files: list[File], plans: int) -> int:
+    return min(plans, max(sum(file.size for file in files) // _TASK_BYTES, _FEW_TASKS))
+
+
+def _tasks_open(file: File, format: Columnar) -> bool:
+    """Whether tasks read it with Arrow. That takes a third of the time of passing Spark's rows to Python."""
+    return format == "parquet" and file.path.startswith("/")
 
 
 def _plain_path() -> Column:
@@ -119,11 +136,13 @@ class SparkBackend(Backend):
         """A task streams a file that it can open, and gets any other from Spark as one value."""
 
         def parsed(number: int, path: str, content: bytes | None = None) -> Iterator[T]:
+            if content is None:
+                require_mounted(path)
             stored = None if content is None else io.BytesIO(content)
             return (parse(*batch) for batch in placed_lines(number, path, packing, stored))
 
         if files[0].path.startswith("/"):
-            tasks = min(len(files), max(sum(file.size for file in files) // _TASK_BYTES, _FEW_TASKS))
+            tasks = _tasks(files, len(files))
             return SparkPieces.made(self.spark, list(enumerate(files)), tasks, lambda at: parsed(at[0], at[1].path))
         require_fetchable(files)
         numbers = {file.path.removeprefix("file:"): number for number, file in enumerate(files)}
@@ -136,7 +155,9 @@ class SparkBackend(Backend):
             return self._reader.option(_VERIFY, True).format(format).load(literal_paths(files))
 
     def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]:
-        return self.parquet_frame([file], format).columns
+        return (
+            LocalBackend().columns_of(file) if _tasks_open(file, format) else self.parquet_frame([file], format).columns
+        )
 
     def first_rows(self, file: File, count: int, format: Columnar) -> list[list[object]]:
         with explained([file]):
@@ -154,6 +175,13 @@ class SparkBackend(Backend):
     def scan_parquet(
         self, files: list[File], columns: list[str], parse: Callable[[Place, pa.Table], T], format: Columnar = "parquet"
     ) -> Pieces[T]:
+        def parsed(split: Split) -> Iterator[T]:
+            require_mounted(split.path)
+            return starmap(parse, split.batches(columns))
+
+        if _tasks_open(files[0], format):
+            splits = list(parquet_splits(files, _TASK_BYTES))
+            return SparkPieces.made(self.spark, splits, _tasks(files, len(splits)), parsed)
         frame, chosen = self.parquet_frame(files, format), {name: _column(name) for name in columns}
         return self._scan(frame, chosen, _file_columns(), lambda *batch: [parse(*batch)], partial(explained, files))
 
@@ -199,7 +227,7 @@ class SparkBackend(Backend):
         return {at: path or found.get(at, f"a file beside {files[0].path}") for at, path in paths.items()}
 
     def to_frame(self, tables: Pieces[pa.Table], schema: pa.Schema) -> DataFrame:
-        if not isinstance(tables, SparkPieces) or tables.spark is not self.spark:
+        if not isinstance(tables, SparkPieces) or not tables.runs_on(self.spark):
             tables = self.pieces(list(tables.stream()))
         packed = cast(SparkPieces[pa.Table], tables).rdd.flatMap(partial(crossing.packed, schema))
         with own_python(self.spark):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from urllib.parse import unquote
 
 from py4j.protocol import Py4JJavaError
@@ -31,6 +32,18 @@ _CODEC = re.compile(r"(?i)\.(gz|gzip|bz2|xz|zstd?|zip|deflate|lz4|snappy)$")
 _MOST_PEEKS = 500  # files of a remote folder that are opened; the others are taken to be like those of their name
 
 
+def _not_found(path: str) -> InputError:
+    return InputError(
+        f"An executor cannot find {path}. Put it where all machines reach it, and do not change it meanwhile."
+    )
+
+
+def require_mounted(path: str) -> None:
+    """In a task that opens a file which the driver has seen."""
+    if not Path(path).exists():
+        raise _not_found(path)
+
+
 @contextmanager
 def explained(files: list[File]) -> Iterator[None]:
     """Turn Spark's failure to read a damaged file into a message."""
@@ -43,9 +56,7 @@ def explained(files: list[File]) -> Iterator[None]:
         if _ENDS_EARLY.search(trace):
             raise cut_short(path) from error
         if _NOT_THERE.search(trace):
-            raise InputError(
-                f"An executor cannot find {path}. Put it where all machines reach it, and do not change it meanwhile."
-            ) from error
+            raise _not_found(path) from error
         if _OTHER_TYPES.search(trace):
             raise InputError(f"{path} has other column types than the files beside it. Write them alike.") from error
         if _DAMAGED.search(trace) and not _NOT_THE_FILE.search(trace):

@@ -122,6 +122,10 @@ class SparkPieces(Pieces[T]):
         """Any number of pieces from each plan, so they are not numbered."""
         return cls(spark, spark.sparkContext.parallelize(plans, tasks).flatMap(make))
 
+    def runs_on(self, spark: SparkSession) -> bool:
+        """Sessions of one application, such as those of `newSession` or of a streaming batch, share their RDDs."""
+        return self.spark.sparkContext is spark.sparkContext
+
     def _derived(self, rdd: RDD[U]) -> SparkPieces[U]:
         return SparkPieces(self.spark, rdd, self._guard)
 

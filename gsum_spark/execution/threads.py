@@ -2,10 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from itertools import islice
 from typing import Protocol, TypeVar
 
 T = TypeVar("T")
@@ -46,3 +47,11 @@ def threads() -> Iterator[Loop]:
 def on_all_cores(function: Callable[[T], U], values: Sequence[T]) -> list[U]:
     with threads() as loop:
         return loop(function, values)
+
+
+def as_they_come(function: Callable[[T], U], values: Iterable[T]) -> Iterator[U]:
+    """For values that are too large to hold together: two for each core at a time."""
+    waiting = iter(values)
+    with threads() as loop:
+        while some := list(islice(waiting, 2 * thread_count())):
+            yield from loop(function, some)

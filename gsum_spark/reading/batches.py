@@ -16,6 +16,7 @@ from gsum_spark.reading.source import Shape
 from gsum_spark.reading.values import checked_ids, checked_weights, label_text, plain, sides_of
 
 _NO_FLAGS = np.empty(0, bool)
+_WIDEST_RANGE = 8  # times the count of ids
 
 
 class Batch(NamedTuple):
@@ -57,6 +58,19 @@ def _distinct(ids: pa.Array) -> tuple[pa.Array, Ints]:
     return distinct.cast(pa.int64()) if distinct.type != TEXT or usual_integers(distinct).all() else distinct, positions
 
 
+def _close_integers(ids: pa.Array) -> tuple[pa.Array, Ints] | None:
+    """As `_distinct`, but sorted, if they are integers in so narrow a range that marking them beats hashing."""
+    if ids.type != pa.int64() or not len(ids):
+        return None
+    numbers = ids.to_numpy()
+    least, most = int(numbers.min()), int(numbers.max())
+    if most - least > _WIDEST_RANGE * len(ids):
+        return None
+    marked, offsets = np.zeros(most - least + 1, bool), numbers - least
+    marked[offsets] = True
+    return pa.array(np.flatnonzero(marked) + least), (np.cumsum(marked, dtype=np.int32) - 1)[offsets]
+
+
 def _within(ids: pa.Array, first: int, count: int, role: str) -> pa.Array:
     problem = f"has the {role} {{}}, but the header declares {first} to {first + count - 1}. Mend one or the other."
     if ids.type == TEXT:
@@ -82,7 +96,10 @@ class EdgeColumns:
         ways = columns[2 + self.weighted :]
         undirected = matches(ways[0], "^(?i:undirected|mutual)$") if ways else _NO_FLAGS
         ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
-        ids, positions = _distinct(pa.concat_arrays(ends))
+        both = pa.concat_arrays(ends)
+        if close := _close_integers(both):
+            return Batch(close[0], close[1][: len(src)], close[1][len(src) :], weights, undirected)
+        ids, positions = _distinct(both)
         return _sorted(Batch(ids, positions[: len(src)], positions[len(src) :], weights, undirected))
 
 

@@ -55,7 +55,9 @@ class Shelf(NamedTuple):
         if not entries:
             return self.backend.pieces([])
         if isinstance(self.home, str):
-            return self.backend.spread_parquet(shard_files(self.backend, self.home, entries), columns, work)
+            return self.backend.scan_parquet(
+                shard_files(self.backend, self.home, entries), columns, lambda _, rows: work(rows)
+            )
         parts = {entry["part"] for entry in entries}
         return self.home.numbered().map(
             lambda shard: work(shard[1].select(columns)[: None if shard[0] in parts else 0])

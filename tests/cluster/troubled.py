@@ -12,8 +12,8 @@ from pyspark.sql import SparkSession
 
 import gsum_spark as gs
 from gsum_spark.execution.backend import backend_of
-from gsum_spark.execution.threads import thread_count
 from gsum_spark.execution.spark_pieces import SparkPieces
+from gsum_spark.execution.threads import thread_count
 
 MARKS = Path(sys.argv[1])
 METHODS = {

@@ -151,7 +151,7 @@ def move_nodes(
     start: int,
     end: int,
 ) -> None:
-    """Give a random `share` of the shard's rows from `start` up to `end`, one by one, the best of their candidate blocks.
+    """Give a random `share` of the rows from `start` up to `end`, one by one, the best of their candidate blocks.
 
     At a temperature above 0, a block is drawn with odds exp(-cost / temperature) instead. The last node of a block
     stays. `labels.own` and `counts` follow the moves, so each cost is exact as far as this shard can know.
