@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from gsum_spark.cli.flags import Run, Session
 from gsum_spark.cli.reporting import reporting
+from gsum_spark.cli.starting import spare_pandas
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import Backend, backend_of
 from gsum_spark.execution.session import command_session, interruptible, submitted
@@ -31,6 +32,7 @@ def workplace(
 
     `inspect` estimates the rows of work. It gets a look at local paths first, so that a slip costs no wait for a JVM.
     """
+    spare_pandas()
     settings = flags.settings()
     master = flags.master or settings.get("spark.master")
     local_paths = not submitted() and all(is_local(path) for path in paths if path)
