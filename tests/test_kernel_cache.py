@@ -1,10 +1,14 @@
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+from pyspark import cloudpickle
+
 import gsum_spark
+from gsum_spark.hashing import uniforms
 
 PROGRAM = """
 import logging, numpy
@@ -29,3 +33,8 @@ def test_a_kernel_is_compiled_once_wherever_the_package_lies(tmp_path):
     assert [compiles(tmp_path / "one"), compiles(zipped)] == [True, False]
     next((tmp_path / "cache").rglob("*uniforms*")).write_bytes(b"cut short")
     assert compiles(zipped)
+
+
+def test_a_kernel_reaches_a_task_by_name_and_so_with_its_cache():
+    assert len(cloudpickle.dumps(uniforms)) < 100
+    assert pickle.loads(cloudpickle.dumps(uniforms)) is uniforms

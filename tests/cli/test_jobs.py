@@ -75,12 +75,17 @@ def test_query_starts_no_jvm_and_compiles_nothing(tmp_path, edges):
     assert "(expected)" in done.stdout and "pyspark" not in done.stderr and "Compiling" not in done.stderr
 
 
+def test_summarizing_a_small_file_imports_neither_spark_nor_pandas(tmp_path, edges):
+    done = run(tmp_path, sys.executable, "-X", "importtime", "-m", "gsum_spark", "summarize", edges, "--out", "out")
+    assert "in 3 blocks" in done.stdout and "pyspark" not in done.stderr and "pandas.core" not in done.stderr
+
+
 def test_show_imports_nothing_heavy(tmp_path, edges):
     gs.summarize(gs.read_graph(edges)).save(tmp_path / "out")
     done = run(tmp_path, sys.executable, "-X", "importtime", "-m", "gsum_spark", "show", "out")
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "in 3 blocks" in done.stdout
-    assert imported & {"pyarrow", "numba", "pandas", "pyspark", "scipy"} == {"pyarrow"}
+    assert imported & {"pyarrow", "numba", "pandas.core", "pyspark", "scipy"} == {"pyarrow"}
 
 
 def test_the_shipped_settings_are_the_commands_own():

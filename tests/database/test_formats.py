@@ -9,33 +9,11 @@ import pytest
 from gsum_spark import InputError
 from gsum_spark.database import records, rows, tudataset
 from gsum_spark.execution import local
-from tests.labelled import labelled, plain, random_graphs, read, tve
+from tests.labelled import labelled, molecule, plain, random_graphs, read, renumbered, tve
 
 GRAPHS = {f"g{number}": graph for number, graph in enumerate(random_graphs(30, 7))}
 PLAIN = {name: plain(graph) for name, graph in GRAPHS.items()}
 WATER = labelled("HOH", [(0, 1, "1"), (1, 2, "1")])
-
-
-def renumbered(graph, first):
-    return nx.relabel_nodes(graph, {node: str(int(node) + first) for node in graph})
-
-
-def molecule(title, graph, newer=False, fields=""):
-    graph = renumbered(graph, 1)
-    atoms, bonds = list(graph.nodes(data="label")), list(graph.edges(data="label"))
-    if newer:
-        lines = ["BEGIN CTAB", f"COUNTS {len(atoms)} {len(bonds)} 0 0 0", "BEGIN ATOM"]
-        lines += [part for atom, symbol in atoms for part in (f"{atom} {symbol} 0.0 1.5 0 0 -", "CHG=1")]
-        lines += ["END ATOM", "BEGIN BOND", *(f"{at} {kind} {a} {b}" for at, (a, b, kind) in enumerate(bonds, 1))]
-        body = [
-            "  0  0  0     0  0            999 V3000",
-            *(f"M  V30 {line}" for line in [*lines, "END BOND", "END CTAB"]),
-        ]
-    else:
-        body = [f"{len(atoms):3}{len(bonds):3}  0  0  0  0  0  0  0  0999 V2000"]
-        body += [f"    0.0000   -1.5000    0.0000 {symbol:3} 0  0" for _, symbol in atoms]
-        body += [f"{a:>3}{b:>3}{kind:>3}  0" for a, b, kind in bonds]
-    return "\n".join([title, "  program", "", *body, "M  END", f"{fields}$$$$", ""])
 
 
 def gxl(graph, doctype='<!DOCTYPE gxl SYSTEM "absent.dtd">'):

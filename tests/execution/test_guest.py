@@ -14,6 +14,7 @@ import gsum_spark as gs
 from gsum_spark.execution import memory, threads, workers
 from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.spark_pieces import SparkPieces
+from gsum_spark.execution.table import ComputedTable
 from tests.graphs import communities, graph_of, rows_of, tables_of, write_rows
 
 ROWS = [(f"n{src}", f"n{dst}") for src, dst in rows_of(communities([20, 30])[0])]
@@ -128,11 +129,20 @@ def test_a_worker_stops_scanning_its_libraries_for_garbage_but_still_frees_cycle
     assert backend_of(spark).pieces([0]).map(collect).gather() == [(gs.__version__, True, True)]
 
 
+def test_a_table_reaches_another_session_of_the_application_without_the_driver(spark, monkeypatch):
+    rows = pa.table({"id": [1, 2]})
+    table = ComputedTable(backend_of(spark).pieces([rows, rows]), rows.schema, 4)
+    monkeypatch.setattr(SparkPieces, "stream", None)
+    assert table.to_spark(spark.newSession()).count() == 4
+
+
 def test_what_executors_lack_is_named(spark, tmp_path):
     backend, path = backend_of(spark), write_rows(tmp_path / "edges.tsv", ROWS)
     lines = backend.scan_lines(backend.storage(str(path)).find(str(path)), lambda _, batch: len(batch))
+    rows = backend.scan_parquet(backend.storage(str(path)).find(str(path)), ["src"], lambda _, batch: len(batch))
     path.unlink()
-    with pytest.raises(gs.InputError, match=r"An executor cannot find .*edges\.tsv"):
-        lines.gather()
+    for scan in (lines, rows):
+        with pytest.raises(gs.InputError, match=r"An executor cannot find .*edges\.tsv"):
+            scan.gather()
     with pytest.raises(gs.GsumError, match=r"lacks 'absent'.*--archives"):
         backend.pieces(["absent"]).map(__import__).gather()

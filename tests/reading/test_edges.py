@@ -2,12 +2,14 @@ import logging
 import random
 from collections import Counter
 from decimal import Decimal
+from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
+from gsum_spark.execution.backend import backend_of
 from gsum_spark.execution.pieces import LocalPieces
 from gsum_spark.graph import ids
 from gsum_spark.reading import numbering
@@ -97,6 +99,27 @@ def test_parquet_faults(tmp_path, targets, message):
     pq.write_table(pa.table({"src": [1, 1], "dst": targets}), tmp_path / "edges.parquet")
     with pytest.raises(gs.InputError, match=message):
         gs.read_graph(tmp_path / "edges.parquet")
+
+
+@pytest.mark.parametrize("by_tasks", [True, False])
+def test_a_large_parquet_file_is_split_and_its_rows_keep_their_numbers(tmp_path, spark, monkeypatch, by_tasks):
+    """Without `by_tasks`, it is read as one on HDFS would be."""
+    monkeypatch.setattr("gsum_spark.execution.spark._TASK_BYTES", 8000)
+    monkeypatch.setattr("gsum_spark.execution.spark._tasks_open", lambda *_: by_tasks)
+    backend, path = backend_of(spark), tmp_path / "edges.parquet"
+    pq.write_table(pa.table({"src": range(2000), "dst": [*range(1777), None, *range(222)]}), path, row_group_size=100)
+    parts = backend.scan_parquet(backend.storage(str(path)).find(str(path)), ["src"], lambda _, rows: rows).gather()
+    assert pa.concat_tables(parts)["src"].to_pylist() == list(range(2000)) and (len(parts) > 2) == by_tasks
+    with pytest.raises(gs.InputError, match=r"edges\.parquet: row 1,?778 "):
+        gs.read_graph(path, spark=spark)
+
+
+@pytest.mark.parametrize("first", [-(2**63), -3, 2**63 - 7])
+@pytest.mark.parametrize("far", [[], [2**40]])
+def test_integer_ids_near_each_other_or_not(first, far):
+    ids = [first + 6, first, first + 2, *far]
+    graph = gs.read_graph(pa.table({"src": ids[:-1], "dst": ids[1:]}), directed=True)
+    assert ids_of(graph) == sorted(ids) and set(edges_of(graph)) == set(pairwise(ids))
 
 
 def test_damaged_parquet(tmp_path, session):
