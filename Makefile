@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 JARS := $(VENV)/share/gsum/jars
 HDFS_JARS := $(VENV)/share/gsum/hdfs-jars
+WEBGRAPH_JARS := $(VENV)/share/gsum/webgraph-jars
 OLD_SPARK := $(VENV)/share/gsum/spark-3.5
 GRAPHFRAMES := import pyspark, gsum_spark.execution.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
 PYTEST := $(BIN)/python -m pytest
@@ -60,17 +61,8 @@ format: $(READY)
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-bench: install  ## Blocks beside graph-tool, on GRAPHS="a.tsv b.tsv" or on generated graphs; then how methods scale.
-	$(BIN)/python benchmarks/blocks.py $(GRAPHS)
-	for table in growth peers cores hub; do $(BIN)/python benchmarks/scaling.py $$table || exit; done
-	$(BIN)/python benchmarks/starting.py $(firstword $(GRAPHS))
-	$(BIN)/python benchmarks/previous.py $(GRAPHS)
-	$(BIN)/python benchmarks/lossless.py growth
-	$(BIN)/python benchmarks/ksummary.py $(GRAPHS)
-	$(BIN)/python benchmarks/regularity.py clusters
-	$(BIN)/python benchmarks/spectral.py clusters blocks
-	$(BIN)/python benchmarks/edit_search.py large
-	$(BIN)/python benchmarks/edit_search.py many
+bench: install $(WEBGRAPH_JARS)/.fetched  ## Measure, and write the table of docs/performance.md. ONLY="blocks ..." names suites.
+	$(BIN)/python benchmarks/run.py $(ONLY) $(FLAGS)
 
 install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so all else goes on without it.
 	@$(MAKE) --no-print-directory --silent jars || echo "The GraphFrames jar was not fetched. 'make jars' tries again."
@@ -94,6 +86,10 @@ $(HDFS_JARS)/.fetched: $(READY) conf/jars.pom.xml
 	rm -rf $(HDFS_JARS)
 	version=$$(basename $(VENV)/lib/*/site-packages/pyspark/jars/hadoop-client-api-*.jar .jar | cut -d- -f4) && \
 	$(call fetch,org.apache.hadoop:hadoop-client-minicluster:$$version,$(HDFS_JARS))
+	touch $@
+
+$(WEBGRAPH_JARS)/.fetched: conf/jars.pom.xml | $(READY)
+	$(call fetch,it.unimi.dsi:webgraph:3.6.12,$(WEBGRAPH_JARS))
 	touch $@
 
 $(READY): pyproject.toml

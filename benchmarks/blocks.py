@@ -1,71 +1,119 @@
-"""Blocks beside graph-tool, on the same graphs without loops or repeats. Prints a Markdown table."""
+"""Blocks without Spark: the whole command, beside graph-tool's fit alone."""
 
 import subprocess
-import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-import cyclopts
 import numpy as np
-from measuring import compile_kernels, gsum, nmi, print_row, simple_edges, watch
+import pyarrow.parquet as pq
+from inputs import Bench, millions, nmi, simple_edges
+from measuring import Run, gsum, one_core, peer, spelled
+from table import Row, higher, judged, share_of, times_as_fast
 
 import gsum_spark as gs
+from gsum_spark.arrays import Ints
 
-_COLUMNS = [
-    *("Graph", "Edges", "Blocks", "Nats", "Over graph-tool's", "From a 10% sample"),
-    *("Seconds", "Times faster", "Memory over graph-tool's", "NMI", "graph-tool's NMI"),
-]
-
-
-def _compare(given: str, directed: bool, peer_python: str, scratch: Path) -> list[object]:
-    path, _, truth_path = given.partition("=")
-    edges, ids = simple_edges(gs.read_graph(path, directed=directed))
-    np.save(scratch / "edges.npy", edges)
-    np.savetxt(scratch / "edges.tsv", edges, "%d", "\t")
-    command = [
-        "summarize",
-        scratch / "edges.tsv",
-        "--out",
-        scratch / "out",
-        "--directed" if directed else "--undirected",
-    ]
-    sampled, ours = gsum(*command, "--sample-edges", len(edges) // 10), gsum(*command)
-    peer = watch(peer_python, Path(__file__).with_name("graph_tool_fit.py"), scratch / "edges.npy", directed)
-
-    scores = ["", ""]
-    if truth_path:
-        blocks = dict(line.split() for line in Path(truth_path).read_text().splitlines())
-        truth = np.unique([blocks[node] for node in ids], return_inverse=True)[1]
-        found = gs.load_summary(scratch / "out").nodes.to_arrow()["supernode"].to_numpy()
-        scores = [f"{nmi(labels, truth):.4f}" for labels in (found, np.array(peer.result["labels"]))]
-    nats = [run.result["metrics"]["code_length_nats"] for run in (ours, sampled)]
-    return [
-        *(Path(path).name, f"{len(edges):,}", ours.result["supernodes"], f"{nats[0]:,.0f}"),
-        *("" if directed else f"{length / peer.result['nats']:.4f}" for length in nats),  # directed codes differ
-        *(f"{ours.seconds:.1f}", f"{peer.result['seconds'] / ours.seconds:.1f}"),
-        *(f"{ours.megabytes / peer.megabytes:.2f}", *scores),
-    ]
+_REAL = ("cora", "Eu-core", "wb-cs-stanford", "homo", "4area", "facebook", "Enron", "Enron (LAW)")
+_ENRON_SIZED = 150_000  # edges, from which gsum should be ten times as fast
+_MOST_CODE = 1.002
 
 
-def main(*graphs: str, directed: bool = False, peer_python: str = "/usr/bin/python3") -> None:
-    """Compare the whole gsum command with graph-tool's fit alone.
-
-    Args:
-        graphs: Edge lists, each as PATH or as PATH=TRUTH. By default, a generated graph.
-        directed: Whether to keep the direction of edges.
-        peer_python: A Python with graph-tool, such as Debian's with python3-graph-tool.
-    """
-    if subprocess.run([peer_python, "-c", "import graph_tool"], capture_output=True, check=False).returncode:
-        raise SystemExit(f"{peer_python} lacks graph-tool. Install python3-graph-tool, or name --peer-python.")
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        compile_kernels(scratch)
-        if not graphs:
-            made = gsum("generate", "planted", "--blocks", 20, "--unevenness", 5, "--out", scratch / "planted.tsv")
-            graphs = ("{path}={truth}".format_map(made.result),)
-        print_row(_COLUMNS, heading=True)
-        for graph in graphs:
-            print_row(_compare(graph, directed, peer_python, scratch))
+def _require_graph_tool(bench: Bench) -> None:
+    if subprocess.run([bench.peer_python, "-c", "import graph_tool"], capture_output=True, check=False).returncode:
+        raise SystemExit(f"{bench.peer_python} lacks graph-tool. Install python3-graph-tool, or name --peer-python.")
 
 
-if __name__ == "__main__":
-    cyclopts.run(main)
+def _graph_tool(bench: Bench, edges: Ints, directed: bool = False) -> tuple[Run, str]:
+    np.save(path := bench.scratch / "edges.npy", edges)
+    run = peer("graph_tool_fit.py", path, directed, python=bench.peer_python)
+    return run, f"graph-tool {run.result['version']}"
+
+
+def _code(nats: float, blocks: int) -> str:
+    return f"{nats:,.0f} nats, {blocks} blocks"
+
+
+def _fitted(run: Run) -> str:
+    return _code(run.metrics["code_length_nats"], run.result["supernodes"])
+
+
+def _verdicts(ours: Run, theirs: Run, speed: float | None) -> list[str]:
+    code = share_of(ours.metrics["code_length_nats"], theirs.result["nats"], "code", _MOST_CODE)
+    return [code, times_as_fast(ours.seconds, theirs.seconds, speed)]
+
+
+def real(bench: Bench) -> Iterator[Row]:
+    _require_graph_tool(bench)
+    bench.compile("--sample-edges", 110_000)
+    for name, path in bench.real(*_REAL):
+        text, edges = bench.simple(path)
+        ours = gsum("summarize", text, "--out", bench.out)
+        sampled = gsum("summarize", text, "--out", bench.out, "--sample-edges", len(edges) // 10)
+        quality = f"{_fitted(ours)}; {sampled.metrics['code_length_nats']:,.0f} from a 10% sample"
+        yield ours.row(f"{name}, {len(edges):,} edges", spelled("summarize"), quality)
+        theirs, program = _graph_tool(bench, edges)
+        verdicts = _verdicts(ours, theirs, 10 if len(edges) >= _ENRON_SIZED else None)
+        yield theirs.row("", program, _code(theirs.result["nats"], len(set(theirs.result["labels"]))), *verdicts)
+
+
+def _labels(bench: Bench) -> Ints:
+    return np.asarray(gs.load_summary(bench.out).nodes.to_arrow()["supernode"].to_numpy())
+
+
+def _with_truth(bench: Bench, path: Path, blocks: dict[str, str], directed: bool) -> tuple[Path, Ints, Ints]:
+    text, edges = bench.simple(path, directed)
+    ids = simple_edges(gs.read_graph(path, directed=directed))[1]
+    return text, edges, np.unique([blocks[node] for node in ids], return_inverse=True)[1]
+
+
+def planted(bench: Bench) -> Iterator[Row]:
+    _require_graph_tool(bench)
+    bench.compile()
+    graph = bench.planted(size := bench.size(1_000_000), blocks=40)
+    known = pq.read_table(graph.with_suffix(".truth.parquet")).to_pydict()
+    text, edges, truth = _with_truth(bench, graph, dict(zip(map(str, known["id"]), known["block"], strict=True)), False)
+    ours, labels = gsum("summarize", text, "--out", bench.out), _labels(bench)
+    name, score = f"Planted, {millions(size)} edges, 40 blocks", nmi(labels, truth)
+    yield ours.row(name, spelled("summarize"), f"{_fitted(ours)}, NMI {score:.4f}")
+
+    with one_core():
+        alone = gsum("summarize", text, "--out", bench.out)
+    same = np.array_equal(labels, _labels(bench))
+    quality = judged("the same blocks" if same else "other blocks", None, same)
+    yield alone.row("", "on one core", quality, times_as_fast(ours.seconds, alone.seconds, what="as fast on two"))
+
+    theirs, program = _graph_tool(bench, edges)
+    found = np.array(theirs.result["labels"])
+    quality = f"{_code(theirs.result['nats'], len(np.unique(found)))}, NMI {nmi(found, truth):.4f}"
+    yield theirs.row("", program, quality, *_verdicts(ours, theirs, 50))
+
+    theirs = peer("in_python.py", "louvain", bench.scratch / "edges.npy")
+    found = np.array(theirs.result["labels"])
+    verdicts = higher(score, nmi(found, truth), "NMI"), times_as_fast(ours.seconds, theirs.seconds)
+    quality = f"{len(np.unique(found))} groups, NMI {nmi(found, truth):.4f}"
+    yield theirs.row("", "NetworkX's `louvain_communities`", quality, *verdicts)
+
+
+def _together(runs: list[Run]) -> Run:
+    return runs[0]._replace(seconds=sum(run.seconds for run in runs), own=max(run.own for run in runs))
+
+
+def challenge(bench: Bench) -> Iterator[Row]:
+    """The MIT Graph Challenge's directed graphs. The two programs' directed codes differ, so only NMI compares."""
+    _require_graph_tool(bench)
+    bench.compile("--directed")
+    for year, pattern in ((2017, "simulated_blockmodel_graph_*"), (2022, "static_*")):
+        ours, theirs, scores = [], [], []
+        for known in sorted(bench.data.rglob(f"{pattern}_truePartition.tsv")):
+            path = next(known.parent.glob(known.name.replace("_truePartition.tsv", ".tsv*")))
+            text, edges, truth = _with_truth(bench, path, dict(map(str.split, known.read_text().splitlines())), True)
+            ours.append(gsum("summarize", text, "--directed", "--out", bench.out))
+            run, program = _graph_tool(bench, edges, directed=True)
+            theirs.append(run)
+            scores.append([nmi(_labels(bench), truth), nmi(np.array(run.result["labels"]), truth)])
+        if scores:
+            (our, their), (own, other) = np.mean(scores, axis=0), map(_together, (ours, theirs))
+            name = f"Graph Challenge {year}, {len(scores)} graphs of up to 5,000 nodes"
+            yield own.row(name, spelled("summarize --directed"), f"mean NMI {our:.4f}")
+            verdicts = higher(our, their, "NMI"), times_as_fast(own.seconds, other.seconds)
+            yield other.row("", program, f"mean NMI {their:.4f}", *verdicts)

@@ -1,138 +1,86 @@
-"""Edit-distance search: its time, GBDA's quality, and large graphs and databases, as Markdown tables."""
+"""Search by edit distance without Spark: exact answers, and GBDA's quality."""
 
-import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import cyclopts
-import networkx as nx
-import numpy as np
 import pandas as pd
-from measuring import gsum, print_row
+from inputs import Bench
+from measuring import gsum, peer, spelled
+from table import Row, higher, judged, times_as_fast
 
 import gsum_spark as gs
-from gsum_spark.database.opening import open_database
-from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.execution.backend import backend_of
 
-app = cyclopts.App(help=__doc__)
-_PAIR = ["query", "graph"]
+_ASTAR = {1: 0.24, 3: 0.73, 5: 5.4, 7: 56}  # by tau: seconds of the faster of AStar-BMao and Nass, without loading
+_AIDS_QUERIES = "AIDS_query100_int.txt"
 
 
-@contextmanager
-def _scratch() -> Iterator[Path]:
-    """A folder, once the kernels are compiled."""
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        gsum("generate", "database", "--nodes", 20, "--graphs", 10, "--out", scratch / "warm.tsv")
-        gs.build_index(scratch / "warm.tsv").search(scratch / "warm.queries.tsv", gs.Exact(top=1))
-        yield scratch
-
-
-def _marked(found: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
-    return found.assign(true=found.set_index(_PAIR).index.isin(truth.set_index(_PAIR).index))
+def _pairs(table: pd.DataFrame) -> set[tuple[object, ...]]:
+    return set(table[["query", "graph"]].itertuples(index=False, name=None))
 
 
 def _f1(found: pd.DataFrame, truth: pd.DataFrame) -> float:
-    return float(2 * _marked(found, truth)["true"].sum() / max(len(found) + len(truth), 1))
+    return 2 * len(_pairs(found) & _pairs(truth)) / max(len(found) + len(truth), 1)
 
 
-@app.command
-def exact(database: str, queries: str, *taus: int) -> None:
-    """Time the index and exact searches, without Spark. A search's time includes reading the index and the queries."""
-    with _scratch() as scratch:
-        print(f"Indexed in {gsum('index', database, '--out', scratch / 'index').seconds:.0f} s.\n")
-        index = gs.load_index(scratch / "index")
-        print_row(["tau", "Answers", "Undecided", "CPU seconds", "Seconds", "Seconds of the whole command"], True)
-        for tau in taus or (1, 3, 5, 7):
-            cpu, started = time.process_time(), time.perf_counter()
-            found = index.search(queries, gs.Exact(tau=tau))
-            times = [time.process_time() - cpu, time.perf_counter() - started]
-            times.append(gsum("search", scratch / "index", queries, "--tau", tau, "--out", scratch / "out.tsv").seconds)
-            print_row([tau, f"{len(found):,}", found["ged"].isna().sum(), *(f"{seconds:.2f}" for seconds in times)])
+def _small_database(bench: Bench) -> tuple[Path, Path]:
+    """Also compiles and loads the kernels."""
+    graphs = bench.generated("database", nodes=16, links=1, graphs=200, queries=5, families=5)
+    gs.build_index(graphs).search(queries := graphs.with_suffix(".queries.parquet"), gs.Exact(top=1))
+    return graphs, queries
 
 
-def _graphs(path: str) -> dict[str, Any]:
-    graphs = {}
-    with open_database(path, DatabaseOptions(), backend_of(None)) as database:
-        for row in (row for table in database.tables.stream() for row in table.to_pylist()):
-            graph = graphs[row["graph"]] = nx.Graph()
-            graph.add_nodes_from((node, {"label": label}) for node, label in enumerate(row["node_labels"]))
-            graph.add_edges_from(
-                zip(row["src"], row["dst"], ({"label": one} for one in row["edge_labels"]), strict=True)
-            )
-    return graphs
+def exact(bench: Bench) -> Iterator[Row]:
+    """The CPU time that is compared includes reading the index and the queries, but not starting."""
+    (graphs, queries), out = _small_database(bench), bench.scratch / "near.parquet"
+    indexed, searched = (
+        gsum("index", graphs, "--out", bench.out),
+        gsum("search", bench.out, queries, "--tau", 3, "--out", out),
+    )
+    ours, found = searched._replace(seconds=indexed.seconds + searched.seconds), _pairs(pd.read_parquet(out))
+    yield ours.row("200 graphs of 16 nodes, 5 queries", "`index`, `search --tau 3`", f"{len(found)} answers")
+    theirs = peer("in_python.py", "edits", graphs, queries, 3)
+    same = set(map(tuple, theirs.result["pairs"])) == found
+    quality = judged("the same" if same else "others", None, same)
+    yield theirs.row("", "NetworkX's `graph_edit_distance`", quality, times_as_fast(ours.seconds, theirs.seconds))
+
+    for name, path in bench.real("AIDS"):
+        run, queries = gsum("index", path, "--out", bench.out), path.with_name(_AIDS_QUERIES)
+        yield run.row(f"{name}, {run.result['graphs']:,} molecules, 100 queries", spelled("index"))
+        for tau, seconds in _ASTAR.items():
+            started = time.process_time()
+            answers = len(gs.load_index(bench.out).search(queries, gs.Exact(tau=tau)))
+            cpu, run = time.process_time() - started, gsum("search", bench.out, queries, "--tau", tau, "--out", out)
+            yield run.row("", spelled("search --tau", tau), f"{answers:,} answers")
+            speed = times_as_fast(cpu, seconds, 1 if tau > 1 else None, "as fast in CPU time")
+            yield Row("", "AStar-BMao or Nass, measured apart", "", seconds, "", [speed])
 
 
-@app.command
-def gbda(*databases: str, held_out: int = 500, seed: int = 0) -> None:
-    """Set GBDA against exact search, and against the threshold on GBD that is best for these very queries.
-
-    Args:
-        databases: Each as PATH, or as PATH=QUERIES.
-        held_out: Without queries, so many graphs, or a third of them, are asked and left out of the index.
-        seed: Of the graphs held out, and of the index.
-    """
-    columns = ["Database", "tau", "True pairs", "F1", "Of a GBD threshold", "Of the paper's score"]
-    print_row([*columns, "Pairs given 0.7 to 0.9", "True of those"], heading=True)
-    for path, _, listed in (given.partition("=") for given in databases):
-        database: Any = path
-        queries: Any = listed
-        if not listed:
-            database = _graphs(path)
-            asked = np.random.default_rng(seed).permutation(sorted(database))[: min(held_out, len(database) // 3)]
-            queries = {name: database.pop(name) for name in asked}
-        index = gs.build_index(database, seed=seed)
-        for tau in (1, 3, 5, 7):
+def gbda(bench: Bench) -> Iterator[Row]:
+    """F1 against exact search. The threshold on GBD is the best one for these very queries."""
+    _small_database(bench)
+    out = bench.scratch / "likely.parquet"
+    for name, path in bench.real("AIDS"):
+        gsum("index", path, "--out", bench.out)
+        index, queries = gs.load_index(bench.out), path.with_name(_AIDS_QUERIES)
+        for tau in _ASTAR:
             truth = index.search(queries, gs.Exact(tau=tau))
-            found, every = (index.search(queries, gs.Gbda(tau=tau, gamma=gamma)) for gamma in (None, 0))
-            unbounded = index.search(queries, gs.Gbda(tau=tau, gamma=0, score="paper"))
-            plain = max(_f1(unbounded[unbounded["gbd"] <= most], truth) for most in range(2 * tau + 1))
-            scores = _f1(found, truth), plain, _f1(unbounded[unbounded["score"] >= 0.8], truth)
-            likely = _marked(every[every["probability"].between(0.7, 0.9)], truth)["true"]
-            cells = [Path(path).name, tau, f"{len(truth):,}", *(f"{score:.2f}" for score in scores)]
-            print_row([*cells, len(likely), f"{likely.mean():.0%}" if len(likely) else ""])
+            run = gsum("search", bench.out, queries, "--method", "gbda", "--tau", tau, "--out", out)
+            every, score = (
+                index.search(queries, gs.Gbda(tau=tau, gamma=0, score="paper")),
+                _f1(pd.read_parquet(out), truth),
+            )
+            plain = max(_f1(every[every["gbd"] <= most], truth) for most in range(2 * tau + 1))
+            verdicts = [higher(score, plain, "F1 over a threshold on GBD")]
+            verdicts += [higher(score, _f1(every[every["score"] >= 0.8], truth), "over the paper's score")]
+            yield run.row(name * (tau == 1), spelled("search --method gbda --tau", tau), f"F1 {score:.2f}", *verdicts)
 
-
-@app.command
-def large(*, nodes: int = 100_000, graphs: int = 15, queries: int = 10) -> None:
-    """GBDA on generated graphs of known distances. Times are of the whole commands."""
-    print_row(["Graphs", "Seconds to index", "tau", "True pairs", "F1", "Seconds a query"], heading=True)
-    with _scratch() as scratch:
-        for kind, flags in (("Random", []), ("Scale-free", ["--scale-free"])):
-            sizes = ["--nodes", nodes, "--graphs", graphs, "--queries", queries]
-            made = gsum("generate", "database", *sizes, *flags, "--out", scratch / "large.parquet").result
-            indexed, known = gsum("index", made["path"], "--out", scratch / "index"), pd.read_parquet(made["truth"])
-            for tau in (15, 30):
-                out, truth = scratch / "out.parquet", known[known["ged"] <= tau]
-                run = gsum("search", scratch / "index", made["queries"], "--method", "gbda", "--tau", tau, "--out", out)
-                cells = [tau, len(truth), f"{_f1(pd.read_parquet(out), truth):.2f}", f"{run.seconds / queries:.1f}"]
-                print_row([kind, f"{indexed.seconds:.0f}", *cells])
-
-
-@app.command
-def many(*counts: int) -> None:
-    """Index so many generated graphs of 25 nodes on Spark with a 2 GiB driver, and search them for 100 queries."""
-    spark = ["--master", "local[2]", "--conf", "spark.driver.memory=2g"]
-    columns = ["Graphs", "Shards", "Seconds to index", "To search", "Answers", "As generated"]
-    print_row([*columns, "The driver's Python memory over the first"], heading=True)
-    with _scratch() as scratch:
-        first = None
-        for count in counts or (100_000, 1_000_000):
-            sizes = ["--nodes", 25, "--links", 1, "--graphs", count, "--queries", 100, "--families", count // 200]
-            made = gsum("generate", "database", *sizes, "--out", scratch / "many.parquet", *spark).result
-            indexed, out = gsum("index", made["path"], "--out", scratch / "index", *spark), scratch / "out.parquet"
-            searched = gsum("search", scratch / "index", made["queries"], "--tau", 3, "--out", out, *spark)
-            found, truth = (pd.read_parquet(path).query("ged <= 3")[[*_PAIR, "ged"]] for path in (out, made["truth"]))
-            same = set(found.itertuples(index=False)) == set(truth.itertuples(index=False))
-            memory = max(indexed.megabytes, searched.megabytes)
-            first = first or memory
-            cells = [f"{count:,}", indexed.result["shards"], f"{indexed.seconds:.0f}", f"{searched.seconds:.0f}"]
-            print_row([*cells, f"{len(found):,}", "yes" if same else "no", f"{memory / first:.1f}"])
-
-
-if __name__ == "__main__":
-    app()
+    graphs = bench.generated("database", nodes=(nodes := bench.size(100_000)), graphs=15, queries=10)
+    yield gsum("index", graphs, "--out", bench.out).row(f"15 graphs of {nodes:,} nodes, 10 queries", spelled("index"))
+    known = pd.read_parquet(graphs.with_suffix(".truth.parquet"))
+    for tau in (15, 30):
+        run = gsum(
+            "search", bench.out, graphs.with_suffix(".queries.parquet"), "--method", "gbda", "--tau", tau, "--out", out
+        )
+        score = _f1(pd.read_parquet(out), known[known["ged"] <= tau])
+        yield run.row("", spelled("search --method gbda --tau", tau), f"F1 {score:.2f}")

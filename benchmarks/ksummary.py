@@ -1,68 +1,46 @@
-"""K-summaries beside scikit-learn's KMeans on the rows, without direction, loops or repeats, as a Markdown table."""
+"""K-summaries without Spark, beside scikit-learn's KMeans on the rows, the paper and SSumM."""
 
-import tempfile
 import time
-from pathlib import Path
+from collections.abc import Iterator
 
-import cyclopts
 import numpy as np
-from measuring import gsum, print_row, simple_edges
-from scipy.sparse import csr_array
-from sklearn.cluster import KMeans
+from inputs import Bench
+from measuring import gsum, peer, spelled
+from table import Row, share_of, within
 
 import gsum_spark as gs
-from gsum_spark.arrays import Ints
 
-_COLUMNS = [
-    *("Graph", "k", "l2 / n", "In eight tasks, over that", "Over KMeans's"),
-    *("CPU seconds", "Over KMeans's", "Seconds of the whole command"),
-]
+_SIZES = {"Eu-core": (50, 250), "cora": (150,), "facebook": (500, 1500), "Enron": (6000, 14_000), "Epinions": (7500,)}
+_PAPER = {500: 0.0656, 1500: 0.0501, 6000: 0.0096, 14_000: 0.0054, 7500: 0.0081}
+_SSUMM = {"facebook": {0.1: 0.0671, 0.3: 0.0577}, "Enron": {0.1: 0.0154, 0.3: 0.0133}}  # by budget, measured apart
 _MOST_CENTRE_CELLS = 30_000_000  # KMeans holds k dense rows
 
 
-def _kmeans(edges: Ints, k: int) -> tuple[float, float]:
-    """Its l2 / n, and the CPU seconds of its fit."""
-    src, dst = np.concatenate([edges, edges[:, ::-1]]).T.astype(np.int32)
-    rows, started = csr_array((np.ones(len(src)), (src, dst))), time.process_time()
-    labels = KMeans(k, random_state=0).fit_predict(rows).astype(np.int64)
-    seconds, sizes = time.process_time() - started, np.bincount(labels)
-    pairs, counts = np.unique(labels[src] * k + labels[dst], return_counts=True)
-    return float(np.sqrt(len(src) - (counts**2 / sizes[pairs // k] / sizes[pairs % k]).sum()) / len(labels)), seconds
-
-
-def _compare(edges: Ints, k: int, scratch: Path) -> list[str]:
-    np.savetxt(path := scratch / "edges.tsv", edges, "%d", "\t")
-    graph, started = gs.read_graph(path, directed=False), time.process_time()
-    error = gs.summarize(graph, gs.KSummary(k=k)).manifest["metrics"]["l2_per_node"]
-    seconds, command = time.process_time() - started, ["summarize", path, "--method", "ksummary", "--k", k]
-    whole = gsum(*command, "--out", scratch / "out")
-    cut = gsum(*command, "--out", scratch / "out", "--shard-edges", len(edges) // 8 + 1).result["metrics"][
-        "l2_per_node"
-    ]
-    over = ["", ""]
-    if k * graph.node_count <= _MOST_CENTRE_CELLS:
-        their_error, their_seconds = _kmeans(edges, k)
-        over = [f"{error / their_error:.3f}", f"{seconds / their_seconds:.2f}"]
-    return [f"{error:.5f}", f"{cut / error:.3f}", over[0], f"{seconds:.1f}", over[1], f"{whole.seconds:.1f}"]
-
-
-def main(*graphs: str) -> None:
-    """Set the error and the CPU time of `summarize` against those of KMeans's fit. Neither counts reading.
-
-    Args:
-        graphs: Edge lists, each as PATH or as PATH=K,K... By default a generated graph, and an eighth of the nodes.
-    """
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        gsum("generate", "preferential", "--nodes", 4000, "--out", made := scratch / "preferential.tsv")
-        gs.summarize(gs.read_graph(made, shard_edges=20_000), gs.KSummary(k=20))  # compiles the kernels
-        print_row(_COLUMNS, heading=True)
-        for given in graphs or [str(made)]:
-            path, _, sizes = given.partition("=")
-            edges, ids = simple_edges(gs.read_graph(path, directed=False))
-            for k in map(int, sizes.split(",")) if sizes else [len(ids) // 8]:
-                print_row([Path(path).name, f"{k:,}", *_compare(edges, k, scratch)])
-
-
-if __name__ == "__main__":
-    cyclopts.run(main)
+def errors(bench: Bench) -> Iterator[Row]:
+    """CPU times are of `summarize` in Python and of KMeans's fit, so neither counts starting or reading."""
+    bench.compile("--method", "ksummary", "--k", 20)
+    gs.summarize(gs.read_graph(bench.planted(20_000)), gs.KSummary(k=20))  # loads the kernels
+    for name, path in bench.real(*_SIZES):
+        text, edges = bench.simple(path)
+        np.save(pairs := bench.scratch / "edges.npy", edges)
+        graph, command = gs.read_graph(text), ["summarize", text, "--out", bench.out, "--method", "ksummary"]
+        for k in _SIZES[name]:
+            run = gsum(*command, "--k", k)
+            error = run.metrics["l2_per_node"]
+            verdicts = [share_of(error, _PAPER[k], "paper's error")] if k in _PAPER else []
+            verdicts += [within(run.seconds, 60)] * (name == "Epinions")
+            yield run.row(name, spelled("summarize --method ksummary --k", k), f"l2 / n {error:.5f}", *verdicts)
+            if k * graph.node_count <= _MOST_CENTRE_CELLS:
+                started = time.process_time()
+                gs.summarize(graph, gs.KSummary(k=k))
+                cpu, theirs = time.process_time() - started, peer("in_python.py", "kmeans", pairs, k)
+                speed = share_of(cpu, theirs.result["cpu_seconds"], "CPU time", 0.33 if k == 1500 else None)
+                their_error = theirs.result["error"]
+                yield theirs.row("", "`KMeans`", f"{their_error:.5f}", share_of(error, their_error, "error"), speed)
+        for budget, their_error in _SSUMM.get(name, {}).items():
+            run = gsum(*command, "--budget", budget)
+            error = run.metrics["l2_stored_per_node"]
+            yield run.row(name, spelled("summarize --method ksummary --budget", budget), f"stored l2 / n {error:.4f}")
+            yield Row(
+                "", "SSumM, measured apart", f"{their_error:.4f}", verdicts=[share_of(error, their_error, "error")]
+            )

@@ -1,93 +1,107 @@
-"""Lossless summaries: their size, their packed size beside xz and Parquet, and their growth. Prints Markdown tables."""
+"""Lossless summaries without Spark: their size, and that of the packed file."""
 
-import lzma
+import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-import cyclopts
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-from measuring import Run, gsum, print_row, scratch_table, simple_edges
+from inputs import Bench, write_edges
+from measuring import Run, gsum, peer, spelled, watch
+from table import Row, share_of, times_as_fast
 
 import gsum_spark as gs
+from gsum_spark.arrays import Ints
 
-app = cyclopts.App(help=__doc__)
-
-
-@contextmanager
-def _table(*columns: str) -> Iterator[Path]:
-    with scratch_table(*columns, method="lossless") as scratch:
-        gsum("pack", scratch / "warm", "--out", scratch / "warm.gsum")  # compiles the packer too
-        yield scratch
-
-
-def _summarize(graph: object, scratch: Path, *flags: object) -> Run:
-    return gsum("summarize", graph, "--method", "lossless", "--out", scratch / "out", *flags)
-
-
-@app.command
-def size(*graphs: str) -> None:
-    """Relative size with --cost edges, without direction, loops or repeats; then cut into eight tasks."""
-    with _table("Graph", "Edges", "Relative size", "In eight tasks", "CPU seconds") as scratch:
-        for graph in graphs:
-            edges = simple_edges(gs.read_graph(graph, directed=False))[0]
-            pq.write_table(pa.table({"src": edges[:, 0], "dst": edges[:, 1]}), simple := scratch / "simple.parquet")
-            runs = [
-                _summarize(simple, scratch, "--cost", "edges", *cut)
-                for cut in ([], ["--shard-edges", len(edges) * 101 // 800])
-            ]
-            sizes = (f"{run.result['metrics']['relative_size']:.4f}" for run in runs)
-            print_row([Path(graph).name, f"{len(edges):,}", *sizes, f"{runs[0].cpu_seconds:.0f}"])
+# Measured apart. Mags has a smaller relative size than Mags-DM, which takes a third of its seconds.
+_MAGS = {
+    "facebook": (0.470, 1.8),
+    "Enron": (0.669, 6.4),
+    "Epinions": (0.814, 20),
+    "NotreDame": (0.234, 37),
+    "cnr-2000": (0.1305, 79),
+}
+_ZUCKERLI = {"facebook": 5.12, "Enron": 7.67, "Epinions": 9.96, "NotreDame": 3.32, "cnr-2000": 1.86}  # bits an edge
+_TG_SUM = {"senate": 0.76, "citeseer": 0.08, "cora": 0.06, "polblogs": 0.03, "wb-cs-stanford": 0.35, "ppi": 0.17}
+_WEBGRAPH = Path(sys.prefix, "share/gsum/webgraph-jars")
 
 
-@app.command
-def packed(*graphs: str, scrambled: bool = False) -> None:
-    """Bits an edge of the packed file, and of the better of xz and Parquet with zstd on the sorted edges.
-
-    Args:
-        graphs: Edge lists with integer ids.
-        scrambled: Whether to give the nodes random ids, with about ten unused ones between two.
-    """
-    columns = ("Graph", "Bits an edge", "xz or Parquet", "Over that", "CPU seconds to summarize", "To pack")
-    with _table(*columns) as scratch:
-        for graph in graphs:
-            read = gs.read_graph(graph)
-            edges = np.array(gs.summarize(read, gs.Lossless(bands=1)).restore().to_arrow().columns).T
-            if scrambled:
-                edges = np.random.default_rng(0).permutation(10 * (edges.max() + 1))[edges]
-            edges = np.unique(edges if read.directed else np.sort(edges, axis=1), axis=0)
-            table, plain = pa.table({"src": edges[:, 0], "dst": edges[:, 1]}), scratch / "plain.parquet"
-            pq.write_table(
-                table,
-                plain,
-                compression="zstd",
-                compression_level=19,
-                use_dictionary=False,
-                column_encoding="DELTA_BINARY_PACKED",
-            )
-            gaps = np.diff(edges, axis=0, prepend=0).astype(np.int32).T.tobytes()
-            peer = min(plain.stat().st_size, len(lzma.compress(gaps)))
-            summary = _summarize(plain, scratch, "--directed" if read.directed else "--undirected")
-            pack = gsum("pack", scratch / "out", "--out", scratch / "out.gsum")
-            bits = (f"{8 * size / len(edges):.2f}" for size in (pack.result["bytes"], peer))
-            seconds = (f"{run.cpu_seconds:.0f}" for run in (summary, pack))
-            print_row([Path(graph).name, *bits, f"{pack.result['bytes'] / peer:.2f}", *seconds])
+def _summarize(bench: Bench, graph: Path, *flags: object) -> Run:
+    return gsum("summarize", graph, "--method", "lossless", "--out", bench.out, *flags)
 
 
-@app.command
-def growth(*nodes: int) -> None:
-    """The time for preferential-attachment graphs of ten edges a node; by default of 40,000 and 400,000 nodes."""
-    with _table("Edges", "CPU seconds", "Over the first") as scratch:
-        runs = []
-        for count in nodes or (40_000, 400_000):
-            gsum("generate", "preferential", "--nodes", count, "--out", scratch / "graph.parquet")
-            runs.append(run := _summarize(scratch / "graph.parquet", scratch))
-            print_row(
-                [f"{run.result['edges']:,}", f"{run.cpu_seconds:.0f}", f"{run.cpu_seconds / runs[0].cpu_seconds:.1f}"]
-            )
+def sizes(bench: Bench) -> Iterator[Row]:
+    bench.compile("--method", "lossless", "--cost", "edges")
+    for name, path in bench.real(*_MAGS):
+        (text, edges), (size, seconds) = bench.simple(path), _MAGS[name]
+        run = _summarize(bench, text, "--cost", "edges")
+        ours = run.metrics["relative_size"]
+        yield run.row(
+            f"{name}, {len(edges):,} edges",
+            spelled("summarize --method lossless --cost edges"),
+            f"relative size {ours:.4f}",
+        )
+        verdicts = (
+            share_of(ours, size, "size"),
+            times_as_fast(run.cpu_seconds, seconds, 1 if name == "cnr-2000" else None, "as fast in CPU time"),
+        )
+        yield Row("", "Mags, measured apart", f"{size:g}", seconds, "", verdicts)
+    runs = []
+    for nodes in (bench.size(40_000), bench.size(400_000)):
+        runs.append(run := _summarize(bench, bench.generated("preferential", nodes=nodes)))
+        growth = [share_of(run.cpu_seconds, runs[0].cpu_seconds, "CPU time of a tenth", 12)] if runs[1:] else []
+        name, saved = f"Preferential attachment, {run.result['edges']:,} edges", run.metrics["compression_ratio"]
+        yield run.row(name, spelled("summarize --method lossless"), f"{saved:.1%} of bits saved", *growth)
 
 
-if __name__ == "__main__":
-    app()
+def _webgraph(bench: Bench, edges: Ints) -> tuple[Run, int]:
+    """At high compression, and without the offsets that random access would need."""
+    if not shutil.which("java") or not any(_WEBGRAPH.glob("*.jar")):
+        raise SystemExit("WebGraph needs Java, and its jars, which `make bench` fetches with Maven.")
+    np.savetxt(arcs := bench.scratch / "arcs.txt", edges, "%d", "\t")
+    options = ["-g", "ArcListASCIIGraph", "--window-size", 32, "--max-ref-count", 1_000_000]
+    run = watch("java", "-cp", _WEBGRAPH / "*", "it.unimi.dsi.webgraph.BVGraph", *options, arcs, bench.scratch / "web")
+    return run, (bench.scratch / "web.graph").stat().st_size
+
+
+def _packings(bench: Bench, name: str, edges: Ints, directed: bool) -> Iterator[Row]:
+    """Every program gets the sorted edges with their own ids, an undirected one once."""
+    edges = np.unique(edges if directed else np.sort(edges, axis=1), axis=0)
+    graph = write_edges(bench.scratch / "plain.parquet", *edges.T)
+    summary = _summarize(bench, graph, "--directed" if directed else "--undirected")
+    pack = gsum("pack", bench.out, "--out", bench.scratch / "out.gsum")
+    ours, bits = summary._replace(seconds=summary.seconds + pack.seconds), 8 * pack.result["bytes"] / len(edges)
+    yield ours.row(name + ", directed" * directed, "`summarize --method lossless`, `pack`", f"{bits:.2f} bits an edge")
+    if name in _ZUCKERLI:
+        yield Row(
+            "", "Zuckerli, measured apart", f"{_ZUCKERLI[name]:.2f}", verdicts=[share_of(bits, _ZUCKERLI[name], "size")]
+        )
+    peers = {"WebGraph": _webgraph(bench, edges)}
+    for program, command in (("xz on gaps", "xz"), ("Parquet with deltas and zstd 19", "parquet")):
+        peers[program] = (run := peer("in_python.py", command, graph)), run.result["bytes"]
+    for program, (run, size) in peers.items():
+        verdicts = share_of(bits, 8 * size / len(edges), "size"), share_of(ours.seconds, run.seconds, "time")
+        yield run.row("", program, f"{8 * size / len(edges):.2f}", *verdicts)
+
+
+def packed(bench: Bench) -> Iterator[Row]:
+    bench.compile("--method", "lossless")
+    gsum("pack", bench.out, "--out", bench.scratch / "out.gsum")
+    for name, path in bench.real(*_ZUCKERLI):
+        graph = gs.read_graph(path)
+        edges = np.array(gs.summarize(graph, gs.Lossless(bands=1)).restore().to_arrow().columns).T
+        yield from _packings(bench, name, edges, graph.directed)
+        if name == "facebook":
+            scrambled = np.random.default_rng(0).permutation(10 * (edges.max() + 1))[edges]
+            yield from _packings(bench, f"{name}, with random ids", scrambled, graph.directed)
+
+
+def labelled(bench: Bench) -> Iterator[Row]:
+    """The TG-SUM authors' graphs. Their program counts bits otherwise, so its share is a loose guide."""
+    bench.compile("--method", "lossless")
+    for name, path in bench.real(*_TG_SUM):
+        labels = [word for file in path.parent.glob("label*") for word in ("--nodes", file, "--label", 2)]
+        run = _summarize(bench, path, *labels)
+        saved = f"{run.metrics['compression_ratio']:.0%} of bits saved"
+        theirs = f"the authors' program, measured apart, saves {_TG_SUM[name]:.0%}"
+        yield run.row(name, spelled("summarize --method lossless" + " --label" * bool(labels)), saved, theirs)

@@ -1,8 +1,8 @@
-"""What the benchmarks share: running a program under watch, scoring labels, printing a table."""
+"""Running a program under watch."""
 
 import json
 import os
-import subprocess
+import shlex
 import sys
 import tempfile
 import time
@@ -11,84 +11,83 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import psutil
-import pyarrow as pa
-import pyarrow.parquet as pq
-from scipy.stats import entropy
+from table import Row
 
-import gsum_spark as gs
-from gsum_spark.arrays import Ints
+ON_SPARK = ("--master", "local[2]")
+_LOOKS_A_CENSUS = 50  # finding a process's descendants takes milliseconds of a core that it could use
 
 
 class Run(NamedTuple):
-    result: dict[str, Any]  # the JSON that it printed
+    printed: str
+    told: str  # on standard error
     seconds: float
-    cpu_seconds: float
-    megabytes: float  # peak resident memory of the process itself: on Spark, the driver's Python
+    cpu_seconds: float  # without Spark's
+    own: float  # peak resident MB of the process itself: on Spark, the driver's Python
+    others: float  # and of all its descendants together: on Spark, the JVM and its Python workers
+
+    @property
+    def result(self) -> Any:
+        return json.loads(self.printed)
+
+    @property
+    def metrics(self) -> Any:
+        return self.result["metrics"]
+
+    def row(self, input: str, program: str, quality: str = "", *verdicts: str) -> Row:
+        megabytes = f"{self.own:,.0f}" + f" + {self.others:,.0f}" * (self.others > 0)
+        return Row(input, program, quality, self.seconds, megabytes, verdicts)
 
 
-def _cpu_of_children() -> float:
-    return os.times().children_user + os.times().children_system
+def _megabytes(processes: Sequence[psutil.Process]) -> float:
+    total = 0
+    for process in processes:
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total / 2**20
 
 
 def watch(*command: object) -> Run:
-    with tempfile.TemporaryFile() as printed:
-        started, used, peak = time.perf_counter(), _cpu_of_children(), 0
-        process = psutil.Popen(list(map(str, command)), stdout=printed)
+    with tempfile.TemporaryFile("w+") as printed, tempfile.TemporaryFile("w+") as told:
+        started, before, own, others, looks = time.perf_counter(), os.times(), 0.0, 0.0, 0
+        process = psutil.Popen(list(map(str, command)), stdout=printed, stderr=told)
         while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
+            own, looks = max(own, _megabytes([process])), looks + 1
+            if looks % _LOOKS_A_CENSUS == 0:
+                with suppress(psutil.Error):
+                    others = max(others, _megabytes(process.children(recursive=True)))
+            time.sleep(0.01)
+        seconds, after = time.perf_counter() - started, os.times()
         printed.seek(0)
-        return Run(json.load(printed), time.perf_counter() - started, _cpu_of_children() - used, peak / 2**20)
+        told.seek(0)
+        if process.returncode:
+            raise SystemExit(f"{shlex.join(process.args)} failed:\n{told.read()[-3000:]}")
+        cpu = after.children_user + after.children_system - before.children_user - before.children_system
+        return Run(printed.read(), told.read(), seconds, cpu, own, others)
 
 
 def gsum(*arguments: object) -> Run:
-    plain = ["--no-report"] * (arguments[0] == "summarize" and "--report" not in arguments)  # peers draw no pictures
-    return watch(sys.executable, "-m", "gsum_spark", *arguments, *plain, "--json", "--quiet", "--overwrite")
+    """A whole command that writes to --out."""
+    return watch(sys.executable, "-m", "gsum_spark", *arguments, "--json", "--overwrite")
 
 
-def compile_kernels(scratch: Path, method: str = "blocks") -> None:
-    """So that no timed run pays for it."""
-    gsum("generate", "planted", "--nodes", 2000, "--edges", 4000, "--out", scratch / "warm.tsv")
-    gsum("summarize", scratch / "warm.tsv", "--out", scratch / "warm", "--method", method, "--shard-edges", 3000)
+def peer(script: str, *arguments: object, python: str = sys.executable) -> Run:
+    """A program in peers/. It prints JSON, with the `seconds` of its work alone, which stand for the run's."""
+    run = watch(python, Path(__file__).with_name("peers") / script, *arguments)
+    return run._replace(seconds=run.result["seconds"])
 
 
-def simple_edges(graph: gs.Graph) -> tuple[Ints, list[str]]:
-    """The edges between nodes numbered from 0, and the nodes' ids."""
-    parts = []
-    for shard in graph._named.sharded.shards.gather():
-        rows, layers = np.divmod(shard.owners(), shard.layers)
-        pairs = np.column_stack([shard.first + rows, shard.neighbours])
-        parts.append(pairs[layers == 0] if graph.directed else pairs[pairs[:, 0] < pairs[:, 1]])
-    linked, edges = np.unique(np.concatenate(parts), return_inverse=True)
-    return edges.reshape(-1, 2), list(map(str, graph._named.ids_of(linked).to_pylist()))
-
-
-def write_edges(path: Path, src: Ints, dst: Ints) -> Path:
-    path.parent.mkdir(exist_ok=True)
-    pq.write_table(pa.table({"src": src, "dst": dst}), path)
-    return path
-
-
-def nmi(first: Ints, second: Ints) -> float:
-    """Mutual information over the mean of the two entropies."""
-    labellings = (first, second, first.astype(np.int64) << 32 | second)
-    one, other, joint = (entropy(np.unique(labels, return_counts=True)[1]) for labels in labellings)
-    return float(2 - 2 * joint / (one + other)) if one + other else 1.0
-
-
-def print_row(cells: Sequence[object], heading: bool = False) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |" + ("\n" + "|---" * len(cells) + "|") * heading, flush=True)
+def spelled(*words: object) -> str:
+    """A command for the table, without its paths."""
+    return f"`{' '.join(map(str, words))}`"
 
 
 @contextmanager
-def scratch_table(*columns: str, method: str = "blocks") -> Iterator[Path]:
-    """Compile the method's kernels, print a heading, and give a scratch folder."""
-    with tempfile.TemporaryDirectory() as folder:
-        compile_kernels(Path(folder), method)
-        print_row(columns, heading=True)
-        yield Path(folder)
+def one_core() -> Iterator[None]:
+    """Pins all processes that start meanwhile. For Linux."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)

@@ -1,92 +1,131 @@
-"""Blocks on Spark, on planted graphs of 50 uneven blocks and 20 edges a node. Prints Markdown tables."""
+"""Each method on Spark: ten times the input, and one core against two."""
 
-import os
-import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-import cyclopts
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 import pyarrow.parquet as pq
-from measuring import Run, gsum, nmi, print_row, scratch_table, watch, write_edges
+from inputs import Bench, millions, pair_keys, recovered
+from measuring import ON_SPARK, Run, gsum, one_core, spelled
+from table import Row, figure, judged, share_of, times_as_fast
 
-app = cyclopts.App(help=__doc__)
-_MASTER = "local[2]"
-
-
-def _planted(scratch: Path, edges: int, nodes: int | None = None) -> tuple[Path, pa.Table]:
-    shape = ["--nodes", nodes or edges // 20, "--edges", edges, "--blocks", 50, "--unevenness", 10]
-    made = gsum("generate", "planted", *shape, "--out", graph := scratch / "planted.parquet")
-    return graph, pq.read_table(made.result["truth"])
+_ON_ONE = ("--master", "local[1]")
 
 
-def _summarize(graph: Path, edges: int, master: str = _MASTER) -> Run:
-    """From a sample of 5% of the edges, into `out` beside the graph."""
-    return gsum("summarize", graph, "--out", graph.with_name("out"), "--sample-edges", edges // 20, "--master", master)
+class _Step(NamedTuple):
+    words: str  # the command
+    run: Run
+    quality: str
 
 
-def _found(nodes: Path, column: str, truth: pa.Table) -> list[str]:
-    """How many groups, and their NMI."""
-    both = pq.read_table(nodes, columns=["id", column]).join(truth, "id")
-    groups, labels = np.unique(both[column].to_numpy(), return_inverse=True)
-    return [f"{len(groups):,}", f"{nmi(labels, both['block'].to_numpy()):.4f}"]
+Work = Callable[[Path, tuple[str, str]], list[_Step]]  # on an input, with a master
 
 
-@app.command
-def growth(*edges: int) -> None:
-    """Time and the driver's Python memory as the graph grows; by default from 2 to 20 million edges."""
-    with scratch_table(
-        "Edges", "Blocks", "NMI", "Sweeps", "Seconds", "Over the first", "Memory over the first"
-    ) as scratch:
-        runs = []
-        for size in edges or (2_000_000, 20_000_000):
-            graph, truth = _planted(scratch, size)
-            runs.append(run := _summarize(graph, size))
-            found = [*_found(scratch / "out/nodes", "supernode", truth), run.result["metrics"]["sweeps"]]
-            ratios = [f"{run.seconds / runs[0].seconds:.1f}", f"{run.megabytes / runs[0].megabytes:.1f}"]
-            print_row([f"{size:,}", *found, f"{run.seconds:.0f}", *ratios])
+def _scaling(
+    bench: Bench, make: Callable[[int], Path], work: Work, what: str, large: int, pinned: int
+) -> Iterator[Row]:
+    """A tenth of the `large` size, and that size. One core gets the `pinned` size, and only the first command."""
+    steps: dict[int, list[_Step]] = {}
+    for size in sorted({large // 10, pinned, large}):
+        steps[size] = work(path := make(bench.size(size)), ON_SPARK)
+        for number, (words, run, quality) in enumerate(steps[size]):
+            small, verdicts = steps[large // 10][number].run, []
+            if size == large:
+                verdicts = [share_of(run.seconds, small.seconds, "time of a tenth", 12)]
+                verdicts += [f"{figure(run.own / small.own)} times its driver's Python"]
+            name = "" if number else what.format(millions(bench.size(size)))
+            yield run.row(name, spelled(words, *ON_SPARK), quality, *verdicts)
+        if size == pinned:
+            with one_core():
+                alone = work(path, _ON_ONE)
+            for (words, run, quality), (_, both, _) in zip(alone, steps[size], strict=False):
+                speed = times_as_fast(both.seconds, run.seconds, 1.6, "as fast on two")
+                yield run.row("", f"{spelled(words.split()[0])} on one core", quality, speed)
 
 
-@app.command
-def peers(edges: int = 20_000_000) -> None:
-    """The whole command, beside a read and shuffle and beside label propagation. Their start-up does not count."""
-    with scratch_table("Program", "Groups", "NMI", "Seconds", "gsum's time over that") as scratch:
-        (graph, truth), peer = _planted(scratch, edges), (sys.executable, Path(__file__).with_name("spark_peers.py"))
-        ours = _summarize(graph, edges).seconds
+def _summarizing(bench: Bench, flags: str, quality: Callable[[Path, Run], str]) -> Work:
+    bench.compile(*flags.split())
 
-        def tell(name: str, seconds: float, found: list[str]) -> None:
-            print_row([name, *found, f"{seconds:.0f}", f"{ours / seconds:.2f}"])
+    def work(graph: Path, master: tuple[str, str]) -> list[_Step]:
+        run = gsum("summarize", graph, "--out", bench.out, *flags.split(), *master)
+        return [_Step(f"summarize {flags}", run, quality(graph, run))]
 
-        tell("gsum", ours, _found(scratch / "out/nodes", "supernode", truth))
-        tell("A read and shuffle", watch(*peer, "shuffle", graph, _MASTER).result["seconds"], ["", ""])
-        seconds = watch(*peer, "propagate", graph, _MASTER, scratch / "labels").result["seconds"]
-        tell("Label propagation, 10 rounds", seconds, _found(scratch / "labels", "label", truth))
+    return work
 
 
-@app.command
-def cores(edges: int = 20_000_000) -> None:
-    """On one core and on two, with all processes pinned to them. For Linux."""
-    with scratch_table("Cores", "Seconds", "Times faster") as scratch:
-        graph, own, seconds = _planted(scratch, edges)[0], sorted(os.sched_getaffinity(0)), []
-        for count in (1, 2):
-            os.sched_setaffinity(0, own[:count])
-            seconds.append(_summarize(graph, edges, f"local[{count}]").seconds)
-            print_row([count, f"{seconds[-1]:.0f}", f"{seconds[0] / seconds[-1]:.2f}"])
+def blocks(bench: Bench) -> Iterator[Row]:
+    """The sample is a tenth of the larger graph and all of the smaller, unless it is made smaller than both."""
+    bench.compile("--sample-edges", 110_000)
+    flags = f"--sample-edges {bench.size(1_000_000)}"
+    work = _summarizing(bench, flags, lambda graph, _: recovered(graph, bench.out / "nodes")[1])
+    return _scaling(bench, bench.planted, work, "Planted, {} edges", 30_000_000, 30_000_000)
 
 
-@app.command
-def hub(neighbours: int = 5_000_000) -> None:
-    """A graph of two edges a node, with a third for each: to a random node, and then to one hub."""
-    with scratch_table("Largest degree", "Sweeps", "Seconds", "Over the first") as scratch:
-        rows, nodes = pq.read_table(_planted(scratch, 2 * neighbours, neighbours)[0]), np.arange(neighbours)
-        seconds = []
-        for ends in (np.random.default_rng(0).permutation(nodes), np.full(neighbours, neighbours)):
-            src, dst = np.append(rows["src"], np.minimum(nodes, ends)), np.append(rows["dst"], np.maximum(nodes, ends))
-            run = _summarize(write_edges(scratch / "graph.parquet", src, dst), len(src))
-            seconds.append(run.seconds)
-            largest, sweeps = np.bincount(np.append(src, dst)).max(), run.result["metrics"]["sweeps"]
-            print_row([f"{largest:,}", sweeps, f"{run.seconds:.0f}", f"{run.seconds / seconds[0]:.2f}"])
+def lossless(bench: Bench) -> Iterator[Row]:
+    summarize = _summarizing(
+        bench, "--method lossless", lambda _, run: f"{run.metrics['compression_ratio']:.1%} of bits saved"
+    )
+    packed, back = bench.scratch / "graph.gsum", bench.scratch / "back.parquet"
+    gsum("pack", bench.out, "--out", packed)  # compiles
+
+    def work(graph: Path, master: tuple[str, str]) -> list[_Step]:
+        steps = summarize(graph, master)
+        if master == _ON_ONE:
+            return steps
+        pack, restore = (
+            gsum("pack", bench.out, "--out", packed, *master),
+            gsum("restore", packed, "--out", back, *master),
+        )
+        exact = np.array_equal(pair_keys(pq.read_table(graph)), pair_keys(pq.read_table(back)))
+        bits = f"{8 * pack.result['bytes'] / restore.result['rows']:.2f} bits an edge"
+        return [
+            *steps,
+            _Step("pack", pack, bits),
+            _Step("restore", restore, judged("exact" if exact else "not exact", None, exact)),
+        ]
+
+    def make(edges: int) -> Path:
+        return bench.generated("preferential", nodes=edges // 10)
+
+    return _scaling(bench, make, work, "Preferential attachment, {} edges", 30_000_000, 3_000_000)
 
 
-if __name__ == "__main__":
-    app()
+def ksummary(bench: Bench) -> Iterator[Row]:
+    work = _summarizing(bench, "--method ksummary --k 1000", lambda _, run: f"l2 / n {run.metrics['l2_per_node']:.5f}")
+    return _scaling(bench, bench.planted, work, "Planted, {} edges", 30_000_000, 3_000_000)
+
+
+def regularity(bench: Bench) -> Iterator[Row]:
+    work = _summarizing(bench, "--method regularity", lambda graph, _: recovered(graph, bench.out / "nodes")[1])
+
+    def make(edges: int) -> Path:
+        return bench.generated("noisy", nodes=round((edges / 0.16) ** 0.5))  # 32% of the pairs are linked
+
+    return _scaling(bench, make, work, "Five noisy clusters, {} edges", 20_000_000, 20_000_000)
+
+
+def search(bench: Bench) -> Iterator[Row]:
+    index, out, small = bench.scratch / "index", bench.scratch / "near.parquet", ("--conf", "spark.driver.memory=2g")
+
+    def make(graphs: int) -> Path:
+        return bench.generated("database", nodes=25, links=1, graphs=graphs, queries=100, families=graphs // 200)
+
+    def work(graphs: Path, master: tuple[str, ...]) -> list[_Step]:
+        indexed = gsum("index", graphs, "--out", index, *master, *small)
+        searched = gsum(
+            "search", index, graphs.with_suffix(".queries.parquet"), "--tau", 3, "--out", out, *master, *small
+        )
+        found, true = (
+            set(pd.read_parquet(path).query("ged <= 3")[["query", "graph", "ged"]].itertuples(index=False))
+            for path in (out, graphs.with_suffix(".truth.parquet"))
+        )
+        quality = judged(f"{len(found):,} answers, {'' if found == true else 'not '}those planted", None, found == true)
+        return [
+            _Step("index", indexed, f"{indexed.result['shards']} shards"),
+            _Step("search --tau 3", searched, quality),
+        ]
+
+    work(make(400), ())  # compiles
+    return _scaling(bench, make, work, "{} graphs of 25 nodes, 100 queries, 2 GiB", 1_000_000, 100_000)

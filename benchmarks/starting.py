@@ -1,51 +1,48 @@
-"""What short commands take, and how much longer each method's first run does. Prints a Markdown table."""
+"""What short commands take, and how much longer each method's first run does."""
 
-import compileall
 import os
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
+from collections.abc import Iterator
+from unittest.mock import patch
 
-import cyclopts
-from measuring import gsum, print_row
+from inputs import Bench
+from measuring import Run, spelled, watch
+from table import Row, judged, within
 
-import gsum_spark as gs
-
-_METHODS = ("blocks", "lossless", "ksummary --k 100", "regularity")
+_METHODS = {"blocks": 3, "lossless": None, "ksummary --k 100": None, "regularity": None}  # and their target seconds
 
 
-def _seconds(*arguments: object) -> float:
-    started = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "gsum_spark", *map(str, arguments)], capture_output=True, check=True)
-    return time.perf_counter() - started
+def _run(*arguments: object) -> Run:
+    return watch(sys.executable, "-m", "gsum_spark", *arguments)
 
 
-def _usual(*arguments: object) -> float:
-    return statistics.median(_seconds(*arguments) for _ in range(3))
+def _usual(*arguments: object) -> Run:
+    return sorted((_run(*arguments) for _ in range(5)), key=lambda run: run.seconds)[2]
 
 
-def main(graph: str | None = None) -> None:
-    """Whole commands, with their reports. Each method starts without any compiled kernel.
-
-    Args:
-        graph: An edge list; by default a generated one.
-    """
-    compileall.compile_dir(Path(gs.__file__).parent, quiet=1)  # as pip does
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "out")
-        graph = graph or gsum("generate", "preferential", "--nodes", 4000, "--out", f"{out}.tsv").result["path"]
-        print_row(["Command", "Seconds", "More in the first run"], heading=True)
-        for number, method in enumerate(_METHODS):
-            os.environ["NUMBA_CACHE_DIR"] = f"{folder}/cache{number}"
-            command = ["summarize", graph, "--out", out, "--overwrite", "--method", *method.split()]
-            first, usual = _seconds(*command), _usual(*command)
-            print_row([f"`summarize --method {method}`", f"{usual:.1f}", f"{first - usual:.0f}"])
-        print_row(["`show`", f"{_usual('show', out):.2f}", ""])
-        print_row(["`--help`", f"{_usual('--help'):.2f}", ""])
+def _from_nothing(bench: Bench, name: str, *arguments: object) -> tuple[Run, str]:
+    """The median run, and words for the first, which finds no compiled kernel."""
+    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(bench.scratch / f"kernels of {name}")):
+        first, usual = _run(*arguments, "--overwrite"), _usual(*arguments, "--overwrite")
+    more = within(first.seconds - usual.seconds, 30, "s more in the first run")
+    return usual, more if "Compiling" in first.told else judged(f"{more}, unannounced", None, False)
 
 
-if __name__ == "__main__":
-    cyclopts.run(main)
+def commands(bench: Bench) -> Iterator[Row]:
+    name, graph = next(bench.real("facebook"), None) or ("Planted, 0.1M edges", bench.planted(100_000))
+    for method, target in _METHODS.items():
+        flags = ["--method", *method.split()]
+        usual, first = _from_nothing(bench, method, "summarize", graph, "--out", bench.out, *flags)
+        yield usual.row(
+            name, spelled("summarize", *flags), "", *([within(usual.seconds, target)] if target else []), first
+        )
+        name = ""
+    for command in (["show", bench.out], ["--help"]):
+        usual = _usual(*command)
+        yield usual.row("", spelled(command[0]), "", within(usual.seconds, 0.5))
+    graphs, index = bench.generated("database", nodes=20), bench.scratch / "index"
+    usual, first = _from_nothing(bench, "search", "index", graphs, "--out", index)
+    yield usual.row("100 graphs of 20 nodes", spelled("index"), "", first)
+    asked = [index, graphs.with_suffix(".queries.parquet"), "--tau", 3, "--out", bench.scratch / "near.tsv"]
+    usual, first = _from_nothing(bench, "search", "search", *asked)
+    yield usual.row("", spelled("search --tau 3"), "", first)

@@ -17,4 +17,5 @@ if __name__ == "__main__":
     started = time.perf_counter()
     state = minimize_blockmodel_dl(graph)
     seconds = time.perf_counter() - started
-    json.dump({"nats": state.entropy(), "labels": state.get_blocks().a.tolist(), "seconds": seconds}, sys.stdout)
+    found = {"nats": state.entropy(), "labels": state.get_blocks().a.tolist(), "seconds": seconds}
+    json.dump(found | {"version": graph_tool.__version__.split()[0]}, sys.stdout)

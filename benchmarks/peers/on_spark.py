@@ -6,6 +6,7 @@ import time
 
 import cyclopts
 from graphframes import GraphFrame
+from pyspark.ml.feature import CountVectorizer, MinHashLSH
 from pyspark.sql import functions
 
 from gsum_spark.execution.session import command_session
@@ -31,6 +32,21 @@ def propagate(edges: str, master: str, out: str) -> None:
         started, rows = time.perf_counter(), spark.read.parquet(edges).select("src", "dst")
         nodes = rows.select(functions.explode(functions.array("src", "dst")).alias("id")).distinct()
         GraphFrame(nodes, rows).labelPropagation(maxIter=10).write.mode("overwrite").parquet(out)
+        print(json.dumps({"seconds": time.perf_counter() - started}))
+
+
+@app.command
+def minhash(edges: str, master: str, out: str) -> None:
+    """MLlib's pairs of nodes with a Jaccard similarity of 0.5 or more. Six tables miss 2% at that, as gsum does."""
+    with command_session(master, {"spark.sql.shuffle.partitions": "4"}) as spark:
+        started, rows = time.perf_counter(), spark.read.parquet(edges)
+        arcs = rows.select("src", "dst").union(rows.select("dst", "src"))
+        lists = arcs.groupBy("src").agg(functions.collect_list(functions.col("dst").cast("string")).alias("list"))
+        sets = CountVectorizer(inputCol="list", outputCol="set", binary=True).fit(lists).transform(lists)
+        sets = sets.select("src", "set").cache()
+        model = MinHashLSH(inputCol="set", outputCol="hashes", numHashTables=6, seed=0).fit(sets)
+        pairs = model.approxSimilarityJoin(sets, sets, 0.5 + 1e-9).selectExpr("datasetA.src", "datasetB.src as dst")
+        pairs.where("src < dst").write.parquet(out)
         print(json.dumps({"seconds": time.perf_counter() - started}))
 
 

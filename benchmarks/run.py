@@ -1,0 +1,91 @@
+"""Run suites of benchmarks, and write their rows into the table of docs/performance.md."""
+
+import compileall
+import os
+import platform
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+import blocks
+import cyclopts
+import edit_search
+import ksummary
+import lossless
+import previous
+import psutil
+import regularity
+import scaling
+import spark
+import spectral
+import starting
+from inputs import Bench
+from table import HEADING, Row, with_suite
+
+import gsum_spark as gs
+
+_ROOT = Path(__file__).parents[1]
+SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
+    "starting": starting.commands,
+    "blocks": blocks.real,
+    "blocks-planted": blocks.planted,
+    "blocks-directed": blocks.challenge,
+    "blocks-previous": previous.nights,
+    "blocks-spark": spark.beside_label_propagation,
+    "blocks-largest": spark.largest,
+    "blocks-hub": spark.hub,
+    "blocks-scaling": scaling.blocks,
+    "lossless": lossless.sizes,
+    "lossless-packed": lossless.packed,
+    "lossless-labelled": lossless.labelled,
+    "lossless-scaling": scaling.lossless,
+    "similar": spark.beside_minhash_lsh,
+    "ksummary": ksummary.errors,
+    "ksummary-scaling": scaling.ksummary,
+    "regularity": regularity.noise,
+    "regularity-scaling": scaling.regularity,
+    "search": edit_search.exact,
+    "search-gbda": edit_search.gbda,
+    "search-scaling": scaling.search,
+    "spectral": spectral.searches,
+}
+
+
+def _machine() -> str:
+    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    processor = found[1] if (found := re.search(r"model name\s*: (.*)", described)) else platform.machine()
+    hardware = f"{os.cpu_count()} cores of {processor}, {psutil.virtual_memory().total / 2**30:.0f} GiB"
+    return f"{hardware}, Python {platform.python_version()}, Spark {version('pyspark')}, {date.today()}"
+
+
+def main(
+    *suites: str, data: Path = _ROOT.parent / "shared/data", scale: float = 1.0, peer_python: str = "/usr/bin/python3"
+) -> None:
+    """Measure gsum beside its peers. Rows are printed as they come, and each finished suite replaces its own.
+
+    Args:
+        suites: As the table names them; by default all.
+        data: A folder that holds the real graphs, at any depth. Those that it lacks are left out.
+        scale: Of the large generated inputs, for a quick look. The table is then left as it is.
+        peer_python: A Python with graph-tool, such as Debian's with python3-graph-tool.
+    """
+    if unknown := set(suites) - set(SUITES):
+        raise SystemExit(f"There is no suite {min(unknown)}. Choose from {', '.join(SUITES)}.")
+    compileall.compile_dir(Path(gs.__file__).parent, quiet=1)  # as pip does
+    page = _ROOT / "docs/performance.md"
+    print(HEADING, end="")
+    for suite in suites or SUITES:
+        rows = []
+        with tempfile.TemporaryDirectory() as scratch:
+            for row in SUITES[suite](Bench(Path(scratch), data, scale, peer_python)):
+                print(row, flush=True)
+                rows.append(row)
+        if rows and scale == 1:
+            page.write_text(with_suite(page.read_text(), suite, _machine(), rows, list(SUITES)))
+
+
+if __name__ == "__main__":
+    cyclopts.run(main)

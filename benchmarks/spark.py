@@ -1,0 +1,75 @@
+"""On Spark: beside what Spark itself offers, on the largest graph, and with a hub."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow.parquet as pq
+from inputs import Bench, millions, pair_keys, recovered, write_edges
+from measuring import ON_SPARK, gsum, peer, spelled
+from scipy.sparse import csr_array, triu
+from table import Row, higher, judged, share_of, times_as_fast, within
+
+from gsum_spark.words import counted
+
+_SUMMARIZE = spelled("summarize", *ON_SPARK)
+
+
+def beside_label_propagation(bench: Bench) -> Iterator[Row]:
+    """Half of the edges run between blocks, since either program finds clearer blocks perfectly."""
+    bench.compile("--sample-edges", 110_000)
+    graph = bench.planted(size := bench.size(20_000_000), mixing=0.5)
+    ours = gsum("summarize", graph, "--out", bench.out, *ON_SPARK)
+    score, quality = recovered(graph, bench.out / "nodes")
+    yield ours.row(f"Planted, {millions(size)} edges, mixing 0.5", _SUMMARIZE, quality)
+    theirs = peer("on_spark.py", "shuffle", graph, ON_SPARK[1])
+    yield theirs.row("", "one read and shuffle", "", share_of(ours.seconds, theirs.seconds, "time", 10))
+    theirs = peer("on_spark.py", "propagate", graph, ON_SPARK[1], labels := bench.scratch / "labels")
+    their_score, quality = recovered(graph, labels, "label")
+    verdicts = higher(score, their_score, "NMI"), times_as_fast(ours.seconds, theirs.seconds, 1)
+    yield theirs.row("", "GraphFrames' `labelPropagation`, 10 rounds, 12 GiB", quality, *verdicts)
+
+
+def largest(bench: Bench) -> Iterator[Row]:
+    bench.compile("--sample-edges", 110_000)
+    graph = bench.planted(size := bench.size(100_000_000))
+    run = gsum("summarize", graph, "--out", bench.out, *ON_SPARK)
+    score, quality = recovered(graph, bench.out / "nodes")
+    verdicts = judged(f"NMI {score:.4f}", "0.98", score >= 0.98), within(run.seconds / 60, 20, "minutes")
+    name = f"Planted, {millions(size)} edges, {millions(size // 20)} nodes"
+    yield run.row(name, _SUMMARIZE, f"{quality}, {run.metrics['sweeps']} sweeps", *verdicts)
+
+
+def hub(bench: Bench) -> Iterator[Row]:
+    """A graph of two edges a node, with a third for each: to a random node, and then to one hub."""
+    bench.compile("--sample-edges", 110_000)
+    nodes = np.arange(count := bench.size(5_000_000))
+    rows, runs = pq.read_table(bench.planted(2 * count, count)), []
+    for ends in (np.random.default_rng(0).permutation(nodes), np.full(count, count)):
+        src, dst = np.append(rows["src"], np.minimum(nodes, ends)), np.append(rows["dst"], np.maximum(nodes, ends))
+        graph = write_edges(bench.scratch / "graph.parquet", src, dst)
+        runs.append(run := gsum("summarize", graph, "--out", bench.out, *ON_SPARK))
+        name = f"{millions(len(src))} edges, largest degree {np.bincount(np.append(src, dst)).max():,}"
+        verdicts = [share_of(run.seconds, runs[0].seconds, "time", 2)] if runs[1:] else []
+        yield run.row(
+            name, _SUMMARIZE, f"{counted(run.result['supernodes'], 'block')}, {run.metrics['sweeps']} sweeps", *verdicts
+        )
+
+
+def beside_minhash_lsh(bench: Bench) -> Iterator[Row]:
+    """Pairs of nodes with a Jaccard similarity of 0.5 or more, against all of them from a sparse product."""
+    for name, path in bench.real("facebook"):
+        edges = bench.simple(path)[1]
+        rows = csr_array((np.ones(2 * len(edges)), np.concatenate([edges, edges[:, ::-1]]).T))
+        shared, degrees = triu(rows @ rows.T, 1).tocoo(), rows.sum(axis=1)
+        alike = 3 * shared.data >= degrees[shared.row] + degrees[shared.col]
+        true = shared.row[alike].astype(np.int64) << 32 | shared.col[alike]
+        graph, out = write_edges(bench.scratch / "graph.parquet", *edges.T), bench.scratch / "pairs.parquet"
+        gsum("similar", graph, "--out", out)  # compiles
+        runs = [gsum("similar", graph, "--out", out, *ON_SPARK)]
+        runs.append(peer("on_spark.py", "minhash", graph, ON_SPARK[1], their_out := bench.scratch / "theirs"))
+        found = [np.isin(pair_keys(pq.read_table(table)), true) for table in (out, their_out)]
+        words = [f"{own.sum():,} of {len(true):,} pairs, {(~own).sum()} false" for own in found]
+        yield runs[0].row(name, spelled("similar", *ON_SPARK), words[0])
+        recall = higher(found[0].sum() / len(true), found[1].sum() / len(true), "recall")
+        speed = times_as_fast(runs[0].seconds, runs[1].seconds)
+        yield runs[1].row("", "MLlib's `MinHashLSH`, 6 tables", words[1], recall, speed)
