@@ -56,7 +56,7 @@ def _summarizing(bench: Bench, flags: str, quality: Callable[[Path, Run], str]) 
 
 
 def blocks(bench: Bench) -> Iterator[Row]:
-    """The sample is a tenth of the larger graph and all of the smaller, unless it is made smaller than both."""
+    """With a smaller sample than the default, which would be most of the smaller graph."""
     bench.compile("--sample-edges", 110_000)
     flags = f"--sample-edges {bench.size(1_000_000)}"
     work = _summarizing(bench, flags, lambda graph, _: recovered(graph, bench.out / "nodes")[1])
