@@ -15,14 +15,15 @@ _SUMMARIZE = spelled("summarize", *ON_SPARK)
 
 
 def beside_label_propagation(bench: Bench) -> Iterator[Row]:
-    """Half of the edges run between blocks, since either program finds clearer blocks perfectly."""
+    """Label propagation gets the vaguer graph, since either program finds clear blocks perfectly."""
     bench.compile("--sample-edges", 110_000)
-    graph = bench.planted(size := bench.size(20_000_000), mixing=0.5)
-    ours = gsum("summarize", graph, "--out", bench.out, *ON_SPARK)
-    score, quality = recovered(graph, bench.out / "nodes")
-    yield ours.row(f"Planted, {millions(size)} edges, mixing 0.5", _SUMMARIZE, quality)
-    theirs = peer("on_spark.py", "shuffle", graph, ON_SPARK[1])
-    yield theirs.row("", "one read and shuffle", "", share_of(ours.seconds, theirs.seconds, "time", 10))
+    for mixing in (0.2, 0.5):
+        graph = bench.planted(size := bench.size(20_000_000), mixing=mixing)
+        ours = gsum("summarize", graph, "--out", bench.out, *ON_SPARK)
+        score, quality = recovered(graph, bench.out / "nodes")
+        yield ours.row(f"Planted, {millions(size)} edges, mixing {mixing}", _SUMMARIZE, quality)
+        theirs = peer("on_spark.py", "shuffle", graph, ON_SPARK[1])
+        yield theirs.row("", "one read and shuffle", "", share_of(ours.seconds, theirs.seconds, "time", 10))
     theirs = peer("on_spark.py", "propagate", graph, ON_SPARK[1], labels := bench.scratch / "labels")
     their_score, quality = recovered(graph, labels, "label")
     verdicts = higher(score, their_score, "NMI"), times_as_fast(ours.seconds, theirs.seconds, 1)
