@@ -41,7 +41,7 @@ def commands(bench: Bench) -> Iterator[Row]:
         usual = _usual(*command)
         yield usual.row("", spelled(command[0]), "", within(usual.seconds, 0.5))
     graphs, index = bench.generated("database", nodes=20), bench.scratch / "index"
-    usual, first = _from_nothing(bench, "search", "index", graphs, "--out", index)
+    usual, first = _from_nothing(bench, "index", "index", graphs, "--out", index)
     yield usual.row("100 graphs of 20 nodes", spelled("index"), "", first)
     asked = [index, graphs.with_suffix(".queries.parquet"), "--tau", 3, "--out", bench.scratch / "near.tsv"]
     usual, first = _from_nothing(bench, "search", "search", *asked)

@@ -72,7 +72,7 @@ def sampled_pairs(met: Meeting, seed: int) -> Examples:
         kept.append(found)
         have += np.bincount(found[:, LOWER], minlength=len(quotas))
         screened[wanted] += len(asked) * ((len(asked) - 1) / 2 if asked is numbers else len(numbers))
-        plausible = candidates(met.queries, met.census, asked[::8], radii, met.graphs, numbers, False)
+        plausible = candidates(met.queries, met.census, asked[::8].copy(), radii, met.graphs, numbers, False)
         if (assigned := assigned + 8 * int((plausible[:, GBD].clip(max=MOST_BRANCHES) ** 2).sum())) > _MOST_ASSIGNED:
             radius, assigned = radius - 1, 0
     found, shares = np.vstack(kept), np.minimum(quotas / have.clip(min=1), 1)
