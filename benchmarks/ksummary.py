@@ -19,7 +19,7 @@ _MOST_CENTRE_CELLS = 30_000_000  # KMeans holds k dense rows
 def errors(bench: Bench) -> Iterator[Row]:
     """CPU times are of `summarize` in Python and of KMeans's fit, so neither counts starting or reading."""
     bench.compile("--method", "ksummary", "--k", 20)
-    gs.summarize(gs.read_graph(bench.planted(20_000)), gs.KSummary(k=20))  # loads the kernels
+    gs.summarize(gs.read_graph(bench.planted(20_000, 2000, 5)), gs.KSummary(k=20))  # loads the kernels
     for name, path in bench.real(*_SIZES):
         text, edges = bench.simple(path)
         np.save(pairs := bench.scratch / "edges.npy", edges)

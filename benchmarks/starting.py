@@ -29,7 +29,7 @@ def _from_nothing(bench: Bench, name: str, *arguments: object) -> tuple[Run, str
 
 
 def commands(bench: Bench) -> Iterator[Row]:
-    name, graph = next(bench.real("facebook"), None) or ("Planted, 0.1M edges", bench.planted(100_000))
+    name, graph = next(bench.real("facebook"), None) or ("Planted, 0.1M edges", bench.planted(100_000, blocks=10))
     for method, target in _METHODS.items():
         flags = ["--method", *method.split()]
         usual, first = _from_nothing(bench, method, "summarize", graph, "--out", bench.out, *flags)
