@@ -39,7 +39,7 @@ _REGIONS_PER_ROOT_OF_EDGES = 10
 _MOST_REGIONS, _MOST_REGIONS_AMONG_SHARDS = 2 * MOST_K, 1000  # partial counts between regions must travel
 _MOST_SPREADS, _MOST_SPREADS_AMONG_SHARDS = 200, 12
 
-_CLIFF = 100.0  # nats, won by each merge before it and lost by the next; around the best k of real graphs, under 60
+_CLIFF = 100.0  # nats, won by each merge before it and lost by the next; real graphs show under 75
 _LEAST_EDGES_TO_LOOK_AHEAD = 300_000  # below that, planning all merges costs more than the sweeps that it may save
 _SURPLUS = 4  # times too many blocks: a sample or a leap may miss small ones, and merging is easier than splitting
 _LEAST_VAGUE_OUTLINE = 500  # blocks, where a sample shows no cliff: those that it missed need room to form
