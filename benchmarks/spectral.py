@@ -1,4 +1,4 @@
-"""Spectral search without Spark: each summarizer and distance, and the speed of a query."""
+"""Spectral search: each summarizer and distance, and the speed of a query."""
 
 import time
 from collections.abc import Iterator
