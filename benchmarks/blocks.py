@@ -61,9 +61,8 @@ def _labels(bench: Bench) -> Ints:
 
 
 def _with_truth(bench: Bench, path: Path, blocks: dict[str, str], directed: bool) -> tuple[Path, Ints, Ints]:
-    text, edges = bench.simple(path, directed)
-    ids = simple_edges(gs.read_graph(path, directed=directed))[1]
-    return text, edges, np.unique([blocks[node] for node in ids], return_inverse=True)[1]
+    edges, ids = simple_edges(gs.read_graph(path, directed=directed))
+    return bench.as_text(edges), edges, np.unique([blocks[node] for node in ids], return_inverse=True)[1]
 
 
 def planted(bench: Bench) -> Iterator[Row]:

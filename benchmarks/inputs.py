@@ -60,11 +60,14 @@ class Bench:
             else:
                 print(f"Left out {name}: {self.data} has no {_REAL[name]}.", file=sys.stderr)
 
-    def simple(self, path: Path, directed: bool = False) -> tuple[Path, Ints]:
+    def simple(self, path: Path) -> tuple[Path, Ints]:
         """The graph without loops or repeats, on nodes numbered from 0: as text, and as pairs."""
-        edges = simple_edges(gs.read_graph(path, directed=directed))[0]
+        edges = simple_edges(gs.read_graph(path, directed=False))[0]
+        return self.as_text(edges), edges
+
+    def as_text(self, edges: Ints) -> Path:
         np.savetxt(text := self.scratch / "simple.tsv", edges, "%d", "\t")
-        return text, edges
+        return text
 
     def generated(self, kind: str, **options: object) -> Path:
         flags = [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", value)]

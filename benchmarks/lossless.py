@@ -58,7 +58,7 @@ def _webgraph(bench: Bench, edges: Ints) -> tuple[Run, int]:
     """At high compression, and without the offsets that random access would need."""
     if not shutil.which("java") or not any(_WEBGRAPH.glob("*.jar")):
         raise SystemExit("WebGraph needs Java, and its jars, which `make bench` fetches with Maven.")
-    np.savetxt(arcs := bench.scratch / "arcs.txt", edges, "%d", "\t")
+    arcs = bench.as_text(edges)
     options = ["-g", "ArcListASCIIGraph", "--window-size", 32, "--max-ref-count", 1_000_000]
     run = watch("java", "-cp", _WEBGRAPH / "*", "it.unimi.dsi.webgraph.BVGraph", *options, arcs, bench.scratch / "web")
     return run, (bench.scratch / "web.graph").stat().st_size

@@ -26,7 +26,7 @@ Work = Callable[[Path, tuple[str, str]], list[_Step]]  # on an input, with a mas
 def _scaling(
     bench: Bench, make: Callable[[int], Path], work: Work, what: str, large: int, pinned: int
 ) -> Iterator[Row]:
-    """A tenth of the `large` size, and that size. One core gets the `pinned` size, and only the first command."""
+    """A tenth of the `large` size, and that size. One core gets the `pinned` size."""
     steps: dict[int, list[_Step]] = {}
     for size in sorted({large // 10, pinned, large}):
         steps[size] = work(path := make(bench.size(size)), ON_SPARK)

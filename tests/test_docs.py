@@ -1,4 +1,4 @@
-"""The examples of the README and the manual run as they stand, and their links and flags exist."""
+"""The examples of the README and the manual run as they stand, and their links lead somewhere."""
 
 import gzip
 import logging
