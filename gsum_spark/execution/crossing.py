@@ -2,12 +2,15 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from gsum_spark.execution.backend import BATCH_BYTES, BATCH_ROWS, Place
+from gsum_spark.execution.batching import joined, placed
 
 
 def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, int], pa.RecordBatch]]:
@@ -23,16 +26,8 @@ def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, int], 
 
 def _placed_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Place, pa.Table]]:
     """Spark's small batches, joined into large ones within each split."""
-    place, held, rows, size = Place(0, -1, 0), list[pa.RecordBatch](), 0, 0
-    for origin, batch in _runs(batches):
-        if origin != place[:2] or rows >= BATCH_ROWS or size >= BATCH_BYTES:
-            if held:
-                yield place, pa.Table.from_batches(held)
-            place, held, rows, size = Place(*origin, place.skipped + rows if origin == place[:2] else 0), [], 0, 0
-        held.append(batch)
-        rows, size = rows + len(batch), size + batch.nbytes
-    if held:
-        yield place, pa.Table.from_batches(held)
+    for (file, split), runs in groupby(_runs(batches), itemgetter(0)):
+        yield from placed(Place(file, split, 0), joined(batch for _, batch in runs))
 
 
 class _Compressed(NamedTuple):

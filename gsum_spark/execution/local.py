@@ -1,6 +1,6 @@
 """Reading and writing in this process, with no JVM."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeVar
 
@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from gsum_spark.errors import InputError
 from gsum_spark.execution.backend import ANY_PACKING, BATCH_BYTES, BATCH_ROWS, Backend, Columnar, Packing, Place
+from gsum_spark.execution.batching import joined, placed
 from gsum_spark.execution.pieces import LocalPieces, Pieces
 from gsum_spark.execution.storage import File, LocalStorage, Storage
 from gsum_spark.execution.threads import as_they_come
@@ -17,13 +18,7 @@ from gsum_spark.execution.unpacking import line_batches, members, reading
 T = TypeVar("T")
 
 _MEMBER_BITS = 24  # of `Place.file`, for the files of an archive
-
-
-def _placed(file: int, path: str, batches: Iterator[Any], split: int = 0) -> Iterator[tuple[Place, Any]]:
-    skipped = 0
-    for batch in batches:
-        yield Place(file, split, skipped, path), batch
-        skipped += len(batch)
+_READS_A_BATCH = 40  # so that wide rows can end a batch early
 
 
 def placed_lines(
@@ -33,7 +28,7 @@ def placed_lines(
     with reading(path), stored or Path(path).open("rb") as raw:
         for own, member in enumerate(members(path, raw, of_nodes=packing.of_nodes)):
             batches = line_batches(member, BATCH_BYTES // 2, packing.encoding)
-            yield from _placed(number << _MEMBER_BITS | own, member.name, batches)
+            yield from placed(Place(number << _MEMBER_BITS | own, 0, 0, member.name), batches)
 
 
 def _opened(path: str, format: Columnar) -> Any:
@@ -56,14 +51,13 @@ def _row_batches(
         if missing := [name for name in columns if name not in _names(file)]:
             raise InputError(f"{path} has no column {missing[0]!r}, unlike the files beside it. Read them apart.")
         if format == "parquet":
-            batches = file.iter_batches(rows or BATCH_ROWS, groups, columns)
+            batches = file.iter_batches(rows or BATCH_ROWS // _READS_A_BATCH, groups, columns)
         else:  # a dot in a name would be taken for a nested column
             wanted = None if any("." in name for name in columns) else columns
             batches = (file.read_stripe(stripe, wanted) for stripe in range(file.nstripes))
-        for batch in batches:
-            table = pa.Table.from_batches([batch]).select(columns)
+        for table in (pa.Table.from_batches([batch]) for batch in batches) if rows else joined(batches):
             table.validate()
-            yield table
+            yield table.select(columns)
 
 
 class Split(NamedTuple):
@@ -75,7 +69,7 @@ class Split(NamedTuple):
 
     def batches(self, columns: list[str]) -> Iterator[tuple[Place, pa.Table]]:
         tables = _row_batches(self.path, columns, groups=self.groups)
-        return _placed(self.number, self.path, tables, self.groups.start if self.groups else 0)
+        return placed(Place(self.number, self.groups.start if self.groups else 0, 0, self.path), tables)
 
 
 def parquet_splits(files: list[File], size: int) -> Iterator[Split]:
@@ -104,6 +98,13 @@ def stored_rows(file: File, format: Columnar) -> int:
     with reading(file.path):
         opened = _opened(file.path, format)
         return int(opened.metadata.num_rows if format == "parquet" else opened.nrows)
+
+
+def write_part(schema: pa.Schema, folder: str, number: int, tables: Iterable[pa.Table]) -> None:
+    path = f"{folder}/part-{number:05}.parquet"
+    with pq.ParquetWriter(path, schema, compression="zstd", write_page_checksum=True) as file:
+        for table in tables:
+            file.write_table(table.cast(schema))
 
 
 class LocalBackend(Backend):
@@ -138,7 +139,7 @@ class LocalBackend(Backend):
         batches = (
             batch
             for number, file in enumerate(files)
-            for batch in _placed(number, file.path, _row_batches(file.path, columns, format))
+            for batch in placed(Place(number, 0, 0, file.path), _row_batches(file.path, columns, format))
         )
         return LocalPieces(as_they_come(lambda batch: parse(*batch), batches))
 
@@ -148,5 +149,4 @@ class LocalBackend(Backend):
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
         Path(folder).mkdir(parents=True)
         for number, table in enumerate(tables.stream()):
-            path = f"{folder}/part-{number:05}.parquet"
-            pq.write_table(table.cast(schema), path, compression="zstd", write_page_checksum=True)
+            write_part(schema, folder, number, [table])

@@ -6,7 +6,8 @@ import io
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from functools import partial
-from itertools import starmap
+from itertools import chain, islice, starmap
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar, cast
 
 import pyarrow as pa
@@ -18,7 +19,7 @@ from pyspark.sql.types import DoubleType, StructField, StructType
 from gsum_spark.errors import InputError
 from gsum_spark.execution import crossing
 from gsum_spark.execution.backend import ANY_PACKING, Backend, Columnar, Packing, Place
-from gsum_spark.execution.local import LocalBackend, Split, parquet_splits, placed_lines
+from gsum_spark.execution.local import LocalBackend, Split, parquet_splits, placed_lines, write_part
 from gsum_spark.execution.pieces import Pieces
 from gsum_spark.execution.spark_files import (
     by_reader,
@@ -34,6 +35,7 @@ from gsum_spark.execution.spark_pieces import (
     cancel_jobs,
     hadoop_storage,
     heap_bytes,
+    on_one_machine,
     own_input_errors,
     own_python,
     require_classic,
@@ -65,6 +67,14 @@ def _tasks(files: list[File], plans: int) -> int:
 def _tasks_open(file: File, format: Columnar) -> bool:
     """Whether tasks read it with Arrow. That takes a third of the time of passing Spark's rows to Python."""
     return format == "parquet" and file.path.startswith("/")
+
+
+def _written(schema: pa.Schema, folder: str, number: int, tables: Iterable[pa.Table]) -> list[None]:
+    """As with Spark's writer, a task without rows leaves a file only if it is the first."""
+    filled = filter(len, tables)
+    if (first := list(islice(filled, 1))) or not number:
+        write_part(schema, folder, number, chain(first, filled))
+    return []
 
 
 def _plain_path() -> Column:
@@ -226,8 +236,11 @@ class SparkBackend(Backend):
         found = {row[0]: row[1] for row in listed.limit(len(files)).collect()}  # bounded by the files, as listed here
         return {at: path or found.get(at, f"a file beside {files[0].path}") for at, path in paths.items()}
 
+    def _holds(self, tables: Pieces[pa.Table]) -> bool:
+        return isinstance(tables, SparkPieces) and tables.runs_on(self.spark)
+
     def to_frame(self, tables: Pieces[pa.Table], schema: pa.Schema) -> DataFrame:
-        if not isinstance(tables, SparkPieces) or not tables.runs_on(self.spark):
+        if not self._holds(tables):
             tables = self.pieces(list(tables.stream()))
         packed = cast(SparkPieces[pa.Table], tables).rdd.flatMap(partial(crossing.packed, schema))
         with own_python(self.spark):
@@ -235,6 +248,12 @@ class SparkBackend(Backend):
             return frame.mapInArrow(partial(crossing.unpacked, schema), from_arrow_schema(schema))
 
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
+        """Local mode runs no task twice at once, so it needs no committer, and spares the start of Spark's writer."""
+        if folder.startswith("/") and on_one_machine(self.spark) and self._holds(tables):
+            Path(folder).mkdir(parents=True)
+            written = cast(SparkPieces[pa.Table], tables).rdd.mapPartitionsWithIndex(partial(_written, schema, folder))
+            SparkPieces(self.spark, written).gather()
+            return
         writer = self.to_frame(tables, schema).write.option("maxRecordsPerFile", 0)  # so that a piece is one file
         with own_input_errors():
             writer.parquet(uri(folder), compression="zstd")

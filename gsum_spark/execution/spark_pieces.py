@@ -41,6 +41,10 @@ def require_classic(spark: SparkSession) -> None:
         raise InputError("gsum needs RDDs, which Spark Connect does not have. Use a classic session or spark-submit.")
 
 
+def on_one_machine(spark: SparkSession) -> bool:
+    return bool(re.match(r"local($|\[)", spark.sparkContext.master or ""))
+
+
 def hadoop_storage(spark: SparkSession) -> HadoopStorage:
     return HadoopStorage(spark.sparkContext._jvm, spark._jsparkSession.sessionState().newHadoopConf())
 
@@ -67,7 +71,7 @@ def own_python(spark: SparkSession) -> Iterator[None]:
     """
     context = spark.sparkContext
     theirs = context.pythonExec
-    if re.match(r"local($|\[)", context.master or ""):
+    if on_one_machine(spark):
         context.pythonExec = sys.executable
     try:
         yield

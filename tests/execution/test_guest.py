@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
@@ -134,6 +135,17 @@ def test_a_table_reaches_another_session_of_the_application_without_the_driver(s
     table = ComputedTable(backend_of(spark).pieces([rows, rows]), rows.schema, 4)
     monkeypatch.setattr(SparkPieces, "stream", None)
     assert table.to_spark(spark.newSession()).count() == 4
+
+
+@pytest.mark.parametrize("by_tasks", [True, False])
+def test_each_piece_with_rows_is_written_as_the_file_of_its_number(spark, tmp_path, monkeypatch, by_tasks):
+    """Without `by_tasks`, they are written as on a cluster."""
+    monkeypatch.setattr("gsum_spark.execution.spark.on_one_machine", lambda _: by_tasks)
+    backend, rows = backend_of(spark), pa.table({"id": ["a", "b", None]})
+    backend.write_parquet(backend.pieces([rows[:0], rows[:1], rows[:0], rows[1:]]), rows.schema, str(tmp_path / "out"))
+    files = {path.name[:10]: pq.read_table(path)["id"].to_pylist() for path in tmp_path.glob("out/part-*")}
+    assert files == {"part-00000": [], "part-00001": ["a"], "part-00003": ["b", None]}
+    assert (tmp_path / "out/_SUCCESS").exists() != by_tasks
 
 
 def test_what_executors_lack_is_named(spark, tmp_path):

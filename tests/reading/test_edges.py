@@ -114,6 +114,14 @@ def test_a_large_parquet_file_is_split_and_its_rows_keep_their_numbers(tmp_path,
         gs.read_graph(path, spark=spark)
 
 
+def test_long_ids_end_a_batch_of_parquet_early(tmp_path, spark):
+    """The file is small, since it spells each id once."""
+    backend, path = backend_of(spark), tmp_path / "edges.parquet"
+    pq.write_table(pa.table({"src": ["x" * 1000] * 120_000}), path)
+    sizes = backend.scan_parquet(backend.storage(str(path)).find(str(path)), ["src"], lambda _, rows: len(rows))
+    assert sizes.gather() == [50_000, 50_000, 20_000]
+
+
 @pytest.mark.parametrize("first", [-(2**63), -3, 2**63 - 7])
 @pytest.mark.parametrize("far", [[], [2**40]])
 def test_integer_ids_near_each_other_or_not(first, far):
