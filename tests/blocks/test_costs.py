@@ -8,12 +8,15 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import pytest
 
+from gsum_spark import combinatorics
 from gsum_spark.blocks.evidence import with_unknown
 from gsum_spark.blocks.kernels.counts import ASIDE, BERNOULLI, DEGREE_CORRECTED, POISSON
 from gsum_spark.blocks.partition import Fitter, classify
-from gsum_spark.combinatorics import log_partitions, log_rising, tables
+from gsum_spark.combinatorics import tables
 from tests.graphs import communities, sharded, tidy
+from tests.steps import compiled
 
+log_partitions, log_rising = compiled(combinatorics.log_partitions), compiled(combinatorics.log_rising)
 NODES, K = 48, 4
 MODELS = ["degree-corrected", "weighted", "poisson", "bernoulli", "unknown"]
 KINDS = dict(zip(MODELS, [DEGREE_CORRECTED, DEGREE_CORRECTED, POISSON, BERNOULLI, BERNOULLI], strict=True))

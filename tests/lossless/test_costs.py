@@ -10,10 +10,14 @@ import gsum_spark as gs
 from gsum_spark.graph.kernels.rows import pick
 from gsum_spark.lossless import task
 from gsum_spark.lossless.encoding import encode, unmerged
+from gsum_spark.lossless.kernels import ledger as steps
 from gsum_spark.lossless.kernels.costs import prices_at
-from gsum_spark.lossless.kernels.ledger import empty_tally, take_tally, total_cost, weigh_merge
+from gsum_spark.lossless.kernels.ledger import empty_tally
 from tests.graphs import block_matrix, sharded
 from tests.multigraphs import Multigraph, glyph_pairs, members_of
+from tests.steps import compiled
+
+take_tally, total_cost, weigh_merge = map(compiled, (steps.take_tally, steps.total_cost, steps.weigh_merge))
 
 
 def number(value):

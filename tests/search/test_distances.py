@@ -6,11 +6,13 @@ import pytest
 
 from gsum_spark.search import paper
 from gsum_spark.search.estimate import Evidence
+from gsum_spark.search.kernels import colours
 from gsum_spark.search.kernels.bounds import ASSIGNED, GBD, LOWER
-from gsum_spark.search.kernels.colours import sort_keys
 from gsum_spark.search.pairs import UNKNOWN, Pairs, bounded
 from tests.labelled import labelled, meet, random_graphs, true_distance
+from tests.steps import compiled
 
+sort_keys = compiled(colours.sort_keys)
 FIRST = labelled("ABC", [(0, 2, "y"), (0, 1, "y"), (1, 2, "z")])
 SECOND = labelled("BAAC", [(0, 2, "x"), (0, 3, "z"), (1, 3, "y")])
 
@@ -24,6 +26,17 @@ def narrowed(met, found, radius=UNKNOWN, budget=10**8):
     pairs = Pairs.of(met, found)
     pairs.narrow(met, np.full(len(found), radius), budget)
     return pairs
+
+
+def test_the_variants_of_the_papers_score_change_its_inputs():
+    manifest = {"nodes": 120, "graphs": 10, "labels": {"nodes": "ABC", "edges": "xy"}}
+    manifest["priors"] = {"sizes": 3, "gbd": [[1.0, 6.0, 3.0]]}
+
+    def score(name, gbd, nodes):
+        return paper.paper_scores(name, 5, np.array([gbd]), np.array([nodes]), manifest)[0]
+
+    assert score("paper-v1", 4, 20) == score("paper", 4, 12) != score("paper", 4, 20)  # the mean size is 12
+    assert score("paper-v2", 4, 12) == score("paper", 8, 12) != score("paper", 4, 12)  # 8 shared branches count as 4
 
 
 def test_the_papers_examples():
