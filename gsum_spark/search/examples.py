@@ -1,13 +1,16 @@
 """Pairs of known distance for GBDA's fit, from a sample of the database."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from gsum_spark.arrays import Floats, Ints
-from gsum_spark.execution.pieces import LocalPieces
+from gsum_spark.execution.threads import on_all_cores
 from gsum_spark.hashing import derive, uniforms
 from gsum_spark.search.editing import edited_copies
 from gsum_spark.search.estimate import Evidence
@@ -22,6 +25,7 @@ _QUOTAS = np.array([1500] * 9 + [600] * 4 + [150] * (MOST_GBDA_TAU - 12))
 _MOST_SCREENED = 2 * 10**8  # pairs
 _MOST_ASSIGNED = 3 * 10**7  # cells, after which the farthest stratum is given up: it may never fill
 _BLOCK = 96  # graphs on each side of the pairs that are screened together
+_LONGEST_TURN = 256  # pairs of blocks
 _MOST_ALIGNED = 4 * 10**7  # nodes and edges, over all pairs
 _STEPS = 300_000  # of search for a pair. If they do not decide it, the best mapping found stands for its distance.
 _COPIES, _MOST_COPIED = 500, 2_000_000  # and their nodes and edges
@@ -44,15 +48,31 @@ def _verified(met: Meeting, found: Ints, bounds: Ints, weights: Floats) -> Examp
         pairs.narrow(met, radii, _STEPS)
         return pairs.upper
 
-    parts = LocalPieces(range(0, len(found), _CHUNK)).map(distances).gather()
+    parts = on_all_cores(distances, range(0, len(found), _CHUNK))
     return Examples(evidence, np.concatenate([np.empty(0, int), *parts]), weights)
 
 
-def _blocks(order: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Every two blocks once, and each block early, so that the first pairs come from many graphs."""
-    blocks = np.array_split(order, len(order) // _BLOCK + 1)
-    for gap in range(len(blocks)):
-        yield from zip(blocks, blocks[gap:], strict=False)
+def _turns(order: Ints) -> Iterator[list[tuple[Ints, Ints]]]:
+    """Every two blocks once, and each block early, so that the first pairs come from many graphs.
+
+    Cores share a turn. Turns grow slowly, since the radius is reviewed only between them.
+    """
+    blocks, done = np.array_split(order, len(order) // _BLOCK + 1), 0
+    waiting = (both for gap in range(len(blocks)) for both in zip(blocks, blocks[gap:], strict=False))
+    while turn := list(islice(waiting, min(1 + done // 16, _LONGEST_TURN))):
+        done += len(turn)
+        yield turn
+
+
+def _screen(met: Meeting, radii: Ints, blocks: tuple[Ints, Ints]) -> tuple[Ints, int, int]:
+    """The candidates in two blocks, how many pairs those make, and about how many cells were assigned."""
+    asked, numbers = blocks
+    found = candidates(met.queries, met.census, asked, radii, met.graphs, numbers, True)
+    plausible = candidates(met.queries, met.census, asked[::8].copy(), radii, met.graphs, numbers, False)
+    cells = 8 * int((plausible[:, GBD].clip(max=MOST_BRANCHES) ** 2).sum())
+    if asked is numbers:
+        return found[found[:, QUERY] < found[:, GRAPH]], math.comb(len(asked), 2), cells
+    return found, len(asked) * len(numbers), cells
 
 
 def sampled_pairs(met: Meeting, seed: int) -> Examples:
@@ -61,19 +81,17 @@ def sampled_pairs(met: Meeting, seed: int) -> Examples:
     quotas = np.ceil(_QUOTAS * min(_MOST_ALIGNED / (_QUOTAS.sum() * (1 + sizes.sum() / max(count, 1))), 1))
     kept, have, screened = [np.empty((0, 7), np.int32)], np.zeros(len(quotas), int), np.zeros(len(quotas))
     radius, assigned = MOST_GBDA_TAU, 0
-    for asked, numbers in _blocks(np.argsort(uniforms(derive(seed, "blocks"), np.arange(count)))):
+    for turn in _turns(np.argsort(uniforms(derive(seed, "blocks"), np.arange(count)))):
         wanted = (have < quotas) & (np.arange(len(quotas)) <= radius)
         if not wanted.any() or screened.max() > _MOST_SCREENED:
             break
         radius = int(np.flatnonzero(wanted).max())
-        radii = np.full(count, radius)
-        found = candidates(met.queries, met.census, asked, radii, met.graphs, numbers, True)
-        found = found[wanted[found[:, LOWER]] & ((found[:, QUERY] < found[:, GRAPH]) | (asked is not numbers))]
-        kept.append(found)
-        have += np.bincount(found[:, LOWER], minlength=len(quotas))
-        screened[wanted] += len(asked) * ((len(asked) - 1) / 2 if asked is numbers else len(numbers))
-        plausible = candidates(met.queries, met.census, asked[::8].copy(), radii, met.graphs, numbers, False)
-        if (assigned := assigned + 8 * int((plausible[:, GBD].clip(max=MOST_BRANCHES) ** 2).sum())) > _MOST_ASSIGNED:
+        parts, pairs, cells = zip(*on_all_cores(partial(_screen, met, np.full(count, radius)), turn), strict=True)
+        found = np.vstack(parts)
+        kept.append(found[wanted[found[:, LOWER]]])
+        have += np.bincount(kept[-1][:, LOWER], minlength=len(quotas))
+        screened[wanted] += sum(pairs)
+        if (assigned := assigned + sum(cells)) > _MOST_ASSIGNED:
             radius, assigned = radius - 1, 0
     found, shares = np.vstack(kept), np.minimum(quotas / have.clip(min=1), 1)
     found = found[uniforms(derive(seed, "quota"), np.arange(len(found))) < shares[found[:, LOWER]]]
