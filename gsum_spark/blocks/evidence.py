@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
 from gsum_spark.graph.kernels.links import Links, checksum
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.shard import Shard
@@ -28,9 +27,8 @@ def _rounded(number: float) -> float:
 
 def weight_unit(graph: ShardedGraph) -> float:
     """The step to which weights are rounded for the fit: 1 for small whole numbers."""
+    graph.require_weight()
     positive, fractional, total = map(math.fsum, zip(*graph.shards.sweep(_sums, None), strict=True))
-    if not positive:
-        raise InputError("Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column.")
     mean = total / positive
     return 1.0 if not fractional and mean <= _MOST_MEAN_COUNT else _rounded(mean / _STEPS_PER_MEAN)
 

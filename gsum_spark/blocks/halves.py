@@ -1,23 +1,14 @@
 """Where each block would most likely part. In a large block, no sweep can tell two random halves apart."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from gsum_spark.arrays import Flags, Floats
 from gsum_spark.blocks.partition import Fitter, Partition
-from gsum_spark.graph.kernels.products import times
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.products import pulled
 from gsum_spark.hashing import uniforms
 
 _STEPS = 14  # a clean split gains about 1.7 times on the noise in each, so over 1,000 times in all
 _MOST_DEVIATIONS = 3.0  # lest the vector gather on a few nodes, such as a dangling clique
-
-
-def _of_neighbours(shard: Shard, task: tuple[NDArray[Any], int]) -> NDArray[Any]:
-    vector, sides = task
-    return np.asarray(sum(times(shard, vector[:, None], layer)[:, 0] for layer in range(sides)), np.float32)
 
 
 def likely_halves(fitter: Fitter, partition: Partition) -> Flags:
@@ -38,7 +29,9 @@ def likely_halves(fitter: Fitter, partition: Partition) -> Flags:
         return np.clip(centred / np.maximum(np.sqrt(means(centred**2)), 1e-30), -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
 
     def sums(values: Floats) -> Floats:
-        return fitter.graph.per_node(_of_neighbours, (values.astype(np.float32), fitter.graph.sides))
+        return np.asarray(
+            fitter.graph.per_node(pulled, np.tile(values.astype(np.float32), (fitter.graph.sides, 1))).sum(axis=1)
+        )
 
     vector = standardized(uniforms(fitter.next_seed(), np.arange(len(labels))))
     for _ in range(_STEPS):

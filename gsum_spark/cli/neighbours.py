@@ -10,7 +10,7 @@ from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, DEFAULT_SESSION, 
 from gsum_spark.cli.graphs import graph_for
 from gsum_spark.cli.text import print_result, table_lines
 from gsum_spark.errors import InputError
-from gsum_spark.lossless.options import ROWS, SHUFFLES, Lossless
+from gsum_spark.lossless.options import SHUFFLES, Lossless
 from gsum_spark.progress import stage
 from gsum_spark.similarity.options import MAX_PAIRS, Similarity
 from gsum_spark.words import counted
@@ -63,7 +63,6 @@ def score_labels(
     *,
     shuffles: int = SHUFFLES,
     bands: int | None = None,
-    rows: int = ROWS,
     seed: int = 0,
     reading: Reading = DEFAULT_READING,
     session: Session = DEFAULT_SESSION,
@@ -74,10 +73,9 @@ def score_labels(
         graph: An edge list, or a folder from gsum shard.
         shuffles: How many shuffles of each labelling it is held against.
         bands: The resolution of the summaries, as for summarize.
-        rows: The minhashes in a band.
         seed: The same graph, options and seed give the same scores.
     """
-    method = Lossless(bands=bands, rows=rows)
+    method = Lossless(bands=bands)
     if reading.nodes and not reading.label:
         raise InputError("Name the columns to score with --label.")
     from gsum_spark import api

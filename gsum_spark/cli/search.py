@@ -123,7 +123,7 @@ def index(
         purpose: The kind of search: by edit distance (the default), or by spectra.
         append: Add the graphs to the index at --out.
         shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
-        seed: Of the sample that GBDA is fitted to, or of the summaries.
+        seed: Of the sample that GBDA is fitted to, or of the summaries. With --append, the index keeps its own.
     """
     started, options = time.monotonic(), DatabaseOptions(**vars(reading))
     summarizer = spectral.chosen()

@@ -11,10 +11,8 @@ from gsum_spark.arrays import Floats, Ints, sums_by
 from gsum_spark.graph.kernels.supergraph import Superedges, explained, possible_pairs
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.supergraph import scattered_superedges
-from gsum_spark.summary.bits import graph_bits, partition_bits, superedge_bits
+from gsum_spark.summary.bits import GLYPH_BITS, graph_bits, partition_bits, superedge_bits
 from gsum_spark.summary.contents import Contents
-
-_GLYPH_BITS = 2
 
 
 class Census(NamedTuple):
@@ -49,7 +47,7 @@ def _census(sizes: Ints, directed: bool, pairs: Superedges) -> Census:
 def lossless_bits(contents: Contents) -> tuple[float, float]:
     nodes, k, tables = contents.manifest["nodes"], contents.k, contents.tables
     stars = sum(count for glyph, count in contents.manifest["metrics"]["glyphs"].items() if glyph.endswith("star"))
-    alone = partition_bits(nodes, k) + graph_bits(k, len(tables["superedges"])) + _GLYPH_BITS * k
+    alone = partition_bits(nodes, k) + graph_bits(k, len(tables["superedges"])) + GLYPH_BITS * k
     alone += stars * math.log2(nodes)
     return alone, alone + graph_bits(nodes, len(tables["corrections"]))
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsum_spark.arrays import Floats, Ints
+from gsum_spark.errors import InputError
 from gsum_spark.execution.pieces import LocalPieces, Pieces
 from gsum_spark.graph.kernels.packing import Rows, pack, route_entries
 from gsum_spark.graph.kernels.shard import Shard
@@ -91,6 +92,12 @@ class ShardedGraph:
     def weight_sums(self) -> WeightSums:
         sums, squares, largest = zip(*self.shards.map(_weight_sums).gather(), strict=True)
         return WeightSums(math.fsum(sums) / self.sides, math.fsum(squares) / self.sides, max(largest))
+
+    def require_weight(self) -> None:
+        if not self.weight_sums.largest:
+            raise InputError(
+                "Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column."
+            )
 
     def with_shards(self, shards: Pieces[Shard]) -> ShardedGraph:
         return replace(self, shards=shards)

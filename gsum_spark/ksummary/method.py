@@ -38,8 +38,7 @@ def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[s
     sharded = graph.sharded if graph.weighted else graph.sharded.without_weights()
     if (options.k or 0) > sharded.nodes:
         raise InputError(f"--k is {options.k:,}, but the graph has only {counted(sharded.nodes, 'node')}.")
-    if not sharded.weight_sums.largest:
-        raise InputError("Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column.")
+    sharded.require_weight()
     if sharded.weight_sums.largest < _LEAST_WEIGHT:
         raise InputError(f"Every weight is below {_LEAST_WEIGHT:g}, too small to square. Scale the weights.")
     share = options.budget

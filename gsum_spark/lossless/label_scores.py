@@ -39,7 +39,6 @@ def label_scores(graph: NamedGraph, options: Lossless, shuffles: int, seed: int)
     for name, (names, codes) in graph.labellings.items():
         actual, *shuffled = _ratios(graph.sharded, name, codes, options, shuffles, seed)
         mean, spread = float(np.mean(shuffled)), float(np.std(shuffled, ddof=1))
-        ratios = {"actual": actual, "shuffled": mean, "shuffled_spread": spread}
         gain = {"gain": (actual - mean) / (1 - mean), "spread": spread / (1 - mean)}
-        rows.append({"label": name, "kinds": len(names), **gain, **ratios})
+        rows.append({"label": name, "kinds": len(names), **gain, "actual": actual, "shuffled": mean})
     return pa.Table.from_pylist(sorted(rows, key=lambda row: -row["gain"]))  # type: ignore[operator]

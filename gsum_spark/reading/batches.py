@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     undirected: Flags = _NO_FLAGS  # empty unless the rows say
 
     def with_text_ids(self) -> "Batch":
-        return self if self.ids.type == TEXT else _sorted(self._replace(ids=self.ids.cast(TEXT)))
+        return self if self.ids.type == TEXT else self._renamed(self.ids.cast(TEXT), self.src, self.dst)
 
     def with_mirrors(self) -> "Batch":
         """An arc each way for the rows that say they are undirected; for all, if they do not say."""
@@ -41,14 +41,19 @@ class Batch(NamedTuple):
         """Sources become left nodes, and targets right ones."""
         (left, src), (right, dst) = (np.unique(ends, return_inverse=True) for ends in (self.src, self.dst))
         ids = pa.concat_arrays([tagged(self.ids.take(left), False), tagged(self.ids.take(right), True)])
-        return _sorted(Batch(ids, src, dst + len(left), self.weights))
+        return self._replace(undirected=_NO_FLAGS)._renamed(ids, src, dst + len(left))
+
+    def _renamed(self, ids: pa.Array, src: Ints, dst: Ints) -> "Batch":
+        ids, rank = _sorted(ids)
+        return self._replace(ids=ids, src=rank[src], dst=rank[dst])
 
 
-def _sorted(batch: Batch) -> Batch:
-    order = pc.sort_indices(batch.ids).to_numpy() if batch.ids.type == TEXT else np.argsort(batch.ids.to_numpy())
+def _sorted(ids: pa.Array) -> tuple[pa.Array, Ints]:
+    """Distinct ids in order, and where each went."""
+    order = pc.sort_indices(ids).to_numpy() if ids.type == TEXT else np.argsort(ids.to_numpy())
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order))
-    return batch._replace(ids=batch.ids.take(order), src=rank[batch.src], dst=rank[batch.dst])
+    return ids.take(order), rank
 
 
 def _distinct(ids: pa.Array) -> tuple[pa.Array, Ints]:
@@ -58,17 +63,17 @@ def _distinct(ids: pa.Array) -> tuple[pa.Array, Ints]:
     return distinct.cast(pa.int64()) if distinct.type != TEXT or usual_integers(distinct).all() else distinct, positions
 
 
-def _close_integers(ids: pa.Array) -> tuple[pa.Array, Ints] | None:
-    """As `_distinct`, but sorted, if they are integers in so narrow a range that marking them beats hashing."""
-    if ids.type != pa.int64() or not len(ids):
-        return None
-    numbers = ids.to_numpy()
-    least, most = int(numbers.min()), int(numbers.max())
-    if most - least > _WIDEST_RANGE * len(ids):
-        return None
-    marked, offsets = np.zeros(most - least + 1, bool), numbers - least
-    marked[offsets] = True
-    return pa.array(np.flatnonzero(marked) + least), (np.cumsum(marked, dtype=np.int32) - 1)[offsets]
+def _ranked(ids: pa.Array) -> tuple[pa.Array, Ints]:
+    """As `_distinct`, but sorted. For integers in a narrow range, marking them beats hashing and sorting."""
+    if ids.type == pa.int64() and len(numbers := ids.to_numpy()):
+        least, most = int(numbers.min()), int(numbers.max())
+        if most - least <= _WIDEST_RANGE * len(ids):
+            marked, offsets = np.zeros(most - least + 1, bool), numbers - least
+            marked[offsets] = True
+            return pa.array(np.flatnonzero(marked) + least), (np.cumsum(marked, dtype=np.int32) - 1)[offsets]
+    distinct, positions = _distinct(ids)
+    distinct, rank = _sorted(distinct)
+    return distinct, rank[positions]
 
 
 def _within(ids: pa.Array, first: int, count: int, role: str) -> pa.Array:
@@ -96,17 +101,13 @@ class EdgeColumns:
         ways = columns[2 + self.weighted :]
         undirected = matches(ways[0], "^(?i:undirected|mutual)$") if ways else _NO_FLAGS
         ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
-        both = pa.concat_arrays(ends)
-        if close := _close_integers(both):
-            return Batch(close[0], close[1][: len(src)], close[1][len(src) :], weights, undirected)
-        ids, positions = _distinct(both)
-        return _sorted(Batch(ids, positions[: len(src)], positions[len(src) :], weights, undirected))
+        ids, positions = _ranked(pa.concat_arrays(ends))
+        return Batch(ids, positions[: len(src)], positions[len(src) :], weights, undirected)
 
 
 def of_nodes(ids: pa.Array) -> Batch:
     """A batch without rows."""
-    distinct, positions = _distinct(ids)
-    return _sorted(Batch(distinct, positions[:0], positions[:0], np.empty(0)))
+    return Batch(_ranked(ids)[0], np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
 
 
 def _node_ids(ids: pa.Array, sides: list[pa.Array]) -> pa.Array:

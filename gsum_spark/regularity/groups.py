@@ -7,10 +7,10 @@ by no more than chance are merged again.
 import numpy as np
 
 from gsum_spark.arrays import Floats, Ints, sums_by
+from gsum_spark.graph.kernels.products import pulled
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.hashing import derive, uniforms
 from gsum_spark.progress import status
-from gsum_spark.regularity.kernels.profiles import pulled
 from gsum_spark.regularity.tally import Tally, densities_of
 from gsum_spark.words import counted
 

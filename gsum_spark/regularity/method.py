@@ -89,8 +89,8 @@ def _metrics(tried: list[_Refinement], best: _Refinement, kept: Flags, epsilon: 
 def _check_weights(graph: NamedGraph, options: Regularity) -> None:
     if not graph.weighted and (options.threshold or 0) > 1:
         raise InputError(f"--threshold is a density, from 0 to 1, not {options.threshold!r}.")
-    if graph.weighted and not graph.sharded.weight_sums.largest:
-        raise InputError("Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column.")
+    if graph.weighted:
+        graph.sharded.require_weight()
 
 
 def summarize_regularly(graph: NamedGraph, options: Regularity, seed: int, seconds: dict[str, float]) -> Summary:

@@ -2,6 +2,8 @@
 
 import math
 
+GLYPH_BITS = 2  # which glyph a supernode of a lossless summary has
+
 
 def graph_bits(nodes: int, edges: int) -> float:
     """Both ends of every edge."""

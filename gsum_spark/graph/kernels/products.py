@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsum_spark.arrays import Floats
+from gsum_spark.arrays import Floats, Singles
 from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 
@@ -19,4 +19,17 @@ def times(shard: Shard, vectors: NDArray[Any], layer: int) -> Floats:
         for entry in range(start, end):
             for vector in range(vectors.shape[1]):
                 sums[row, vector] += weight_at(shard, entry) * vectors[shard.neighbours[entry], vector]
+    return sums
+
+
+@kernel
+def pulled(shard: Shard, vectors: Singles) -> Singles:
+    """As `times`, but with one vector for each of the first layers."""
+    sums = np.empty((row_count(shard), len(vectors)), np.float32)
+    for row in range(len(sums)):
+        for layer in range(len(vectors)):
+            (start, end), vector, total = span(shard, row, layer, layer + 1), vectors[layer], 0.0
+            for entry in range(start, end):
+                total += weight_at(shard, entry) * vector[np.uint32(shard.neighbours[entry])]
+            sums[row, layer] = total
     return sums

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from gsum_spark.combinatorics import Tables, log_binomial, log_rising, tables
 from gsum_spark.compiled import inner
+from gsum_spark.summary.bits import GLYPH_BITS
 
 _BITS_PER_NAT = 1 / math.log(2)
-_GLYPH_BITS = 2
 
 
 class Census(NamedTuple):
@@ -30,7 +30,7 @@ class Census(NamedTuple):
         pairs = k * k if self.directed else k * (k + 1) // 2  # a supernode's loops stand on the diagonal
         counts = sum(2 * math.log2(count) + 1 for count in (k, self.labels, linked + 1)) + 1
         which = log_binomial(tables(), pairs, min(linked, pairs)) * _BITS_PER_NAT
-        return counts + k * (math.log2(self.labels) + _GLYPH_BITS) + which + linked
+        return counts + k * (math.log2(self.labels) + GLYPH_BITS) + which + linked
 
 
 class Prices(NamedTuple):

@@ -1,26 +1,10 @@
-"""What nodes link to: products with the adjacency matrix, and the class whose densities fit a node best."""
+"""The class whose densities fit a node best."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gsum_spark.arrays import Floats, Ints
+from gsum_spark.arrays import Floats, Ints, Singles
 from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
-
-Singles = NDArray[np.float32]
-
-
-@kernel
-def pulled(shard: Shard, vectors: Singles) -> Singles:
-    """By row and layer, the sum of weight times the neighbour's entry in that layer's vector."""
-    sums = np.empty((row_count(shard), shard.layers), np.float32)
-    for row in range(len(sums)):
-        for layer in range(shard.layers):
-            (start, end), vector, total = span(shard, row, layer, layer + 1), vectors[layer], 0.0
-            for entry in range(start, end):
-                total += weight_at(shard, entry) * vector[np.uint32(shard.neighbours[entry])]
-            sums[row, layer] = total
-    return sums
 
 
 @kernel
