@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 from inputs import Bench, millions, nmi, simple_edges
-from measuring import Run, gsum, one_core, peer, spelled
+from measuring import Run, gsum, one_core, peer, spelled, together
 from table import Row, higher, judged, share_of, times_as_fast
 
 import gsum_spark as gs
@@ -93,10 +93,6 @@ def planted(bench: Bench) -> Iterator[Row]:
     yield theirs.row("", "NetworkX's `louvain_communities`", quality, *verdicts)
 
 
-def _together(runs: list[Run]) -> Run:
-    return runs[0]._replace(seconds=sum(run.seconds for run in runs), own=max(run.own for run in runs))
-
-
 def challenge(bench: Bench) -> Iterator[Row]:
     """The MIT Graph Challenge's directed graphs. The two programs' directed codes differ, so only NMI compares."""
     _require_graph_tool(bench)
@@ -111,7 +107,7 @@ def challenge(bench: Bench) -> Iterator[Row]:
             theirs.append(run)
             scores.append([nmi(_labels(bench), truth), nmi(np.array(run.result["labels"]), truth)])
         if scores:
-            (our, their), (own, other) = np.mean(scores, axis=0), map(_together, (ours, theirs))
+            (our, their), (own, other) = np.mean(scores, axis=0), map(together, (ours, theirs))
             name = f"Graph Challenge {year}, {len(scores)} graphs of up to 5,000 nodes"
             yield own.row(name, spelled("summarize --directed"), f"mean NMI {our:.4f}")
             verdicts = higher(our, their, "NMI"), times_as_fast(own.seconds, other.seconds)

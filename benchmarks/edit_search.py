@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from inputs import Bench
-from measuring import gsum, peer, spelled
+from measuring import gsum, peer, spelled, together
 from table import Row, higher, judged, times_as_fast
 
 import gsum_spark as gs
@@ -37,7 +37,7 @@ def exact(bench: Bench) -> Iterator[Row]:
         gsum("index", graphs, "--out", bench.out),
         gsum("search", bench.out, queries, "--tau", 3, "--out", out),
     )
-    ours, found = searched._replace(seconds=indexed.seconds + searched.seconds), _pairs(pd.read_parquet(out))
+    ours, found = together([indexed, searched]), _pairs(pd.read_parquet(out))
     yield ours.row("200 graphs of 16 nodes, 5 queries", "`index`, `search --tau 3`", f"{len(found)} answers")
     theirs = peer("in_python.py", "edits", graphs, queries, 3)
     same = set(map(tuple, theirs.result["pairs"])) == found

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from inputs import Bench, write_edges
-from measuring import Run, gsum, peer, spelled, watch
+from measuring import Run, gsum, peer, spelled, together, watch
 from table import Row, share_of, times_as_fast
 
 import gsum_spark as gs
@@ -70,7 +70,7 @@ def _packings(bench: Bench, name: str, edges: Ints, directed: bool) -> Iterator[
     graph = write_edges(bench.scratch / "plain.parquet", *edges.T)
     summary = _summarize(bench, graph, "--directed" if directed else "--undirected")
     pack = gsum("pack", bench.out, "--out", bench.scratch / "out.gsum")
-    ours, bits = summary._replace(seconds=summary.seconds + pack.seconds), 8 * pack.result["bytes"] / len(edges)
+    ours, bits = together([summary, pack]), 8 * pack.result["bytes"] / len(edges)
     yield ours.row(name + ", directed" * directed, "`summarize --method lossless`, `pack`", f"{bits:.2f} bits an edge")
     if name in _ZUCKERLI:
         yield Row(

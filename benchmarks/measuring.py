@@ -39,6 +39,11 @@ class Run(NamedTuple):
         return Row(input, program, quality, self.seconds, megabytes, verdicts)
 
 
+def together(runs: Sequence[Run]) -> Run:
+    """Runs without Spark, one after the other, as one."""
+    return runs[-1]._replace(seconds=sum(run.seconds for run in runs), own=max(run.own for run in runs))
+
+
 def _megabytes(processes: Sequence[psutil.Process]) -> float:
     total = 0
     for process in processes:

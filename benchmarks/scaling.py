@@ -26,7 +26,7 @@ Work = Callable[[Path, tuple[str, str]], list[_Step]]  # on an input, with a mas
 def _scaling(
     bench: Bench, make: Callable[[int], Path], work: Work, what: str, large: int, pinned: int
 ) -> Iterator[Row]:
-    """A tenth of the `large` size, and that size. One core gets the `pinned` size."""
+    """A tenth of the `large` size, and that size. One core gets the `pinned` size: an even count of shards."""
     steps: dict[int, list[_Step]] = {}
     for size in sorted({large // 10, pinned, large}):
         steps[size] = work(path := make(bench.size(size)), ON_SPARK)
@@ -89,12 +89,12 @@ def lossless(bench: Bench) -> Iterator[Row]:
     def make(edges: int) -> Path:
         return bench.generated("preferential", nodes=edges // 10)
 
-    return _scaling(bench, make, work, "Preferential attachment, {} edges", 30_000_000, 3_000_000)
+    return _scaling(bench, make, work, "Preferential attachment, {} edges", 30_000_000, 6_000_000)
 
 
 def ksummary(bench: Bench) -> Iterator[Row]:
     work = _summarizing(bench, "--method ksummary --k 1000", lambda _, run: f"l2 / n {run.metrics['l2_per_node']:.5f}")
-    return _scaling(bench, bench.planted, work, "Planted, {} edges", 30_000_000, 3_000_000)
+    return _scaling(bench, bench.planted, work, "Planted, {} edges", 30_000_000, 6_000_000)
 
 
 def regularity(bench: Bench) -> Iterator[Row]:
@@ -128,4 +128,4 @@ def search(bench: Bench) -> Iterator[Row]:
         ]
 
     work(make(400), ())  # compiles
-    return _scaling(bench, make, work, "{} graphs of 25 nodes, 100 queries, 2 GiB", 1_000_000, 100_000)
+    return _scaling(bench, make, work, "{} graphs of 25 nodes, 100 queries, 2 GiB", 1_000_000, 1_000_000)
