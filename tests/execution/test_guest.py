@@ -54,6 +54,7 @@ def test_unusual_settings_change_nothing_and_nothing_stays(spark, tmp_path, monk
         gs.read_graph(path, spark=spark, shard_edges=160).save(tmp_path / "shards")
         made.clear(), depths.clear()
         summary = gs.summarize(gs.read_graph(tmp_path / "shards", spark=spark), method)
+        swept = depths.copy()
         summary.save(tmp_path / "out", report=False)
     expected = gs.summarize(gs.read_graph(path, shard_edges=160), method)
     assert tables_of(gs.load_summary(tmp_path / "out")) == tables_of(expected)
@@ -61,7 +62,7 @@ def test_unusual_settings_change_nothing_and_nothing_stays(spark, tmp_path, monk
 
     assert not context._jsc.getPersistentRDDs() and len(made) > 12
     assert not [own for own in made if own._jbroadcast.isValid() or Path(own._path).exists()]
-    assert max(depths[-12:]) <= max(depths[:-12]) + 2  # later sweeps have no longer plans
+    assert max(swept[-12:]) <= max(swept[:-12]) + 2  # later sweeps have no longer plans
 
 
 def test_a_session_that_skips_damaged_files_loses_no_edges(spark, tmp_path):
