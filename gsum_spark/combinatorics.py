@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats
+from gsum_spark.arrays import Floats, Ints
 from gsum_spark.compiled import inner, unsigned
 
 _FACTORIALS = 2**18  # covers the edge ends of a block in most samples, and still fits a core's cache
@@ -21,18 +21,29 @@ class Tables(NamedTuple):
     gumbel: Floats  # quantiles of the noise that turns "take the cheapest" into "draw by exp(-cost)"
 
 
-@cache
-def tables() -> Tables:
-    from scipy.special import gammaln, spence
-
-    u = np.exp(np.arange(_LEAST_LOG_U, _MOST_LOG_U + 2 / _STEPS_PER_UNIT, 1 / _STEPS_PER_UNIT))
-    v = np.minimum(u * u, u * math.pi / math.sqrt(6))
-    for _ in range(40):  # each round at least halves the error
-        v = u * np.sqrt(spence(np.exp(-v)))
+def _szekeres() -> Floats:
+    """The formula is in terms of v, where (v / u)^2 is the integral of t / (e^t - 1) from 0 to v."""
+    log_v, step = np.linspace(2 * _LEAST_LOG_U - 1, _MOST_LOG_U + 1, 2**15, retstep=True)
+    v = np.exp(log_v)
+    heights = v * v / np.expm1(v)
+    u = v / np.sqrt(v[0] + step * (np.cumsum(heights) - (heights + heights[0]) / 2))
     log_f = np.log(v / (2**1.5 * math.pi * u)) - np.log(-np.expm1(-v) - np.exp(-v) * u * u / 2) / 2
     g = 2 * v / u - u * np.log(-np.expm1(-v))
+    steps = np.arange(_LEAST_LOG_U, _MOST_LOG_U + 2 / _STEPS_PER_UNIT, 1 / _STEPS_PER_UNIT)
+    return np.column_stack([np.interp(steps, np.log(u), values) for values in (log_f, g)])
+
+
+@cache
+def tables() -> Tables:
+    """Without SciPy, whose import would be a tenth of a short run."""
     gumbel = -np.log(-np.log((np.arange(GUMBEL_QUANTILES) + 0.5) / GUMBEL_QUANTILES))
-    return Tables(gammaln(np.arange(1, _FACTORIALS + 1)), np.column_stack([log_f, g]), gumbel)
+    return Tables(np.fromiter(map(math.lgamma, range(1, _FACTORIALS + 1)), float), _szekeres(), gumbel)
+
+
+def log_factorials(counts: Ints | Floats) -> float:
+    """The sum of ln n! over whole numbers, of which few differ."""
+    distinct, repeats = np.unique(counts, return_counts=True)
+    return math.fsum(repeats * list(map(math.lgamma, distinct + 1.0)))
 
 
 @inner

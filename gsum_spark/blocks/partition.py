@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from gsum_spark.arrays import Floats, Ints
 from gsum_spark.blocks.kernels.code_length import code_length
@@ -14,6 +13,7 @@ from gsum_spark.blocks.kernels.degree_classes import degree_classes, equal_degre
 from gsum_spark.blocks.kernels.merges import Offers, merge_blocks, merge_changes
 from gsum_spark.blocks.kernels.moves import Rules, draw_partners
 from gsum_spark.blocks.sweeping import Classifier, Sweeps, move, rank
+from gsum_spark.combinatorics import log_factorials
 from gsum_spark.execution.resuming import Arrays, resumable
 from gsum_spark.execution.threads import on_all_cores
 from gsum_spark.graph.kernels.shard import Shard
@@ -44,12 +44,8 @@ class Merges(NamedTuple):
     changes: Floats  # in code length
 
 
-def _log_factorials(counts: Ints | Floats) -> float:
-    return float(gammaln(counts + 1.0).sum())
-
-
 def _degrees_and_repeats(shard: Shard, sides: int) -> tuple[Ints, float]:
-    return shard.strengths()[:, :sides].astype(np.int64), _log_factorials(shard.weights)
+    return shard.strengths()[:, :sides].astype(np.int64), log_factorials(shard.weights)
 
 
 def classify(graph: ShardedGraph, classifier: Classifier, *, skip_placed: bool = False) -> tuple[Ints, Floats]:
@@ -91,7 +87,7 @@ class Fitter:
         degrees, repeats = zip(*graph.shards.sweep(_degrees_and_repeats, graph.sides), strict=True)
         self.degrees: Ints = np.concatenate(degrees)
         self.classes = degree_classes(self.degrees, wanted=kind == DEGREE_CORRECTED)
-        self._constant = math.fsum(repeats) / 2 - (_log_factorials(self.degrees) if kind == DEGREE_CORRECTED else 0)
+        self._constant = math.fsum(repeats) / 2 - (log_factorials(self.degrees) if kind == DEGREE_CORRECTED else 0)
         self.sweeps, self.shortest = 0, dict[int, float]()
         self._seed, self._draws = seed, 0
 
@@ -107,7 +103,7 @@ class Fitter:
         if self.kind != DEGREE_CORRECTED:
             return length
         alike = np.unique(equal_degrees(self.degrees) * partition.k + partition.labels, return_counts=True)[1]
-        return length + _log_factorials(partition.model.alike) - _log_factorials(alike)
+        return length + log_factorials(partition.model.alike) - log_factorials(alike)
 
     def one_block_length(self, partition: Partition) -> float:
         """The exact length if all blocks of a partition of all nodes were one."""

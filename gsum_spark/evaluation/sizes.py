@@ -5,9 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, gammaln
+from scipy.special import betaln
 
 from gsum_spark.arrays import Floats, Ints, sums_by
+from gsum_spark.combinatorics import log_factorials
 from gsum_spark.graph.kernels.supergraph import Superedges, explained, possible_pairs
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.supergraph import scattered_superedges
@@ -32,14 +33,14 @@ class Census(NamedTuple):
         return cls(sum(pairs), max(most), *map(math.fsum, sums))
 
 
-def _log_factorials(counts: Ints | Floats) -> float:
-    return float(gammaln(counts + 1.0).sum()) / math.log(2)
+def _factorial_bits(counts: Ints | Floats) -> float:
+    return log_factorials(counts) / math.log(2)
 
 
 def _census(sizes: Ints, directed: bool, pairs: Superedges) -> Census:
     cells, edges = possible_pairs(sizes, pairs.src, pairs.dst, directed).astype(float), pairs.edges
     choices = -float((np.log1p(cells) + betaln(cells - edges + 1, edges + 1.0)).sum()) / math.log(2)
-    orders = _log_factorials(edges) + (0 if directed else int(edges[pairs.src == pairs.dst].sum()))
+    orders = _factorial_bits(edges) + (0 if directed else int(edges[pairs.src == pairs.dst].sum()))
     lifted = float(explained(pairs, sizes, directed, lifted=True).sum())
     return Census(len(edges), int(edges.max(initial=0)), choices, orders, lifted)
 
@@ -61,6 +62,6 @@ def lossy_bits(contents: Contents, graph: ShardedGraph, labels: Ints, census: Ce
         degrees = graph.lengths[:, : graph.sides]
         shared += float((2 * np.floor(np.log2(degrees + 1.0)) + 1).sum())
         ends = np.array([sums_by(labels, side) for side in degrees.T])
-        choices = min(choices, _log_factorials(ends) - _log_factorials(degrees) - census.orders)
+        choices = min(choices, _factorial_bits(ends) - _factorial_bits(degrees) - census.orders)
     alone = shared + len(contents.tables["superedges"]) * superedge_bits(k, int(most_edges))
     return alone, max(shared + census.pairs * superedge_bits(k, census.most_edges), alone) + max(choices, 0)

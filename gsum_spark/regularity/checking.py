@@ -7,7 +7,6 @@ a witness, and those that share many neighbours with one node another. Each step
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, rel_entr
 
 from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.graph.kernels.packing import offsets_of
@@ -35,6 +34,8 @@ class Witnesses(NamedTuple):
 
 
 def _log_choices(size: Floats, chosen: Floats) -> Floats:
+    from scipy.special import gammaln
+
     return np.asarray(gammaln(size + 1) - gammaln(chosen + 1) - gammaln(size - chosen + 1) + np.log(size + 1))
 
 
@@ -46,6 +47,8 @@ def _judged(
     Chernoff's bound, summed over all sets of these sizes, must make chance unlikely. A set that is too small for the
     definition is then filled up: some choice of further nodes does as well as the mean of all choices.
     """
+    from scipy.special import rel_entr
+
     x, overlap, x_to_y, x_to_b, a_to_y = np.moveaxis(totals, -1, 0)
     cells = np.array([[x * y - overlap, x * (b - inner)], [(a - inner) * y, np.broadcast_to(a * (b - inner), x.shape)]])
     weights = np.array([[x_to_y, x_to_b], [a_to_y, density * cells[1, 1]]])

@@ -110,13 +110,29 @@ def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Flo
     return points, radii
 
 
+def _short_path(distances: Floats) -> Ints:
+    """Through all points: always on to the nearest, and then stretches are reversed while that shortens it (2-opt)."""
+    count = len(distances)
+    path, distances = np.arange(-1, count + 1), np.pad(distances, (0, 1))  # both ends meet a point that is near all
+    for at in range(1, count):
+        nearest = at + 1 + distances[path[at], path[at + 1 : -1]].argmin()
+        path[[at + 1, nearest]] = path[[nearest, at + 1]]
+    while True:
+        between = distances[np.ix_(path, path)]
+        steps = between.diagonal(1)
+        gains = np.triu(steps + steps[:, None] - between[:-1, :-1] - between[1:, 1:], 2)
+        before, last = divmod(int(gains.argmax()), count + 1)
+        if gains[before, last] < 1e-9:
+            return path[1:-1]
+        path[before + 1 : last + 1] = path[last:before:-1].copy()
+
+
 def matrix_order(densities: Floats) -> Ints:
     """So that supernodes whose rows and columns are alike lie side by side."""
     if len(densities) < 3 or not densities.any():
         return np.arange(len(densities))
-    from scipy.cluster.hierarchy import leaves_list, linkage
-
     shades = np.log1p(densities / np.quantile(densities[densities > 0], 0.5))
     profiles = np.hstack([shades, shades.T])
     profiles /= np.maximum(np.linalg.norm(profiles, axis=1, keepdims=True), 1e-300)
-    return np.asarray(leaves_list(linkage(profiles, "average", optimal_ordering=True)))
+    products = profiles @ profiles.T
+    return _short_path(np.sqrt(np.maximum(2 - (products + products.T), 0)).round(6))

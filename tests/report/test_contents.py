@@ -63,6 +63,12 @@ def test_communities_lie_together_and_no_marks_overlap():
     assert np.count_nonzero(np.diff(truth[matrix_order(weights + np.eye(42))])) == 2
 
 
+def test_the_matrix_finds_the_order_of_a_band():
+    places = np.random.default_rng(0).permutation(40)
+    found = places[matrix_order(np.exp(-np.abs(places - places[:, None]) / 3))].tolist()
+    assert found in (sorted(found), sorted(found, reverse=True))
+
+
 def test_a_failing_report_does_not_lose_the_summary(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(summary_page, "overview", lambda _: 1 / 0)
     gs.summarize(graph_of([(1, 2)])).save(tmp_path / "out")
