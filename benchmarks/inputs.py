@@ -13,6 +13,7 @@ from sklearn.metrics import normalized_mutual_info_score
 
 import gsum_spark as gs
 from gsum_spark.arrays import Ints
+from gsum_spark.words import counted
 
 # By their names in the table, patterns for the files as their publishers name them.
 _REAL = {
@@ -117,7 +118,7 @@ def recovered(graph: Path, nodes: Path, column: str = "supernode") -> tuple[floa
     """The NMI of the groups in a table of nodes against a generated graph's truth, and words for it."""
     both = pq.read_table(nodes, columns=["id", column]).join(pq.read_table(graph.with_suffix(".truth.parquet")), "id")
     score = nmi(both[column].to_numpy(), both.column(2).to_numpy())
-    return score, f"NMI {score:.4f}, {len(both[column].unique()):,} groups"
+    return score, f"NMI {score:.4f}, {counted(len(both[column].unique()), 'group')}"
 
 
 def millions(count: int) -> str:

@@ -65,7 +65,7 @@ def blocks(bench: Bench) -> Iterator[Row]:
 
 def lossless(bench: Bench) -> Iterator[Row]:
     summarize = _summarizing(
-        bench, "--method lossless", lambda _, run: f"{run.metrics['compression_ratio']:.1%} of bits saved"
+        bench, "--method lossless", lambda _, run: f"{round(run.metrics['compression_ratio'], 3) + 0:.1%} of bits saved"
     )
     packed, back = bench.scratch / "graph.gsum", bench.scratch / "back.parquet"
     gsum("pack", bench.out, "--out", packed)  # compiles
