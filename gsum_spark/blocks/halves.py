@@ -29,9 +29,8 @@ def likely_halves(fitter: Fitter, partition: Partition) -> Flags:
         return np.clip(centred / np.maximum(np.sqrt(means(centred**2)), 1e-30), -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
 
     def sums(values: Floats) -> Floats:
-        return np.asarray(
-            fitter.graph.per_node(pulled, np.tile(values.astype(np.float32), (fitter.graph.sides, 1))).sum(axis=1)
-        )
+        for_each_side = np.tile(values.astype(np.float32), (fitter.graph.sides, 1))
+        return np.asarray(fitter.graph.per_node(pulled, for_each_side).sum(axis=1))
 
     vector = standardized(uniforms(fitter.next_seed(), np.arange(len(labels))))
     for _ in range(_STEPS):

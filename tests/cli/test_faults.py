@@ -111,7 +111,7 @@ def test_a_full_disk_leaves_the_old_summary(gsum, job, monkeypatch):
 
         with monkeypatch.context() as patch:
             patch.setattr(LocalStorage, "write", filling(LocalStorage.write))
-            patch.setattr(pq, "write_table", filling(pq.write_table))
+            patch.setattr(pq.ParquetWriter, "write_table", filling(pq.ParquetWriter.write_table))
             status, _, err = gsum(f"{job} --k 3 --overwrite --quiet")
         if not status:
             break
