@@ -1,5 +1,10 @@
-"""The decorators that compile kernels with numba."""
+"""The decorators that compile functions with numba.
 
+A kernel (`kernel`) is a compiled function that Python calls. A step (`inner` or `routine`) is one that kernels call.
+The code of this module's functions and methods is part of every kernel's cache key.
+"""
+
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -7,26 +12,37 @@ import numpy as np
 from numba.core import event, registry, types
 from numba.core.types.misc import unliteral
 
-from gsum_spark.kernel_cache import KernelCache
+from gsum_spark.kernel_cache import KernelCache, StepCache
 from gsum_spark.progress import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Compiled(registry.CPUDispatcher):  # type: ignore[misc]
+    """A function that numba compiles at its first call with each combination of argument types."""
+
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        if function.__closure__:
+            # numba names machine code after the function and a counter. Two closures of one function that were cached
+            # by different processes could get the same name, and one would then run in place of the other.
+            function.__qualname__ += f"_{os.urandom(8).hex()}"
         super().__init__(function, targetoptions={"nopython": True, "error_model": "numpy", **options})
 
     def __reduce__(self) -> str:
-        """By name. numba would send a task a copy without the cache, and each worker would compile that."""
+        """Pickle by name. numba would send a Spark task a copy without the cache, which each worker would compile."""
         return str(self.__qualname__)
 
 
 class _Step(_Compiled):
-    """Compiled for kernels alone, and once for all signed integers. That saves a third of the time to compile."""
+    """A function that only kernels can call in compiled form.
+
+    It has no wrapper for Python, and one version serves all signed integer types. That saves a third of the time to
+    compile.
+    """
 
     def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
         super().__init__(function, forceinline=forceinline, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+        self._cache = StepCache(self)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         plain = map(unliteral, arguments)
@@ -40,37 +56,38 @@ class _Step(_Compiled):
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may allocate, and its machine code is cached on disk."""
     compiled = _Compiled(function, nogil=True, no_cfunc_wrapper=True)
-    compiled._cache = KernelCache(function)
+    compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
-    """Compile a step of a kernel's hot loop. It may not allocate or return arrays. Called from Python, it is Python.
+    """Compile a step of a kernel's hot loop, to be inlined at each call. Called from Python, it runs uncompiled.
 
-    Without reference counts a tuple of arrays is free to pass; with them, passing it costs more than most steps do.
+    A step may not allocate or return arrays, because it is compiled without reference counting. That makes a tuple of
+    arrays free to pass; counting its references would cost more than most steps do.
     """
     return cast(Function, _Step(function, forceinline=True))
 
 
 def routine(function: Function) -> Function:
-    """Like `inner`, for a step so large that a copy at each call would cost more to compile than it saves."""
+    """Compile a step like `inner`, but do not force inlining: for a large step, that costs more than it saves."""
     return cast(Function, _Step(function, forceinline=False))
 
 
 @inner
 def wide(number: int) -> int:
-    """An integer as int64. In numba, `int` keeps a narrow or unsigned type."""
+    """Convert an integer to int64. In numba, `int` keeps a narrow or unsigned type."""
     return np.int64(number)  # type: ignore[return-value]
 
 
 @inner
 def unsigned(index: int) -> int:
-    """An index that is known not to be negative, which spares each access the check for that."""
+    """Convert an index that is never negative to uint64, so that numba does not check its sign at each access."""
     return np.uint64(index)  # type: ignore[return-value]
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the pause of a first run, once."""
+    """Tells the user once that kernels are being compiled, which explains the pause in a first run."""
 
     told = False
 
