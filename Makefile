@@ -9,7 +9,7 @@ JARS := $(VENV)/share/gsum/jars
 HDFS_JARS := $(VENV)/share/gsum/hdfs-jars
 WEBGRAPH_JARS := $(VENV)/share/gsum/webgraph-jars
 OLD_SPARK := $(VENV)/share/gsum/spark-3.5
-GRAPHFRAMES := import pyspark, gsum_spark.execution.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
+GRAPHFRAMES := import pyspark, gsum_spark.engine.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
 PYTEST := $(BIN)/python -m pytest
 PYTEST_ON_TWO := OMP_NUM_THREADS=1 $(PYTEST) --numprocesses 2 --dist worksteal
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
@@ -71,7 +71,7 @@ jars: $(JARS)/.fetched
 
 spark-3.5: $(OLD_SPARK)/.installed
 
-$(JARS)/.fetched: $(READY) conf/jars.pom.xml gsum_spark/execution/graph_frames.py
+$(JARS)/.fetched: $(READY) conf/jars.pom.xml gsum_spark/engine/graph_frames.py
 	rm -rf $(JARS)
 	$(call fetch,$$($(BIN)/python -c '$(GRAPHFRAMES)'),$(JARS),-DincludeGroupIds=io.graphframes)
 	touch $@

@@ -11,7 +11,7 @@ from measuring import Run, gsum, one_core, peer, spelled, together
 from table import Row, higher, judged, share_of, times_as_fast
 
 import gsum_spark as gs
-from gsum_spark.arrays import Ints
+from gsum_spark.support.arrays import Ints
 
 _REAL = ("cora", "Eu-core", "wb-cs-stanford", "homo", "4area", "facebook", "Enron", "Enron (LAW)")
 _ENRON_SIZED = 150_000  # edges, from which gsum should be ten times as fast

@@ -12,8 +12,8 @@ from measuring import gsum
 from sklearn.metrics import normalized_mutual_info_score
 
 import gsum_spark as gs
-from gsum_spark.arrays import Ints
-from gsum_spark.words import counted
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.text import counted
 
 # By their names in the table, patterns for the files as their publishers name them.
 _REAL = {

@@ -11,7 +11,7 @@ from measuring import Run, gsum, peer, spelled, together, watch
 from table import Row, share_of, times_as_fast
 
 import gsum_spark as gs
-from gsum_spark.arrays import Ints
+from gsum_spark.support.arrays import Ints
 
 # Measured apart. Mags has a smaller relative size than Mags-DM, which takes a third of its seconds.
 _MAGS = {

@@ -7,7 +7,7 @@ from inputs import Bench, millions, write_edges
 from measuring import Run, gsum, spelled
 from table import Row, share_of
 
-from gsum_spark.arrays import Ints
+from gsum_spark.support.arrays import Ints
 
 _SHARE = 0.02
 

@@ -11,10 +11,10 @@ from measuring import gsum, spelled
 from table import Row, share_of, within
 
 import gsum_spark as gs
-from gsum_spark.arrays import Ints
-from gsum_spark.execution.backend import backend_of
+from gsum_spark.engine.session import engine_for
 from gsum_spark.generate.drawing import edge_table
 from gsum_spark.generate.planted import noisy_plans
+from gsum_spark.support.arrays import Ints
 
 _COMMAND = spelled("summarize --method regularity")
 
@@ -29,7 +29,7 @@ def _written(bench: Bench, keys: Ints) -> Path:
 
 def _clusters(bench: Bench, nodes: int, added: float, dropped: float) -> tuple[Path, Ints]:
     plans = noisy_plans(nodes, 5, added, dropped, 0)
-    noisy, clean = (pair_keys(edge_table(plan, backend_of(None)).to_arrow()) for plan in plans)
+    noisy, clean = (pair_keys(edge_table(plan, engine_for(None)).to_arrow()) for plan in plans)
     return _written(bench, noisy), clean
 
 

@@ -1,4 +1,4 @@
-"""Run suites of benchmarks, and write their rows into the table of docs/performance.md."""
+"""Run suites of benchmarks, write their rows into results.md, and update docs/performance.md from that file."""
 
 import compileall
 import os
@@ -22,8 +22,9 @@ import scaling
 import spark
 import spectral
 import starting
+from headlines import update_page
 from inputs import Bench
-from table import HEADING, Row, with_suite
+from table import HEADING, RESULTS, Row, with_suite
 
 import gsum_spark as gs
 
@@ -55,6 +56,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
 
 
 def _machine() -> str:
+    """Describe this machine, its software and today's date, for the first row of a suite."""
     described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     processor = found[1] if (found := re.search(r"model name\s*: (.*)", described)) else platform.machine()
     hardware = f"{os.cpu_count()} cores of {processor}, {psutil.virtual_memory().total / 2**30:.0f} GiB"
@@ -64,18 +66,17 @@ def _machine() -> str:
 def main(
     *suites: str, data: Path = _ROOT.parent / "shared/data", scale: float = 1.0, peer_python: str = "/usr/bin/python3"
 ) -> None:
-    """Measure gsum beside its peers. Rows are printed as they come, and each finished suite replaces its own.
+    """Measure gsum beside its peers. Rows are printed as they come, and a finished suite replaces its stored rows.
 
     Args:
-        suites: As the table names them; by default all.
-        data: A folder that holds the real graphs, at any depth. Those that it lacks are left out.
-        scale: Of the large generated inputs, for a quick look. The table is then left as it is.
-        peer_python: A Python with graph-tool, such as Debian's with python3-graph-tool.
+        suites: The suites to run, by their names in results.md. By default, all of them run.
+        data: A folder that holds the real graphs, at any depth. Graphs that it lacks are left out.
+        scale: A factor for the size of the large generated inputs. Unless it is 1, no results are stored.
+        peer_python: A Python that has graph-tool, such as Debian's with python3-graph-tool.
     """
     if unknown := set(suites) - set(SUITES):
         raise SystemExit(f"There is no suite {min(unknown)}. Choose from {', '.join(SUITES)}.")
-    compileall.compile_dir(Path(gs.__file__).parent, quiet=1)  # as pip does
-    page = _ROOT / "docs/performance.md"
+    compileall.compile_dir(Path(gs.__file__).parent, quiet=1)  # as pip does, so that no timed run pays for it
     print(HEADING, end="")
     for suite in suites or SUITES:
         rows = []
@@ -84,7 +85,9 @@ def main(
                 print(row, flush=True)
                 rows.append(row)
         if rows and scale == 1:
-            page.write_text(with_suite(page.read_text(), suite, _machine(), rows, list(SUITES)))
+            RESULTS.write_text(with_suite(RESULTS.read_text(), suite, _machine(), rows, list(SUITES)))
+    if scale == 1:
+        update_page()
 
 
 if __name__ == "__main__":

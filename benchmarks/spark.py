@@ -9,7 +9,7 @@ from measuring import ON_SPARK, gsum, peer, spelled
 from scipy.sparse import csr_array, triu
 from table import Row, higher, judged, share_of, times_as_fast, within
 
-from gsum_spark.words import counted
+from gsum_spark.support.text import counted
 
 _SUMMARIZE = spelled("summarize", *ON_SPARK)
 

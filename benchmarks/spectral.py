@@ -12,7 +12,7 @@ from measuring import Run, gsum, spelled
 from table import Row, within
 
 import gsum_spark as gs
-from gsum_spark.execution.backend import backend_of
+from gsum_spark.engine.session import engine_for
 from gsum_spark.generate.drawing import edge_table
 from gsum_spark.generate.planted import noisy_plans
 
@@ -38,7 +38,7 @@ def _index(bench: Bench, graphs: Path, summarizer: str) -> tuple[Run, str]:
 
 
 def _write_clusters(path: Path, nodes: int, clusters: int, added: float, dropped: float, seed: int) -> Path:
-    rows = edge_table(noisy_plans(nodes, clusters, added, dropped, seed)[0], backend_of(None)).to_arrow()
+    rows = edge_table(noisy_plans(nodes, clusters, added, dropped, seed)[0], engine_for(None)).to_arrow()
     return write_edges(path, rows["src"].to_numpy(), rows["dst"].to_numpy())
 
 

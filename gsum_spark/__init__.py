@@ -8,24 +8,23 @@
 The names in `__all__` are the public interface. Submodules are not.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gsum_spark.errors import GsumError, InputError
-from gsum_spark.version import __version__
+from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.version import __version__
 
 if TYPE_CHECKING:
     from gsum_spark.api import Graph, classify, diff, evaluate, read_graph, score_labels, similar, summarize, unpack
-    from gsum_spark.blocks.options import Blocks
-    from gsum_spark.comparison.diff import Diff
-    from gsum_spark.execution.table import Table
+    from gsum_spark.engine.table import Table
     from gsum_spark.index import Index, build_index, load_index
-    from gsum_spark.ksummary.options import KSummary
-    from gsum_spark.lossless.options import Lossless
-    from gsum_spark.regularity.options import Regularity
+    from gsum_spark.methods.blocks.options import Blocks
+    from gsum_spark.methods.ksummary.options import KSummary
+    from gsum_spark.methods.lossless.options import Lossless
+    from gsum_spark.methods.regularity.options import Regularity
     from gsum_spark.search.options import Exact, Gbda, Spectral
     from gsum_spark.summary.stored import Summary, load_summary
+    from gsum_spark.workflows.comparison.diff import Diff
 
 __all__ = [
     "Blocks",
@@ -58,18 +57,18 @@ __all__ = [
 
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
 _HOMES = {
-    "Blocks": "blocks.options",
-    "Diff": "comparison.diff",
+    "Blocks": "methods.blocks.options",
+    "Diff": "workflows.comparison.diff",
     "Exact": "search.options",
     "Gbda": "search.options",
     "Graph": "api",
     "Index": "index",
-    "KSummary": "ksummary.options",
-    "Lossless": "lossless.options",
-    "Regularity": "regularity.options",
+    "KSummary": "methods.ksummary.options",
+    "Lossless": "methods.lossless.options",
+    "Regularity": "methods.regularity.options",
     "Spectral": "search.options",
     "Summary": "summary.stored",
-    "Table": "execution.table",
+    "Table": "engine.table",
     "build_index": "index",
     "classify": "api",
     "diff": "api",
@@ -82,11 +81,6 @@ _HOMES = {
     "summarize": "api",
     "unpack": "api",
 }
-
-if "pyspark.worker" in sys.modules:
-    _workers = import_module(f"{__name__}.execution.workers")
-    _workers.spare_unchanged_archives()
-    _workers.spare_libraries_from_collection()
 
 if not TYPE_CHECKING:  # else a type checker would accept any name
 

@@ -7,28 +7,28 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from gsum_spark.archive.file import open_packed
-from gsum_spark.blocks.classifying import classify_nodes
-from gsum_spark.blocks.options import Blocks
-from gsum_spark.comparison.diff import Diff
-from gsum_spark.errors import InputError, require_whole
-from gsum_spark.execution.backend import backend_of
-from gsum_spark.execution.folder import folder_output
-from gsum_spark.execution.storage import PathLike
-from gsum_spark.execution.table import ComputedTable, Table
+from gsum_spark.engine.session import engine_for
+from gsum_spark.engine.table import ComputedTable, EngineTable
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.graph.stored import save_shards
-from gsum_spark.lossless.label_scores import label_scores
-from gsum_spark.lossless.options import SHUFFLES, Lossless
-from gsum_spark.methods import Method, run
-from gsum_spark.progress import stage
-from gsum_spark.reading.edges import open_graph
-from gsum_spark.reading.node_lists import read_truth
-from gsum_spark.reading.options import Column, ReadOptions, kind_of, path_or_frame
-from gsum_spark.similarity.options import MAX_PAIRS, Similarity
-from gsum_spark.similarity.pairs import similar_pairs
+from gsum_spark.io.graph.node_tables import read_truth
+from gsum_spark.io.graph.reader import open_graph
+from gsum_spark.io.graph.stored_shards import save_shards
+from gsum_spark.io.options import Column, ReadOptions, kind_of, path_or_frame
+from gsum_spark.methods.blocks.classify import classify_nodes
+from gsum_spark.methods.blocks.options import Blocks
+from gsum_spark.methods.lossless.label_scores import label_scores
+from gsum_spark.methods.lossless.options import SHUFFLES, Lossless
+from gsum_spark.methods.registry import Method, run
+from gsum_spark.search.similar_nodes.options import MAX_PAIRS, Similarity
+from gsum_spark.search.similar_nodes.pairs import similar_pairs
+from gsum_spark.storage.filesystem import PathLike
+from gsum_spark.storage.output import folder_output
+from gsum_spark.summary.archive.file import open_packed
 from gsum_spark.summary.stored import Summary
-from gsum_spark.words import counted
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
+from gsum_spark.workflows.comparison.diff import Diff
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -78,7 +78,7 @@ class Graph:
         return self._named.bipartite
 
     @property
-    def skipped_rows(self) -> Table | None:
+    def skipped_rows(self) -> EngineTable | None:
         """The `file`, `line`, `problem` and `text` of the rows that `skip_bad_rows` left out, if there are any."""
         return self._named.skipped
 
@@ -88,7 +88,7 @@ class Graph:
 
     def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
         """Store the shards, for `read_graph` to open. The arguments are those of `Summary.save`."""
-        save_shards(self._named, folder_output(self._named.backend, path, overwrite, work_dir, self._named.paths))
+        save_shards(self._named, folder_output(self._named.engine, path, overwrite, work_dir, self._named.paths))
 
 
 @contextmanager
@@ -97,7 +97,7 @@ def cached_graph(given: Any, options: ReadOptions, spark: SparkSession | None) -
     seconds: dict[str, float] = {}
     with ExitStack() as kept:
         with stage("read", seconds):
-            named = kept.enter_context(open_graph(given, options, backend_of(spark)))
+            named = kept.enter_context(open_graph(given, options, engine_for(spark)))
         yield Graph(named, seconds)
 
 
@@ -186,7 +186,7 @@ def _named(graph: Graph, seed: int = 0) -> NamedGraph:
     return graph._named
 
 
-def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, seed: int = 0) -> Table:
+def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, seed: int = 0) -> EngineTable:
     """The pairs of nodes, `src` and `dst`, whose neighbours are at least that similar, with their exact `jaccard`.
 
     Minhash bands miss about 2% of the pairs just at the threshold, and fewer above it.
@@ -199,7 +199,9 @@ def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, s
         return similar_pairs(named, options, int(seed))
 
 
-def score_labels(graph: Graph, method: Lossless | None = None, *, shuffles: int = SHUFFLES, seed: int = 0) -> Table:
+def score_labels(
+    graph: Graph, method: Lossless | None = None, *, shuffles: int = SHUFFLES, seed: int = 0
+) -> EngineTable:
     """For each `label` that the graph was read with: its `gain` in compression over shuffles, and their `spread`."""
     require_whole("--shuffles", shuffles, 2)
     with (named := _named(graph, seed)).cached():
@@ -225,10 +227,10 @@ def evaluate(
         triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
         seed: Of the search for the cut norm.
     """
-    from gsum_spark.evaluation.measuring import measure
+    from gsum_spark.summary.evaluation.metrics import measure
 
     summary, named = _summary(summary), _named(graph, seed)
-    if summary._backend.spark_version != named.backend.spark_version:
+    if summary._engine.spark_version != named.engine.spark_version:
         raise InputError("Only one of the summary and the graph is on Spark. Pass the same spark= for both.")
     if truth is None and truth_label is not None:
         raise InputError("--truth-label names a column of the true labels. Give those with --truth.")
@@ -237,7 +239,7 @@ def evaluate(
         return measure(summary, named, labels, triangles, int(seed))
 
 
-def classify(summary: Summary, graph: Graph) -> Table:
+def classify(summary: Summary, graph: Graph) -> EngineTable:
     """Place the graph's new nodes into the blocks of a summary, without fitting them again.
 
     The table has a row for each node of the graph: `id`, `supernode`, `stable_id`, `margin`, and whether it is `new`.
@@ -252,7 +254,7 @@ def diff(old: Summary, new: Summary) -> Diff:
     return Diff(_summary(old), _summary(new))
 
 
-def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:
+def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[EngineTable, EngineTable]:
     """The edge rows and the nodes of a `.gsum` file, checked against its checksums."""
-    with open_packed(backend_of(spark), os.fspath(path)) as graph:
+    with open_packed(engine_for(spark), os.fspath(path)) as graph:
         return graph.edge_table(), graph.node_table()

@@ -7,16 +7,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
-from gsum_spark.database.opening import open_database
-from gsum_spark.database.options import APPENDING, DatabaseOptions, option_names
-from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import backend_of
-from gsum_spark.execution.folder import Manifest, folder_output
-from gsum_spark.execution.storage import PathLike
-from gsum_spark.execution.table import Table
-from gsum_spark.graph.members import Database
-from gsum_spark.progress import log, stage
-from gsum_spark.reading.options import Column
+from gsum_spark.engine.session import engine_for
+from gsum_spark.engine.table import EngineTable
+from gsum_spark.io.database.graph_table import Database
+from gsum_spark.io.database.options import APPENDING, DatabaseOptions, option_names
+from gsum_spark.io.database.reader import open_database
+from gsum_spark.io.options import Column
 from gsum_spark.search import building
 from gsum_spark.search.answers import Answers, in_order
 from gsum_spark.search.exact import search_exactly
@@ -27,7 +23,12 @@ from gsum_spark.search.queries import Queries, strange_labels
 from gsum_spark.search.shelf import Shelf
 from gsum_spark.search.spectral import query_spectra, search_spectra
 from gsum_spark.search.summarizing import Recipe, open_spectra
-from gsum_spark.words import counted
+from gsum_spark.storage.filesystem import PathLike
+from gsum_spark.storage.manifest import Manifest
+from gsum_spark.storage.output import folder_output
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import log, stage
+from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -38,7 +39,7 @@ class Index:
 
     def __init__(self, manifest: Manifest, shelf: Shelf, spark: SparkSession | None, inputs: list[str]) -> None:
         self._manifest, self._shelf, self._spark, self._inputs = manifest, shelf, spark, inputs
-        self._skipped: Table | None = None  # bad rows of the database, until it is stored
+        self._skipped: EngineTable | None = None  # bad rows of the database, until it is stored
 
     def __repr__(self) -> str:
         return f"<Index of {counted(len(self), 'graph')}>"
@@ -55,9 +56,9 @@ class Index:
         """Store a new index, which from then on is read from there. The arguments are those of `Summary.save`."""
         if isinstance(self._shelf.home, str):
             raise InputError(f"This index is stored in {self._shelf.home}. To have it elsewhere, copy that folder.")
-        output = folder_output(self._shelf.backend, path, overwrite, work_dir, self._inputs)
+        output = folder_output(self._shelf.engine, path, overwrite, work_dir, self._inputs)
         building.store(self._manifest, self._shelf, output, self._skipped)
-        self._manifest, self._shelf = building.load(self._shelf.backend, output.path)
+        self._manifest, self._shelf = building.load(self._shelf.engine, output.path)
 
     def append(self, database: Any, **reading: Any) -> None:
         """Add graphs to a stored index, in its folder. The arguments are those of `build_index` for reading.
@@ -70,17 +71,17 @@ class Index:
     def _append(self, given: Any, options: DatabaseOptions, shard_edges: int | None) -> None:
         if not isinstance(folder := self._shelf.home, str):
             raise InputError("Graphs are added to a stored index. Call save first.")
-        self._manifest, self._shelf = building.load(self._shelf.backend, folder)
+        self._manifest, self._shelf = building.load(self._shelf.engine, folder)
         with ExitStack() as kept:
             building.append(self._manifest, self._shelf, self._read("database", given, options, kept), shard_edges)
-        self._manifest, self._shelf = building.load(self._shelf.backend, folder)
+        self._manifest, self._shelf = building.load(self._shelf.engine, folder)
 
     def _read(self, name: str, given: Any, options: DatabaseOptions, kept: ExitStack) -> Database:
         """As the index's own graphs were read."""
         recalled = self._manifest["options"] | {APPENDING: name == "database"}
         with stage(name, {}):
             if self._manifest["for"] == EDIT:
-                return kept.enter_context(open_database(given, options, self._shelf.backend, recalled))
+                return kept.enter_context(open_database(given, options, self._shelf.engine, recalled))
             recipe = Recipe.of(self._manifest["summarizer"])
             return kept.enter_context(open_spectra(given, options, recipe, recalled, self._spark))[0]
 
@@ -119,7 +120,7 @@ class Index:
         if warning := strange_labels(queries.packed, self._manifest["labels"]):
             log.warning(warning)
         with ExitStack() as kept, stage("search", {}):
-            shared = kept.enter_context(self._shelf.backend.pieces([]).share(queries, lasting=True))
+            shared = self._shelf.engine.share(queries)
             if isinstance(method, Exact):
                 found = search_exactly(self._shelf, shared, method, kept)
             else:
@@ -133,15 +134,15 @@ def cached_index(
     given: Any, options: DatabaseOptions, purpose: str, recipe: Recipe, spark: SparkSession | None
 ) -> Iterator[Index]:
     """An index that stays cached while the context lasts, which spares a command making its shards twice."""
-    backend, seconds = backend_of(spark), dict[str, float]()
+    engine, seconds = engine_for(spark), dict[str, float]()
     with ExitStack() as kept:
         with ExitStack() as scratch:
             with stage("database", seconds):
                 if purpose == EDIT:
-                    database = scratch.enter_context(open_database(given, options, backend))
+                    database = scratch.enter_context(open_database(given, options, engine))
                 else:
                     database, recipe = scratch.enter_context(open_spectra(given, options, recipe, {}, spark))
-            built = building.build(database, purpose, recipe, backend, seconds, kept)
+            built = building.build(database, purpose, recipe, engine, seconds, kept)
         paths = [os.fspath(path) for path in (given, options.nodes) if isinstance(path, str | os.PathLike)]
         index = Index(*built, spark, paths)
         index._skipped = options.skipped.table() if options.skipped else None
@@ -208,4 +209,4 @@ def build_index(
 
 def load_index(path: PathLike, *, spark: SparkSession | None = None) -> Index:
     """Open what `Index.save` or `gsum index` stored. Only its manifest is read now."""
-    return Index(*building.load(backend_of(spark), os.fspath(path)), spark, [])
+    return Index(*building.load(engine_for(spark), os.fspath(path)), spark, [])

@@ -2,9 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from gsum_spark.execution.backend import backend_of
-from gsum_spark.execution.graph_frames import fetched_jars
-from gsum_spark.execution.session import LOCAL_SETTINGS
+from gsum_spark.engine.graph_frames import fetched_jars
+from gsum_spark.engine.session import LOCAL_SETTINGS, engine_for
 
 SHARED = Path(__file__).parents[2] / "shared"
 # The jobs of tests end before Java's best compiler pays, and much of their time goes to loading classes.
@@ -52,8 +51,8 @@ def session(request):
 
 
 @pytest.fixture
-def backend(session):
-    return backend_of(session)
+def engine(session):
+    return engine_for(session)
 
 
 @pytest.fixture

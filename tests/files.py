@@ -14,10 +14,10 @@ from scipy import io as matrix_io
 from scipy import sparse
 
 import gsum_spark as gs
-from gsum_spark.execution.backend import backend_of
-from gsum_spark.reading.batches import EdgeColumns
-from gsum_spark.reading.layout import open_edges
-from gsum_spark.reading.options import ReadOptions
+from gsum_spark.engine.session import engine_for
+from gsum_spark.io.graph.batches import EdgeColumns
+from gsum_spark.io.graph.layout import open_edges
+from gsum_spark.io.options import ReadOptions
 
 TRIANGLE = {(3, 1): 1, (1, 2): 1, (2, 3): 1}
 
@@ -29,7 +29,7 @@ def read(tmp_path, content, name="edges.txt", **options):
 
 def scanned(path, spark=None, **options):
     """A file's rows as texts. On Spark this is all that differs by format, and takes few jobs."""
-    layout = open_edges(str(path), ReadOptions(**options), backend_of(spark))
+    layout = open_edges(str(path), ReadOptions(**options), engine_for(spark))
     with layout.source.read(layout.columns, EdgeColumns(len(layout.columns) > 2), lambda batch: batch) as (_, batches):
         ends = [[map(str, batch.ids.take(end).to_pylist()) for end in (batch.src, batch.dst)] for batch in batches]
     return Counter(row for src, dst in ends for row in zip(src, dst, strict=True))

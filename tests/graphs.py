@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 import gsum_spark as gs
-from gsum_spark.execution.pieces import LocalPieces
+from gsum_spark.engine.local import LocalPieces
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.sharded import ShardedGraph
 

@@ -5,10 +5,10 @@ from itertools import combinations
 
 import networkx as nx
 
-from gsum_spark.database.attributed import from_networkx
-from gsum_spark.database.opening import open_database
-from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.execution.backend import backend_of
+from gsum_spark.engine.session import engine_for
+from gsum_spark.io.database.attributed import from_networkx
+from gsum_spark.io.database.options import DatabaseOptions
+from gsum_spark.io.database.reader import open_database
 from gsum_spark.search.packing import meeting, packed, with_branches
 
 
@@ -51,7 +51,7 @@ def plain(graph):
 
 def read(given, session=None, **options):
     """Each graph of a database by its id, as `plain` gives it."""
-    with open_database(given, DatabaseOptions(**options), backend_of(session)) as database:
+    with open_database(given, DatabaseOptions(**options), engine_for(session)) as database:
         rows = [row for table in database.tables.gather() for row in table.to_pylist()]
     graphs = {}
     for row in rows:

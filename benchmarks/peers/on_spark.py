@@ -9,7 +9,7 @@ from graphframes import GraphFrame
 from pyspark.ml.feature import CountVectorizer, MinHashLSH
 from pyspark.sql import functions
 
-from gsum_spark.execution.session import command_session
+from gsum_spark.engine.session import command_session
 
 app = cyclopts.App(help=__doc__)
 

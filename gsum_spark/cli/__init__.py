@@ -24,8 +24,8 @@ from gsum_spark.cli import (
 )
 from gsum_spark.cli.config import apply_config
 from gsum_spark.cli.text import printable
-from gsum_spark.errors import GsumError, InputError
-from gsum_spark.version import __version__
+from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.version import __version__
 
 _app: App = App(
     name="gsum",

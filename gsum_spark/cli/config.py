@@ -8,8 +8,8 @@ from typing import Any, get_args, get_origin
 
 from cyclopts import App, Argument, ArgumentCollection, Token
 
-from gsum_spark.cli.dates import any_date, has_date, misspelled, parse_date, with_date
-from gsum_spark.errors import InputError
+from gsum_spark.support.errors import InputError
+from gsum_spark.workflows.dates import any_date, has_date, misspelled, parse_date, with_date
 
 _MOST_BYTES = 2**20
 _RIVALS = (("k", "max_k", "budget"), ("sample_nodes", "sample_edges"))  # a flag for one overrules them all

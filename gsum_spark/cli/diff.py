@@ -6,8 +6,8 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.errors import InputError, require_whole
-from gsum_spark.words import counted
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.text import counted
 
 
 class Drifted(Exception):
@@ -25,7 +25,7 @@ def check_drift(drift: float, fail_above: float | None) -> None:
 
 
 def diff_lines(result: dict[str, Any], top: int = 5) -> list[str]:
-    from gsum_spark.comparison.sentences import change_sentences, drift_words, lead
+    from gsum_spark.workflows.comparison.sentences import change_sentences, drift_words, lead
 
     drift, nodes, edges = (drift_words(result[key]) for key in ("drift", "node_drift", "edge_drift"))
     lines = [f"Drift: {drift} ({nodes} in nodes, {edges} in edges)." if result["drift"] else "No drift.", lead(result)]
@@ -58,15 +58,15 @@ def diff(
     require_share(fail_above)
     require_whole("--top", top, 1)
     from gsum_spark.cli.workplace import table_files, workplace
-    from gsum_spark.comparison.diff import Diff
-    from gsum_spark.execution.backend import backend_of
-    from gsum_spark.execution.output import page_output
+    from gsum_spark.engine.session import engine_for
+    from gsum_spark.storage.output import page_output
     from gsum_spark.summary.stored import load_summary
+    from gsum_spark.workflows.comparison.diff import Diff
 
     with workplace(run, [old, new, out, nodes_out, run.work_dir], lambda _: 0) as spark:
-        backend = backend_of(spark)
-        page = None if out is None else page_output(backend, out, run.overwrite)
-        files = table_files(backend, run, {"--nodes-out": nodes_out}, [old, new])
+        engine = engine_for(spark)
+        page = None if out is None else page_output(engine, out, run.overwrite)
+        files = table_files(engine, run, {"--nodes-out": nodes_out}, [old, new])
         changes = Diff(load_summary(old, spark=spark), load_summary(new, spark=spark))
         if page:
             page.write([changes._page()])

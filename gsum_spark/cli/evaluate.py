@@ -8,11 +8,11 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_SESSION, Reading, Session
 from gsum_spark.cli.text import print_result, table_lines
-from gsum_spark.errors import InputError, require_whole
-from gsum_spark.words import counted, figure, graph_words, percent
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.text import counted, figure, graph_words, percent
 
 if TYPE_CHECKING:
-    from gsum_spark.execution.backend import Backend
+    from gsum_spark.engine.base import Engine
 
 
 def evaluate(
@@ -43,16 +43,16 @@ def evaluate(
         raise InputError("evaluate takes its labels from --truth and --truth-label, not from --label.")
     from gsum_spark import api
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.reading.hints import Hints
-    from gsum_spark.reading.layout import estimated_rows
-    from gsum_spark.reading.node_lists import open_truth
+    from gsum_spark.io.graph.layout import estimated_rows
+    from gsum_spark.io.graph.node_tables import open_truth
+    from gsum_spark.io.hints import Hints
     from gsum_spark.summary.stored import load_summary
 
-    def inspect(backend: Backend) -> float:
+    def inspect(engine: Engine) -> float:
         manifest = load_summary(summary).manifest
         if truth is not None:
-            open_truth(truth, truth_label, backend, Hints())
-        return max(estimated_rows(graph, options.recalling(manifest), backend), int(manifest["tables"]["superedges"]))
+            open_truth(truth, truth_label, engine, Hints())
+        return max(estimated_rows(graph, options.recalling(manifest), engine), int(manifest["tables"]["superedges"]))
 
     with workplace(session, [summary, *reading.paths(graph), truth], inspect) as spark:
         loaded = load_summary(summary, spark=spark)

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
-from gsum_spark.errors import InputError
-from gsum_spark.reading.options import FORMATS, ReadOptions
+from gsum_spark.io.options import FORMATS, ReadOptions
+from gsum_spark.support.errors import InputError
 
 READING, RUNNING = Group("Reading the graph", sort_key=2), Group("Running", sort_key=4)
 TEXT = Group("Reading text and sheets", sort_key=3)

@@ -9,8 +9,8 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.progress import stage
-from gsum_spark.words import counted
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
     from gsum_spark.generate.drawing import Plan
@@ -103,12 +103,12 @@ def preferential(
         seed: The same options and seed give the same graph.
     """
     from gsum_spark.cli.workplace import writing
-    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.engine.session import engine_for
     from gsum_spark.generate.preferential import preferential_edges, preferential_table
 
     edges = preferential_edges(nodes, links, seed)
     with writing(run, {"--out": out}, [], lambda _: edges) as (spark, [file]), stage("write", {}):
-        file.write(preferential_table(nodes, links, seed, backend_of(spark)))
+        file.write(preferential_table(nodes, links, seed, engine_for(spark)))
     told = f"Wrote {counted(edges, 'directed edge')} among {counted(nodes, 'node')} to {out}."
     print_result(run.json, {"path": out, "nodes": nodes, "edges": edges, "directed": True}, [told])
 
@@ -140,13 +140,13 @@ def database(
         seed: The same options and seed give the same graphs.
     """
     from gsum_spark.cli.workplace import writing
-    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.engine.session import engine_for
     from gsum_spark.generate.families import Families
 
     plan = Families.of(graphs, queries, nodes, links, scale_free, distance, families, seed)
     paths = {"--out": out, "the queries": _beside(out, "queries"), "the truth": _beside(out, "truth")}
     with writing(run, dict(paths), [], lambda _: (graphs + queries) * plan.edges) as (spark, files), stage("write", {}):
-        for file, table in zip(files, plan.tables(backend_of(spark)), strict=True):
+        for file, table in zip(files, plan.tables(engine_for(spark)), strict=True):
             file.write(table)
     _, asked, truth = paths.values()
     told = (
@@ -158,14 +158,14 @@ def database(
 
 
 def _beside(out: str, name: str) -> str:
-    from gsum_spark.execution.table_file import extension_of
+    from gsum_spark.io.table_file import extension_of
 
     return f"{out.rstrip('/').removesuffix(extension_of(out))}{name}.{extension_of(out)}"
 
 
 def _write(plan: Plan, planting: Planting, run: Run, clean: Plan | None = None) -> None:
     from gsum_spark.cli.workplace import writing
-    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.engine.session import engine_for
     from gsum_spark.generate.drawing import edge_table, truth_table
 
     out, truth = planting.out, planting.truth or _beside(planting.out, "truth")
@@ -176,8 +176,8 @@ def _write(plan: Plan, planting: Planting, run: Run, clean: Plan | None = None) 
         stage("write", {}),
     ):
         for file, drawn in zip(files[1:], filter(None, (plan, clean)), strict=True):
-            file.write(edge_table(drawn, backend_of(spark)))
-        files[0].write(truth_table(plan, backend_of(spark)))
+            file.write(edge_table(drawn, engine_for(spark)))
+        files[0].write(truth_table(plan, engine_for(spark)))
     sizes = {"nodes": plan.nodes, "edges": plan.edges, "blocks": len(plan.sizes), "directed": plan.directed}
     edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
     told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks to {truth}."

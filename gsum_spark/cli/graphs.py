@@ -12,14 +12,14 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run, Session
 from gsum_spark.cli.text import print_result, saved, skipped_lines
-from gsum_spark.progress import stage
-from gsum_spark.reading.options import ReadOptions
+from gsum_spark.io.options import ReadOptions
+from gsum_spark.support.progress import stage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from gsum_spark.api import Graph
-    from gsum_spark.execution.backend import Backend
+    from gsum_spark.engine.base import Engine
 
 
 @contextmanager
@@ -28,21 +28,21 @@ def workplace_for(
     options: ReadOptions,
     session: Session,
     more_paths: list[str | None],
-    check_out: Callable[[Backend], object],
+    check_out: Callable[[Engine], object],
     pairs: str | None = None,
-    recall: Callable[[Backend], ReadOptions] | None = None,
+    recall: Callable[[Engine], ReadOptions] | None = None,
 ) -> Iterator[SparkSession | None]:
     """The workplace that a graph's size and paths call for, once `check_out` is sure that the result can be written.
 
     `recall` gives the options with what a stored summary adds to them.
     """
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.reading.layout import estimated_rows
+    from gsum_spark.io.graph.layout import estimated_rows
 
-    def inspect(backend: Backend) -> float:
-        check_out(backend)
-        more_rows = 0 if pairs is None else estimated_rows(pairs, ReadOptions(), backend)
-        return estimated_rows(path, recall(backend) if recall else options, backend) + more_rows
+    def inspect(engine: Engine) -> float:
+        check_out(engine)
+        more_rows = 0 if pairs is None else estimated_rows(pairs, ReadOptions(), engine)
+        return estimated_rows(path, recall(engine) if recall else options, engine) + more_rows
 
     nodes = options.nodes if isinstance(options.nodes, str) else None
     with workplace(session, [path, nodes, pairs, *more_paths], inspect) as spark:
@@ -55,16 +55,16 @@ def graph_for(
     options: ReadOptions,
     session: Session,
     more_paths: list[str | None],
-    check_out: Callable[[Backend], object],
-    recall: Callable[[Backend], ReadOptions] | None = None,
+    check_out: Callable[[Engine], object],
+    recall: Callable[[Engine], ReadOptions] | None = None,
 ) -> Iterator[Graph]:
     """The graph, read in that workplace."""
     from gsum_spark.api import cached_graph
-    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.engine.session import engine_for
 
     with workplace_for(path, options, session, more_paths, check_out, None, recall) as spark:
-        check_out(backend := backend_of(spark))
-        with cached_graph(path, recall(backend) if recall else options, spark) as graph:
+        check_out(engine := engine_for(spark))
+        with cached_graph(path, recall(engine) if recall else options, spark) as graph:
             yield graph
 
 
@@ -84,8 +84,8 @@ def shard(
     """
     started = time.monotonic()
     from gsum_spark.cli.printout import shards_lines
-    from gsum_spark.execution.folder import folder_output
-    from gsum_spark.graph.stored import shards_manifest
+    from gsum_spark.io.graph.stored_shards import shards_manifest
+    from gsum_spark.storage.output import folder_output
 
     check_out = partial(
         folder_output, path=out, overwrite=run.overwrite, work_dir=run.work_dir, inputs=reading.paths(graph)

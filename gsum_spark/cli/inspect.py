@@ -4,8 +4,8 @@ from typing import Any
 
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_SESSION, Reading, Session
 from gsum_spark.cli.text import print_result, shortened, table_lines
-from gsum_spark.errors import InputError, require_whole
-from gsum_spark.words import counted, graph_words
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.text import counted, graph_words
 
 _MOST_COLUMNS = 12  # that are printed
 
@@ -64,14 +64,14 @@ def inspect(
     require_whole("--rows", rows, 0, 1000)
     options = reading.options()
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import backend_of
-    from gsum_spark.reading.inspection import inspection
-    from gsum_spark.reading.layout import estimated_rows
+    from gsum_spark.engine.session import engine_for
+    from gsum_spark.io.graph.inspection import inspection
+    from gsum_spark.io.graph.layout import estimated_rows
 
     with workplace(
         session, reading.paths(graph), lambda at: estimated_rows(graph, options, at) if full else 0
     ) as spark:
-        result = {"path": graph, **inspection(graph, options, backend_of(spark), rows, full)}
+        result = {"path": graph, **inspection(graph, options, engine_for(spark), rows, full)}
     print_result(
         session.json, result, [*_facts(result), *(_sample(result) if result["columns"] else ()), *result["notices"]]
     )

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
-from gsum_spark.blocks.options import Blocks, ModelName
 from gsum_spark.cli.flags import chosen_options
-from gsum_spark.errors import require_whole
-from gsum_spark.ksummary.options import KSummary, NormName
-from gsum_spark.lossless.options import CostName, Lossless
-from gsum_spark.regularity.options import Regularity
+from gsum_spark.methods.blocks.options import Blocks, ModelName
+from gsum_spark.methods.ksummary.options import KSummary, NormName
+from gsum_spark.methods.lossless.options import CostName, Lossless
+from gsum_spark.methods.regularity.options import Regularity
+from gsum_spark.support.errors import require_whole
 
 _METHODS = {"blocks": Blocks, "lossless": Lossless, "ksummary": KSummary, "regularity": Regularity}
 

@@ -9,15 +9,15 @@ from cyclopts import Parameter
 from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, DEFAULT_SESSION, Reading, Run, Session
 from gsum_spark.cli.graphs import graph_for
 from gsum_spark.cli.text import print_result, table_lines
-from gsum_spark.errors import InputError
-from gsum_spark.lossless.options import SHUFFLES, Lossless
-from gsum_spark.progress import stage
-from gsum_spark.similarity.options import MAX_PAIRS, Similarity
-from gsum_spark.words import counted
+from gsum_spark.methods.lossless.options import SHUFFLES, Lossless
+from gsum_spark.search.similar_nodes.options import MAX_PAIRS, Similarity
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
-    from gsum_spark.execution.backend import Backend
-    from gsum_spark.execution.table_file import TableFile
+    from gsum_spark.engine.base import Engine
+    from gsum_spark.io.table_file import TableFile
 
 _CLEAR = 3  # spreads above the shuffles
 
@@ -46,13 +46,13 @@ def similar(
     from gsum_spark import api
     from gsum_spark.cli.workplace import table_files
 
-    def file(backend: Backend) -> TableFile:
-        return table_files(backend, run, {"--out": out}, reading.paths(graph))[0]
+    def file(engine: Engine) -> TableFile:
+        return table_files(engine, run, {"--out": out}, reading.paths(graph))[0]
 
     with graph_for(graph, reading.options(), run, [out, run.work_dir], file) as opened:
         pairs = api.similar(opened, jaccard, max_pairs=max_pairs, seed=seed)
         with stage("write", {}):
-            file(opened._named.backend).write(pairs)
+            file(opened._named.engine).write(pairs)
     told = f"Wrote {counted(len(pairs), 'pair')} with a Jaccard similarity of {jaccard:g} or more to {out}."
     print_result(run.json, {"path": out, "pairs": len(pairs), "jaccard": jaccard}, [told])
 

@@ -8,11 +8,11 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.progress import stage
-from gsum_spark.words import counted
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
-    from gsum_spark.execution.backend import Backend
+    from gsum_spark.engine.base import Engine
 
 
 def pack(summary: str, /, *, out: Annotated[str, Parameter(metavar="FILE.gsum")], run: Run = DEFAULT_RUN) -> None:
@@ -22,12 +22,12 @@ def pack(summary: str, /, *, out: Annotated[str, Parameter(metavar="FILE.gsum")]
         summary: A lossless summary.
         out: The file to write.
     """
-    from gsum_spark.archive.file import packed_output
     from gsum_spark.cli.workplace import workplace
+    from gsum_spark.summary.archive.file import packed_output
     from gsum_spark.summary.stored import load_summary
 
-    def inspect(backend: Backend) -> int:
-        packed_output(backend, out, run.overwrite, run.work_dir, [summary])
+    def inspect(engine: Engine) -> int:
+        packed_output(engine, out, run.overwrite, run.work_dir, [summary])
         return int(load_summary(summary)._lossless_manifest()["links"])
 
     with workplace(run, [summary, out, run.work_dir], inspect) as spark, stage("pack", {}):

@@ -3,9 +3,9 @@
 from typing import Any
 
 from gsum_spark.cli import printout_blocks, printout_ksummary, printout_lossless, printout_regularity
-from gsum_spark.errors import InputError
 from gsum_spark.summary.stored import Summary
-from gsum_spark.words import counted, graph_words
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.text import counted, graph_words
 
 _METHODS = {
     "blocks": printout_blocks,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.cli.text import shortened, table_lines
 from gsum_spark.summary.stored import Summary
-from gsum_spark.words import counted, percent
+from gsum_spark.support.text import counted, percent
 
 _LEADERS, _TIES = 3, 3  # shown for each supernode
 _COLUMNS = ("src", "dst", "weight", "density")
@@ -17,7 +17,7 @@ def largest(summary: Summary, top: int) -> list[dict[str, Any]]:
     stored = summary.supernodes.to_arrow()
     blocks: list[dict[str, Any]] = stored[:top].to_pylist()  # they are stored by size
     directed, parts = summary.manifest["directed"], []
-    for part in summary.superedges._stream():
+    for part in summary.superedges.stream():
         # Unlike `to_numpy`, DLPack does not import pandas, which takes longer than all the rest of `gsum show`.
         columns = [np.from_dlpack(part[name].combine_chunks()) for name in _COLUMNS]
         parts.append([column[(columns[0] < top) | (columns[1] < top)] for column in columns])

@@ -4,7 +4,7 @@ from typing import Any
 
 from gsum_spark.cli.text import shortened, table_lines
 from gsum_spark.summary.stored import Summary
-from gsum_spark.words import counted, graph_words, percent
+from gsum_spark.support.text import counted, graph_words, percent
 
 _GLYPH_NOUNS = {"disconnected": "disconnected set", "in_star": "in-star", "out_star": "out-star"}
 
@@ -12,7 +12,7 @@ _GLYPH_NOUNS = {"disconnected": "disconnected set", "in_star": "in-star", "out_s
 def largest(summary: Summary, top: int) -> list[dict[str, Any]]:
     """A part of the table at a time, since it can be nearly as long as the graph."""
     found: list[dict[str, Any]] = []
-    for part in summary.supernodes._stream():
+    for part in summary.supernodes.stream():
         found += part.sort_by([("size", "descending")])[:top].to_pylist()
         found = sorted(found, key=lambda row: -row["size"])[:top]
     return [row for row in found if row["size"] > 1]

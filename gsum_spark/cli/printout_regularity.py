@@ -3,7 +3,7 @@
 from typing import Any
 
 from gsum_spark.cli.printout_groups import largest, table
-from gsum_spark.words import counted, graph_words, percent
+from gsum_spark.support.text import counted, graph_words, percent
 
 __all__ = ["largest", "lines"]
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gsum_spark.cli.text import shortened
-from gsum_spark.words import counted
+from gsum_spark.support.text import counted
 
 _LABELS_SHOWN = 8
 

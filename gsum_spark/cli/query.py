@@ -9,9 +9,9 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.errors import InputError, require_whole
-from gsum_spark.progress import stage
-from gsum_spark.words import counted
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
 
 
 @Parameter(name="*")
@@ -64,7 +64,7 @@ def query(
         raise InputError("Ask a question, such as 'degree V' or 'triangles', or give --file. See gsum query --help.")
     from gsum_spark.cli.replies import reply
     from gsum_spark.cli.workplace import writing
-    from gsum_spark.execution.table import ComputedTable
+    from gsum_spark.engine.table import ComputedTable
     from gsum_spark.summary.stored import load_summary
 
     inputs = [summary, *filter(None, [asking.file]), *(asking.sets or ())]

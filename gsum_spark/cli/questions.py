@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from gsum_spark.errors import InputError
 from gsum_spark.summary.queries.batches import (
     BY_ROW,
     UnknownNode,
@@ -23,6 +22,7 @@ from gsum_spark.summary.queries.batches import (
 )
 from gsum_spark.summary.queries.interface import Direction, shape_name
 from gsum_spark.summary.stored import Summary
+from gsum_spark.support.errors import InputError
 
 _ARGUMENTS = {
     "adjacency": "U V",

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions, row_answers
 from gsum_spark.cli.text import shortened
-from gsum_spark.errors import InputError
 from gsum_spark.summary.queries.batches import question_named, unknown_node
 from gsum_spark.summary.stored import Summary
-from gsum_spark.words import counted, figure, percent
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.text import counted, figure, percent
 
 if TYPE_CHECKING:
     from gsum_spark.cli.query import Asking
@@ -79,10 +79,10 @@ def _one(summary: Summary, asked: Asked, weighted: bool, seed: int) -> Reply:
 
 
 def _ids(summary: Summary, path: str, count: int, header: bool | None, allow_unknown: bool) -> list[pa.Array]:
-    from gsum_spark.reading.node_lists import read_asked
+    from gsum_spark.io.graph.node_tables import read_asked
 
     refusal = None if allow_unknown else unknown_node
-    return read_asked(path, count, header, summary._backend, summary._contents.members.numbering, refusal)
+    return read_asked(path, count, header, summary._engine, summary._contents.members.numbering, refusal)
 
 
 def _for_rows(summary: Summary, name: str, path: str, asking: Asking) -> Reply:
@@ -99,7 +99,7 @@ def _for_rows(summary: Summary, name: str, path: str, asking: Asking) -> Reply:
 
 
 def _text_of(summary: Summary, path: str) -> str:
-    storage = summary._backend.storage(path)
+    storage = summary._engine.storage(path)
     try:
         data = storage.read(storage.resolve(path), _MOST_FILE_BYTES + 1)
         if len(data) > _MOST_FILE_BYTES:

@@ -6,8 +6,8 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.progress import stage
-from gsum_spark.words import counted
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
 
 
 def report(
@@ -20,7 +20,7 @@ def report(
         out: The file to write. By default, the summary's own report.html is made again.
     """
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.folder import REPORT
+    from gsum_spark.storage.manifest import REPORT
     from gsum_spark.summary.stored import load_summary
 
     own = f"{summary.rstrip('/')}/{REPORT}"
@@ -46,12 +46,12 @@ def export(
         table: The table to write; by default the one that --out is named after, or else superedges.
     """
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.summary import exporting
+    from gsum_spark.summary.export import export as export_summary
     from gsum_spark.summary.stored import load_summary
 
     with workplace(run, [summary, out, run.work_dir], lambda _: 0) as spark, stage("write", {}):
         loaded = load_summary(summary, spark=spark)
-        written = exporting.export(loaded, out, table, run.overwrite, run.work_dir)
+        written = export_summary(loaded, out, table, run.overwrite, run.work_dir)
     rows = loaded.manifest["tables"]
     if written is None:
         counts = {name: rows[name] for name in ("supernodes", "superedges")}

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TextIO
 
 from gsum_spark.cli.text import printable
-from gsum_spark.progress import log
+from gsum_spark.support.progress import log
 
 _SECONDS_BETWEEN_LINES = 10
 _SECONDS_BETWEEN_REPEATS = 60  # a scheduler's log should show that a long job is alive

@@ -10,54 +10,54 @@ from cyclopts import Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run
 from gsum_spark.cli.text import print_result
-from gsum_spark.errors import require_whole
-from gsum_spark.progress import stage
 from gsum_spark.summary.options import MAX_EDGES
-from gsum_spark.words import counted
+from gsum_spark.support.errors import require_whole
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-    from gsum_spark.execution.backend import Backend
-    from gsum_spark.execution.table import Table
+    from gsum_spark.engine.base import Engine
+    from gsum_spark.engine.table import EngineTable
     from gsum_spark.graph.exact import ExactGraph
     from gsum_spark.summary.stored import Summary
 
 
 def _folder(path: str, spark: SparkSession | None) -> Summary | None:
     """The summary, unless the path is a packed file."""
-    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.engine.session import engine_for
     from gsum_spark.summary.stored import load_summary
 
-    storage = backend_of(spark).storage(path)
+    storage = engine_for(spark).storage(path)
     return load_summary(path, spark=spark) if storage.is_folder(storage.resolve(path)) else None
 
 
-def _work(path: str, threshold: float | None, max_edges: int, backend: Backend) -> int:
+def _work(path: str, threshold: float | None, max_edges: int, engine: Engine) -> int:
     """The rows that a local summary or packed file gives."""
-    from gsum_spark.archive.file import packed_header
     from gsum_spark.cli.workplace import MOST_ROWS_IN_PROCESS
+    from gsum_spark.summary.archive.file import packed_header
     from gsum_spark.summary.stored import refuse_threshold
 
     if (summary := _folder(path, None)) is None or summary._contents.lossless:
         refuse_threshold(threshold)
-        return packed_header(backend, path).facts.links if summary is None else int(summary.manifest["rows"])
+        return packed_header(engine, path).facts.links if summary is None else int(summary.manifest["rows"])
     if (listed := len(summary.superedges)) > MOST_ROWS_IN_PROCESS:
         return listed
-    from gsum_spark.summary.drawing import Drawing
+    from gsum_spark.summary.random_graph import Drawing
 
     return Drawing(summary._contents, threshold, max_edges).edges
 
 
 @contextmanager
 def _exact(path: str, summary: Summary | None, spark: SparkSession | None) -> Iterator[ExactGraph]:
-    from gsum_spark.archive.file import open_packed
-    from gsum_spark.execution.backend import backend_of
+    from gsum_spark.engine.session import engine_for
+    from gsum_spark.summary.archive.file import open_packed
 
     if summary is not None:
         yield summary._exact()
     else:
-        with open_packed(backend_of(spark), path) as graph:
+        with open_packed(engine_for(spark), path) as graph:
             yield graph
 
 
@@ -87,12 +87,12 @@ def restore(
     from gsum_spark.summary.stored import refuse_threshold
 
     paths = {"--out": out, "--nodes-out": nodes_out}
-    place = writing(run, paths, [summary], lambda backend: _work(summary, threshold, max_edges, backend))
+    place = writing(run, paths, [summary], lambda engine: _work(summary, threshold, max_edges, engine))
     with place as (spark, files), stage("restore", {}), ExitStack() as opened:
         if (loaded := _folder(summary, spark)) is None or loaded._contents.lossless:
             refuse_threshold(threshold)
             graph = opened.enter_context(_exact(summary, loaded, spark))
-            tables: tuple[Table, Table] = graph.edge_table(), graph.node_table()
+            tables: tuple[EngineTable, EngineTable] = graph.edge_table(), graph.node_table()
             exact, how = True, "They match the checksum of the input."
         else:
             tables = loaded.restore(threshold=threshold, seed=seed, max_edges=max_edges), loaded.nodes

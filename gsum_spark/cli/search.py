@@ -10,9 +10,7 @@ from cyclopts import Group, Parameter
 
 from gsum_spark.cli.flags import DEFAULT_RUN, Run, TextFlags, chosen_options
 from gsum_spark.cli.text import print_result, saved, skipped_lines
-from gsum_spark.database.options import DatabaseOptions
-from gsum_spark.errors import InputError
-from gsum_spark.progress import stage
+from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.search.options import (
     DEFAULT_SUMMARIZER,
     SUMMARIZERS,
@@ -24,9 +22,11 @@ from gsum_spark.search.options import (
     Summarizer,
     require_buildable,
 )
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import stage
 
 if TYPE_CHECKING:
-    from gsum_spark.execution.backend import Backend
+    from gsum_spark.engine.base import Engine
 
 Col = Annotated[str | None, Parameter(metavar="COL")]
 
@@ -94,11 +94,11 @@ _DEFAULT_SUMMARIZER = SummarizerFlags()
 _METHODS = {"exact": Exact, "gbda": Gbda, "spectral": Spectral}
 
 
-def _rows(given: str, backend: Backend, options: DatabaseOptions) -> float:
-    from gsum_spark.database.opening import find_database
+def _rows(given: str, engine: Engine, options: DatabaseOptions) -> float:
+    from gsum_spark.io.database.reader import find_database
     from gsum_spark.search.summarizing import stored_summaries
 
-    return 0 if stored_summaries(given, backend) else find_database(given, backend, options).rows
+    return 0 if stored_summaries(given, engine) else find_database(given, engine, options).rows
 
 
 def index(
@@ -134,19 +134,19 @@ def index(
         raise InputError("--append keeps the index at --out, and --overwrite replaces it. Choose one.")
     from gsum_spark.cli.printout_search import describe_index, index_lines
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import backend_of
-    from gsum_spark.execution.folder import folder_output
+    from gsum_spark.engine.session import engine_for
     from gsum_spark.index import cached_index, load_index
     from gsum_spark.search.manifest import read_index
     from gsum_spark.search.summarizing import Recipe
+    from gsum_spark.storage.output import folder_output
 
     inputs = [database, *filter(None, [reading.nodes])]
 
-    def inspect(backend: Backend) -> float:
+    def inspect(engine: Engine) -> float:
         if not append:
-            folder_output(backend, out, run.overwrite, run.work_dir, inputs)
-        stored = read_index(backend.storage(out), out)["graphs"] if append else 0
-        return float(stored + _rows(database, backend, options))
+            folder_output(engine, out, run.overwrite, run.work_dir, inputs)
+        stored = read_index(engine.storage(out), out)["graphs"] if append else 0
+        return float(stored + _rows(database, engine, options))
 
     with workplace(run, [*inputs, out, run.work_dir], inspect) as spark:
         if append:
@@ -156,7 +156,7 @@ def index(
             before = len(built)
             built._append(database, options, shard_edges)
         else:
-            folder_output(backend_of(spark), out, run.overwrite, run.work_dir, inputs)
+            folder_output(engine_for(spark), out, run.overwrite, run.work_dir, inputs)
             recipe = Recipe(summarizer, seed, shard_edges)
             with cached_index(database, options, purpose or "edit", recipe, spark) as built, stage("write", {}):
                 built.save(out, overwrite=run.overwrite, work_dir=run.work_dir)
@@ -200,13 +200,13 @@ def search(
     from gsum_spark.index import load_index
     from gsum_spark.search.manifest import read_index, require_served
 
-    def rows(backend: Backend) -> float:
-        manifest = read_index(backend.storage(index), index)
-        if f"{backend.storage(out).resolve(out)}/".startswith(f"{backend.storage(index).resolve(index)}/"):
+    def rows(engine: Engine) -> float:
+        manifest = read_index(engine.storage(index), index)
+        if f"{engine.storage(out).resolve(out)}/".startswith(f"{engine.storage(index).resolve(index)}/"):
             raise InputError(f"--out {out} lies inside the index. Choose a path outside it.")
         require_served(manifest, chosen)
         held = manifest["graphs"] if method == "spectral" else max(manifest["edges"], manifest["nodes"])
-        return float(max(held, _rows(queries, backend, options)))
+        return float(max(held, _rows(queries, engine, options)))
 
     with writing(run, {"--out": out}, [index, queries, *filter(None, [reading.nodes])], rows) as (spark, [file]):
         answers = load_index(index, spark=spark)._search(queries, chosen, options)

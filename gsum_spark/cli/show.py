@@ -2,8 +2,8 @@
 
 from gsum_spark.cli.flags import DEFAULT_SESSION, Session
 from gsum_spark.cli.text import print_result
-from gsum_spark.errors import require_whole
-from gsum_spark.words import counted, graph_words
+from gsum_spark.support.errors import require_whole
+from gsum_spark.support.text import counted, graph_words
 
 
 def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> None:
@@ -16,16 +16,16 @@ def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> 
     require_whole("--top", top, 0)
     from gsum_spark.cli.printout import describe, shards_lines, summary_lines
     from gsum_spark.cli.workplace import workplace
-    from gsum_spark.execution.backend import backend_of
-    from gsum_spark.execution.folder import INDEX, SHARDS, find_manifest, read_manifest
+    from gsum_spark.engine.session import engine_for
+    from gsum_spark.storage.manifest import INDEX, SHARDS, find_manifest, read_manifest
     from gsum_spark.summary.stored import load_summary
 
     with workplace(session, [path], lambda _: 0) as spark:
-        storage = backend_of(spark).storage(path)
+        storage = engine_for(spark).storage(path)
         if path.endswith(".gsum") and not storage.is_folder(storage.resolve(path)):
-            from gsum_spark.archive.file import packed_header
+            from gsum_spark.summary.archive.file import packed_header
 
-            facts, nodes, parts = packed_header(backend_of(spark), path)
+            facts, nodes, parts = packed_header(engine_for(spark), path)
             result = {"path": path, "kind": "packed graph", "nodes": nodes, "parts": parts, **facts._asdict()}
             result["checksum"] = f"{facts.checksum:016x}"
             lines = [f"{graph_words(result | {'edges': facts.links})}, packed in {counted(parts, 'part')}."]

@@ -15,15 +15,15 @@ from gsum_spark.cli.flags import DEFAULT_READING, DEFAULT_RUN, Reading, Run
 from gsum_spark.cli.graphs import workplace_for
 from gsum_spark.cli.method_flags import DEFAULT_METHOD, MethodFlags
 from gsum_spark.cli.text import print_result, saved, skipped_lines
-from gsum_spark.errors import InputError
-from gsum_spark.progress import notice, stage
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice, stage
 
 if TYPE_CHECKING:
-    from gsum_spark.execution.backend import Backend
-    from gsum_spark.execution.output import Output
-    from gsum_spark.reading.options import ReadOptions
-    from gsum_spark.summary.series import Series
+    from gsum_spark.engine.base import Engine
+    from gsum_spark.io.options import ReadOptions
+    from gsum_spark.storage.output import Output
     from gsum_spark.summary.stored import Files, Summary
+    from gsum_spark.workflows.series import Series
 
 
 class _Finished(Exception):
@@ -48,35 +48,35 @@ class _Job:
     def _inputs(self) -> list[str]:
         return [*self.reading.paths(self.graph), *filter(None, [self.flags.blocks.unknown])]
 
-    def _refuse_finished(self, backend: Backend) -> None:
-        from gsum_spark.execution.folder import SUMMARY, find_manifest
-        from gsum_spark.summary.series import date_of
+    def _refuse_finished(self, engine: Engine) -> None:
+        from gsum_spark.storage.manifest import SUMMARY, find_manifest
+        from gsum_spark.workflows.series import date_of
 
-        storage = backend.storage(self.out)
+        storage = engine.storage(self.out)
         there = find_manifest(storage, storage.resolve(self.out)) if self.nightly and not self.run.overwrite else None
         if there and there["kind"] == SUMMARY:
             if (date := date_of(self.out, there)) and str(self.run.date).startswith(date):
                 raise _Finished
             raise InputError(f"{self.out} holds the run of {date or 'no date'}. Put {{date}} into --out.")
 
-    def _output(self, backend: Backend) -> Output:
-        from gsum_spark.execution.folder import folder_output
+    def _output(self, engine: Engine) -> Output:
+        from gsum_spark.storage.output import folder_output
 
         try:
-            return folder_output(backend, self.out, self.run.overwrite, self.run.work_dir, self._inputs)
+            return folder_output(engine, self.out, self.run.overwrite, self.run.work_dir, self._inputs)
         except InputError:  # only now, since that finishes the commit of a run that was killed
-            self._refuse_finished(backend)
+            self._refuse_finished(engine)
             raise
 
-    def _recall(self, backend: Backend) -> ReadOptions:
-        from gsum_spark.blocks.previous import require_blocks
-        from gsum_spark.comparison.diff import require_comparable
-        from gsum_spark.summary.series import series_at
+    def _recall(self, engine: Engine) -> ReadOptions:
+        from gsum_spark.methods.blocks.previous import require_blocks
+        from gsum_spark.workflows.comparison.diff import require_comparable
+        from gsum_spark.workflows.series import series_at
 
         method, given = self.flags.method, self.flags.blocks.previous
         options = self.reading.options(whole_weights=method == "lossless")
         if given is not None and method != "lossless":
-            self.series = series_at(given, backend, method, self.out, self.run.date)
+            self.series = series_at(given, engine, method, self.out, self.run.date)
         if self.previous is None:
             return options
         if method == "blocks":
@@ -85,8 +85,8 @@ class _Job:
         return replace(options.recalling(self.previous.manifest), recalled=())  # its direction, but not its columns
 
     def _compared(self, written: Summary) -> Files:
-        from gsum_spark.comparison.diff import Diff
-        from gsum_spark.execution.folder import DIFF_JSON, DIFF_PAGE
+        from gsum_spark.storage.manifest import DIFF_JSON, DIFF_PAGE
+        from gsum_spark.workflows.comparison.diff import Diff
 
         if not self.nightly or self.previous is None:
             return {}
@@ -104,10 +104,10 @@ class _Job:
             from gsum_spark import Blocks, api
             from gsum_spark.cli.printout import describe, summary_lines
             from gsum_spark.cli.resumed import resumed_graph
-            from gsum_spark.execution.backend import backend_of
-            from gsum_spark.execution.folder import DIFF_JSON, DIFF_PAGE, REPORT
+            from gsum_spark.engine.session import engine_for
+            from gsum_spark.storage.manifest import DIFF_JSON, DIFF_PAGE, REPORT
 
-            output, options = self._output(backend_of(spark)), self._recall(backend_of(spark))
+            output, options = self._output(engine_for(spark)), self._recall(engine_for(spark))
             job = (method, flags.seed, self.previous and self.previous.manifest)
             graph = stack.enter_context(resumed_graph(self._inputs, options, job, output, spark))
             if flags.blocks.previous is not None and self.previous is None:

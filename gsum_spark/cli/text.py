@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from gsum_spark.words import counted
+from gsum_spark.support.text import counted
 
 _MOST_ID_CHARACTERS = 28
 _STEERING = {"Cc", "Cs", "Zl", "Zp"}  # controls, stray bytes and line breaks

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import kernel
-from gsum_spark.execution.backend import BATCH_ROWS, Backend
-from gsum_spark.execution.table import ComputedTable
-from gsum_spark.hashing import derive, mix
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.table import ComputedTable
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import kernel
+from gsum_spark.support.hashing import derive, mix
 
 EDGES = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
 _TRUTH = pa.schema([("id", pa.int64()), ("block", pa.int32())])
@@ -117,12 +118,12 @@ def _truth_rows(sizes: Ints, seed: int, places: range) -> pa.Table:
     return pa.table([ids[order], np.searchsorted(ends, line[order], side="right").astype(np.int32)], schema=_TRUTH)
 
 
-def edge_table(plan: Plan, backend: Backend) -> ComputedTable:
+def edge_table(plan: Plan, engine: Engine) -> ComputedTable:
     """Distinct edges without loops. An undirected one has its lower id first."""
-    rows = backend.pieces(list(enumerate(_pieces(plan)))).map(partial(_edge_rows, plan.nodes, plan.directed, plan.seed))
+    rows = engine.pieces(list(enumerate(_pieces(plan)))).map(partial(_edge_rows, plan.nodes, plan.directed, plan.seed))
     return ComputedTable(rows, EDGES, plan.edges)
 
 
-def truth_table(plan: Plan, backend: Backend) -> ComputedTable:
+def truth_table(plan: Plan, engine: Engine) -> ComputedTable:
     stretches = [range(plan.nodes)[start : start + BATCH_ROWS] for start in range(0, plan.nodes, BATCH_ROWS)]
-    return ComputedTable(backend.pieces(stretches).map(partial(_truth_rows, plan.sizes, plan.seed)), _TRUTH, plan.nodes)
+    return ComputedTable(engine.pieces(stretches).map(partial(_truth_rows, plan.sizes, plan.seed)), _TRUTH, plan.nodes)

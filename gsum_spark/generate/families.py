@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import require_whole
-from gsum_spark.execution.backend import BATCH_ROWS, Backend
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.table import ComputedTable
 from gsum_spark.generate.preferential import attach
-from gsum_spark.hashing import derive, uniforms
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import require_whole
+from gsum_spark.support.hashing import derive, uniforms
 
 _NODE_LABELS, _EDGE_LABELS, _DISTANCE = 8, 5, 60
 _EDGES = pa.schema(dict.fromkeys(("graph", "src", "dst", "label", "src_label", "dst_label"), pa.int64()))
@@ -112,10 +113,10 @@ class Families(NamedTuple):
         rows = [self._rows(int(own[0]) % self.families, own) for own in groups if len(own)]
         return pa.table(list(np.hstack([np.empty((6, 0), int), *rows])), schema=_EDGES)
 
-    def _edge_table(self, first: int, end: int, backend: Backend) -> ComputedTable:
+    def _edge_table(self, first: int, end: int, engine: Engine) -> ComputedTable:
         places = range(-(-(end - first) // self.families) * min(self.families, end - first))
         step = max(BATCH_ROWS // self.edges, 1)
-        stretches = backend.pieces([places[start : start + step] for start in range(0, len(places), step)])
+        stretches = engine.pieces([places[start : start + step] for start in range(0, len(places), step)])
         return ComputedTable(stretches.map(partial(self._stretch, first, end)), _EDGES, (end - first) * self.edges)
 
     def _kin(self, query: int) -> range:
@@ -129,15 +130,15 @@ class Families(NamedTuple):
             parts.append(np.stack([np.full(len(kin), query), kin, distances]))
         return pa.table(list(np.hstack(parts)), schema=_TRUTH)
 
-    def tables(self, backend: Backend) -> list[ComputedTable]:
+    def tables(self, engine: Engine) -> list[ComputedTable]:
         """The graphs, the queries, and the distance of each query from each graph of its family."""
         queries = range(self.graphs, self.graphs + self.queries)
         step = max(BATCH_ROWS * self.families // self.graphs, 1)
-        truth = backend.pieces([queries[start : start + step] for start in range(0, len(queries), step)]).map(
+        truth = engine.pieces([queries[start : start + step] for start in range(0, len(queries), step)]).map(
             self._truth
         )
         return [
-            self._edge_table(0, self.graphs, backend),
-            self._edge_table(queries.start, queries.stop, backend),
+            self._edge_table(0, self.graphs, engine),
+            self._edge_table(queries.start, queries.stop, engine),
             ComputedTable(truth, _TRUTH, sum(len(self._kin(query)) for query in queries)),
         ]

@@ -5,10 +5,10 @@ from itertools import accumulate, combinations_with_replacement, pairwise, produ
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError, require_whole
 from gsum_spark.generate.drawing import Area, Plan
-from gsum_spark.words import counted
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.text import counted
 
 _MOST_BLOCKS, _MOST_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
 _EDGES_PER_NODE = 10

@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel
-from gsum_spark.errors import require_whole
-from gsum_spark.execution.backend import BATCH_ROWS, Backend
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.table import ComputedTable
 from gsum_spark.generate.drawing import EDGES
-from gsum_spark.hashing import below, mix
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel
+from gsum_spark.support.errors import require_whole
+from gsum_spark.support.hashing import below, mix
 
 _MOST_LINKS = 1000
 
@@ -61,7 +62,7 @@ def preferential_edges(nodes: int, links: int, seed: int) -> int:
     return nodes * links - links * (links + 1) // 2
 
 
-def preferential_table(nodes: int, links: int, seed: int, backend: Backend) -> ComputedTable:
+def preferential_table(nodes: int, links: int, seed: int, engine: Engine) -> ComputedTable:
     edges, step = preferential_edges(nodes, links, seed), max(BATCH_ROWS // links, 1)
     stretches = [range(nodes)[start : start + step] for start in range(0, nodes, step)]
-    return ComputedTable(backend.pieces(stretches).map(partial(_rows, links, seed)), EDGES, edges)
+    return ComputedTable(engine.pieces(stretches).map(partial(_rows, links, seed)), EDGES, edges)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Ints
-from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.subgraph import induce
+from gsum_spark.support.arrays import Flags, Ints
+from gsum_spark.support.compiled import kernel
 
 _MOST_ENTRIES = 4_000_000  # of the undecided nodes' lists, which the driver then holds
 _MOST_SWEEPS = 10

@@ -9,15 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, keys_of, plain_ids
 from gsum_spark.graph.kernels.links import Links, checksum
 from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.sides import published
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.errors import InputError
 
 
 class Facts(NamedTuple):
@@ -58,10 +57,10 @@ def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, intege
     Integer ids are broadcast, and the links keep their order. With text ids, each link goes to its target's shard.
     """
     if integer_ids:
-        with ids.share(np.concatenate(ids.map(lambda own: own.to_numpy()).gather()), lasting=True) as known:
-            return links.map(
-                lambda own: pa.table({"src": known.value[own.src], "dst": known.value[own.dst], "times": own.times})
-            )
+        known = ids.engine.share(np.concatenate(ids.map(lambda own: own.to_numpy()).gather()))
+        return links.map(
+            lambda own: pa.table({"src": known.value[own.src], "dst": known.value[own.dst], "times": own.times})
+        )
 
     def route(piece: tuple[int, tuple[Links, pa.Array]]) -> Iterator[tuple[int, pa.Table]]:
         number, (own, names) = piece
@@ -70,12 +69,12 @@ def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, intege
             columns = {"src": names.take(src[rows]), "dst": dst[rows] - bounds[shard], "times": own.times[rows]}
             yield shard, pa.table(columns)
 
-    def join(_: int, parcels: list[pa.Table]) -> pa.Table:
+    def join(_: int, messages: list[pa.Table]) -> pa.Table:
         nothing = pa.schema({"src": TEXT, "dst": pa.int64(), "times": pa.int64()}).empty_table()
-        return pa.concat_tables([nothing, *parcels])
+        return pa.concat_tables([nothing, *messages])
 
-    half_named = links.zip(ids).numbered().regroup_in_order(route, len(bounds) - 1, join)
-    return half_named.zip(ids).map(
+    half_named = links.join(ids).with_keys().regroup_in_order(route, len(bounds) - 1, join)
+    return half_named.join(ids).map(
         lambda piece: piece[0].set_column(1, "dst", piece[1].take(piece[0]["dst"].to_numpy()))
     )
 
@@ -107,12 +106,12 @@ class ExactGraph:
     nodes: Pieces[pa.Table]  # by shard, as `Facts.node_schema` has them
     bounds: Ints
     facts: Facts
-    backend: Backend
+    engine: Engine
     source: str  # for messages
 
     def verify(self) -> int:
         """Refuse a graph that is not the one that was read. Returns the number of its rows."""
-        sums = self.links.zip(self.nodes).numbered().map(partial(_sums, self.bounds, self.facts)).gather()
+        sums = self.links.join(self.nodes).with_keys().map(partial(_sums, self.bounds, self.facts)).gather()
         total, links, negative, rows = map(sum, zip(*sums, strict=True))
         if (total % 2**64, links, negative) != (self.facts.checksum, self.facts.links, 0):
             raise InputError(f"{self.source} is damaged: it does not give back the graph that its checksum is of.")

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Flags, Ints
-from gsum_spark.errors import InputError
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.hashing import hash_texts
+from gsum_spark.engine.base import Pieces
+from gsum_spark.support.arrays import Flags, Ints
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.hashing import hash_texts
 
 TEXT = pa.large_string()
 _SALTS = 12  # 2^31 texts have two of one hash under an eighth of all salts

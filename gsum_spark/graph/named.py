@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
-from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import Numbering
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.support.arrays import Ints
 
 
 class Labelling(NamedTuple):
@@ -47,7 +46,7 @@ class NamedGraph:
     rows: int  # as read, with repeats and loops
     checksum: int | None  # of the rows as `Links`; None unless all weights are multiplicities
     options: dict[str, Any]  # how it was read
-    backend: Backend
+    engine: Engine
     paths: tuple[str, ...] = ()  # what it was read from, which no output may replace
     labellings: dict[str, Labelling] = field(default_factory=dict)  # by the column that --label named
     skipped: ComputedTable | None = None  # the bad rows, if there were any and they were not refused
@@ -109,7 +108,7 @@ class NamedGraph:
             ids, (chosen, own) = piece
             return pa.table({name: ids if chosen is None else ids.take(chosen), **own}).cast(schema)
 
-        return ComputedTable(self.ids.zip(self.backend.pieces(slices)).map(rows), schema, int(cuts[-1]))
+        return ComputedTable(self.ids.join(self.engine.pieces(slices)).map(rows), schema, int(cuts[-1]))
 
     def ids_of(self, nodes: Ints) -> pa.Array:
         """The ids of a few nodes, in the order given."""
@@ -119,19 +118,19 @@ class NamedGraph:
             first, end = bounds[piece[0]], bounds[piece[0] + 1]
             return piece[1].take(wanted[(first <= wanted) & (wanted < end)] - first)
 
-        found = pa.concat_arrays(self.ids.numbered().sweep(pick, wanted))
+        found = pa.concat_arrays(self.ids.with_keys().sweep(pick, wanted))
         return found.take(np.searchsorted(wanted, nodes)).cast(self.id_type)
 
 
 def route_ids(first: int, ids: pa.Array, bounds: Ints) -> Iterator[tuple[int, tuple[int, pa.Array]]]:
-    """Cut the ids of nodes `first`, `first + 1`, ... into parcels for their shards."""
+    """Cut the ids of nodes `first`, `first + 1`, ... into messages for their shards."""
     cuts = np.clip(bounds - first, 0, len(ids))
     for shard in np.flatnonzero(np.diff(cuts)).tolist():
         yield shard, (first + int(cuts[shard]), own_slice(ids, cuts[shard], cuts[shard + 1]))
 
 
-def join_ids(_shard: int, parcels: list[tuple[int, pa.Array]]) -> pa.Array:
-    return pa.concat_arrays([ids for _, ids in sorted(parcels, key=lambda parcel: parcel[0])])
+def join_ids(_shard: int, messages: list[tuple[int, pa.Array]]) -> pa.Array:
+    return pa.concat_arrays([ids for _, ids in sorted(messages, key=lambda message: message[0])])
 
 
 def own_slice(values: pa.Array, start: int, end: int) -> pa.Array:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Ints
 from gsum_spark.graph.kernels.regions import spread
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.hashing import uniforms
+from gsum_spark.support.arrays import Flags, Ints
+from gsum_spark.support.hashing import uniforms
 
 
 def grow_regions(graph: ShardedGraph, members: Flags, count: int, steps: int, next_seed: Callable[[], int]) -> Ints:

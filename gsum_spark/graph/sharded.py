@@ -11,12 +11,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
-from gsum_spark.execution.pieces import LocalPieces, Pieces
+from gsum_spark.engine.base import Pieces
+from gsum_spark.engine.local import LocalPieces
 from gsum_spark.graph.kernels.packing import Rows, pack, route_entries
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, count_superedges
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError
 
 U = TypeVar("U")
 
@@ -56,7 +57,7 @@ class ShardedGraph:
         shards = rows.regroup(
             lambda batch: route_entries(batch, bounds, directed, mirrored),
             len(bounds) - 1,
-            lambda shard, parcels: pack(parcels, int(bounds[shard]), int(bounds[shard + 1]), 1 + directed),
+            lambda shard, messages: pack(messages, int(bounds[shard]), int(bounds[shard + 1]), 1 + directed),
         )
         return cls(shards, bounds, directed)
 

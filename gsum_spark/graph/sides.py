@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Flags, Ints
-from gsum_spark.errors import InputError
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, Numbering
+from gsum_spark.support.arrays import Flags, Ints
+from gsum_spark.support.errors import InputError
 
 SIDE, SIDES = "side", ("left", "right")  # a column, and its values: sources or rows, and targets or columns
 _TAGS = tuple(f"{side}:" for side in SIDES)

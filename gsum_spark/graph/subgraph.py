@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Ints
 from gsum_spark.graph.kernels.packing import join_shards, offsets_of
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.support.arrays import Flags, Ints
 
 
 def _among(shard: Shard, chosen: Flags) -> Shard:

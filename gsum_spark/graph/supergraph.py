@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.execution.pieces import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, count_superedges
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.hashing import uniforms
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.hashing import uniforms
 
 
 def _piece_count(graph: ShardedGraph, groups: int) -> int:
@@ -44,5 +44,5 @@ def sorted_superedges(graph: ShardedGraph, labels: Ints, groups: int) -> Pieces[
     loads = np.cumsum(np.minimum(np.bincount(labels, graph.degrees, groups), groups * len(graph.shards)))
     cuts = np.searchsorted(loads, np.linspace(0, loads[-1], _piece_count(graph, groups) + 1)[1:-1])
     bounds = np.unique([0, *cuts, groups])
-    with graph.shards.share(labels, lasting=True) as shared:
-        return _routed(graph, shared, groups, len(bounds) - 1, lambda pairs: shard_of(bounds, pairs.src))
+    shared = graph.shards.engine.share(labels)
+    return _routed(graph, shared, groups, len(bounds) - 1, lambda pairs: shard_of(bounds, pairs.src))

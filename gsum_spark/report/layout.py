@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Floats, Ints, sums_by
+from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 
 _ASPECT = 1.55  # of the picture
 _INK = 0.1  # the share of it that discs cover

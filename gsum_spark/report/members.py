@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Floats, Ints, sums_by
 from gsum_spark.graph.ids import keys_of, plain_ids
-from gsum_spark.hashing import uniforms
 from gsum_spark.summary.stored import Summary
+from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.hashing import uniforms
 
 MOST_ID_CHARACTERS, _MOST_LABEL_CHARACTERS = 300, 60
 _LEADING = 2**40  # added to the rank of a supernode's leaders
@@ -65,7 +65,7 @@ def _take(rows: pa.Table, task: tuple[Choice, int, float]) -> pa.Table:
 def ranked_nodes(summary: Summary, choice: Choice, room: int) -> pa.Table:
     """No more than might fit that many bytes, by falling `rank`."""
     columns = ["id", "supernode", *choice.degrees, *["label"] * bool(summary.manifest.get("labelled"))]
-    parts = summary.nodes._scan(summary._backend, columns)
+    parts = summary.nodes.scan(summary._engine, columns)
     ranks, sizes = _bytes_by_rank(*map(np.concatenate, zip(*parts.sweep(_weigh, choice), strict=True)))
     from_here = np.cumsum(sizes[::-1])[::-1]
     last = max(int((from_here > room).sum()) - 1, 0)
@@ -104,7 +104,7 @@ def label_counts(summary: Summary, supernodes: Ints) -> dict[int, list[tuple[str
         return _commonest(rows.append_column("nodes", [np.ones(len(rows), np.int64)]), _LABELS_COUNTED)
 
     held: list[pa.Table] = []
-    for part in summary.nodes._scan(summary._backend, ["supernode", "label"]).map(counted).stream():
+    for part in summary.nodes.scan(summary._engine, ["supernode", "label"]).map(counted).stream():
         held = [_commonest(pa.concat_tables([*held, part]), _LABELS_COUNTED)]
     found: dict[int, list[tuple[str, int]]] = {}
     shown = _commonest(held[0], _LABELS_SHOWN)

@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Floats, Ints, sums_by
-from gsum_spark.execution.pieces import FAN_IN, Pieces
+from gsum_spark.engine.base import FAN_IN, Pieces
 from gsum_spark.graph.ids import plain_ids
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.kernels.supergraph import possible_pairs
 from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.contents import Contents, Members
+from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 MOST_LISTED, MOST_IN_MATRIX, MOST_DRAWN = 2000, 400, 150
 _FEWEST_DRAWN = 110
@@ -61,18 +61,16 @@ def _links(contents: Contents, sizes: Ints) -> list[Pieces[Rows]]:
     listed, source, directed = contents.superedges(contents.manifest["weighted"]), contents.source, contents.directed
     if not contents.lossless:
         return [listed]
-    with listed.share((contents.members, sizes), lasting=True) as shared:
-        return [
-            listed.map(
-                lambda own: own._replace(weights=own.weights * shared.value[1][own.src] * shared.value[1][own.dst])
-            ),
-            contents.scan("corrections", "src", "dst", "delta").map(
-                lambda rows: _corrections(shared.value[0], source, rows)
-            ),
-            contents.scan("supernodes", "id", "glyph", "multiplicity").map(
-                lambda rows: _glyphs(shared.value[1], directed, source, rows)
-            ),
-        ]
+    shared = listed.engine.share((contents.members, sizes))
+    return [
+        listed.map(lambda own: own._replace(weights=own.weights * shared.value[1][own.src] * shared.value[1][own.dst])),
+        contents.scan("corrections", "src", "dst", "delta").map(
+            lambda rows: _corrections(shared.value[0], source, rows)
+        ),
+        contents.scan("supernodes", "id", "glyph", "multiplicity").map(
+            lambda rows: _glyphs(shared.value[1], directed, source, rows)
+        ),
+    ]
 
 
 def _places(ids: Ints, k: int) -> Ints:
@@ -96,7 +94,7 @@ def _between(links: Pieces[Rows], places: Ints) -> list[Rows]:
     def build(_: int, parts: list[Rows]) -> list[Rows]:
         return [_added(*map(np.concatenate, zip(*parts, strict=True)))] if parts else []
 
-    with links.share(places) as at:
+    with links.engine.share(places) as at:
         sums = links.map(lambda own: _added(at.value[own.src], at.value[own.dst], own.weights))
         return sums.gather() if len(sums) <= FAN_IN else list(chain(*sums.regroup(route, FAN_IN, build).gather()))
 

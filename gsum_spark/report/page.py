@@ -12,8 +12,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from gsum_spark.version import __version__
-from gsum_spark.words import counted, figure, percent
+from gsum_spark.support.text import counted, figure, percent
+from gsum_spark.support.version import __version__
 
 MOST_BYTES = 9_500_000  # mail servers often refuse 10 MB
 

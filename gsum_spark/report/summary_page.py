@@ -6,8 +6,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Floats
-from gsum_spark.errors import InputError
 from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
 from gsum_spark.report.members import MOST_ID_CHARACTERS, Choice, label_counts, ranked_nodes, search_index
 from gsum_spark.report.overview import MOST_IN_MATRIX, Overview, overview
@@ -15,7 +13,9 @@ from gsum_spark.report.page import MOST_BYTES, render, title_of
 from gsum_spark.report.verdicts import VERDICTS
 from gsum_spark.summary.checks import damaged
 from gsum_spark.summary.stored import UNSTORED, Summary
-from gsum_spark.words import graph_words
+from gsum_spark.support.arrays import Floats
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.text import graph_words
 
 _SCRIPTS = ("summary.js", "supergraph.js", "matrix.js", "details.js")
 _ROOM_FOR_NODES = 4_200_000  # what plotly.js and the pictures usually leave
@@ -32,7 +32,7 @@ def _stored_rows(summary: Summary, view: Overview) -> pa.Table:
     contents = summary._contents
     columns = ["id", *(["leader", "glyph", "multiplicity"] if contents.lossless else ["leaders"])]
     columns += ["side"] * contents.bipartite + ["strays"] * (contents.manifest["method"] == "blocks")
-    rows = summary.supernodes._select(summary._backend, columns, pc.field("id").isin(view.ids))
+    rows = summary.supernodes.select(summary._engine, columns, pc.field("id").isin(view.ids))
     if len(rows) != len(view.ids):
         raise damaged(contents.source, "supernodes")
     return rows.take(pc.index_in(pa.array(view.ids), rows["id"].cast(pa.int64())))

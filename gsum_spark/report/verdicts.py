@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from gsum_spark.execution.folder import Manifest
-from gsum_spark.words import counted, figure, percent
+from gsum_spark.storage.manifest import Manifest
+from gsum_spark.support.text import counted, figure, percent
 
 Plot = dict[str, Any]  # as plotly.js takes it
 

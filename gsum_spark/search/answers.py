@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
-from gsum_spark.execution.backend import BATCH_ROWS
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.table import ComputedTable
+from gsum_spark.engine.base import Pieces
+from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.support.arrays import Ints
 
 
 class Found(NamedTuple):
@@ -54,9 +54,9 @@ def in_order(found: Found, names: pa.Array, integer_ids: bool) -> Answers:
         table = trim(table) if trim else table
         return table.set_column(0, "query", shared.value.take(table["query"].combine_chunks()))
 
-    with found.tables.share(names, lasting=True) as shared:
-        tables = found.tables.regroup(route, tasks, build)
-        rows, answered, undecided = map(sum, zip(*tables.map(_survey).gather(), strict=True))
+    shared = found.tables.engine.share(names)
+    tables = found.tables.regroup(route, tasks, build)
+    rows, answered, undecided = map(sum, zip(*tables.map(_survey).gather(), strict=True))
     facts = {"queries": len(names), "answers": rows, "queries_with_answers": answered, **found.facts}
     if "ged" in unnamed.names:
         facts["undecided"] = undecided

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
 from gsum_spark.graph.kernels.packing import offsets_of
-from gsum_spark.hashing import derive, uniforms
 from gsum_spark.search.kernels.graphs import EdgeLists
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.hashing import derive, uniforms
 
 
 def _edited(lists: EdgeLists, number: int, edits: int, seed: int) -> tuple[Ints, Ints, int]:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
 from gsum_spark.search.pairs import Pairs
+from gsum_spark.support.arrays import Ints
 
 Edit = dict[str, Any]
 

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
 from gsum_spark.search.kernels.aligning import align
 from gsum_spark.search.kernels.bounds import ASSIGNED, EDGE_LABELS, GBD, GRAPH, LOWER, NODE_LABELS, QUERY
 from gsum_spark.search.kernels.colours import colour_distances, coloured
 from gsum_spark.search.packing import Meeting, sizes_of
+from gsum_spark.support.arrays import Floats, Ints
 
 Model = dict[str, Any]  # for one tau: `weights` of the `terms`, their `least` and `most` in the fit, and `gamma`
 _LEAST, _MOST = 1e-6, 1 - 1e-6  # only a bound makes a pair sure

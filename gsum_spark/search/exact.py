@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints, sums_by
-from gsum_spark.execution.pieces import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.progress import status
 from gsum_spark.search import nearest
 from gsum_spark.search.answers import Found
 from gsum_spark.search.edits import edit_columns
@@ -20,7 +18,9 @@ from gsum_spark.search.packing import ROWS, SEARCHED, meeting, packed
 from gsum_spark.search.pairs import UNKNOWN, Pairs, screened
 from gsum_spark.search.queries import Queries
 from gsum_spark.search.shelf import Shelf
-from gsum_spark.words import counted
+from gsum_spark.support.arrays import Ints, sums_by
+from gsum_spark.support.progress import status
+from gsum_spark.support.text import counted
 
 _BUDGETS = (100_000, 4_000_000)  # steps a pair in the rounds before the last; most pairs need a tenth of the first
 _TASK_STEPS = 10**9  # the most that a task of hard pairs may need, while there are few tasks
@@ -114,7 +114,7 @@ def _uppers(answers: pa.Table) -> Ints:
 
 
 def _joined(answers: list[Pieces[pa.Table]]) -> Pieces[pa.Table]:
-    return reduce(lambda earlier, later: earlier.chain(later), answers)
+    return reduce(lambda earlier, later: earlier.union(later), answers)
 
 
 def _budgets(options: Exact, most: int, open_pairs: Ints) -> Ints:
@@ -134,7 +134,7 @@ def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept:
     rounds = [*(budget for budget in _BUDGETS if budget < options.max_steps), int(options.max_steps)]
 
     def next_round(budgets: Ints) -> _Round:
-        limits = kept.enter_context(shelf.backend.pieces([]).share(np.stack([radii, budgets]), lasting=True))
+        limits = shelf.engine.share(np.stack([radii, budgets]))
         return _Round(queries, limits, last=not rounds)
 
     entries, totals = shelf.within(queries.value.packed.graphs, radii), np.zeros(3, int)
@@ -152,7 +152,7 @@ def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept:
             break
         status(counted(left, "hard pair"))
         if options.top:
-            uppers = outcomes.map(lambda done: done.open.pairs.facts[:, [0, 3]]).chain(_joined(answers).map(_uppers))
+            uppers = outcomes.map(lambda done: done.open.pairs.facts[:, [0, 3]]).union(_joined(answers).map(_uppers))
             radii = nearest.tightened(radii, uppers, options.top)
         asked, counts = np.hstack([survey.open for survey in surveys])
         open_pairs = sums_by(asked, counts, count).astype(int)

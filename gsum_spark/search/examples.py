@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.execution.threads import on_all_cores
-from gsum_spark.hashing import derive, uniforms
+from gsum_spark.engine.threads import on_all_cores
 from gsum_spark.search.editing import edited_copies
 from gsum_spark.search.estimate import Evidence
 from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MOST_BRANCHES, QUERY, candidates
@@ -19,6 +17,8 @@ from gsum_spark.search.kernels.graphs import in_branch_order, linked
 from gsum_spark.search.options import MOST_GBDA_TAU
 from gsum_spark.search.packing import Labels, Meeting, Packed, branches_of, edge_lists, meeting, sizes_of
 from gsum_spark.search.pairs import UNKNOWN, Pairs, bounded
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.hashing import derive, uniforms
 
 # Near pairs are rare, so each value of the lower bound is a stratum with a quota of its own.
 _QUOTAS = np.array([1500] * 9 + [600] * 4 + [150] * (MOST_GBDA_TAU - 12))

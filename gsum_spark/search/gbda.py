@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.execution.pieces import Shared
-from gsum_spark.progress import status
+from gsum_spark.engine.base import Shared
 from gsum_spark.search.answers import Found
 from gsum_spark.search.estimate import Evidence, probabilities
 from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY
@@ -19,7 +17,9 @@ from gsum_spark.search.pairs import UNKNOWN, bounded, screened
 from gsum_spark.search.paper import paper_scores
 from gsum_spark.search.queries import Queries
 from gsum_spark.search.shelf import Shelf
-from gsum_spark.words import counted
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.progress import status
+from gsum_spark.support.text import counted
 
 _PAPER_GAMMA = 0.8
 _ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string(), "gbd": pa.int32(), "probability": pa.float64()})
@@ -65,7 +65,7 @@ def search_gbda(
     entries = shelf.within(queries.value.packed.graphs, radii, edges_count=fitted)
     status(counted(len(entries), "shard"))
     needed = {key: manifest[key] for key in ("graphs", "nodes", "labels", "priors")} | {"model": model}
-    known = kept.enter_context(shelf.backend.pieces([]).share(needed, lasting=True))
+    known = shelf.engine.share(needed)
     scored = shelf.scan(entries, SEARCHED, partial(_score_shard, queries, options, gamma, known))
     kept.enter_context(scored.cached())
     totals = np.sum([(0, 0, 0), *scored.map(lambda shard: (len(shard[0]), *shard[1:])).gather()], axis=0).tolist()

@@ -1,9 +1,9 @@
 """The manifest of an index. Reading it needs no kernel."""
 
-from gsum_spark.errors import InputError
-from gsum_spark.execution.folder import INDEX, Manifest, read_manifest
-from gsum_spark.execution.storage import Storage
 from gsum_spark.search.options import Exact, Gbda, Spectral
+from gsum_spark.storage.filesystem import Storage
+from gsum_spark.storage.manifest import INDEX, Manifest, read_manifest
+from gsum_spark.support.errors import InputError
 
 EDIT, SPECTRAL = "edit", "spectral"  # what an index is for
 _KEYS = ("for", "graphs", "nodes", "edges", "integer_ids", "options", "shards")

@@ -6,10 +6,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Flags, Floats, Ints
-from gsum_spark.execution.pieces import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.progress import status
 from gsum_spark.search.answers import ranks
 from gsum_spark.search.estimate import Evidence
 from gsum_spark.search.kernels.bounds import EDGE_LABELS, GBD, GRAPH, NODE_LABELS, QUERY
@@ -17,6 +15,8 @@ from gsum_spark.search.packing import SEARCHED, meeting, packed
 from gsum_spark.search.pairs import Pairs, bounded, screened
 from gsum_spark.search.queries import Queries
 from gsum_spark.search.shelf import Shelf
+from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.progress import status
 
 _SHORT_LIST = 12  # times as many graphs are aligned as are then searched
 _TRIAL_STEPS = 300_000
@@ -74,7 +74,7 @@ def first_radii(shelf: Shelf, queries: Shared[Queries], radii: Ints, top: int, m
     status("trying the likeliest graphs")
     entries = shelf.within(queries.value.packed.graphs, radii)
     tries = max(top, (3 * top + 8) * 16 // max(len(entries), 16))
-    with shelf.backend.pieces([]).share(radii) as shared:
+    with shelf.engine.share(radii) as shared:
         work = partial(_try_shard, queries, shared, tries, min(max_steps, _TRIAL_STEPS))
         return tightened(radii, shelf.scan(entries, SEARCHED, work), top)
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal, get_args
 
-from gsum_spark.blocks.options import Blocks
-from gsum_spark.errors import InputError, require_whole
-from gsum_spark.ksummary.options import KSummary
-from gsum_spark.regularity.options import Regularity
+from gsum_spark.methods.blocks.options import Blocks
+from gsum_spark.methods.ksummary.options import KSummary
+from gsum_spark.methods.regularity.options import Regularity
+from gsum_spark.support.errors import InputError, require_whole
 
 ScoreName = Literal["fitted", "paper", "paper-v1", "paper-v2"]
 DistanceName = Literal["blow-up", "paper"]

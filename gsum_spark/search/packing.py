@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError
 from gsum_spark.graph.ids import TEXT, keys_of
 from gsum_spark.graph.kernels.packing import offsets_of
-from gsum_spark.graph.members import MEMBERS, coded, flat, nested
+from gsum_spark.io.database.graph_table import MEMBERS, coded, flat, nested
 from gsum_spark.search.kernels.bounds import Census, census_of
 from gsum_spark.search.kernels.colours import NODE_MASK
 from gsum_spark.search.kernels.graphs import EdgeLists, Graphs, branch_hashes, in_branch_order, linked
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.errors import InputError
 
 ROWS = MEMBERS.append(pa.field("branches", pa.list_(pa.int64())))
 _DAMAGED = "A shard of the index is damaged. Restore the index, or build it again."

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Ints
 from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import ranges, split_by
 from gsum_spark.search.kernels.aligning import align
@@ -13,6 +12,7 @@ from gsum_spark.search.kernels.bounds import GRAPH, LOWER, QUERY, candidates
 from gsum_spark.search.kernels.colours import coloured
 from gsum_spark.search.kernels.deciding import decide
 from gsum_spark.search.packing import Meeting, sizes_of
+from gsum_spark.support.arrays import Flags, Ints
 
 UNKNOWN = 2**30  # as an upper bound, or a radius
 _BLOCK_PAIRS = 2**20

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
 from gsum_spark.search.options import MOST_GBDA_TAU, ScoreName
+from gsum_spark.support.arrays import Floats, Ints
 
 _SIZE = 2 * MOST_GBDA_TAU + 1  # an edit changes two branches at most
 _COMMON_WEIGHT = 0.5  # of shared branches in the second variant; the paper's better choice

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Flags, Floats
-from gsum_spark.graph.members import name_keys
-from gsum_spark.hashing import derive
-from gsum_spark.progress import status
+from gsum_spark.io.database.graph_table import name_keys
 from gsum_spark.search.estimate import Evidence, Model, probabilities, terms
 from gsum_spark.search.examples import Examples, edited_pairs, sampled_gbds, sampled_pairs
 from gsum_spark.search.options import MOST_GBDA_TAU
 from gsum_spark.search.packing import ROWS, SEARCHED, meeting, packed
 from gsum_spark.search.paper import fit_mixture
 from gsum_spark.search.shelf import Shelf
-from gsum_spark.words import counted
+from gsum_spark.support.arrays import Flags, Floats
+from gsum_spark.support.hashing import derive
+from gsum_spark.support.progress import status
+from gsum_spark.support.text import counted
 
 _SAMPLE_SIZE = 4_000_000  # nodes and edges on the driver, as expected; no graph over half of it is taken
 _FEW_PAIRS = 10  # with so many sampled pairs, an edited copy counts half; with many more, next to nothing

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.errors import InputError
-from gsum_spark.graph.members import MEMBERS, Database, flat, gathered
-from gsum_spark.progress import notice
+from gsum_spark.io.database.graph_table import MEMBERS, Database, flat, gathered
 from gsum_spark.search.packing import Packed, packed, with_branches
-from gsum_spark.words import counted
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice
+from gsum_spark.support.text import counted
 
 _MOST_SIZE = 20_000_000  # graphs, nodes and edges: some 400 MB for each worker
 _RARELY = 0.5  # of the queries' nodes, or edges, have a label that the database has

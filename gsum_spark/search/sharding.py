@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Floats, Ints, sums_by
-from gsum_spark.errors import InputError
-from gsum_spark.execution.pieces import Pieces
+from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import TEXT, usual_integers
 from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.graph.members import MEMBERS, Database, by_name, flat, name_keys
+from gsum_spark.io.database.graph_table import MEMBERS, Database, by_name, flat, name_keys
 from gsum_spark.search.options import SHARD_EDGES
 from gsum_spark.search.packing import with_branches
 from gsum_spark.search.spectra import SPECTRA
+from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.errors import InputError
 
 _MOST_SHARDS = 40_000  # which a manifest can list
 _SPECTRA_LOAD = 1_000_000  # graphs, supernodes and superedges in a shard
@@ -56,8 +56,8 @@ def shard_database(database: Database, shard_edges: int | None) -> Pieces[pa.Tab
     plan = _Plan(sizes, np.append(0, np.cumsum(np.minimum(loads / room, 1) * sums_by(places, counts))))
     if (shards := int(np.ceil(plan.starts[-1]))) > _MOST_SHARDS:
         raise InputError(f"{database.name} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
-    with database.tables.share(plan, lasting=True) as shared:
-        return database.tables.regroup(lambda table: _route(shared.value, table), shards, _build)
+    shared = database.tables.engine.share(plan)
+    return database.tables.regroup(lambda table: _route(shared.value, table), shards, _build)
 
 
 def shard_spectra(database: Database) -> Pieces[pa.Table]:
@@ -84,7 +84,7 @@ def _entry(table: str, shard: tuple[int, pa.Table]) -> dict[str, Any]:
 
 def shard_entries(shards: Pieces[pa.Table], table: str) -> tuple[list[dict[str, Any]], bool]:
     """What a manifest says of each shard that is not empty, and whether all ids are integers."""
-    entries = shards.numbered().map(partial(_entry, table)).gather()
+    entries = shards.with_keys().map(partial(_entry, table)).gather()
     integers = [entry.pop("integer_ids") for entry in entries]
     return [entry for entry in entries if entry["graphs"]], all(integers)
 

@@ -7,22 +7,21 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.storage import File
+from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.search.kernels.graphs import Graphs
 from gsum_spark.search.packing import sizes_of
 from gsum_spark.search.pairs import size_gap
+from gsum_spark.storage.filesystem import File
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.errors import InputError
 
 T = TypeVar("T")
 Entry = dict[str, Any]  # of a shard: its `table` and `part`, its `graphs`, and the ranges of their `nodes` and `edges`
 
 
-def shard_files(backend: Backend, folder: str, entries: list[Entry]) -> list[File]:
+def shard_files(engine: Engine, folder: str, entries: list[Entry]) -> list[File]:
     """A shard is the part file with its number, as Spark and this process both name them."""
-    storage, parts = backend.storage(folder), dict[tuple[str, int], list[File]]()
+    storage, parts = engine.storage(folder), dict[tuple[str, int], list[File]]()
     for table in {entry["table"] for entry in entries}:
         for file in storage.find(f"{folder}/{table}") if storage.exists(f"{folder}/{table}") else ():
             if number := re.search(r"/part-([0-9]+)[^/]*$", file.path):
@@ -36,7 +35,7 @@ def shard_files(backend: Backend, folder: str, entries: list[Entry]) -> list[Fil
 
 
 class Shelf(NamedTuple):
-    backend: Backend
+    engine: Engine
     entries: list[Entry]
     home: str | Pieces[pa.Table]
 
@@ -53,13 +52,13 @@ class Shelf(NamedTuple):
     def scan(self, entries: list[Entry], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
         """`work` on the rows of these shards, some at a time, or on none. No other shard is read."""
         if not entries:
-            return self.backend.pieces([])
+            return self.engine.pieces([])
         if isinstance(self.home, str):
-            return self.backend.scan_parquet(
-                shard_files(self.backend, self.home, entries), columns, lambda _, rows: work(rows)
+            return self.engine.scan_columns(
+                shard_files(self.engine, self.home, entries), columns, lambda _, rows: work(rows)
             )
         parts = {entry["part"] for entry in entries}
-        return self.home.numbered().map(
+        return self.home.with_keys().map(
             lambda shard: work(shard[1].select(columns)[: None if shard[0] in parts else 0])
         )
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.search.density_levels import Levels
 from gsum_spark.summary.checks import amounts, numbers
-from gsum_spark.summary.levels import Levels
 from gsum_spark.summary.stored import Summary
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError
 
 MOST_SUPERNODES = 5000  # a dense matrix of 200 MB, and ten seconds for its eigenvalues
 _SURE = 3  # standard deviations over the noise
@@ -43,12 +43,12 @@ class Outline(NamedTuple):
 
     @classmethod
     def of_summary(cls, summary: Summary) -> "Outline":
-        contents, backend = summary._contents, summary._backend
+        contents, engine = summary._contents, summary._engine
         if contents.lossless:
             raise InputError(f"{contents.source} is lossless. Spectral search takes the summaries of other methods.")
         _require_few(contents.k, contents.source, "Summarize its graph with a lower --k.")
-        groups = summary.supernodes._select(backend, ["id", "size"], None).sort_by("id")
-        rows = summary.superedges._select(backend, ["src", "dst", "edges", "weight"], None)
+        groups = summary.supernodes.select(engine, ["id", "size"], None).sort_by("id")
+        rows = summary.superedges.select(engine, ["src", "dst", "edges", "weight"], None)
         rows = rows.sort_by([("src", "ascending"), ("dst", "ascending")])
         src, dst = (numbers(rows, end, 0, len(groups), contents.source, "superedges") for end in ("src", "dst"))
         edges, weights = (amounts(rows, name, contents.source, "superedges") for name in ("edges", "weight"))

@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
-from gsum_spark.execution.pieces import Shared
+from gsum_spark.engine.base import Shared
 from gsum_spark.graph.kernels.packing import offsets_of
-from gsum_spark.graph.members import Database, flat, gathered
+from gsum_spark.io.database.graph_table import Database, flat, gathered
 from gsum_spark.search.answers import Found, ranks
 from gsum_spark.search.kernels.spectra import distances
 from gsum_spark.search.options import Spectral
 from gsum_spark.search.shelf import Shelf
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError
 
 _MOST_VALUES = 20_000_000
 _COLUMNS = {"blow-up": "blow_up_spectrum", "paper": "reduced_spectrum"}
@@ -60,7 +60,7 @@ def search_spectra(
     shelf: Shelf, queries: tuple[Floats, Ints], options: Spectral, integer_ids: bool, kept: ExitStack
 ) -> Found:
     column = _COLUMNS[options.distance]
-    shared = kept.enter_context(shelf.backend.pieces([]).share(queries, lasting=True))
+    shared = shelf.engine.share(queries)
     scored = shelf.scan(shelf.entries, ["graph", column], partial(_score_shard, shared, options, integer_ids))
     kept.enter_context(scored.cached())
     rows, graphs = map(sum, zip(*scored.map(lambda shard: (len(shard[0]), shard[1])).gather(), strict=True))

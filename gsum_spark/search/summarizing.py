@@ -12,21 +12,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.database.oddities import Oddities
-from gsum_spark.database.opening import find_database
-from gsum_spark.database.options import DatabaseOptions, option_names
-from gsum_spark.database.wholes import Row, Work, each_graph
-from gsum_spark.errors import InputError
-from gsum_spark.execution.backend import Backend, backend_of
-from gsum_spark.execution.folder import MANIFEST, SUMMARY, find_manifest
-from gsum_spark.graph.members import Database, refuse_repeats
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.session import engine_for
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.methods import Method, run
-from gsum_spark.progress import status
-from gsum_spark.reading.formats.opening import table_name
+from gsum_spark.io.database.graph_table import Database, refuse_repeats
+from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.options import DatabaseOptions, option_names
+from gsum_spark.io.database.reader import find_database
+from gsum_spark.io.database.whole_graphs import Row, Work, each_graph
+from gsum_spark.io.formats.sources import table_name
+from gsum_spark.methods.registry import Method, run
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SUMMARIZERS, Summarizer
 from gsum_spark.search.spectra import SPECTRA, Outline
+from gsum_spark.storage.manifest import MANIFEST, SUMMARY, find_manifest
 from gsum_spark.summary.stored import Summary, load_summary
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import status
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -71,11 +72,11 @@ class Recipe(NamedTuple):
         return Outline.of_graph(graph).row()
 
 
-def stored_summaries(given: Any, backend: Backend) -> dict[str, str]:
+def stored_summaries(given: Any, engine: Engine) -> dict[str, str]:
     """The paths of the summaries at or under a path, by their folders' names, or if those repeat by their paths."""
-    if not isinstance(given, str | os.PathLike) or table_name(os.fspath(given), backend):
+    if not isinstance(given, str | os.PathLike) or table_name(os.fspath(given), engine):
         return {}
-    storage = backend.storage(name := os.fspath(given))
+    storage = engine.storage(name := os.fspath(given))
     folders = [file.path.rpartition("/")[0] for file in storage.find(name) if file.path.endswith(f"/{MANIFEST}")]
     paths = [folder for folder in folders if (find_manifest(storage, folder) or {}).get("kind") == SUMMARY]
     names = [path.rpartition("/")[2] for path in paths]
@@ -86,7 +87,7 @@ def stored_summaries(given: Any, backend: Backend) -> dict[str, str]:
 
 def _held(given: Any, spark: SparkSession | None) -> dict[str, Any]:
     """By name: summaries, stored or not, and graphs that have been read. Empty for any other database."""
-    if paths := stored_summaries(given, backend_of(spark)):
+    if paths := stored_summaries(given, engine_for(spark)):
         return {name: load_summary(path, spark=spark) for name, path in paths.items()}
     listed = (
         given if isinstance(given, Mapping) else dict(enumerate(given if isinstance(given, list | tuple) else [given]))
@@ -112,7 +113,7 @@ def open_spectra(
 ) -> Iterator[tuple[Database, Recipe]]:
     """SPECTRA, cached while the context lasts. A recipe without a summarizer gives way to that of the first summary."""
     options.refuse("spectral search, which goes by the links alone", "nodes", "label", "edge_label")
-    backend, held = backend_of(spark), _held(given, spark)
+    engine, held = engine_for(spark), _held(given, spark)
     if recipe.summarizer is None:
         lossy = [one for one in held.values() if isinstance(one, Summary) and not one._contents.lossless]
         recipe = (
@@ -123,12 +124,12 @@ def open_spectra(
             if held:
                 options.refuse("summaries", *option_names())
                 name, stored = "the summaries", {"format": "summaries"}
-                rows = backend.pieces([[_held_row(*one, recipe) for one in held.items()]])
+                rows = engine.pieces([[_held_row(*one, recipe) for one in held.items()]])
             else:
-                found = find_database(given, backend, options)
+                found = find_database(given, engine, options)
                 options = options.recalling(recalled, found.format)
                 name, stored = found.name, options.stored(found.format)
-                rows = each_graph(given, found, Work(recipe.row, options, recipe.shard_edges), backend, scratch)
+                rows = each_graph(given, found, Work(recipe.row, options, recipe.shard_edges), engine, scratch)
             scratch.enter_context(rows.cached(on_disk=True))
             said = rows.map(lambda own: Oddities.joined(row.get("oddities", Oddities()) for row in own)).gather()
             Oddities.joined(said).tell(options.skipped)

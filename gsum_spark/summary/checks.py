@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError
 
 
 def damaged(source: str, table: str, *_: object) -> InputError:

@@ -9,15 +9,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from gsum_spark.arrays import Floats, Ints, sums_by
-from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.folder import Manifest
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.table import Table
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.engine.table import EngineTable
 from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.storage.manifest import Manifest
 from gsum_spark.summary.checks import amounts, damaged, numbers
 from gsum_spark.summary.expected import Scaling
+from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 
 class Members(NamedTuple):
@@ -35,8 +34,8 @@ def superedge_rows(k: int, column: str, source: str, rows: pa.Table) -> Rows:
 @dataclass(frozen=True)
 class Contents:
     manifest: Manifest
-    tables: Mapping[str, Table]
-    backend: Backend
+    tables: Mapping[str, EngineTable]
+    engine: Engine
     source: str  # for messages
 
     @property
@@ -65,7 +64,7 @@ class Contents:
         return bool(self.manifest["options"].get("model") == "degree-corrected")
 
     def scan(self, table: str, *columns: str) -> Pieces[pa.Table]:
-        return self.tables[table]._scan(self.backend, list(columns))
+        return self.tables[table].scan(self.engine, list(columns))
 
     @cached_property
     def members(self) -> Members:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints, sums_by
+from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 _MOST_ROUNDS = 300  # reached only where a hub has half of its block's edge ends, and the fit lies at infinity
 _SETTLED = 1e-11

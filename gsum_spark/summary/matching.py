@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
+from gsum_spark.support.arrays import Ints
 
 _LEAST_OVERLAP = 0.2  # of the smaller of two, so that a straggler does not pass a name on
 

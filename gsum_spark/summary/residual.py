@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Floats, Ints
-from gsum_spark.execution.pieces import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.packing import Rows, shard_bounds
 from gsum_spark.graph.kernels.products import times
 from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.hashing import derive, uniforms
-from gsum_spark.progress import status
 from gsum_spark.summary.expected import Scaling
+from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.hashing import derive, uniforms
+from gsum_spark.support.progress import status
 
 _RATES_BY_SHARD = 1_000_000
 _STARTS = 8  # of the search for the cut norm, half for each sign
@@ -92,22 +92,22 @@ class Residual:
             keys = np.unique(_outward(piece[1], scaling.value.labels)[1])
             return ((holder, (piece[0], keys[own])) for holder, own in split_by(shard_of(bounds, keys >> 31)))
 
-        asked = self.graph.shards.numbered().regroup(ask, len(bounds) - 1, lambda _, parcels: parcels)
-        return self.rates.shards.zip(asked).regroup_in_order(
+        asked = self.graph.shards.with_keys().regroup(ask, len(bounds) - 1, lambda _, messages: messages)
+        return self.rates.shards.join(asked).regroup_in_order(
             _look_up, len(self.graph.shards), lambda _, parts: np.concatenate([np.empty(0), *parts])
         )
 
     @contextmanager
     def at_edges(self) -> Iterator[Pieces[tuple[Floats, Floats]]]:
         """By shard, for each entry of the adjacency matrix that is an edge: its weight, and the expected one."""
-        with self.graph.shards.share(self.scaling) as shared:
+        with self.graph.shards.engine.share(self.scaling) as shared:
 
             def both(piece: tuple[Shard, Floats]) -> tuple[Floats, Floats]:
                 (src, dst, weights), keys = _outward(piece[0], shared.value.labels)
                 scales = shared.value.scales
                 return weights, piece[1][np.unique(keys, return_inverse=True)[1]] * scales[0, src] * scales[1, dst]
 
-            yield self.graph.shards.zip(self._rates_asked(shared)).map(both)
+            yield self.graph.shards.join(self._rates_asked(shared)).map(both)
 
     def expected_sum(self, power: int) -> float:
         """Of all entries of the expected matrix, or of their squares."""
@@ -153,8 +153,8 @@ def open_residual(graph: ShardedGraph, scaling: Scaling, superedges: Pieces[Rows
     ends, by_supernode = np.zeros(scaling.k, np.int64), scaling.by_supernode()
     for groups, counts in superedges.map(_ends).stream():
         ends[groups] += counts
-    with superedges.share(by_supernode, lasting=True) as shared:
-        rows = superedges.map(lambda pairs: pairs._replace(weights=shared.value.rates(*pairs)))
+    shared = superedges.engine.share(by_supernode)
+    rows = superedges.map(lambda pairs: pairs._replace(weights=shared.value.rates(*pairs)))
     rates = ShardedGraph.of_rows(rows, shard_bounds(ends, _RATES_BY_SHARD), graph.directed)
     with rates.shards.cached():
         yield Residual(graph, scaling, rates)

@@ -6,9 +6,8 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.execution.backend import Backend
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.table import ComputedTable, Table
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.engine.table import ComputedTable, EngineTable
 from gsum_spark.graph.ids import plain_ids
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sides import SIDE, SIDES, published, tagged
@@ -39,19 +38,19 @@ def _with_tags(ids: list[str], columns: list[str], rows: pa.Table) -> pa.Table:
 
 
 class _Tagged(ComputedTable):
-    def __init__(self, name: str, table: Table) -> None:
-        Table.__init__(self, len(table))
+    def __init__(self, name: str, table: EngineTable) -> None:
+        EngineTable.__init__(self, len(table))
         self._name, self._table = name, table
 
-    def _stream(self) -> Iterator[pa.Table]:
-        return self._table._stream()
+    def stream(self) -> Iterator[pa.Table]:
+        return self._table.stream()
 
-    def _scan(self, backend: Backend, columns: list[str]) -> Pieces[pa.Table]:
+    def scan(self, engine: Engine, columns: list[str]) -> Pieces[pa.Table]:
         ids = [name for name in columns if name in _IDS[self._name][0]]
         sides = [SIDE] * bool(ids and _IDS[self._name][1])
-        return self._table._scan(backend, [*columns, *sides]).map(partial(_with_tags, ids, columns))
+        return self._table.scan(engine, [*columns, *sides]).map(partial(_with_tags, ids, columns))
 
 
-def for_methods(tables: Mapping[str, Table]) -> dict[str, Table]:
+def for_methods(tables: Mapping[str, EngineTable]) -> dict[str, EngineTable]:
     """To be scanned."""
     return {name: _Tagged(name, table) if name in _IDS else table for name, table in tables.items()}

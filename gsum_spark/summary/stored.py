@@ -7,26 +7,17 @@ from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from gsum_spark.errors import GsumError, InputError
-from gsum_spark.execution.backend import Backend, backend_of
-from gsum_spark.execution.folder import (
-    REPORT,
-    SUMMARY,
-    Manifest,
-    Text,
-    folder_output,
-    read_manifest,
-    run_of,
-    skipped_text,
-    stored_text,
-    write_folder,
-)
-from gsum_spark.execution.output import Output, page_output
-from gsum_spark.execution.storage import PathLike
-from gsum_spark.execution.table import ComputedTable, StoredTable, Table
-from gsum_spark.progress import log, stage
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.session import engine_for
+from gsum_spark.engine.table import ComputedTable, EngineTable, StoredTable
+from gsum_spark.io.folder import FileContent, skipped_text, stored_text, write_folder
+from gsum_spark.storage.filesystem import PathLike
+from gsum_spark.storage.manifest import REPORT, SUMMARY, Manifest, read_manifest, run_id
+from gsum_spark.storage.output import Output, folder_output, page_output
 from gsum_spark.summary.options import MAX_EDGES
 from gsum_spark.summary.queries.interface import Questions
+from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.progress import log, stage
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -51,13 +42,13 @@ class Summary(Questions):
     def __init__(
         self,
         manifest: Manifest,
-        tables: Mapping[str, Table],
-        backend: Backend,
+        tables: Mapping[str, EngineTable],
+        engine: Engine,
         inputs: tuple[str, ...],
         name: str = UNSTORED,
-        skipped: Text | None = None,
+        skipped: FileContent | None = None,
     ) -> None:
-        self._manifest, self._tables, self._backend, self._inputs = manifest, tables, backend, inputs
+        self._manifest, self._tables, self._engine, self._inputs = manifest, tables, engine, inputs
         self._name, self._skipped = name, skipped
 
     @classmethod
@@ -65,7 +56,7 @@ class Summary(Questions):
         """From the tables as a method makes them."""
         from gsum_spark.summary.sided import for_users
 
-        return cls(manifest, for_users(graph, tables), graph.backend, graph.paths, skipped=skipped_text(graph.skipped))
+        return cls(manifest, for_users(graph, tables), graph.engine, graph.paths, skipped=skipped_text(graph.skipped))
 
     def __repr__(self) -> str:
         return "<Summary by {method}: {nodes:,} nodes and {edges:,} edges in {supernodes:,} supernodes>".format_map(
@@ -78,22 +69,22 @@ class Summary(Questions):
         return self._manifest
 
     @property
-    def nodes(self) -> Table:
+    def nodes(self) -> EngineTable:
         """One row a node: its `id` and its `supernode`."""
         return self._tables["nodes"]
 
     @property
-    def supernodes(self) -> Table:
+    def supernodes(self) -> EngineTable:
         """One row a supernode: its `id` and `size`."""
         return self._tables["supernodes"]
 
     @property
-    def superedges(self) -> Table:
+    def superedges(self) -> EngineTable:
         """One row for each linked pair of supernodes, `src` and `dst`."""
         return self._tables["superedges"]
 
     @property
-    def corrections(self) -> Table:
+    def corrections(self) -> EngineTable:
         """Of a lossless summary: one row for each pair of nodes, `src` and `dst`, that needs a `delta`."""
         self._lossless_manifest()
         return self._tables["corrections"]
@@ -104,9 +95,9 @@ class Summary(Questions):
         from gsum_spark.summary.sided import for_methods
 
         tables = for_methods(self._tables) if self._manifest.get("bipartite") else self._tables
-        return Contents(self._manifest, tables, self._backend, self._name)
+        return Contents(self._manifest, tables, self._engine, self._name)
 
-    def restore(self, *, threshold: float | None = None, seed: int = 0, max_edges: int = MAX_EDGES) -> Table:
+    def restore(self, *, threshold: float | None = None, seed: int = 0, max_edges: int = MAX_EDGES) -> EngineTable:
         """A table of edges, in no certain order. Nodes without edges, and labels, are in `nodes`.
 
         A lossless summary gives the rows that it was made from, checked against their checksum. A lossy one draws
@@ -120,16 +111,16 @@ class Summary(Questions):
         if self._manifest["method"] == "lossless":
             refuse_threshold(threshold)
             return self._exact().edge_table()
-        from gsum_spark.summary.drawing import Drawing
+        from gsum_spark.summary.random_graph import Drawing
 
         return Drawing(self._contents, threshold, max_edges).table(seed)
 
     def pack(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> int:
         """Write a lossless summary's graph as one `.gsum` file, and return its size. Arguments are as for `save`."""
-        from gsum_spark.archive.file import packed_output, write_packed
+        from gsum_spark.summary.archive.file import packed_output, write_packed
 
         scratch = None if work_dir is None else os.fspath(work_dir)
-        output = packed_output(self._backend, os.fspath(path), overwrite, scratch, self._inputs)
+        output = packed_output(self._engine, os.fspath(path), overwrite, scratch, self._inputs)
         return write_packed(self._exact(), output)
 
     def _lossless_manifest(self) -> Manifest:
@@ -138,9 +129,9 @@ class Summary(Questions):
         return self._manifest
 
     def _exact(self) -> ExactGraph:
-        from gsum_spark.summary.restoring import exact_graph
+        from gsum_spark.summary.exact import exact_graph
 
-        return exact_graph(self._lossless_manifest(), self._contents.tables, self._backend, self._name)
+        return exact_graph(self._lossless_manifest(), self._contents.tables, self._engine, self._name)
 
     def _page(self) -> bytes:
         from gsum_spark.report.summary_page import summary_page
@@ -155,20 +146,20 @@ class Summary(Questions):
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the report: one `.html` file that works offline. `save` puts one into the folder."""
-        page_output(self._backend, os.fspath(path), overwrite).write([self._page()])
+        page_output(self._engine, os.fspath(path), overwrite).write([self._page()])
 
     def export(self, path: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
         """Write the supergraph as `.graphml` or `.gexf`, or a `table` as `.csv`, `.tsv` or `.parquet`.
 
         By default, the table is the one that the file is named after, or else "superedges".
         """
-        from gsum_spark.summary.exporting import export
+        from gsum_spark.summary.export import export
 
         export(self, os.fspath(path), table, overwrite, None)
 
     def to_graphframe(self, spark: SparkSession) -> GraphFrame:
         """The supergraph, with supernodes for vertices. The session needs the GraphFrames jar."""
-        from gsum_spark.execution.graph_frames import graph_frame
+        from gsum_spark.engine.graph_frames import graph_frame
 
         return graph_frame(self.supernodes.to_spark(spark), self.superedges.to_spark(spark))
 
@@ -185,7 +176,7 @@ class Summary(Questions):
             work_dir: Where the folder is built; by default beside `path`.
             report: Whether the folder gets a `report.html`.
         """
-        self._save(folder_output(self._backend, path, overwrite, work_dir, self._inputs), report)
+        self._save(folder_output(self._engine, path, overwrite, work_dir, self._inputs), report)
 
     def _save(self, output: Output, report: bool, more: Callable[[Summary], Files] | None = None) -> Files:
         """Returns the files that were put beside the tables. `more` makes some from the summary as it was written."""
@@ -193,18 +184,18 @@ class Summary(Questions):
 
         def finish(folder: str) -> None:
             if self._manifest["method"] == "lossless":
-                _check(self._written(folder, output.given, self._backend))
+                _check(self._written(folder, output.given, self._engine))
             small = folder.startswith("/") and sum(self._manifest["tables"].values()) <= _MOST_ROWS_NEARBY
-            written = self._written(folder, output.given, backend_of(None) if small else self._backend)
+            written = self._written(folder, output.given, engine_for(None) if small else self._engine)
             files.update((_report_of(written) if report else {}) | (more(written) if more else {}))
             for name, content in files.items():
-                written._backend.storage(folder).write(f"{folder}/{name}", [content])
+                written._engine.storage(folder).write(f"{folder}/{name}", [content])
 
-        write_folder(output, self._manifest, self._tables, self._backend, finish, self._skipped)
+        write_folder(output, self._manifest, self._tables, self._engine, finish, self._skipped)
         return files
 
-    def _written(self, folder: str, name: str, backend: Backend) -> Summary:
-        return Summary(self._manifest, _stored_tables(folder, self._manifest, backend), backend, (), name)
+    def _written(self, folder: str, name: str, engine: Engine) -> Summary:
+        return Summary(self._manifest, _stored_tables(folder, self._manifest, engine), engine, (), name)
 
 
 def _check(written: Summary) -> None:
@@ -228,18 +219,18 @@ def refuse_threshold(threshold: float | None) -> None:
         raise InputError("--threshold is for lossy summaries. A lossless one gives back its graph exactly.")
 
 
-def _stored_tables(folder: str, manifest: Manifest, backend: Backend) -> dict[str, Table]:
-    run = run_of(manifest) if manifest.get("checksums") else None
-    return {name: StoredTable(f"{folder}/{name}", rows, backend, run) for name, rows in manifest["tables"].items()}
+def _stored_tables(folder: str, manifest: Manifest, engine: Engine) -> dict[str, EngineTable]:
+    run = run_id(manifest) if manifest.get("checksums") else None
+    return {name: StoredTable(f"{folder}/{name}", rows, engine, run) for name, rows in manifest["tables"].items()}
 
 
 def load_summary(path: PathLike, *, spark: SparkSession | None = None) -> Summary:
     """Open a stored summary. Tables are read when they are asked for; only a path that is not local needs `spark`."""
-    return stored_summary(os.fspath(path), backend_of(spark))
+    return stored_summary(os.fspath(path), engine_for(spark))
 
 
-def stored_summary(given: str, backend: Backend) -> Summary:
-    storage = backend.storage(given)
+def stored_summary(given: str, engine: Engine) -> Summary:
+    storage = engine.storage(given)
     manifest, folder = read_manifest(storage, given, SUMMARY), storage.resolve(given)
     lossless = manifest.get("method") == "lossless"
     missing = [key for key in _KEYS + _LOSSLESS_KEYS * lossless if key not in manifest]
@@ -247,4 +238,4 @@ def stored_summary(given: str, backend: Backend) -> Summary:
     if missing:
         raise InputError(f"{given} is damaged: its manifest lacks {missing[0]!r}. Summarize the graph again.")
     skipped = stored_text(storage, folder) if manifest.get("skipped_rows") else None
-    return Summary(manifest, _stored_tables(folder, manifest, backend), backend, (given,), given, skipped)
+    return Summary(manifest, _stored_tables(folder, manifest, engine), engine, (given,), given, skipped)

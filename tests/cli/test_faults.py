@@ -15,12 +15,12 @@ import numpy as np
 import psutil
 import pyarrow.parquet as pq
 import pytest
+from gsum_spark.engine.base import Pieces
 
 import gsum_spark as gs
-from gsum_spark.execution import resuming
-from gsum_spark.execution.pieces import Pieces
-from gsum_spark.execution.storage import LocalStorage
-from gsum_spark.progress import log
+from gsum_spark.storage import checkpoints
+from gsum_spark.storage.filesystem import LocalStorage
+from gsum_spark.support.progress import log
 from tests.graphs import planted, tables_of, write_rows
 
 METHODS = {
@@ -52,7 +52,7 @@ class Snapshots(logging.Handler):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_rerun_after_a_kill_at_any_stage_resumes_and_gives_the_same(gsum, job, method, monkeypatch):
     command, sweep, sweeps = f"{job} {METHODS[method]}", Pieces.sweep, [0]
-    monkeypatch.setattr(resuming, "WORTH_KEEPING_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "WORTH_KEEPING_SECONDS", 0)
     monkeypatch.setattr(Pieces, "sweep", lambda *given: sweeps.append(sweeps.pop() + 1) or sweep(*given))
     with monkeypatch.context() as patch:
         patch.setattr(log, "handlers", [snapshots := Snapshots()])
@@ -72,7 +72,7 @@ def test_a_rerun_after_a_kill_at_any_stage_resumes_and_gives_the_same(gsum, job,
 
 @pytest.mark.parametrize("change", ["seed", "input"])
 def test_the_stages_of_another_job_are_not_used(gsum, job, monkeypatch, change):
-    monkeypatch.setattr(resuming, "WORTH_KEEPING_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "WORTH_KEEPING_SECONDS", 0)
     with monkeypatch.context() as patch:
         patch.setattr(gs.Summary, "_save", lambda *_: Path("work").read_text())
         status, _, err = gsum(job)
@@ -85,7 +85,7 @@ def test_the_stages_of_another_job_are_not_used(gsum, job, monkeypatch, change):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_long_job_resumes_after_a_schedulers_signal_but_not_after_the_users(gsum, job, monkeypatch, number):
-    monkeypatch.setattr(resuming, "WORTH_KEEPING_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "WORTH_KEEPING_SECONDS", 0)
     before = signal.signal(number, signal.default_int_handler)  # a job in the background ignores SIGINT
     with monkeypatch.context() as patch:
         patch.setattr(gs.Summary, "_save", lambda *_: signal.raise_signal(number))
@@ -126,7 +126,7 @@ def test_an_interrupt_stops_the_jvm_and_removes_scratch_files(gsum, job, tmp_pat
     command = [
         sys.executable,
         "-c",
-        "import sys, gsum_spark.cli as c, gsum_spark.execution.resuming as r; "
+        "import sys, gsum_spark.cli as c, gsum_spark.storage.checkpoints as r; "
         "r.WORTH_KEEPING_SECONDS = 1e9; sys.exit(c.main())",
         *job.split(),
         "--sample-edges",

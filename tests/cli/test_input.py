@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.reading import inspection
+from gsum_spark.io.graph import inspection
 from tests.files import WRITERS, sample_graph
 
 FAULTY = 'src,dst,w\n1,2,1\n3,,1\n"x,3,1\n2,3,heavy\n\n3,1,2\n7\n'

@@ -15,7 +15,7 @@ import pyspark
 import pytest
 from py4j.java_gateway import GatewayParameters, JavaGateway, launch_gateway
 
-from gsum_spark.execution.hadoop import HadoopStorage
+from gsum_spark.storage.hadoop import HadoopStorage
 from tests.conftest import QUICK_JVM
 
 ROOT, SPARK = Path(__file__).parents[2], Path(pyspark.__file__).parent

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.execution import locks
+from gsum_spark.storage import locks
 from tests.cluster.conftest import end, wait_for
 from tests.graphs import planted, tables_of, write_rows
 

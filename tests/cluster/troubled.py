@@ -11,9 +11,9 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 import gsum_spark as gs
-from gsum_spark.execution.backend import backend_of
-from gsum_spark.execution.spark_pieces import SparkPieces
-from gsum_spark.execution.threads import thread_count
+from gsum_spark.engine.rdd import RddPieces
+from gsum_spark.engine.session import engine_for
+from gsum_spark.engine.threads import thread_count
 
 MARKS = Path(sys.argv[1])
 METHODS = {
@@ -42,30 +42,30 @@ def fatally(mark, function):
 
 def summary_despite(mark, graph):
     """The third pass of this kind loses an executor, with its cached shards and its shuffle files."""
-    original, calls = getattr(SparkPieces, mark), iter(range(10**6))
+    original, calls = getattr(RddPieces, mark), iter(range(10**6))
 
     def troubled(pieces, function, *rest):
         return original(pieces, fatally(mark, function) if next(calls) == 2 else function, *rest)
 
-    setattr(SparkPieces, mark, troubled)
+    setattr(RddPieces, mark, troubled)
     try:
         return gs.summarize(graph, METHODS[mark])
     finally:
-        setattr(SparkPieces, mark, original)
+        setattr(RddPieces, mark, original)
 
 
 def main():
     spark = SparkSession.builder.getOrCreate()
-    graph, backend = gs.read_graph("faults.tsv", spark=spark, shard_edges=1300), backend_of(spark)
+    graph, engine = gs.read_graph("faults.tsv", spark=spark, shard_edges=1300), engine_for(spark)
     for mark in METHODS:
         summary_despite(mark, graph).save(f"despite-{mark}", report=False)
     large = np.random.default_rng(0).bytes(3 * 2**20)
     found = {
-        "threads": backend.pieces([0, 1]).map(lambda _: [thread_count(), pa.cpu_count()]).gather(),
-        "sent": backend.pieces([large, b""]).map(len).gather(),
-        "gathered": list(map(len, backend.pieces(list(range(6))).map(lambda _: os.urandom(2**19)).gather())),
+        "threads": engine.pieces([0, 1]).map(lambda _: [thread_count(), pa.cpu_count()]).gather(),
+        "sent": engine.pieces([large, b""]).map(len).gather(),
+        "gathered": list(map(len, engine.pieces(list(range(6))).map(lambda _: os.urandom(2**19)).gather())),
         "cached": spark.sparkContext._jsc.getPersistentRDDs().size(),
-        "code": backend.pieces([0]).map(lambda _: os.path.realpath(gs.__file__)).gather(),
+        "code": engine.pieces([0]).map(lambda _: os.path.realpath(gs.__file__)).gather(),
     }
     (MARKS / "found.json").write_text(json.dumps(found))
     spark.stop()

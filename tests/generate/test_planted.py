@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from gsum_spark import InputError
-from gsum_spark.execution.backend import backend_of
+from gsum_spark.engine.session import engine_for
 from gsum_spark.generate import drawing
 from gsum_spark.generate.drawing import edge_table, shuffled, truth_table
 from gsum_spark.generate.planted import dense_plan, sparse_plan
 
-LOCAL = backend_of(None)
+LOCAL = engine_for(None)
 
 
 @pytest.fixture(autouse=True)
@@ -56,5 +56,5 @@ def test_dense_densities_spread_from_0_to_1():
 def test_spark_draws_the_same_graph(spark):
     plan = sparse_plan(1000, 2500, 4, 0.2, 2, False, 3)
     for table in (edge_table, truth_table):
-        assert table(plan, backend_of(spark)).to_arrow() == table(plan, LOCAL).to_arrow()
+        assert table(plan, engine_for(spark)).to_arrow() == table(plan, LOCAL).to_arrow()
     assert edge_table(plan._replace(seed=4), LOCAL).to_arrow() != edge_table(plan, LOCAL).to_arrow()

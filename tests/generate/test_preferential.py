@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from gsum_spark.execution.backend import backend_of
+from gsum_spark.engine.session import engine_for
 from gsum_spark.generate import preferential
 from gsum_spark.generate.preferential import preferential_table
 
 
 def test_new_nodes_link_to_distinct_earlier_ones_and_favour_hubs():
-    table = preferential_table(20_000, 5, 0, backend_of(None))
+    table = preferential_table(20_000, 5, 0, engine_for(None))
     src, dst = (column.to_numpy() for column in table.to_arrow().columns)
     assert len(set(zip(src, dst, strict=True))) == len(src) == len(table) and (dst < src).all()
     assert (np.bincount(src)[5:] == 5).all()
@@ -16,6 +16,6 @@ def test_new_nodes_link_to_distinct_earlier_ones_and_favour_hubs():
 
 
 def test_stretches_on_spark_make_the_same_graph(spark, monkeypatch):
-    whole = preferential_table(500, 3, 1, backend_of(None)).to_arrow()
+    whole = preferential_table(500, 3, 1, engine_for(None)).to_arrow()
     monkeypatch.setattr(preferential, "BATCH_ROWS", 600)
-    assert preferential_table(500, 3, 1, backend_of(spark)).to_arrow() == whole
+    assert preferential_table(500, 3, 1, engine_for(spark)).to_arrow() == whole

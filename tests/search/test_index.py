@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.execution.hadoop import HadoopStorage
 from gsum_spark.search import building, exact
+from gsum_spark.storage.hadoop import HadoopStorage
 from tests.labelled import labelled, plain, random_graphs, true_distance, tve
 
 GRAPHS, QUERIES = dict(enumerate(random_graphs(40, 5, seed=5))), dict(enumerate(random_graphs(5, 5, seed=6), 100))

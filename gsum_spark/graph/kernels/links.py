@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard
-from gsum_spark.hashing import mix
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import kernel
+from gsum_spark.support.hashing import mix
 
 MOST_MULTIPLICITY = 2**53 - 1  # shards hold weights as floats
 

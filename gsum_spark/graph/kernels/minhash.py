@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.compiled import inner, kernel
 from gsum_spark.graph.kernels.shard import Shard, span
-from gsum_spark.hashing import derive, mix
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.compiled import inner, kernel
+from gsum_spark.support.hashing import derive, mix
 
 
 def band_threshold(bands: int, rows: int) -> float:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Floats, Ints
-from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard
-from gsum_spark.hashing import mix
+from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.compiled import kernel
+from gsum_spark.support.hashing import mix
 
 
 class Rows(NamedTuple):
@@ -70,10 +70,10 @@ def route_entries(rows: Rows, bounds: Ints, directed: bool, mirrored: bool) -> I
         yield shard, Entries(keys[part], weights[part])
 
 
-def pack(parcels: list[Entries], first: int, end: int, layers: int) -> Shard:
+def pack(messages: list[Entries], first: int, end: int, layers: int) -> Shard:
     """The shard of nodes `first` up to `end`. Repeats become one entry, and loops move out of the lists."""
-    keys = np.concatenate([np.empty(0, np.int64), *(parcel.keys for parcel in parcels)])
-    weights = np.concatenate([np.empty(0), *(parcel.weights for parcel in parcels)])
+    keys = np.concatenate([np.empty(0, np.int64), *(message.keys for message in messages)])
+    weights = np.concatenate([np.empty(0), *(message.weights for message in messages)])
     if len(weights):
         order = np.lexsort((weights, keys))  # by weight too: a sum of floats must not depend on the order of rows
         keys, weights = keys[order], weights[order]

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsum_spark.arrays import Floats, Singles
-from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
+from gsum_spark.support.arrays import Floats, Singles
+from gsum_spark.support.compiled import kernel
 
 
 @kernel

@@ -1,9 +1,9 @@
 """One step in the growth of regions."""
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span
-from gsum_spark.hashing import below, mix
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import kernel
+from gsum_spark.support.hashing import below, mix
 
 
 @kernel

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
 from gsum_spark.graph.kernels.packing import join_shards, offsets_of
 from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.support.arrays import Ints
 
 
 class Picked(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.compiled import inner
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.compiled import inner
 
 
 class Shard(NamedTuple):

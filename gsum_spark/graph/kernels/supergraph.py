@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Floats, Ints
-from gsum_spark.compiled import kernel
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
+from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.compiled import kernel
 
 _BATCH = 256  # labels are fetched ahead of counting, so that the fetches overlap
 

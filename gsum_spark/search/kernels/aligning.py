@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel, routine, wide
-from gsum_spark.hashing import mix
 from gsum_spark.search.kernels.colours import DEPTHS, NODE_MASK, Coloured, sort_keys
 from gsum_spark.search.kernels.graphs import Member, links, member
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel, routine, wide
+from gsum_spark.support.hashing import mix
 
 _PARTNER, _OPEN, _ANCHORS, _KEYS = range(4)  # the lines of `_Half.state`
 _LABEL, _NOTHING = -1, -2  # in place of a depth

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel, routine, wide
-from gsum_spark.hashing import mix
 from gsum_spark.search.kernels.assignment import Assignment
 from gsum_spark.search.kernels.graphs import Graphs, Member, links
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel, routine, wide
+from gsum_spark.support.hashing import mix
 
 OPEN, DEGREE, LABEL, KINDS = range(4)  # the lines of `Side.facts`; from KINDS on, the open edges of each kind
 

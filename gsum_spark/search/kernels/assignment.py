@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel, routine, wide
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel, routine, wide
 
 ROW_PRICE, COLUMN_PRICE, COLUMN_OF, ROW_OF = range(4)  # the lines of a solution
 FAR = 2**28  # more than any sum of real costs

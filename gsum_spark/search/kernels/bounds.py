@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel, routine, wide
 from gsum_spark.search.kernels.assignment import FAR, Assignment, new_assignment, solve
 from gsum_spark.search.kernels.graphs import Graphs, Member, links, member
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel, routine, wide
 
 MOST_BRANCHES = 256  # that two graphs do not share, for their assignment to be worked out
 # The columns of `candidates`. ASSIGNED is in half edits.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import kernel, routine
-from gsum_spark.hashing import mix
 from gsum_spark.search.kernels.graphs import Graphs, links, member
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import kernel, routine
+from gsum_spark.support.hashing import mix
 
 DEPTHS = 4
 NODE_MASK = 2**26 - 1  # a key's lowest bits hold a node, and the rest a hash

@@ -1,10 +1,10 @@
 """Narrowing the bounds on the distances of pairs, within a budget of steps for each."""
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import kernel, routine, wide
 from gsum_spark.search.kernels.anchoring import edge_labels_of
 from gsum_spark.search.kernels.graphs import Graphs, member
 from gsum_spark.search.kernels.mapping import Search, explore, new_search
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import kernel, routine, wide
 
 MOST_NODES, MOST_EDGE_LABELS = 2048, 1024  # a search keeps 24 bytes for each pair of nodes
 _RESTARTS = 8

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel
-from gsum_spark.hashing import mix
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel
+from gsum_spark.support.hashing import mix
 
 
 class EdgeLists(NamedTuple):

@@ -9,9 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.arrays import Ints
-from gsum_spark.compiled import inner, kernel, routine, wide
-from gsum_spark.hashing import below
 from gsum_spark.search.kernels.anchoring import (
     DEGREE,
     LABEL,
@@ -24,6 +21,9 @@ from gsum_spark.search.kernels.anchoring import (
 )
 from gsum_spark.search.kernels.assignment import COLUMN_OF, FAR, ROW_OF, Assignment, excess, mend, new_assignment, solve
 from gsum_spark.search.kernels.graphs import Graphs, Member
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel, routine, wide
+from gsum_spark.support.hashing import below
 
 _BANNED = FAR // 2
 _TOTAL, _BANS = range(2)  # the columns of `Search.marks`

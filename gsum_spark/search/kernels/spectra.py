@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.compiled import inner, kernel
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.compiled import inner, kernel
 
 
 @inner

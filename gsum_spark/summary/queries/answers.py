@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsum_spark.arrays import Flags, Floats, Ints
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.queries.loading import Loader, require_room
 from gsum_spark.summary.queries.matrix import Matrix, without_diagonal
 from gsum_spark.summary.queries.maxcut import large_cut
 from gsum_spark.summary.queries.oriented import OrientedShapes
 from gsum_spark.summary.queries.shapes import Shapes
+from gsum_spark.support.arrays import Flags, Floats, Ints
 
 
 def graph_shapes(links: csr_array, directed: bool, weighted: bool) -> Shapes:

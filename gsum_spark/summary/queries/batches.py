@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
-from gsum_spark.graph.column_names import usual_ends, usual_id
 from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
 from gsum_spark.graph.sides import find_given
+from gsum_spark.io.column_names import usual_ends, usual_id
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.queries.answers import Answers
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError
 
 
 class UnknownNode(InputError):
@@ -118,12 +118,12 @@ def _refuse(unknown: list[object]) -> None:
 
 def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str], allow_unknown: bool) -> Any:
     """Executors get the matrix, or the answer for every node."""
-    from gsum_spark.execution.spark import SparkBackend
+    from gsum_spark.engine.session import spark_engine
 
-    backend, positions = SparkBackend(frame.sparkSession), list(map(frame.columns.index, columns))
+    engine, positions = spark_engine(frame.sparkSession), list(map(frame.columns.index, columns))
     numbering, whole = answers.contents.members.numbering, is_whole(answers, name)
     if not allow_unknown:
-        found = backend.scan_frame(frame, positions, lambda _, rows: rows.columns)
+        found = engine.scan_frame(frame, positions, lambda _, rows: rows.columns)
         _refuse(
             [node for part in found.sweep(lambda ids, known: _first_unknown(known, ids), numbering) for node in part]
         )
@@ -134,7 +134,7 @@ def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str]
     def values(rows: pa.RecordBatch, shared: tuple[Numbering, Callable[..., Floats]]) -> pa.Array:
         return values_of(shared[1], find_columns(shared[0], [rows.column(at) for at in positions]), whole)
 
-    return backend.with_floats(frame, "value", values, (numbering, answer))
+    return engine.with_floats(frame, "value", values, (numbering, answer))
 
 
 def answer_frame(answers: Answers, name: str, frame: Any, chosen: Sequence[str] | None, allow_unknown: bool) -> Any:

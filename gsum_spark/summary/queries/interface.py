@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
-from gsum_spark.errors import InputError, require_whole
+from gsum_spark.support.errors import InputError, require_whole
 
 if TYPE_CHECKING:
-    from gsum_spark.arrays import Ints
     from gsum_spark.summary.contents import Contents
     from gsum_spark.summary.queries.answers import Answers
+    from gsum_spark.support.arrays import Ints
 
 Id = int | str
 Direction = Literal["all", "out", "in"]

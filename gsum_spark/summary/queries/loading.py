@@ -8,16 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
-from gsum_spark.arrays import Ints
-from gsum_spark.errors import InputError
 from gsum_spark.graph.ids import plain_ids
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.contents import Contents, superedge_rows
+from gsum_spark.summary.exact import read_supernodes
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.kernels.expansion import CLIQUE, IN_STAR, OUT_STAR
 from gsum_spark.summary.queries.matrix import Matrix, diagonal, sparse
-from gsum_spark.summary.restoring import read_supernodes
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.errors import InputError
 
 MOST_HELD = 50_000_000  # superedges, corrections or restored links: 5 GB at the peak of building a matrix
 SMALL = 2_000_000  # rows, up to which reading all once is as quick as picking some
@@ -76,7 +76,7 @@ class Loader:
 
     def _read(self, table: str, column: str, ends: pa.Array | None) -> pa.Table:
         wanted = None if ends is None else pc.field("src").isin(ends) | pc.field("dst").isin(ends)
-        return self._contents.tables[table]._select(self._contents.backend, ["src", "dst", column], wanted)
+        return self._contents.tables[table].select(self._contents.engine, ["src", "dst", column], wanted)
 
     def _matrix(self, nodes: Ints | None) -> Matrix:
         contents, column = self._contents, self._contents.amount_column(self._weighted)
@@ -103,7 +103,7 @@ class Loader:
         """Cliques between supernodes, and stars and loops between nodes."""
         contents, (numbering, labels) = self._contents, self._contents.members
         listed = contents.scan("supernodes", "id", "glyph", "hub", "multiplicity", "loops")
-        with listed.share(numbering) as shared:
+        with listed.engine.share(numbering) as shared:
             found = read_supernodes(listed, labels, shared, contents.manifest, contents.source)
         nodes, glyphs, hubs = np.arange(len(labels)), found.glyphs[labels], found.hubs[labels]
         spokes, inward = ((glyphs == IN_STAR) | (glyphs == OUT_STAR)) & (nodes != hubs), glyphs == IN_STAR

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsum_spark.arrays import Floats, Ints
 from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.support.arrays import Floats, Ints
 
 
 def sparse(rows: Rows, size: int, directed: bool = True) -> csr_array:

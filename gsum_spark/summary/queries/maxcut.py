@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gsum_spark.arrays import Flags, Floats
 from gsum_spark.summary.expected import ratio
 from gsum_spark.summary.queries.matrix import Matrix, diagonal
+from gsum_spark.support.arrays import Flags, Floats
 
 Product = Callable[[Floats], Floats]
 

@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsum_spark.arrays import Floats, Ints
-from gsum_spark.errors import InputError
 from gsum_spark.summary.queries.matrix import diagonal
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError
 
 MOST_STEPS = 10**10  # about a minute
 _STEPS_AT_ONCE = 10**7

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from gsum_spark.arrays import Floats, Ints, sums_by
 from gsum_spark.summary.queries.matrix import Matrix
 from gsum_spark.summary.queries.motifs import require_cheap
+from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 Edges = tuple[tuple[int, int], ...]
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsum_spark.arrays import Floats, Ints, sums_by
 from gsum_spark.summary.queries.matrix import Matrix, diagonal, without_diagonal
 from gsum_spark.summary.queries.motifs import corners, four_cliques, four_cycles
+from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 
 def _symmetric_sums(powers: list[Floats]) -> list[Floats]:

@@ -1,0 +1,1 @@
+"""Where work runs: on pieces in this process, or on Spark."""

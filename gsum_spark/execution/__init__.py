@@ -1,1 +1,0 @@
-"""Where work runs and where files live: in this process or on Spark. Only this package imports pyspark."""

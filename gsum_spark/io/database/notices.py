@@ -1,0 +1,50 @@
+"""What the reader says of the files of single graphs, and the rows that it skips there, on their way to the driver."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from gsum_spark.engine.local import LocalPieces
+from gsum_spark.io.hints import SKIPPED_ROWS, SkippedRows
+from gsum_spark.io.source import Source
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice
+from gsum_spark.support.text import counted
+
+_MOST_TOLD, _MOST_SKIPPED = 10, 100_000
+
+
+class Oddities(NamedTuple):
+    remarks: tuple[str, ...] = ()  # the first few
+    total: int = 0
+    skipped: tuple[dict[str, Any], ...] = ()
+
+    @classmethod
+    def of(cls, source: Source, copy: str, home: str) -> "Oddities":
+        """Of a source that was read from a `copy`."""
+        table = source.hints.skipped.table() if source.hints.skipped else None
+        rows = (
+            [row | {"file": row["file"].replace(copy, home)} for row in table.to_arrow().to_pylist()] if table else []
+        )
+        remarks = tuple(remark.replace(copy, home) for remark in source.remarks if "--node-id" not in remark)
+        return cls(remarks, len(remarks), tuple(rows))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Oddities"]) -> "Oddities":
+        listed = [part for part in parts if part.total]
+        if len(skipped := [row for part in listed for row in part.skipped]) > _MOST_SKIPPED:
+            raise InputError(f"Over {_MOST_SKIPPED:,} rows are bad, as at {skipped[0]['file']}. Check the flags.")
+        remarks = sorted(remark for part in listed for remark in part.remarks)[:_MOST_TOLD]
+        return cls(tuple(remarks), sum(part.total for part in listed), tuple(skipped))
+
+    def tell(self, skipped: SkippedRows | None) -> None:
+        for remark in self.remarks:
+            notice(remark)
+        if more := self.total - len(self.remarks):
+            notice(f"... and {counted(more, 'more remark')} on other files. gsum inspect shows those of one.")
+        if skipped and self.skipped:
+            rows = pa.Table.from_pylist(list(self.skipped), SKIPPED_ROWS)
+            skipped.add(
+                Oddities, LocalPieces([rows.sort_by([("file", "ascending"), ("line", "ascending")])]), len(rows)
+            )

@@ -1,0 +1,216 @@
+"""Each graph of a database as a graph to summarize: many small ones in a task, and a large one in shards of its own."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.engine.local import LocalPieces
+from gsum_spark.engine.session import engine_for
+from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.io.database import tables
+from gsum_spark.io.database.files import is_blank, require_small
+from gsum_spark.io.database.graph_table import by_name, coded
+from gsum_spark.io.database.names import graph_name, graph_path
+from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.options import DatabaseOptions
+from gsum_spark.io.database.reader import Found, open_database, tell_skipped
+from gsum_spark.io.graph.layout import open_edges
+from gsum_spark.io.graph.reader import open_layout
+from gsum_spark.io.options import SHARD_EDGES, TEXT_OPTIONS, ReadOptions
+from gsum_spark.io.typed import PiecesSource
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.storage.filesystem import File
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice, silenced
+
+Row = dict[str, Any]
+_TASK_GRAPHS, _FEW_TASKS, _MOST_TASKS = 100, 4, 10_000
+
+
+class Work(NamedTuple):
+    """What to make of each graph, which is None if it has no edges. Direction is dropped."""
+
+    function: Callable[[NamedGraph | None], Row]
+    options: DatabaseOptions
+    shard_edges: int | None
+
+    @property
+    def large(self) -> int:
+        """The rows from which a graph gets tasks of its own."""
+        return 2 * (self.shard_edges or SHARD_EDGES)
+
+    def on(self, name: str, origin: str, given: Any, engine: Engine, copy: tuple[str, str] | None = None) -> Row:
+        """`copy` is the scratch folder that holds the files, and the one that they came from."""
+        row: Row = {"graph": name, "origin": origin}
+        if given is None:
+            return row | self.function(None)
+        options = {key: getattr(self.options, key) for key in ("src", "dst", "weight", "skip_bad_rows", *TEXT_OPTIONS)}
+        if isinstance(given, PiecesSource):
+            options = {"weight": None if self.options.weight is None else "weight"}
+        layout = open_edges(given, ReadOptions(directed=False, shard_edges=self.shard_edges, **options), engine)
+        with open_layout(layout, engine) as graph:
+            row["oddities"] = Oddities.of(layout.source, *copy or ("", ""))
+            return row | self.function(graph if graph.sharded.edges else None)
+
+    def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], engine: Engine) -> Row:
+        """From the texts of the ends and of the weight."""
+        header = ["src", "dst", "weight"][: 2 + (self.options.weight is not None)]
+        return self.on(name, origin, PiecesSource(f"the graph {name!r} of {origin}", rows, header), engine)
+
+    def on_table(self, name: str, origin: str, rows: pa.Table) -> Row:
+        with silenced():
+            if not len(rows):
+                return self.on(name, origin, None, engine_for(None))
+            return self.on_rows(name, origin, LocalPieces([rows]), engine_for(None))
+
+    def on_files(self, path: str, contents: list[tuple[str, bytes]]) -> Row:
+        """A scratch copy lets the usual reader work where a task cannot reach the files."""
+        with tempfile.TemporaryDirectory(prefix="gsum-") as folder, silenced():
+            for own, content in contents:
+                Path(folder, own.rpartition("/")[2]).write_bytes(content)
+            home, _, name = contents[0][0].rpartition("/")
+            given = None if all(is_blank(content) for _, content in contents) else f"{folder}/{name * (path != home)}"
+            try:
+                return self.on(graph_name(contents[0][0]), path, given, engine_for(None), (folder, home))
+            except InputError as error:
+                raise InputError(str(error).replace(folder, home)) from None
+
+
+def _tasks(graphs: int, rows: float) -> int:
+    return int(min(max(graphs // _TASK_GRAPHS + rows // (2 * BATCH_ROWS), _FEW_TASKS), graphs or 1, _MOST_TASKS))
+
+
+def _with_large(small: Pieces[list[Row]], large: list[Row], engine: Engine) -> Pieces[list[Row]]:
+    return small.union(engine.pieces([large])) if large else small
+
+
+def _tell_large(name: str) -> None:
+    notice(f"Summarizing {name!r} in shards of its own, as it is large.")
+
+
+def _from_files(found: Found, work: Work, engine: Engine) -> Pieces[list[Row]]:
+    graphs, rows_per_byte = dict[str, list[File]](), found.rows / sum(file.size for file in found.files)
+    for file in found.files:
+        graphs.setdefault(graph_path(file.path), []).append(file)
+    loads = {path: rows_per_byte * sum(file.size for file in files) for path, files in graphs.items()}
+    small, large = sorted((path for path in graphs if loads[path] <= work.large), key=loads.__getitem__), []
+    for path in sorted(set(graphs) - set(small)):
+        _tell_large(name := graph_name(graphs[path][0].path))
+        large.append(work.on(name, path, path, engine))
+    if not small:
+        return engine.pieces([large])
+    files, tasks = (
+        [file for path in small for file in graphs[path]],
+        _tasks(len(small), sum(map(loads.__getitem__, small))),
+    )
+    turns = {path.removeprefix("file:"): turn % tasks for turn, path in enumerate(small)}
+    require_small(files)
+
+    def summarize(contents: list[tuple[str, bytes]]) -> list[Row]:
+        held = dict[str, list[tuple[str, bytes]]]()
+        for file in sorted(contents):
+            held.setdefault(graph_path(file[0]), []).append(file)
+        return [work.on_files(*graph) for graph in held.items()]
+
+    shared = engine.share(turns)
+    dealt = engine.scan_files(files, list).regroup(
+        lambda contents: ((shared.value[graph_path(file[0])], file) for file in contents), tasks, lambda _, own: own
+    )
+    return _with_large(dealt.map(summarize), large, engine)
+
+
+def _edges_of(rows: pa.Table) -> pa.Table:
+    return rows.select(["src", "dst", "label"]).filter(rows["dst"].is_valid())
+
+
+def _named(name: str, rows: pa.Table) -> pa.Table:
+    return _edges_of(rows.filter(pc.equal(rows["graph"], name)))
+
+
+def _from_table(given: Any, found: Found, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+    origin, batches, rows = tables.table_rows(
+        found.name if found.files else given,
+        found.files,
+        engine,
+        replace(work.options, edge_label=work.options.weight),
+        kept,
+    )
+
+    def census(_task: int, parts: list[pa.Table]) -> tuple[int, list[str]]:
+        if not parts:
+            return 0, []
+        sizes = pa.concat_tables(parts).group_by("graph").aggregate([("count_all", "sum")])
+        return len(sizes), sizes["graph"].filter(pc.greater(sizes["count_all_sum"], work.large)).to_pylist()
+
+    def summarize(parts: list[pa.Table]) -> list[Row]:
+        if not parts:
+            return []
+        names, codes = coded((table := pa.concat_tables(parts))["graph"])
+        return [work.on_table(names[code].as_py(), origin, _edges_of(table.take(own))) for code, own in split_by(codes)]
+
+    counters, counts = (
+        rows // (20 * BATCH_ROWS) + 1,
+        batches.map(lambda own: own.group_by("graph").aggregate([([], "count_all")])),
+    )
+    counted = counts.regroup(partial(by_name, counters), counters, census).gather()
+    names, large = sorted(name for _, own in counted for name in own), []
+    for name in names:
+        _tell_large(name)
+        large.append(work.on_rows(name, origin, batches.map(partial(_named, name)), engine))
+    tasks = _tasks(sum(count for count, _ in counted) - len(names), rows)
+    small = batches.map(lambda own: own.filter(pc.invert(pc.is_in(own["graph"], pa.array(names, pa.string())))))
+    return _with_large(small.regroup(partial(by_name, tasks), tasks, lambda _, own: own).map(summarize), large, engine)
+
+
+def _member_edges(members: pa.Table, row: int) -> pa.Table:
+    ids, src, dst, labels = (members[name][row].values for name in ("node_ids", "src", "dst", "edge_labels"))
+    return pa.table({"src": ids.take(src), "dst": ids.take(dst), "label": labels})
+
+
+def _from_members(given: Any, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+    options = replace(work.options, weight=None, edge_label=work.options.weight)
+    database = kept.enter_context(open_database(given, options, engine, labels_matter=False))
+
+    def rows_of(members: pa.Table) -> Iterator[tuple[str, str, pa.Table]]:
+        for row, name in enumerate(members["graph"].to_pylist()):
+            yield name, members["origin"][row].as_py(), _member_edges(members, row)
+
+    def sized(large: bool, members: pa.Table) -> pa.Table:
+        return members.filter(np.equal(members["edges"].to_numpy() > work.large, large))
+
+    def edges_of(name: str, members: pa.Table) -> pa.Table:
+        own = [rows for _, _, rows in rows_of(members.filter(pc.equal(members["graph"], name)))]
+        return own[0] if own else pa.table(dict.fromkeys(("src", "dst", "label"), pa.array([], pa.string())))
+
+    listed, large = database.tables.map(lambda own: sized(True, own).select(["graph", "origin"]).to_pylist()), []
+    for name, origin in sorted((row["graph"], row["origin"]) for rows in listed.gather() for row in rows):
+        _tell_large(name)
+        large.append(work.on_rows(name, origin, database.tables.map(partial(edges_of, name)), engine))
+    tasks = _tasks(database.graphs - len(large), database.edges)
+    dealt = database.tables.map(partial(sized, False)).regroup(partial(by_name, tasks), tasks, lambda _, own: own)
+    small = dealt.map(lambda parts: [work.on_table(*graph) for members in parts for graph in rows_of(members)])
+    return _with_large(small, large, engine)
+
+
+def each_graph(given: Any, found: Found, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+    """The work's rows, each with its `graph` and `origin`. What they are made from stays cached in `kept`."""
+    work.options.require_fit(found.name, found.format)
+    if found.format in ("edges", "table"):
+        tell_skipped(found)
+    if found.format == "edges":
+        return _from_files(found, work, engine)
+    if found.format == "table":
+        return _from_table(given, found, work, engine, kept)
+    return _from_members(given, work, engine, kept)

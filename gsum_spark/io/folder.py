@@ -1,0 +1,132 @@
+"""Writing stored folders: tables with their checksums, and the manifest that makes them whole."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping
+
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.table import EngineTable
+from gsum_spark.io.table_file import delimited
+from gsum_spark.storage.checksums import record_table
+from gsum_spark.storage.filesystem import Storage
+from gsum_spark.storage.manifest import (
+    FILES,
+    FORMAT_VERSION,
+    MANIFEST,
+    MAX_MANIFEST_BYTES,
+    SKIPPED,
+    Manifest,
+    find_manifest,
+    run_id,
+)
+from gsum_spark.storage.output import Output, folder_output
+from gsum_spark.support.errors import GsumError, InputError
+
+FileContent = Callable[[], Iterable[bytes]]  # makes the bytes of a file when it is written
+
+
+def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], engine: Engine) -> Manifest:
+    import platform
+
+    import numba
+    import numpy
+    import pyarrow
+
+    from gsum_spark.support.version import __version__
+
+    versions = {"gsum": __version__, "python": platform.python_version(), "spark": engine.spark_version}
+    versions |= {library.__name__: library.__version__ for library in (numba, numpy, pyarrow)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        **keys,
+        "versions": versions,
+        "checksums": True,
+        "tables": rows,
+    }
+
+
+def skipped_text(rows: EngineTable | None) -> FileContent | None:
+    def text() -> Iterable[bytes]:
+        return delimited(rows.stream(), "\t") if rows else ()
+
+    return text if rows else None
+
+
+def stored_text(storage: Storage, folder: str) -> FileContent | None:
+    """Return the file of skipped rows that a stored folder keeps, if it has one."""
+
+    def text() -> Iterable[bytes]:
+        with storage.open(f"{folder}/{SKIPPED}") as stream:
+            yield from iter(lambda: stream.read(2**24), b"")
+
+    return text if storage.exists(f"{folder}/{SKIPPED}") else None
+
+
+def write_folder(
+    output: Output,
+    manifest: Manifest,
+    tables: Mapping[str, EngineTable],
+    engine: Engine,
+    finish: Callable[[str], object] | None = None,
+    skipped: FileContent | None = None,
+) -> None:
+    """Write the tables, and the manifest last. `finish` may check the written tables before that, and add files."""
+    with output.staged([*tables, *FILES]) as folder:
+        storage = engine.storage(folder)
+        for name, table in tables.items():
+            table.write(f"{folder}/{name}", engine)
+            record_table(storage, storage.resolve(f"{folder}/{name}"), len(table), run_id(manifest))
+        if skipped:
+            storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
+        if finish:
+            finish(storage.resolve(folder))
+        output.require_claim()
+        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [_encoded(manifest)])
+
+
+def _encoded(manifest: Manifest) -> bytes:
+    text = (json.dumps(manifest, indent=1, allow_nan=False) + "\n").encode()
+    if len(text) > MAX_MANIFEST_BYTES:
+        raise InputError("The manifest would be over 16 MB, as there are so many shards or labels. Use fewer.")
+    return text
+
+
+def add_table(
+    engine: Engine,
+    folder: str,
+    old: Manifest,
+    new: Manifest,
+    name: str,
+    table: EngineTable,
+    check: Callable[[str], object],
+) -> None:
+    """Add a table to a stored folder, which changes only when its manifest is replaced.
+
+    `name` ends in an underscore and twelve random hexadecimal digits, so that no two runs write the same table.
+    """
+    storage, draft = engine.storage(folder), f"{folder}/.{MANIFEST}.draft"
+
+    def tidy() -> None:
+        """Remove the added tables that the manifest does not list, whether this run or a killed one wrote them."""
+        if manifest := find_manifest(storage, folder):
+            for other in set(storage.children(folder)) - set(manifest["tables"]):
+                if re.fullmatch(rf"{name.rpartition('_')[0]}_[0-9a-f]{{12}}", other):
+                    storage.delete(f"{folder}/{other}")
+            storage.delete(draft)
+
+    with (output := folder_output(engine, folder, True, None, ())).claimed():
+        try:
+            table.write(f"{folder}/{name}", engine)
+            record_table(storage, f"{folder}/{name}", len(table), run_id(new))
+            check(folder)
+            output.require_claim()
+            if find_manifest(storage, folder) != old:
+                raise GsumError(f"Another run changed {folder} meanwhile, so nothing was added. Run this again.")
+            if storage.renames_at_once(folder):
+                storage.write(draft, [_encoded(new)])
+                storage.replace(draft, f"{folder}/{MANIFEST}")
+            else:  # an object appears whole, or not at all
+                storage.write(f"{folder}/{MANIFEST}", [_encoded(new)])
+        finally:
+            tidy()

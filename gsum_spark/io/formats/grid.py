@@ -1,0 +1,135 @@
+"""An adjacency matrix as a spreadsheet has it, with or without the names of its rows and columns."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.graph.ids import TEXT
+from gsum_spark.graph.sides import SIDE, SIDES
+from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.faults import shown
+from gsum_spark.io.formats.document import Document
+from gsum_spark.io.hints import Hints
+from gsum_spark.io.patterns import NUMBER, as_text, flags, matches, replaced
+from gsum_spark.io.source import Declared
+from gsum_spark.io.text import decimals, top
+from gsum_spark.io.text.dialect import NO_DATA, Guess
+from gsum_spark.io.text.fields import Fields
+from gsum_spark.io.text.quotes import join_quoted
+from gsum_spark.support.errors import InputError
+
+_NO_EDGE = r"^([+-]?0*[.,]?0*([eE][+-]?[0-9]+)?|-|NA|NaN|nan|(?i:false))$"
+_CELL = re.compile(f"{NUMBER}|^[0-9]+,[0-9]+$|^(-|NA|NaN|nan|(?i:true|false))?$").match
+_BINARY = {"0", "1", "0.0", "1.0", f"{0:.18e}", f"{1:.18e}"}  # the last as NumPy saves them
+_CELLS_AT_ONCE = 2_000_000
+
+
+def _cells(guess: Guess) -> list[list[str]]:
+    """The first rows, whether or not one was taken for a header."""
+    return [list(guess.dialect.header)] * bool(guess.dialect.header) + [row.cells for row in guess.rows]
+
+
+def looks_like_matrix(name: str, guess: Guess, whole: bool, hints: Hints) -> bool:
+    first, *body = _cells(guess)
+    if len(body) < 2 or usual_ends(guess.names) or not all(_CELL(cell) for row in body[:20] for cell in row[1:200]):
+        return False
+    labels, names = [row[0] for row in body], first[len(first) == len(body[0]) :]
+    values = [cell for row in body[:20] for cell in row[1:200]]
+    empty = sum(bool(re.match(_NO_EDGE, cell)) for cell in values) / max(len(values), 1)
+    distinct = len(set(names)) == len(names) and len(set(labels)) == len(labels)
+    named_rows = distinct and len(names) > 1 and set(labels) <= set(names) and (len(labels) == len(names) or not whole)
+    if named_rows and (not first[0] or not all(map(_CELL, first)) or len(first) < len(body[0])):
+        return True
+    binary = len(first) > 2 and set(values) | set(first[1:200]) <= _BINARY
+    if all(map(_CELL, first)) and all(map(_CELL, labels)) and first[0]:
+        square = len(body) + 1 == len(first) if whole else len(body) < len(first)
+        return (square and (binary or (len(first) > 4 and empty > 0.2))) or (binary and len(first) > 4)
+    if not distinct or len(names) < 2 or (first[0] and not (len(names) > 3 and empty > 0.3)):
+        return False
+    if top.counts_up(labels) and not (len(names) > 2 and set(values) <= _BINARY):
+        return len(names) > 3 and empty > 0.3  # else a table of edges that kept its index
+    if hints.bipartite or empty > 0.25 or set(values) <= _BINARY:
+        return True
+    if len(names) > 2 and not any(map(_CELL, labels)):
+        raise InputError(
+            f"{name} may be a matrix with named rows and columns, or a list of edges with an index. "
+            "Say --format matrix, or name its --src and --dst."
+        )
+    return False
+
+
+def _require_distinct(document: Document, ids: pa.Array, what: str) -> None:
+    if ids.null_count:
+        raise InputError(f"{document.name} is read as a matrix, but one of its {what} has no name. Name it.")
+    if len(ids.unique()) < len(ids):
+        twice = Counter(ids.to_pylist()).most_common(1)[0][0]
+        raise InputError(f"{document.name} is read as a matrix, but has two {what} {twice!r}. Keep one.")
+
+
+def read_matrix(name: str, raw: pa.Array, guess: Guess, hints: Hints, sure_points: bool = False) -> Document:
+    """From all lines, in UTF-8. A cell that is empty or 0 is no edge."""
+    dialect, document, (first, *body) = guess.dialect, Document(name), _cells(guess)
+    joined = join_quoted(as_text(raw), dialect.separator, dialect.quotes, final=True)
+    above = guess.titles[-1].line + 1 if guess.titles else int(matches(raw[:1], '^"?sep=').any())
+    kept = above + np.flatnonzero(~matches(joined.rows[above:], NO_DATA))
+    width = len(body[0]) if body else len(first)
+    has_names = not all(map(_CELL, first)) or not first[0] or len(first) < width
+    has_names = has_names if hints.text.header is None else hints.text.header
+    has_labels = has_names and (len(first) < width or not first[0] or not all(_CELL(row[0]) for row in body))
+    has_labels = has_labels or (has_names and len(kept) == width)
+    if has_names and not 0 <= len(first) - (width - has_labels) <= 1:
+        raise InputError(f"{name} is read as a matrix, but has {len(first):,} names above {width:,} cells. Mend them.")
+    columns = first[len(first) - (width - has_labels) :] if has_names else list(map(str, range(width)))
+    targets, kept = pa.array([cell or None for cell in columns], TEXT), kept[has_names:]
+    labels, step = [pa.array([], TEXT)], _CELLS_AT_ONCE // width + 1
+    for start in range(0, len(kept), step):
+        own = kept[start : start + step]
+        fields, lines = Fields(joined.rows.take(own), dialect.separator, dialect.quotes), joined.starts[own] + 1
+        if (odd := fields.widths != width).any():
+            told = f"has {fields.widths[odd.argmax()]:,} cells, where the matrix has {width:,}. Mend it."
+            raise document.fault(lines[odd.argmax()], told)
+        numbers = pa.array(start + np.arange(len(own))).cast(TEXT)
+        by_column = has_names and len(kept) == len(targets)
+        labels.append(fields.column(0) if has_labels else targets[start : start + step] if by_column else numbers)
+        cells = fields.cells()
+        rows, places = np.divmod(np.flatnonzero(flags(cells.is_valid()) & ~matches(cells, _NO_EDGE)), width)
+        rows, places = rows[places >= has_labels], places[places >= has_labels]
+        values = replaced(cells.take(rows * width + places), "^(?i:true)$", "1")
+        if (bad := ~matches(values, r"^[+-]?[0-9.,][0-9.,eE+-]*$")).any():
+            told = f"has the cell {shown(values, int(bad.argmax()))}, which is no number. Mend it."
+            raise document.fault(lines[rows[bad.argmax()]], told)
+        ends = {"source": labels[-1].take(rows), "target": targets.take(places - has_labels)}
+        document.edges.extend(ends | {"weight": values}, lines[rows])
+    if hints.weight is not None and document.edges.count:
+        document.edges.put(
+            "weight",
+            decimals.whole_column(
+                name, document.edges.column("weight"), dialect.separator, hints.text.decimal, sure_points
+            ),
+        )
+    return with_nodes(document, pa.concat_arrays(labels), targets, hints)
+
+
+def with_nodes(document: Document, rows: pa.Array, columns: pa.Array, hints: Hints) -> Document:
+    """Rows and columns are the same nodes if they have the same names, and of two kinds if not."""
+    _require_distinct(document, rows, "rows")
+    _require_distinct(document, columns, "columns")
+    ours, theirs = set(rows.to_pylist()), set(columns.to_pylist())
+    numbered = all(name.isdigit() for name in ours | theirs)
+    if (
+        ours != theirs
+        and 2 * len(ours & theirs) > min(len(ours), len(theirs))
+        and not (numbered or hints.bipartite is not None)
+    ):
+        raise InputError(
+            f"The matrix in {document.name} has {min(ours ^ theirs)!r} as a row or a column, but not as both, unlike "
+            "others. It may be cut short. If not, say --bipartite for two kinds of node, or --no-bipartite for one."
+        )
+    sides = pa.array(SIDES).take(np.repeat([0, 1], [len(rows), len(columns)]))
+    two = ours != theirs or bool(hints.bipartite)
+    nodes = {"id": pa.concat_arrays([rows, columns]), SIDE: sides} if two else {"id": rows}
+    document.nodes.extend(nodes)
+    document.declared = Declared(matrix=True, bipartite=two)
+    return document

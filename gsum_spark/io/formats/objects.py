@@ -1,0 +1,80 @@
+"""Graphs that are Python objects: NetworkX graphs, SciPy matrices, and pandas or Arrow tables."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.engine.base import Engine
+from gsum_spark.graph.ids import TEXT
+from gsum_spark.io.formats.document import Document
+from gsum_spark.io.formats.grid import with_nodes
+from gsum_spark.io.formats.sparse import matrix_source
+from gsum_spark.io.hints import Hints
+from gsum_spark.io.options import kind_of
+from gsum_spark.io.source import Declared, Source
+from gsum_spark.io.typed import FrameSource, HeldSource
+from gsum_spark.support.errors import InputError
+
+
+def text_of(value: Any) -> str | None:
+    """An attribute's value. 2.0 is 2, as a column with gaps makes floats of integers."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType") or (isinstance(value, float) and np.isnan(value)):
+        return None
+    return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value)
+
+
+def _from_networkx(name: str, graph: Any) -> Document:
+    document, ids = Document(name, Declared(directed=graph.is_directed())), {node: str(node) for node in graph}
+    if len(set(ids.values())) < len(ids):
+        raise InputError(f"Two nodes of {name} are spelled alike, as 1 and '1' are. Relabel one.")
+    for node, data in graph.nodes(data=True):
+        document.nodes.add(0, (ids[node],), {str(key): text_of(value) for key, value in data.items()})
+    for src, dst, data in graph.edges(data=True):
+        document.edges.add(0, (ids[src], ids[dst]), {str(key): text_of(value) for key, value in data.items()})
+    document.edges.defaults["weight"] = "1"  # as everywhere in NetworkX
+    return document
+
+
+def _from_series(series: Any) -> pa.Array:
+    try:
+        values = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # integers and text mixed
+        return pa.array(list(map(text_of, series)), TEXT)
+    return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+
+
+def _from_labelled_matrix(name: str, frame: Any, hints: Hints) -> Document:
+    values, document = frame.to_numpy(float, na_value=0), Document(name)
+    rows, columns = (pa.array(list(map(text_of, labels)), TEXT) for labels in (frame.index, frame.columns))
+    src, dst = np.nonzero(values)
+    ends = {"source": rows.take(src), "target": columns.take(dst), "weight": pa.array(values[src, dst])}
+    document.edges.extend(ends)
+    return with_nodes(document, rows, columns, hints)
+
+
+def _from_pandas(name: str, frame: Any, engine: Engine, hints: Hints) -> Source:
+    numeric = all(kind.kind in "biuf" for kind in frame.dtypes)
+    square = numeric and len(frame) == len(frame.columns) > 2 and set(frame.index) == set(frame.columns)
+    if hints.ids == 2 and square and not hints.ends_named:
+        return _from_labelled_matrix(name, frame, hints).source("a matrix", engine, hints)
+    if any(level is not None for level in frame.index.names) or (hints.ids == 1 and frame.index.dtype.kind == "O"):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = list(map(str, frame.columns))
+    return HeldSource(name, header, lambda at: _from_series(frame.iloc[:, at]), engine, hints)
+
+
+def object_source(given: Any, engine: Engine, hints: Hints) -> Source:
+    name = f"the {(kind := kind_of(given))}"
+    if kind == "DataFrame":
+        if not engine.on_spark:
+            raise InputError("A DataFrame can only go with a graph on Spark. Pass spark= to read_graph.")
+        return FrameSource(name, given, hints)
+    if kind == "NetworkX graph":
+        return _from_networkx(name, given).source("NetworkX", engine, hints)
+    if kind == "SciPy matrix":
+        return matrix_source(name, given, engine, hints)
+    if kind == "pandas table":
+        return _from_pandas(name, given, engine, hints)
+    table = pa.table(given)
+    return HeldSource(name, table.column_names, lambda at: table.column(at).combine_chunks(), engine, hints)

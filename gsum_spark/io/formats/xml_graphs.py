@@ -1,0 +1,132 @@
+"""GraphML and GEXF. NetworkX would hold the whole tree, expand entities, and refuse mixed directions."""
+
+from gsum_spark.io.formats.document import DIRECTED, UNDIRECTED, WAY, Document
+from gsum_spark.io.formats.xml_reader import XmlReader
+from gsum_spark.io.source import Declared, miscounted
+
+_IDS = {"node": ("id",), "edge": ("source", "target")}
+
+
+class _GraphReader(XmlReader):
+    root = ""
+
+    def __init__(self, path: str, encoding: str | None) -> None:
+        super().__init__(path, encoding)
+        self.document, self.graphs, self.way = Document(path), 0, ""
+        self.items = {"node": self.document.nodes, "edge": self.document.edges}
+        self.pending: list[tuple[int, dict[str, str], dict[str, str | None]]] = []  # a node may hold a graph
+        self.counts: dict[str, str | None] = {}
+        self.words: list[str] = []
+
+    def start(self, tag: str, given: dict[str, str]) -> None:
+        if not self.open and tag != self.root:
+            raise self.refusal(f"opens with <{tag}>, not <{self.root}>. Check --format.")
+        if tag == "hyperedge":
+            raise self.refusal("has a hyperedge. Export edges of two ends.")
+        self.graphs += tag == "graph" and len(self.open) == 1
+        if self.graphs > 1:
+            raise self.refusal("starts a second graph. Keep one in a file.")
+        if self.is_item(tag):
+            self.pending.append((self.line, given, {}))
+
+    def is_item(self, tag: str) -> bool:
+        return tag in _IDS and self.open[-1] in ("graph", "nodes", "edges") and "data" not in self.open
+
+    def text(self, text: str) -> None:
+        if "data" in self.open or "default" in self.open:
+            self.words.append(text)
+
+    def said(self) -> str:
+        words, self.words = self.words, []
+        return "".join(words).strip()
+
+    def end(self, tag: str) -> None:
+        if self.open and self.is_item(tag):
+            line, given, attributes = self.pending.pop()
+            self.items[tag].add(line, tuple(map(given.get, _IDS[tag])), attributes)
+
+    def read(self, content: bytes) -> Document:
+        self.parse(content)
+        for kind, claimed in self.counts.items():
+            if claimed and claimed.isdecimal() and len(claimed) < 19 and int(claimed) != self.items[kind].count:
+                raise miscounted(self.path, int(claimed), self.items[kind].count, kind)
+        self.document.declared = Declared(directed=self.way == DIRECTED if self.way else None)
+        if WAY in self.document.edges.names:
+            self.document.edges.defaults[WAY] = self.way or DIRECTED
+        return self.document
+
+
+class _GraphMl(_GraphReader):
+    root = "graphml"
+
+    def __init__(self, path: str, encoding: str | None) -> None:
+        super().__init__(path, encoding)
+        self._names: dict[str, str] = {}
+        self._key, self._domain = "", ""
+
+    def start(self, tag: str, given: dict[str, str]) -> None:
+        super().start(tag, given)
+        if tag == "key":
+            self._key, self._domain = given.get("id", ""), given.get("for", "all")
+            self._names[self._key] = given.get("attr.name") or ("label" if "yfiles.type" in given else self._key)
+        elif tag == "graph" and len(self.open) == 1:
+            self.way = given.get("edgedefault", "").lower()
+            self.counts = {kind: given.get(f"parse.{kind}s") for kind in _IDS}
+        elif tag == "edge" and "directed" in given and self.is_item(tag):
+            self.pending[-1][2][WAY] = DIRECTED if given["directed"].lower() in ("true", "1") else UNDIRECTED
+        elif tag == "data" and "data" not in self.open:
+            self._key = given.get("key", "")
+
+    def end(self, tag: str) -> None:
+        super().end(tag)
+        name = self._names.get(self._key, self._key)
+        if tag == "data" and "data" not in self.open:
+            if (value := self.said()) and self.open[-1] in _IDS and self.pending:
+                self.pending[-1][2].setdefault(name, value)
+        elif tag == "default" and (value := self.said()):
+            for kind in _IDS.keys() & ({self._domain} if self._domain != "all" else _IDS):
+                self.items[kind].defaults[name] = value
+
+
+class _Gexf(_GraphReader):
+    root = "gexf"
+
+    def __init__(self, path: str, encoding: str | None) -> None:
+        super().__init__(path, encoding)
+        self._names: dict[tuple[str, str], str] = {}
+        self._domain, self._title = "node", ""
+        self.document.edges.defaults["weight"] = "1"
+
+    def start(self, tag: str, given: dict[str, str]) -> None:
+        super().start(tag, given)
+        if tag == "graph":
+            self.way = DIRECTED if given.get("defaultedgetype") == DIRECTED else UNDIRECTED
+        elif tag == "attributes":
+            self._domain = given.get("class", "node")
+        elif tag == "attribute":
+            self._title = self._names[self._domain, given.get("id", "")] = given.get("title") or given.get("id", "")
+        elif tag in ("nodes", "edges") and self.open[-1] == "graph":
+            self.counts[tag[:-1]] = given.get("count")
+        elif tag == "nodes":  # a hierarchy, whose count is of the top level
+            self.counts.pop("node", None)
+        elif self.is_item(tag):
+            own = self.pending[-1][2]
+            own.update({name: given[name] for name in ("label", "weight", "kind", "pid") if name in given})
+            if tag == "edge" and "type" in given:
+                own[WAY] = DIRECTED if given["type"] == DIRECTED else UNDIRECTED
+        elif tag == "attvalue" and self.pending and len(self.open) > 1:
+            key = given.get("for") or given.get("id", "")
+            self.pending[-1][2][self._names.get((self.open[-2], key), key)] = given.get("value")
+
+    def end(self, tag: str) -> None:
+        super().end(tag)
+        if tag == "default" and self._domain in _IDS and (value := self.said()):
+            self.items[self._domain].defaults[self._title] = value
+
+
+def read_graphml(name: str, content: bytes, encoding: str | None) -> Document:
+    return _GraphMl(name, encoding).read(content)
+
+
+def read_gexf(name: str, content: bytes, encoding: str | None) -> Document:
+    return _Gexf(name, encoding).read(content)

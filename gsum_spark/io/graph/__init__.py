@@ -1,0 +1,1 @@
+"""The reader of one graph: from a table of edges to shards."""

@@ -1,0 +1,98 @@
+"""How a graph will be read, as far as its first rows tell: its edges, its lists of nodes, and their columns."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gsum_spark.engine.base import Engine
+from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.columns import describe, edge_columns
+from gsum_spark.io.formats.sources import find_files, open_source
+from gsum_spark.io.hints import Hints, SkippedRows
+from gsum_spark.io.options import ReadOptions
+from gsum_spark.io.source import Source
+from gsum_spark.storage.filesystem import TABLE
+from gsum_spark.storage.manifest import Manifest, find_manifest
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: Source
+    columns: list[int]  # the source, the target and any weight
+    options: ReadOptions  # with those that were recalled
+
+    @property
+    def bipartite(self) -> bool:
+        return self.source.declared.bipartite if self.options.bipartite is None else self.options.bipartite
+
+    @property
+    def scanned(self) -> list[int]:
+        ways = self.source.declared.ways
+        return self.columns if ways is None or ways in self.columns else [*self.columns, ways]
+
+    @property
+    def left_out(self) -> list[int]:
+        return [position for position in range(self.source.width) if position not in self.scanned]
+
+    def tell(self, rows: str = "edges") -> None:
+        source, columns, left_out = self.source, self.columns, self.left_out
+        if source.declared.ends:
+            told = f"Read {source.name} as {source.format}."
+        elif (layout := source.layout()) or left_out:
+            told = f"Read {source.name}{f' as {layout}' if layout else ''}: {rows} run from column "
+            told += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
+        else:
+            return
+        if left_out:
+            hint = "" if len(columns) > 2 or rows != "edges" else "; --weight names a weight"
+            told += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
+        notice(told)
+
+
+def edge_hints(options: ReadOptions) -> Hints:
+    return Hints(
+        columns=tuple(column for column in (options.src, options.dst, options.weight) if column is not None),
+        text=options.text,
+        weight=options.weight,
+        labels=options.labels,
+        node_id=None if options.node_id is None or options.nodes is not None else str(options.node_id),
+        ends_named=options.src is not None or options.dst is not None,
+        bipartite=options.bipartite,
+        skipped=SkippedRows() if options.skip_bad_rows else None,
+    )
+
+
+def open_edges(given: Any, options: ReadOptions, engine: Engine) -> Layout:
+    if options.recalled:
+        recalled = dict(options.recalled)
+        had_header = recalled.pop("header_found", True)
+        with suppress(InputError):
+            layout = open_edges(given, replace(options, **recalled, recalled=()), engine)
+            if not had_header and usual_ends(
+                layout.source.header
+            ):  # names outrank the positions of a table without any
+                return replace(
+                    layout, columns=edge_columns(layout.source, options.src, options.dst, layout.options.weight)
+                )
+            return layout
+    source = open_source(given, engine, edge_hints(options), options.format)
+    return Layout(source, edge_columns(source, options.src, options.dst, options.weight), options)
+
+
+def stored_manifest(given: Any, engine: Engine) -> Manifest | None:
+    """If it is a folder that gsum wrote."""
+    if not isinstance(given, str) or given.startswith(TABLE):
+        return None
+    storage = engine.storage(given)
+    return find_manifest(storage, storage.resolve(given))
+
+
+def estimated_rows(path: str, options: ReadOptions, engine: Engine) -> float:
+    """A quick look at a local graph. It also finds a wrong path, format or column before a JVM is started."""
+    if manifest := stored_manifest(path, engine):
+        return float(manifest.get("rows", 0))
+    if (rows := find_files(path, engine, edge_hints(options), options.format).whole_rows) is not None:
+        return rows
+    return open_edges(path, options, engine).source.estimated_rows()

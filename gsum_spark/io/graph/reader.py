@@ -1,0 +1,188 @@
+"""From a table of edges to a sharded graph: check the rows, number the nodes, find the direction, pack."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.engine.base import Engine, Pieces, Shared
+from gsum_spark.engine.memory import READING_BYTES, lack_of_memory, require_memory
+from gsum_spark.graph.ids import TEXT, Numbering
+from gsum_spark.graph.kernels.packing import shard_bounds
+from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import is_right
+from gsum_spark.io.graph.batches import Batch, EdgeColumns
+from gsum_spark.io.graph.direction import Evidence, find_direction
+from gsum_spark.io.graph.labels import NodeColumn, read_labelling
+from gsum_spark.io.graph.layout import Layout, open_edges, stored_manifest
+from gsum_spark.io.graph.listed import label_columns, open_lists, read_listed
+from gsum_spark.io.graph.numbering import Survey, id_ranges, numbered_rows
+from gsum_spark.io.graph.stored_shards import load_shards
+from gsum_spark.io.options import SHARD_EDGES, ReadOptions, is_position
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice, status
+from gsum_spark.support.text import counted
+
+_MOST_SHARDS = 100_000
+_LEAST_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence
+
+
+class _Edges(NamedTuple):
+    batches: Pieces[Batch]
+    surveys: list[Survey]
+    directed: bool | None  # as a flag or the file says
+
+
+def _read_edges(layout: Layout, scratch: ExitStack) -> _Edges:
+    source, options, declared = layout.source, layout.options, layout.source.declared
+    convert = EdgeColumns(len(layout.columns) > 2, options.whole_weights, declared.shape)
+    batches, surveys = scratch.enter_context(source.read(layout.scanned, convert, Survey.of))
+    if not (rows := sum(survey.rows for survey in surveys)):
+        bad = source.hints.skipped and source.hints.skipped.table()
+        raise InputError(f"There are no edges in {source.name}: {'every row is bad' if bad else 'it holds no rows'}.")
+    layout.tell()
+    undirected = sum(survey.undirected for survey in surveys)
+    said = undirected < rows if len(layout.scanned) > len(layout.columns) else declared.directed
+    directed = said if options.directed is None else options.directed
+    if layout.bipartite:
+        directed = bool(options.directed)
+        if options.bipartite is None:
+            notice(f"Taken as bipartite, since {source.name} has two kinds of node. --no-bipartite overrules this.")
+    elif said is not None and options.directed is None:
+        mixed = f", with an arc each way for {counted(undirected, 'undirected edge')}" * (0 < undirected < rows)
+        kind, flag = ("directed", "--undirected") if said else ("undirected", "--directed")
+        notice(f"Taken as {kind}, as {source.name} says{mixed}. {flag} overrules this.")
+    mirrors = (declared.half and (directed or layout.bipartite)) or (directed and 0 < undirected < rows)
+    if mirrors:
+        batches = batches.map(Batch.with_mirrors)
+    if layout.bipartite:
+        batches = batches.map(Batch.with_sides)
+    if mirrors or layout.bipartite:
+        sided = layout.bipartite
+        surveys = batches.map(lambda batch: Survey.of(batch, sided)).gather()
+    return _Edges(batches, surveys, directed)
+
+
+def _tell_words(surveys: list[Survey]) -> None:
+    """One word among integers is often a footer, a second header, or a number that a spreadsheet has spoiled."""
+    if 0 < 2 * sum(survey.words for survey in surveys) <= sum(survey.ids for survey in surveys):
+        word = min(survey.word for survey in surveys if survey.word is not None)
+        notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.")
+
+
+def _refuse_counts(layout: Layout, rows: int, nodes: int) -> None:
+    """Programming contests and many research programs start a list with its numbers of nodes and edges."""
+    source = layout.source
+    if rows > _LEAST_COUNTED and not source.header and layout.options.header is None:
+        first = [str(cell) for cell in source.first_rows(1)[0]]
+        if first[-1] == str(rows - 1) and first[0] in (str(nodes - extra) for extra in range(3)):
+            raise InputError(
+                f"The first row of {source.name} may count its nodes and edges ({' '.join(first)}), or be an edge. "
+                "Say --header to skip it, or --no-header to keep it."
+            )
+
+
+def _read(layout: Layout, engine: Engine, kept: ExitStack, scratch: ExitStack) -> NamedGraph:
+    """What is cached in `kept` is part of the graph; what is cached in `scratch` is only needed to make it."""
+    options = layout.options
+    batches, surveys, directed = _read_edges(layout, scratch)
+    lists = open_lists(layout, engine, any(survey.ids_have_blanks for survey in surveys))
+    labels = label_columns(layout, lists)
+    for nodes, more in read_listed(layout, lists, engine, scratch):
+        batches, surveys = batches.union(nodes), surveys + more
+    _tell_words(surveys)
+
+    row_count = sum(survey.rows for survey in surveys)
+    status(f"numbering the nodes of {counted(row_count, 'row')}")
+    integers = all(survey.examples.type != TEXT for survey in surveys)
+    batches = batches if integers else batches.map(Batch.with_text_ids)
+    ranges = id_ranges(batches, surveys, pa.int64() if integers else TEXT)
+    scratch.enter_context(ranges.cached())
+    if lack_of_memory(engine, sum(survey.ids for survey in surveys), READING_BYTES):  # else no count is needed
+        require_memory(engine, sum(ranges.map(lambda part: len(part.ids)).gather()), READING_BYTES)
+    found = Numbering.of(ranges.map(lambda part: part.ids), integers)._replace(sided=layout.bipartite)
+    _refuse_counts(layout, row_count, len(found.keys))
+    numbering = batches.engine.share(found)
+    rows = batches.map(lambda batch: numbered_rows(numbering.value, batch))
+    evidence, weighted = Evidence.of(rows), len(layout.columns) > 2
+    direction = find_direction(evidence, directed, layout.source.declared.matrix)
+    if options.directed is False and weighted and not direction.mirrored and evidence.descents:
+        notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
+
+    ends_by_range = ranges.map(lambda part: part.ends).gather()
+    firsts, ends = np.cumsum([0, *map(len, ends_by_range)]), np.concatenate(ends_by_range)
+    if edgeless := int((ends == 0).sum()):
+        notice(f"Kept {counted(edgeless, 'listed node')} without edges.")
+    shard_edges = options.shard_edges or SHARD_EDGES
+    if row_count > shard_edges * _MOST_SHARDS:
+        raise InputError(f"{counted(row_count, 'row')} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
+    bounds = shard_bounds(ends // 2 if direction.mirrored else ends, shard_edges)
+    status(f"packing {counted(len(ends), 'node')} into {counted(len(bounds) - 1, 'shard')}")
+    by_position = any(end is not None and is_position(end) for end in (options.src, options.dst))
+    boundary = sum(ranges.map(lambda part: int((~is_right(part.ids)).sum())).gather()) if layout.bipartite else 0
+    graph = NamedGraph(
+        replace(ShardedGraph.of_rows(rows, bounds, *direction), boundary=boundary),
+        ranges.with_keys().regroup(
+            lambda entry: route_ids(int(firsts[entry[0]]), entry[1].ids, bounds), len(bounds) - 1, join_ids
+        ),
+        integer_ids=not any(survey.words for survey in surveys),
+        mirrored=direction.mirrored,
+        weighted=weighted,
+        rows=row_count,
+        checksum=evidence.checksum(direction),
+        options=layout.options.given()
+        | {"shard_edges": shard_edges}
+        | ({"header_found": bool(layout.source.header)} if by_position else {}),
+        engine=engine,
+    )
+    _compute(graph, kept)
+    labellings = {name: _labelling(columns, graph, numbering) for name, columns in labels.items()}
+    skipped = layout.source.hints.skipped
+    return replace(graph, labellings=labellings, skipped=skipped.table() if skipped else None)
+
+
+def _labelling(columns: list[NodeColumn], graph: NamedGraph, numbering: Shared[Numbering]) -> Labelling:
+    names, codes = labelling = read_labelling(columns, graph, numbering)
+    if unlabelled := int(np.asarray(names.is_null())[codes].sum()):
+        notice(f"No label for {counted(unlabelled, 'node')} in {columns[0]}; they count as one more kind.")
+    return labelling
+
+
+def _compute(graph: NamedGraph, kept: ExitStack) -> None:
+    kept.enter_context(graph.cached())
+    status(f"{counted(graph.sharded.edges, 'edge')} in {counted(len(graph.sharded.shards), 'shard')}")
+    graph.ids.map(len).gather()
+
+
+def _stored(path: str, options: ReadOptions, engine: Engine) -> NamedGraph:
+    graph = load_shards(engine, path)
+    settled = graph.options | {"directed": graph.sharded.directed, "bipartite": graph.bipartite}
+    for name, value in options.given().items():
+        if str(settled.get(name)) != str(value):
+            flag = "The direction" if name == "directed" else f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} was settled when {path} was sharded. Drop the flag, or run gsum shard again.")
+    return graph
+
+
+@contextmanager
+def open_layout(layout: Layout, engine: Engine) -> Iterator[NamedGraph]:
+    with ExitStack() as kept:
+        with ExitStack() as scratch:
+            graph = _read(layout, engine, kept, scratch)
+        yield graph
+
+
+@contextmanager
+def open_graph(given: Any, options: ReadOptions, engine: Engine) -> Iterator[NamedGraph]:
+    """A graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
+    with ExitStack() as kept:
+        if stored_manifest(given, engine):
+            _compute(graph := _stored(given, options, engine), kept)
+            yield graph
+        else:
+            graph = kept.enter_context(open_layout(open_edges(given, options, engine), engine))
+            yield replace(graph, paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)))

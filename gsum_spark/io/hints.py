@@ -1,0 +1,62 @@
+"""What is known of a table before it is opened, and where its bad rows go."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import pyarrow as pa
+
+from gsum_spark.engine.base import Pieces
+from gsum_spark.engine.table import ComputedTable
+from gsum_spark.io.compression import LineDecoder
+from gsum_spark.io.options import Column, TextOptions
+
+SKIPPED_ROWS = pa.schema({"file": pa.string(), "line": pa.int64(), "problem": pa.string(), "text": pa.string()})
+
+
+def code_page(encoding: str | None) -> str | None:
+    """The encoding that was named for a graph, if text that is not UTF-8 may be in it."""
+    return None if encoding is None or encoding.startswith("utf") else encoding
+
+
+class SkippedRows:
+    """Those of all tables that one graph is read from. A table that is read twice counts once."""
+
+    def __init__(self, earlier: ComputedTable | None = None) -> None:
+        self._tables: dict[object, ComputedTable] = {None: earlier} if earlier else {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return SkippedRows, ()  # a task starts afresh
+
+    def add(self, source: object, rows: Pieces[pa.Table], count: int) -> None:
+        if count >= len(self._tables.get(source, ())):
+            self._tables[source] = ComputedTable(rows, SKIPPED_ROWS, count)
+
+    def table(self) -> ComputedTable | None:
+        if not (tables := list(self._tables.values())):
+            return None
+        parts = reduce(lambda one, other: one.union(other), (table.parts for table in tables))
+        return ComputedTable(parts, SKIPPED_ROWS, sum(map(len, tables)))
+
+
+@dataclass(frozen=True)
+class Hints:
+    ids: int = 2  # how many columns hold ids: 2 for edges, 1 for nodes
+    columns: tuple[Column, ...] = ()  # those that the user named
+    text: TextOptions = TextOptions()  # noqa: RUF009 (it is frozen)
+    weight: Column | None = None
+    labels: tuple[Column, ...] = ()  # of the nodes that come with the edges
+    code_page: str | None = None  # for text that turns out not to be UTF-8: the one that was named for the graph
+    node_id: str | None = None  # the attribute that names the nodes of a graph file
+    ends_named: bool = False  # so it is a list of edges, whatever it looks like
+    bipartite: bool | None = None
+    ids_have_blanks: bool = False
+    marked_rows: bool = False  # under a header, a full row that starts with # is one, even among numbers
+    skipped: SkippedRows | None = None  # where bad rows go, if they are not refused
+
+    @property
+    def content(self) -> str:
+        return "edges" if self.ids == 2 else "nodes"
+
+    @property
+    def packing(self) -> LineDecoder:
+        return LineDecoder(self.text.encoding, self.ids == 1)

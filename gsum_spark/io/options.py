@@ -1,0 +1,157 @@
+"""How to read a graph. This module is light to import."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from gsum_spark.support.errors import InputError, require_whole
+
+Column = str | int  # a header name, or a position from 1
+
+FORMATS = (
+    *("text", "csv", "tsv", "matrix", "adjlist", "jsonl", "parquet", "orc", "xlsx"),
+    *("mtx", "konect", "metis", "pajek", "gml", "graphml", "gexf", "json", "npz"),
+)
+SHARD_EDGES = 1_000_000  # about 8 MB a shard, and a few tenths of a second a sweep
+_MOST_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB for one value
+BLANKS = " "  # as a separator: any run of spaces and tabs
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS, "comma": ",", "semicolon": ";"}
+_DECIMAL_NAMES = {"comma": ",", "point": ".", ",": ",", ".": "."}
+_INTERNAL = ("whole_weights", "recalled")
+
+
+def is_position(column: Column) -> bool:
+    return isinstance(column, int) or (column.isascii() and column.isdigit())
+
+
+def kind_of(given: Any) -> str:
+    """Of an object that holds a graph or a table, told without importing its library."""
+    marks = {"DataFrame": "sparkSession", "NetworkX graph": "is_directed", "SciPy matrix": "tocoo"}
+    for kind, mark in (marks | {"pandas table": "iloc", "Arrow table": "__arrow_c_stream__"}).items():
+        if (hasattr(type(given), mark) or mark in getattr(given, "__dict__", ())) and not is_column(given):
+            return kind
+    raise InputError(
+        "Expected a path, a Spark, pandas or Arrow table, a NetworkX graph or a SciPy sparse matrix, "
+        f"not {type(given).__name__}."
+    )
+
+
+def is_column(given: Any) -> bool:
+    return type(given).__name__ in ("Series", "ChunkedArray")
+
+
+def path_or_frame(given: Any) -> Any:
+    """A path as text; None, or an object that can be read, as it is."""
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    if given is not None:
+        kind_of(given)
+    return given
+
+
+def _require_choices(options: Any, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) not in (None, True, False):
+            raise InputError(f"{name} must be True, False or None, not {getattr(options, name)!r}.")
+
+
+def _encoding(name: str) -> str:
+    try:
+        if "\n".encode(name).decode(name) == "\n":
+            return codecs.lookup(name).name.removesuffix("-sig")
+    except (LookupError, ValueError, TypeError):
+        pass
+    raise InputError(f"--encoding must be one that Python knows, such as utf-8, utf-16 or cp1252, not {name!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextOptions:
+    """What overrules the guesses about text and sheets. None leaves a choice to gsum."""
+
+    header: bool | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    quotes: bool | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_choices(self, "header", "quotes")
+        if self.separator is not None:
+            separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
+            if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+                raise InputError(f"--separator must be one ASCII character, tab or blanks, not {self.separator!r}.")
+            object.__setattr__(self, "separator", separator)
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", _encoding(self.encoding))
+        if self.decimal is not None:
+            if self.decimal not in _DECIMAL_NAMES:
+                raise InputError(f"--decimal must be comma or point, not {self.decimal!r}.")
+            object.__setattr__(self, "decimal", _DECIMAL_NAMES[self.decimal])
+
+    @property
+    def text(self) -> TextOptions:
+        """These options alone."""
+        return TextOptions(**{name: getattr(self, name) for name in TEXT_OPTIONS})
+
+
+TEXT_OPTIONS = tuple(field.name for field in fields(TextOptions))
+_LAYOUT = ("format", "src", "dst", "weight", "node_id", "skip_bad_rows", *TEXT_OPTIONS, "header_found")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(TextOptions):
+    directed: bool | None = None
+    bipartite: bool | None = None
+    format: str | None = None
+    src: Column | None = None
+    dst: Column | None = None
+    weight: Column | None = None
+    nodes: Any = None  # a path or a table
+    node_id: Column | None = None
+    label: Column | Sequence[Column] | None = None
+    skip_bad_rows: bool | None = None
+    shard_edges: int | None = None
+    whole_weights: bool = False  # to refuse any other while its line is known
+    recalled: tuple[tuple[str, Any], ...] = ()  # how an earlier table was read: tried first, if it fits this one
+
+    @property
+    def labels(self) -> tuple[Column, ...]:
+        if self.label is None:
+            return ()
+        return (self.label,) if isinstance(self.label, str | int) else tuple(self.label)
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if type(value := getattr(self, field.name)).__module__ == "numpy" and not value.shape:  # JSON refuses it
+                object.__setattr__(self, field.name, value.item())
+        super().__post_init__()
+        _require_choices(self, "directed", "bipartite", "skip_bad_rows")
+        require_whole("--shard-edges", self.shard_edges, 1, _MOST_SHARD_EDGES)
+        object.__setattr__(self, "nodes", path_or_frame(self.nodes))
+        if self.format is not None and self.format not in FORMATS:
+            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}.")
+
+    def recalling(self, manifest: dict[str, Any]) -> ReadOptions:
+        """Where nothing else is asked for: as the graph of that summary was read."""
+        stored = manifest["options"]
+        unset = (name for name in _LAYOUT if getattr(self, name, None) is None)
+        recalled = tuple((name, stored[name]) for name in unset if name in stored)
+        if "nodes" in stored and self.nodes is None:  # then it named a column of that list
+            recalled = tuple(entry for entry in recalled if entry[0] != "node_id")
+        kinds: dict[str, Any] = {name: bool(manifest.get(name)) for name in ("directed", "bipartite")}
+        return replace(
+            self, **{name: own for name, own in kinds.items() if getattr(self, name) is None}, recalled=recalled
+        )
+
+    def given(self) -> dict[str, Any]:
+        """The options that are set, for a manifest."""
+        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _INTERNAL}
+        values["label"] = list(map(str, self.labels)) or None
+        if not isinstance(self.nodes, str | None):
+            values["nodes"] = f"a {kind_of(self.nodes)}"
+        return {name: value for name, value in values.items() if value is not None}

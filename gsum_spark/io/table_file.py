@@ -1,0 +1,117 @@
+"""A table as the user names it: one `.tsv` or `.csv` file with a header, or a `.parquet` folder."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.engine.base import Engine
+from gsum_spark.engine.table import EngineTable
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.storage.checksums import require_rows
+from gsum_spark.storage.filesystem import Storage
+from gsum_spark.storage.output import Output
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import log
+
+_TEXT = pa.large_string()
+_FORMULA, _NUMBER = r"^(\s*[=+@-]|[\t\r])", r"^[+-][0-9]+(\.[0-9]+)?$"
+_SEPARATORS = {"tsv": "\t", "csv": ","}
+_MARK = "_gsum"  # an empty file, which readers of Parquet folders skip
+_OWN_NAME = rf"{_MARK}|part-.*\.parquet|\..*\.crc|\.DS_Store|_SUCCESS|_(started|committed)_.*"
+
+
+def _replaceable(storage: Storage, path: str) -> set[str] | None:
+    """The `Ownership` of tables: any file, or a folder of nothing but Parquet parts that has gsum's mark."""
+    names = storage.children(path) if storage.is_folder(path) else []
+    ours = all(re.fullmatch(_OWN_NAME, name) for name in names) and (_MARK in names or not names)
+    return set(names) if ours else None
+
+
+def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
+    """A column as text, quoted only where it must be, so that `cut` and `awk` see plain ids. Null is empty."""
+    text = column.cast(_TEXT).combine_chunks()
+    awkward = pc.match_substring_regex(
+        text, rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%\xa0\x{{feff}}]|\xa0$|^\\N$|^[-+|:;,]+$'
+    )
+    if pc.any(awkward).as_py():
+        quote = pa.scalar('"', _TEXT)
+        quoted = pc.binary_join_element_wise(quote, quote, pc.replace_substring(text, '"', '""'))
+        text = pc.if_else(awkward, quoted, text)
+    return text.fill_null("")
+
+
+def joined_lines(lines: pa.Array) -> bytes:
+    joined = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), pa.scalar("\n", _TEXT))
+    return bytes(joined[0].as_buffer()) + b"\n"
+
+
+def flattened(part: pa.Table) -> pa.Table:
+    """With each list as one text."""
+    for at, field in enumerate(part.schema):
+        if pa.types.is_list(field.type):
+            part = part.set_column(at, field.name, pc.binary_join(part[at].cast(pa.list_(pa.string())), "; "))
+    return part
+
+
+def delimited(parts: Iterable[pa.Table], separator: str) -> Iterator[bytes]:
+    for number, part in enumerate(parts):
+        if number == 0:
+            yield f"{separator.join(part.column_names)}\n".encode()
+        for start in range(0, len(part), BATCH_ROWS):
+            columns = (_fields(column, separator) for column in part[start : start + BATCH_ROWS].columns)
+            yield joined_lines(pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT)))
+
+
+class _Formulas:
+    """Finds text that a spreadsheet would run, and if it is to `guard`, puts an apostrophe before it."""
+
+    def __init__(self, guard: bool) -> None:
+        self._guard, self.example = guard, ""
+
+    def __call__(self, part: pa.Table) -> pa.Table:
+        for at, column in enumerate(part.columns):
+            if column.type not in (pa.string(), _TEXT):
+                continue
+            runs = pc.and_not(pc.match_substring_regex(column, _FORMULA), pc.match_substring_regex(column, _NUMBER))
+            if pc.any(runs).as_py():
+                self.example = self.example or column.filter(runs)[0].as_py()[:60]
+                guarded = pc.if_else(runs, pc.utf8_replace_slice(column, 0, 0, "'"), column)
+                part = part.set_column(at, part.field(at), guarded) if self._guard else part
+        return part
+
+
+def extension_of(path: str) -> str:
+    extension = path.rstrip("/").rpartition(".")[2]
+    if extension.lower() not in (*_SEPARATORS, "parquet"):
+        raise InputError(f"{path} must end in .tsv, .csv or .parquet, which picks its format.")
+    return extension
+
+
+class TableFile:
+    def __init__(
+        self, engine: Engine, path: str, *, overwrite: bool, work_dir: str | None, inputs: Iterable[str] = ()
+    ) -> None:
+        self._engine, self._separator = engine, _SEPARATORS.get(extension_of(path).lower())
+        self._output = Output(engine, path, _replaceable, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
+        self.path, self._name = self._output.path, path
+
+    def write(self, table: EngineTable, *, exact: bool = False) -> None:
+        """Executors write Parquet. Text passes through the driver, a piece at a time.
+
+        A .csv file is for people, unless its ids must be `exact`.
+        """
+        formulas = _Formulas(guard := self._separator == "," and not exact)
+        with self._output.staged() as path:
+            if self._separator is None:
+                table.write(path, self._engine)
+                require_rows(storage := self._engine.storage(path), storage.resolve(path), len(table))
+                storage.write(f"{storage.resolve(path)}/{_MARK}", [])
+            else:
+                storage, parts = self._engine.storage(path), map(formulas, map(flattened, table.stream()))
+                storage.write(storage.resolve(path), delimited(parts, self._separator))
+        if formulas.example:
+            told = f"{self._name} holds text that a spreadsheet would run as a formula, such as {formulas.example!r}."
+            guarded = "Each has an apostrophe before it. A .tsv or .parquet keeps them as they are."
+            log.warning(f"{told} {guarded if guard else 'It is unaltered, so import the file as text, if at all.'}")

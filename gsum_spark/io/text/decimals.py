@@ -1,0 +1,64 @@
+"""Numbers with decimal commas or grouped digits. 1,500 and 1.500 are settled by the other values of their column."""
+
+from collections.abc import Collection
+
+import pyarrow as pa
+
+from gsum_spark.io.faults import Notes
+from gsum_spark.io.patterns import bytes_of, changed, matches, replaced
+from gsum_spark.support.errors import InputError
+
+SURE, UNSURE = {",": "decimal comma", ".": "decimal point"}, {",": "1,500", ".": "1.500"}  # kinds of note, by mark
+_OTHER = {",": ".", ".": ","}
+_LEAD = r"^[+-]?[1-9][0-9]{0,2}"
+_SPACE = r"(?:[ ']|\xc2\xa0|\xe2\x80[\xaf\x99])"
+
+
+def plain_numbers(values: pa.Array, decimal: str | None, notes: Notes, sure_points: bool = False) -> pa.Array:
+    """With a point and no groups. While the `decimal` mark is not settled, a single mark is taken for one."""
+    if bytes_of(values).min(initial=255) > ord("."):
+        return values
+    spaced = matches(values, rf"{_LEAD}(?:{_SPACE}[0-9]{{3}})+(?:[.,][0-9]+)?$")
+    given = values = changed(values, spaced, replaced(values.filter(spaced), _SPACE, ""))
+    for mark, other in _OTHER.items():
+        group, unsure = rf"(?:\{other}[0-9]{{3}})", matches(given, rf"{_LEAD}\{mark}[0-9]{{3}}$")
+        unsure &= not (sure_points and mark == ".")
+        grouped = matches(given, rf"{_LEAD}(?:{group}+\{mark}[0-9]+|{group}{{2,}})$")
+        sure = grouped | (matches(given, rf"^[+-]?[0-9]*\{mark}[0-9]+(?:[eE][+-]?[0-9]+)?$") & ~unsure)
+        notes.add(SURE[mark], sure, given)
+        notes.add(UNSURE[mark], unsure, given)
+        for chosen, dropped in ((grouped, other), (unsure & (decimal == other), mark)):
+            values = changed(values, chosen, replaced(values.filter(chosen), rf"\{dropped}", ""))
+        if mark == ",":
+            values = changed(values, sure, replaced(values.filter(sure), ",", "."))
+            fractions = unsure & (decimal != ".")
+            values = changed(values, fractions, replaced(values.filter(fractions), ",", "."))
+    return values
+
+
+def settled_mark(noted: Collection[str], separator: str) -> str | None:
+    """The decimal mark that a whole column shows, or None if that is in doubt."""
+    sure, unsure = ([mark for mark in _OTHER if kinds[mark] in noted] for kinds in (SURE, UNSURE))
+    if sure:
+        return sure[0] if len(sure) == 1 or not unsure else None
+    usual = "," if separator == ";" else "."  # a spreadsheet writes semicolons where the comma is taken
+    return usual if unsure in ([], [usual]) else None
+
+
+def reads_otherwise(noted: Collection[str], mark: str) -> bool:
+    """Whether settling on this mark changes a value."""
+    return UNSURE[_OTHER[mark]] in noted
+
+
+def in_doubt(where: str, example: str) -> InputError:
+    return InputError(
+        f"{where} has the weight {example}, whose mark may set off thousands or decimals. "
+        "Say which is the decimal mark: --decimal comma or --decimal point."
+    )
+
+
+def whole_column(name: str, values: pa.Array, separator: str, decimal: str | None, sure_points: bool) -> pa.Array:
+    plain_numbers(values, None, notes := Notes(), sure_points)
+    if not (mark := decimal or settled_mark(notes, separator)):
+        raise in_doubt(name, next(notes[kind].example for kind in UNSURE.values() if kind in notes))
+    return plain_numbers(values, mark, notes, sure_points)

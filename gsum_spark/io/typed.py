@@ -1,0 +1,141 @@
+"""Tables whose columns have names and types of their own: Parquet, ORC, DataFrames, and what other readers made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.graph.named import own_slice
+from gsum_spark.io.faults import Notes, Parsed, sift
+from gsum_spark.io.hints import Hints
+from gsum_spark.io.source import Convert, Source
+from gsum_spark.storage.batches import BATCH_ROWS, Place
+from gsum_spark.storage.columnar import Columnar, stored_rows
+from gsum_spark.storage.filesystem import File
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+T = TypeVar("T")
+
+
+def _parse(
+    convert: Convert[T], skipping: bool, place: Place, table: pa.Table, numbers: Ints | None = None
+) -> Parsed[T]:
+    def attempt(kept: Ints, _: Notes) -> T:
+        rows = table if len(kept) == len(table) else table.take(kept)
+        return convert([column.combine_chunks() for column in rows.columns])
+
+    def spell(bad: Ints) -> pa.Array:
+        rows = zip(*(column.to_pylist() for column in table.take(bad).columns), strict=True)
+        return pa.array([", ".join(map(repr, row)) for row in rows], pa.large_string())
+
+    length, numbers = (len(table), np.arange(len(table))) if numbers is None else (0, numbers)
+    return sift(place, length, numbers, attempt, spell if skipping else None)
+
+
+class ColumnarSource(Source):
+    def __init__(self, name: str, files: list[File], engine: Engine, hints: Hints, format: Columnar) -> None:
+        super().__init__(name, engine.columns_of(files[0], format), hints)
+        self._files, self._engine, self._format = files, engine, format
+        self.format = "ORC" if format == "orc" else "Parquet"
+
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+        names = [self.header[position] for position in columns]
+        if twice := [name for name in names if self.header.count(name) > 1]:
+            raise InputError(f"{self.name} has several columns {twice[0]!r}. Write it with distinct names.")
+        parse = partial(_parse, convert, self.hints.skipped is not None)
+        return self._engine.scan_columns(self._files, names, parse, self._format)
+
+    def first_rows(self, count: int) -> list[list[Any]]:
+        return self._engine.first_rows(self._files[0], count, self._format)
+
+    def paths(self, places: Iterable[Place]) -> dict[int, str]:
+        return self._engine.paths_of(self._files, places)
+
+    def estimated_rows(self) -> float:
+        if self._engine.on_spark:
+            return float("inf")
+        largest = max(self._files, key=lambda file: file.size)
+        return stored_rows(largest, self._format) / largest.size * sum(file.size for file in self._files)
+
+
+class _Unordered(Source):
+    """Its rows have no numbers that would help to find them."""
+
+    def locate(self, path: str, row: int) -> str:
+        return f"A row of {self.name}"
+
+    def estimated_rows(self) -> float:
+        return float("inf")  # it is on Spark already, or has been placed
+
+
+class FrameSource(_Unordered):
+    format = "a Spark table"
+
+    def __init__(self, name: str, frame: DataFrame, hints: Hints) -> None:
+        super().__init__(name, frame.columns, hints)
+        self._frame = frame
+
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+        from gsum_spark.engine.session import spark_engine
+
+        parse = partial(_parse, convert, self.hints.skipped is not None)
+        return spark_engine(self._frame.sparkSession).scan_frame(self._frame, columns, parse)
+
+    def first_rows(self, count: int) -> list[list[Any]]:
+        return list(map(list, self._frame.take(count)))
+
+
+class PiecesSource(_Unordered):
+    def __init__(self, name: str, tables: Pieces[pa.Table], header: list[str]) -> None:
+        super().__init__(name, header, Hints())
+        self._tables = tables
+
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+        return self._tables.map(lambda table: _parse(convert, False, Place(0, 0, 0), table.select(columns)))
+
+    def first_rows(self, count: int) -> list[list[Any]]:
+        return [list(row.values()) for row in next(self._tables.stream())[:count].to_pylist()]
+
+
+class HeldSource(Source):
+    """Columns in this process, each made when it is asked for. `lines` says where a file has each row."""
+
+    def __init__(
+        self,
+        name: str,
+        header: Sequence[str],
+        column: Callable[[int], pa.Array],
+        engine: Engine,
+        hints: Hints,
+        lines: Ints | None = None,
+    ) -> None:
+        super().__init__(name, header, hints)
+        self.column, self._engine, self._lines = column, engine, lines
+        self.unit = "row" if lines is None else "line"
+
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+        arrays, parse = list(map(self.column, columns)), partial(_parse, convert, self.hints.skipped is not None)
+        batches = [
+            (
+                Place(0, 0, start),
+                pa.table({str(at): own_slice(own, start, start + BATCH_ROWS) for at, own in enumerate(arrays)}),
+                None if self._lines is None else self._lines[start : start + BATCH_ROWS] - 1,
+            )
+            for start in range(0, len(arrays[0]), BATCH_ROWS)
+        ]
+        return self._engine.pieces(batches).map(lambda batch: parse(*batch))
+
+    def first_rows(self, count: int) -> list[list[Any]]:
+        return list(map(list, zip(*(self.column(at)[:count].to_pylist() for at in range(self.width)), strict=True)))
+
+    def estimated_rows(self) -> float:
+        return len(self.column(0)) if self.width else 0

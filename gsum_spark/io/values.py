@@ -1,0 +1,102 @@
+"""One column of any type as ids, weights, labels or sides."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.graph.ids import TEXT
+from gsum_spark.graph.kernels.links import MOST_MULTIPLICITY
+from gsum_spark.io.faults import BadRow, refuse
+from gsum_spark.io.patterns import NUMBER, as_text, flags, matches, not_utf8
+from gsum_spark.support.arrays import Flags, Floats
+from gsum_spark.support.limits import MOST_ID_BYTES, size_words
+
+_MOST_WEIGHT = 1e100  # so that sums of squares stay finite
+_NUMERIC_TYPES = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+_TEXT_TYPES = (pa.string(), TEXT, pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
+
+
+def _undone(values: pa.Array) -> tuple[pa.Array, Flags]:
+    """A column without dictionary, with any text as TEXT; and which values are missing."""
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    missing = flags(values.is_null(nan_is_null=True))
+    if values.type in _TEXT_TYPES:
+        values = as_text(values.cast(pa.large_binary()))
+        missing |= flags(pc.equal(values, ""))
+    return values, missing
+
+
+def plain(values: pa.Array, role: str) -> pa.Array:
+    """A column in which none is missing."""
+    values, missing = _undone(values)
+    refuse(missing, f"has no {role}. Fill it in, remove the row, or say --skip-bad-rows.")
+    return values
+
+
+def require_text(text: pa.Array, role: str) -> None:
+    refuse(not_utf8(text), "is not UTF-8. Name the file's --encoding, or save it in that one.")
+    long = flags(pc.greater(pc.binary_length(text), MOST_ID_BYTES))
+    refuse(long, f"has a {role} of over {size_words(MOST_ID_BYTES)}, the most that gsum takes: {{}}. Shorten it.", text)
+
+
+def checked_ids(values: pa.Array, role: str) -> pa.Array:
+    """A column as int64, or as TEXT."""
+    values = plain(values, role)
+    if (kind := values.type) == TEXT:
+        require_text(values, "node id")
+        return values
+    if not len(values):
+        return pa.array([], pa.int64())
+    if kind == pa.uint64() or (pa.types.is_decimal(kind) and kind.scale == 0):
+        return values.cast(TEXT)
+    if pa.types.is_floating(kind):  # what pandas makes of an integer column that once had a gap
+        numbers = values.to_numpy()
+        inexact = (numbers != np.floor(numbers)) | (np.abs(numbers) >= 2.0 ** (np.finfo(numbers.dtype).nmant + 1))
+        refuse(inexact, f"has the {role} {{}}, a float that is no exact integer. Cast ids to integers or text.", values)
+    elif not pa.types.is_integer(kind):
+        raise BadRow(0, f"has a {role} of type {kind}. Cast ids to integers or text, or name other columns.")
+    return values.cast(pa.int64())
+
+
+def countable(weights: Floats) -> Flags:
+    """Which weights a lossless summary can keep."""
+    return np.asarray((weights == np.floor(weights)) & (weights >= 1) & (weights <= MOST_MULTIPLICITY))
+
+
+def checked_weights(values: pa.Array, whole: bool) -> Floats:
+    values = plain(values, "weight")
+    if values.type == TEXT:
+        refuse(~matches(values, NUMBER), "has the weight {}, which is no number. Mend it, or drop --weight.", values)
+        values = pc.ascii_ltrim(values, "+")
+    elif len(values) and not any(test(values.type) for test in _NUMERIC_TYPES):
+        raise BadRow(0, f"has a weight of type {values.type}. Name a column of numbers with --weight.")
+    weights = values.cast(pa.float64(), safe=False).to_numpy() + 0.0 if len(values) else np.empty(0)  # -0.0 is 0.0
+    refuse(weights < 0, "has the negative weight {}. Weights must be 0 or more.", values)
+    refuse(weights > _MOST_WEIGHT, f"has the weight {{}}, which is too large. The most is {_MOST_WEIGHT:g}.", values)
+    if whole:
+        cure = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. Scale the weights, or drop --weight."
+        refuse(~countable(weights), f"has the weight {{}}. {cure}", values)
+    return np.asarray(weights)
+
+
+def label_text(values: pa.Array, role: str, *, ids: bool = False) -> pa.Array:
+    """Ids or labels as checked TEXT, in which a missing one is null."""
+    values, missing = _undone(values)
+    if pa.types.is_nested(values.type):
+        raise BadRow(0, f"has a {role} of type {values.type}. Name a column of text or numbers.")
+    if ids and pa.types.is_floating(values.type):
+        values = checked_ids(pc.if_else(missing, 0, values), role)
+    require_text(text := values.cast(TEXT), role)
+    return pc.if_else(missing, None, text) if missing.any() else text
+
+
+def sides_of(values: pa.Array) -> Flags:
+    """Which nodes are right ones."""
+    text = values.cast(TEXT)
+    right = matches(text, "^(?i:right|dst|target|column|1|true)$")
+    left = matches(text, "^(?i:left|src|source|row|0|false)$")
+    refuse(
+        ~left & ~right, "has the side {}. Write left for a source or a row, and right for a target or a column.", text
+    )
+    return right

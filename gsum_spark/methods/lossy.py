@@ -1,0 +1,82 @@
+"""The columns that every lossy summary has, and the summary that holds them."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
+from gsum_spark.graph.named import Labelling, NamedGraph
+from gsum_spark.io.folder import new_manifest
+from gsum_spark.storage.manifest import SUMMARY
+from gsum_spark.summary.matching import Flows
+from gsum_spark.summary.stored import Summary
+from gsum_spark.support.arrays import Ints
+
+LEADERS = 5
+
+
+def degree_columns(graph: NamedGraph) -> dict[str, Any]:
+    """By node: how many neighbours it has and, if the graph is weighted, the weight of its edges."""
+    prefixes = ("out_", "in_") if graph.sharded.directed else ("",)
+    measures = {"degree": graph.sharded.lengths}
+    if graph.weighted:
+        measures["strength"] = graph.sharded.per_node(lambda shard, _: shard.strengths(), None)
+    return {
+        prefix + name: np.ascontiguousarray(values[:, side])
+        for name, values in measures.items()
+        for side, prefix in enumerate(prefixes)
+    }
+
+
+def largest_first(labels: Ints, sizes: Ints) -> Ints:
+    """A new number for each supernode: by size, then by its first node."""
+    numbers = np.empty(len(sizes), np.int32)
+    numbers[np.lexsort((np.unique(labels, return_index=True)[1], -sizes))] = np.arange(len(sizes))
+    return numbers
+
+
+def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
+    """For each supernode, the ids of the members with the most neighbours."""
+    ranked = np.argsort(labels.astype(np.int64) << 33 | (2**32 - graph.sharded.degrees), kind="stable")
+    shown = np.minimum(sizes, LEADERS)
+    offsets = np.append(0, np.cumsum(shown))
+    places = ranges(np.cumsum(sizes) - sizes, shown)
+    return pa.ListArray.from_arrays(offsets.astype(np.int32), graph.ids_of(ranked[places]))
+
+
+def superedge_columns(pairs: Superedges, sizes: Ints, directed: bool, weighted: bool) -> dict[str, Any]:
+    return {
+        "src": pairs.src,
+        "dst": pairs.dst,
+        "edges": pairs.edges,
+        "weight": pairs.weights if weighted else pairs.edges.astype(float),
+        "density": pairs.edges / possible_pairs(sizes, pairs.src, pairs.dst, directed),
+    }
+
+
+def _commonest_labels(labelling: Labelling, labels: Ints, sizes: Ints) -> dict[str, Any]:
+    flows = Flows.of(labels, labelling.codes)
+    most = flows.largest(flows.old)
+    return {"label": labelling.names.take(flows.new[most]), "label_share": flows.nodes[most] / sizes}
+
+
+def lossy_summary(
+    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: ComputedTable, **keys: Any
+) -> Summary:
+    """From the columns of two tables, the third, and the manifest's `method`, `options`, `metrics` and `seconds`."""
+    if labelling := next(iter(graph.labellings.values()), None):
+        nodes = nodes | {"label": labelling.column()}
+        supernodes = supernodes | _commonest_labels(labelling, nodes["supernode"], supernodes["size"])
+    tables = {
+        "nodes": graph.node_table(nodes),
+        "supernodes": ComputedTable.of(pa.table(supernodes)),
+        "superedges": superedges,
+    }
+    sizes = {"supernodes": len(tables["supernodes"]), "superedges_dropped": 0}
+    kinds = {"integer_ids": graph.integer_ids, "labelled": labelling is not None}
+    keys = {"method": keys.pop("method"), **graph.facts(), **kinds, **sizes, **keys}
+    manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.engine)
+    return Summary._of(graph, manifest, tables)

@@ -1,1 +1,0 @@
-"""Reading input: from files and DataFrames to a sharded graph."""

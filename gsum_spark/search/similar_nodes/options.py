@@ -1,0 +1,31 @@
+"""The options of a search for similar nodes. This module is light to import."""
+
+import math
+from dataclasses import dataclass
+
+from gsum_spark.support.errors import InputError, require_whole
+
+MAX_PAIRS = 10_000_000
+_MISSED = 0.02  # of the pairs that lie just at the threshold; those above it are missed far less often
+_HIT_PER_BAND = 0.1  # more rows spare false candidates, but need more bands
+_MOST_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Similarity:
+    jaccard: float = 0.5
+    max_pairs: int = MAX_PAIRS
+
+    def __post_init__(self) -> None:
+        require_whole("--max-pairs", self.max_pairs, 1)
+        if not 0.01 <= self.jaccard <= 1:
+            raise InputError(f"--jaccard must be from 0.01 to 1, not {self.jaccard}.")
+
+    @property
+    def rows(self) -> int:
+        wanted = math.log(_HIT_PER_BAND) / math.log(self.jaccard) if self.jaccard < 1 else _MOST_ROWS
+        return max(min(round(wanted), _MOST_ROWS), 1)
+
+    @property
+    def bands(self) -> int:
+        return math.ceil(math.log(_MISSED) / math.log1p(-(self.jaccard**self.rows))) if self.jaccard < 1 else 1

@@ -1,0 +1,79 @@
+"""What each stored table says of its own files, so that a missing, altered or foreign one is noticed."""
+
+import json
+import zlib
+from typing import Any
+
+from gsum_spark.storage.filesystem import File, Storage
+from gsum_spark.support.errors import GsumError, InputError
+
+CHECKSUMS = "_checksums.json"  # readers of Parquet folders skip such a name
+
+# Of a table that is read whole at each loading. A larger one is checked by its sizes, and page by page as it is used.
+_MOST_LOCAL_BYTES, _MOST_REMOTE_BYTES = 2**28, 2**24
+
+
+def _small(folder: str, files: list[File]) -> bool:
+    return sum(file.size for file in files) <= (_MOST_LOCAL_BYTES if folder.startswith("/") else _MOST_REMOTE_BYTES)
+
+
+def _crc(storage: Storage, file: File) -> int:
+    return zlib.crc32(storage.read(file.path, file.size))
+
+
+def _rows(storage: Storage, file: File) -> int:
+    import pyarrow.parquet as pq
+
+    with storage.open(file.path) as stream:
+        return int(pq.read_metadata(stream).num_rows)
+
+
+def require_rows(storage: Storage, folder: str, rows: int) -> list[File]:
+    """The files of a table that was just written. A committer or a disk that tasks do not share can lose some."""
+    files = storage.files_under(folder) if storage.exists(folder) else []
+    if (found := sum(_rows(storage, file) for file in files)) != rows:
+        raise GsumError(
+            f"Tasks wrote {rows:,} rows to {folder}, and the driver finds {found:,}. Nothing was saved. "
+            "Write to storage that the driver and all executors share, with a committer that is safe for it."
+        )
+    return files
+
+
+def record_table(storage: Storage, folder: str, rows: int, run: int) -> None:
+    files = require_rows(storage, folder, rows)
+    small = _small(folder, files)
+    listed = {file.path[len(folder) + 1 :]: [file.size, _crc(storage, file) if small else None] for file in files}
+    storage.write(f"{folder}/{CHECKSUMS}", [json.dumps({"run": run, "files": listed}).encode()])
+
+
+def _recorded(storage: Storage, folder: str) -> tuple[Any, dict[str, tuple[int, int | None]]] | None:
+    try:
+        stored = json.loads(storage.read(f"{folder}/{CHECKSUMS}", 2**26))
+        return stored["run"], {name: (size, crc) for name, (size, crc) in stored["files"].items()}
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return None
+
+
+def recorded_run(storage: Storage, folder: str) -> int | None:
+    recorded = _recorded(storage, folder) if storage.exists(f"{folder}/{CHECKSUMS}") else None
+    return recorded[0] if recorded else None
+
+
+def verify_table(storage: Storage, folder: str, run: int, given: str) -> None:
+    def damaged(name: str, problem: str) -> InputError:
+        part = f"{folder.rpartition('/')[2]}/{name}"
+        return InputError(f"{given} is damaged: {part} {problem}. Restore it, or make the whole folder again.")
+
+    if not storage.exists(f"{folder}/{CHECKSUMS}"):
+        raise damaged(CHECKSUMS * storage.exists(folder), "is missing")
+    if not (recorded := _recorded(storage, folder)):
+        raise damaged(CHECKSUMS, "is altered")
+    if recorded[0] != run:
+        raise damaged("", "is from another run, or the manifest is altered")
+    listed, files = recorded[1], {file.path[len(folder) + 1 :]: file for file in storage.files_under(folder)}
+    for name in sorted(listed.keys() ^ files.keys()):
+        raise damaged(name, "is missing" if name in listed else "does not belong there")
+    small = _small(folder, list(files.values()))
+    for name, (size, crc) in listed.items():
+        if size != files[name].size or (small and crc is not None and crc != _crc(storage, files[name])):
+            raise damaged(name, "is altered")

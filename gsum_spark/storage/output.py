@@ -1,0 +1,193 @@
+"""Writing results so that `--out` is either whole or absent, and nothing of the user's is lost."""
+
+import errno
+import hashlib
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Protocol
+
+from gsum_spark.storage.checksums import CHECKSUMS
+from gsum_spark.storage.commits import Committer, Ownership
+from gsum_spark.storage.filesystem import TABLE, PathLike, Storage
+from gsum_spark.storage.locks import StillHeld, Taken, locked
+from gsum_spark.storage.manifest import written_by_gsum
+from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.interrupts import INTERRUPTED
+
+_DRAFT, _CHECKPOINTS = "draft-", "stages"
+
+
+class Writer(Protocol):
+    """What an output needs of the engine that writes it."""
+
+    def storage(self, *paths: str) -> Storage: ...
+
+    def cancel(self) -> None: ...
+
+
+def _real(path: str) -> str:
+    return os.path.realpath(path) if path.startswith("/") else path
+
+
+def _work_folder(parent: str, name: str, unique: str | None) -> str:
+    tag = "" if unique is None else "." + hashlib.sha256(unique.encode(errors="replace")).hexdigest()[:8]
+    return f"{parent}/.{name[:50]}{tag}.gsum-work"
+
+
+class Output:
+    """A file or folder to be written. Making one checks, before any work is done, that this will be allowed.
+
+    A hidden folder beside it holds the lock while it is written, and whatever a killed run left.
+    """
+
+    def __init__(
+        self,
+        writer: Writer,
+        path: str,
+        ownership: Ownership,
+        *,
+        overwrite: bool = False,
+        inputs: Iterable[str] = (),
+        work_dir: str | None = None,
+    ) -> None:
+        if not path:
+            raise InputError("--out is empty. Name a new path.")
+        self.given, self._ownership, self._overwrite, self._writer = path, ownership, overwrite, writer
+        self._storage = storage = writer.storage(path, work_dir or path)
+        self.path = _real(storage.resolve(path))
+        parent, _, name = self.path.rpartition("/")
+        self._scratch = self._lock_folder = _work_folder(parent, name, name if name[50:] else None)
+        if work_dir:
+            self._scratch = _work_folder(storage.resolve(work_dir), name, self.path)
+        self._committer, self._held = Committer(storage, self.path, self._lock_folder, ownership), list[StillHeld]()
+        if storage.exists(self._lock_folder):
+            with self.claimed():  # refuses beside a live run, and mends what a killed one left
+                pass
+        self._replaced()
+        for source in (source for source in inputs if not source.startswith(TABLE)):
+            whole = (theirs := writer.storage(source)).resolve(source)
+            places = [whole, *theirs.places(whole)] if storage.exists(self.path) else [whole]
+            if any(f"{_real(place)}/".startswith(f"{self.path}/") for place in places):
+                raise InputError(f"--out {path} holds the input {source}. Choose another --out.")
+        if storage.exists(f"{parent}/{CHECKSUMS}"):
+            raise InputError(f"--out {path} lies inside a stored table, which it would damage. Choose another --out.")
+        if f"{_real(self._scratch)}/".startswith(f"{self.path}/"):
+            raise InputError(f"--work-dir {work_dir} lies inside --out. Choose a folder outside it.")
+        storage.check_writable(self.path)
+        storage.check_writable(self._scratch)
+
+    @property
+    def checkpoint_folder(self) -> str:
+        """The folder for checkpoints, which may outlast a run. It belongs to whoever holds the claim."""
+        return f"{self._scratch}/{_CHECKPOINTS}"
+
+    def _replaced(self) -> set[str] | None:
+        """What `Ownership` says of the present output, or None if there is none."""
+        if not self._storage.exists(self.path):
+            return None
+        ours = self._ownership(self._storage, self.path)
+        if ours is None:
+            raise InputError(
+                f"{self.given} already exists, and gsum did not write it, so even --overwrite will not replace it. "
+                "Choose another --out, or if it is a damaged result, delete it."
+            )
+        if not self._overwrite and (ours or not self._storage.is_folder(self.path)):  # an empty folder is free
+            raise InputError(f"{self.given} already exists. Choose another --out, or add --overwrite to replace it.")
+        return ours
+
+    def _tidy(self) -> None:
+        if not self._held[0]():
+            return
+        self._committer.recover()
+        for folder in filter(self._storage.exists, {self._lock_folder, self._scratch}):
+            for name in self._storage.children(folder):
+                if name.startswith((_DRAFT, "trash")):
+                    self._storage.delete(f"{folder}/{name}")
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other runs from the output while the context lasts. Contexts may nest."""
+        if self._held:
+            yield
+            return
+        storage, made = self._storage, [self._lock_folder]
+        while (above := made[-1].rpartition("/")[0]).startswith("/") and not storage.exists(above):
+            made.append(above)
+        with ExitStack() as stack:
+            for folder in [self._scratch, *made][::-1]:
+                stack.callback(storage.remove_if_empty, folder)
+            try:
+                self._held.append(stack.enter_context(locked(storage, f"{self._lock_folder}/lock")))
+            except Taken:
+                raise InputError(
+                    f"Another run is writing {self.given}. Wait for it, or choose another --out."
+                ) from None
+            stack.callback(self._held.clear)
+            self._tidy()
+            try:
+                yield
+            except BaseException as error:
+                if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    error.filename = error.filename or self.given
+                with suppress(Exception):  # what failed the run may fail this too, and the next run tidies up
+                    if isinstance(error, KeyboardInterrupt) or INTERRUPTED.is_set():
+                        self._writer.cancel()  # else tasks would go on writing
+                    self._tidy()
+                raise
+            self._tidy()
+
+    @contextmanager
+    def staged(self, names: Iterable[str] = ()) -> Iterator[str]:
+        """Give a path to write to. If the context ends well, what was written there becomes the output.
+
+        A rename on an object store is a copy. So a new folder there is written in place, if its `names` are given: it
+        counts only once it has its manifest.
+        """
+        storage, name = self._storage, _DRAFT + secrets.token_hex(4)  # a killed run's tasks may still be writing
+        with self.claimed():
+            if (
+                names
+                and self._scratch == self._lock_folder
+                and not storage.renames_at_once(self.path)
+                and self._replaced() is None
+            ):
+                self._committer.write_in_place(names)
+                yield self.path
+                return
+            storage.make_folder(self._scratch)
+            yield f"{self._scratch}/{name}"
+            if self._scratch != self._lock_folder:  # this may be a slow copy, so the old output stays meanwhile
+                storage.move(f"{self._scratch}/{name}", f"{self._lock_folder}/{name}")
+            self.require_claim()
+            self._committer.commit(f"{self._lock_folder}/{name}", self._replaced())
+
+    def require_claim(self) -> None:
+        if not self._held[0]():
+            raise GsumError(f"This run fell silent, and another took over {self.given}. Nothing was saved.")
+
+    def write(self, blocks: Iterable[bytes]) -> None:
+        """Write the output as one file."""
+        with self.staged() as path:
+            self._storage.write(path, blocks)
+
+
+def folder_output(
+    writer: Writer, path: PathLike, overwrite: bool, work_dir: PathLike | None, inputs: Iterable[str]
+) -> Output:
+    scratch = None if work_dir is None else os.fspath(work_dir)
+    return Output(writer, os.fspath(path), written_by_gsum, overwrite=overwrite, inputs=inputs, work_dir=scratch)
+
+
+def file_output(writer: Writer, path: str, overwrite: bool, work_dir: str | None = None) -> Output:
+    def any_file(storage: Storage, path: str) -> set[str] | None:
+        return None if storage.is_folder(path) else set()
+
+    return Output(writer, path, any_file, overwrite=overwrite, work_dir=work_dir)
+
+
+def page_output(writer: Writer, path: str, overwrite: bool) -> Output:
+    if not path.lower().endswith((".html", ".htm")):
+        raise InputError(f"{path} must end in .html.")
+    return file_output(writer, path, overwrite)

@@ -1,0 +1,104 @@
+"""From the tables of a lossless summary back to its graph."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.engine.base import Engine, Pieces, Shared
+from gsum_spark.engine.table import EngineTable
+from gsum_spark.graph.exact import ExactGraph, Facts
+from gsum_spark.graph.ids import Numbering, plain_ids
+from gsum_spark.graph.kernels.links import Links, add_links
+from gsum_spark.graph.kernels.rows import shard_of, split_by
+from gsum_spark.io.graph.stored_shards import rows_by_shard, whole_column
+from gsum_spark.storage.manifest import Manifest
+from gsum_spark.summary.checks import damaged, numbers
+from gsum_spark.summary.kernels.expansion import IN_STAR, Supernodes, expand, route_superedges
+from gsum_spark.support.arrays import Ints
+
+
+def glyph_names(directed: bool) -> pa.Array:
+    """By the numbers that kernels use."""
+    return pa.array(["disconnected", "clique", "in_star", "out_star" if directed else "star"])
+
+
+def expansion(
+    superedges: Pieces[Links], supernodes: Shared[Supernodes], bounds: Ints, facts: Facts, source: str
+) -> Pieces[Links]:
+    """By shard, the links that glyphs, loops and superedges stand for, before any corrections."""
+
+    def build(shard: int, messages: list[Links]) -> Links:
+        # Over half of every bundle that is sent full is there, which bounds an honest expansion.
+        first, end, most = int(bounds[shard]), int(bounds[shard + 1]), 2 * facts.links
+        if (links := expand(add_links(messages), supernodes.value, first, end, facts.directed, most)) is None:
+            raise damaged(source, "superedges")
+        return links
+
+    return superedges.regroup(
+        lambda links: route_superedges(links, supernodes.value, bounds, facts.directed), len(bounds) - 1, build
+    )
+
+
+def read_supernodes(
+    table: Pieces[pa.Table], of_node: Ints, numbering: Shared[Numbering], manifest: Manifest, source: str
+) -> Supernodes:
+    k, names = manifest["supernodes"], glyph_names(manifest["directed"])
+
+    def numbered(rows: pa.Table) -> Ints:
+        hubs = np.full(len(rows), -1)
+        hubs[np.asarray(rows["hub"].is_valid())] = numbering.value.find(plain_ids(rows["hub"].drop_null()))
+        glyphs = pc.index_in(rows["glyph"], names).fill_null(-1).to_numpy()
+        counts = (numbers(rows, name, 0, 2**53, source, "supernodes") for name in ("multiplicity", "loops"))
+        return np.array([numbers(rows, "id", 0, k, source, "supernodes"), glyphs, hubs, *counts])
+
+    columns = np.concatenate([np.empty((5, 0), np.int64), *table.map(numbered).gather()], axis=1)
+    ids, glyphs, hubs, multiplicities, loops = columns[:, np.argsort(columns[0])]
+    if len(ids) != k or (ids != np.arange(k)).any() or (glyphs < 0).any() or (hubs[glyphs >= IN_STAR] < 0).any():
+        raise damaged(source, "supernodes")
+    if not np.array_equal(np.unique(of_node), ids):
+        raise damaged(source, "nodes")
+    return Supernodes.of(of_node, glyphs, hubs, multiplicities, loops)
+
+
+def facts_of(manifest: Manifest) -> Facts:
+    stored: Manifest = {"bipartite": False} | manifest | {"checksum": int(manifest["checksum"], 16)}
+    return Facts(**{key: stored[key] for key in Facts._fields})
+
+
+def exact_graph(manifest: Manifest, tables: Mapping[str, EngineTable], engine: Engine, source: str) -> ExactGraph:
+    """The graph, not yet verified. The driver holds a few numbers for each node, and no edges."""
+    facts, bounds, k = facts_of(manifest), np.array(manifest["bounds"]), manifest["supernodes"]
+    columns = facts.node_schema.names
+    nodes = rows_by_shard(
+        tables["nodes"].scan(engine, ["node", "supernode", *columns]), bounds, partial(damaged, source, "nodes")
+    )
+
+    def superedge_links(rows: pa.Table) -> Links:
+        ends = (numbers(rows, name, 0, k, source, "superedges") for name in ("src", "dst"))
+        return Links.of(next(ends), next(ends), numbers(rows, "multiplicity", 1, 2**53, source, "superedges"))
+
+    def route_corrections(rows: pa.Table) -> Iterator[tuple[int, Links]]:
+        src, dst = (numbering.value.find(plain_ids(rows[name])) for name in ("src", "dst"))
+        if (src < 0).any() or (dst < 0).any():
+            raise damaged(source, "corrections")
+        delta = numbers(rows, "delta", -(2**53), 2**53, source, "corrections")
+        for shard, own in split_by(shard_of(bounds, src)):
+            yield shard, Links.of(src[own], dst[own], delta[own])
+
+    ids = nodes.map(lambda rows: plain_ids(rows["id"]))
+    numbering = nodes.engine.share(Numbering.of(ids, facts.holds_integers))
+    listed = tables["supernodes"].scan(engine, ["id", "glyph", "hub", "multiplicity", "loops"])
+    supernodes = read_supernodes(listed, whole_column(nodes, "supernode"), numbering, manifest, source)
+    corrections = tables["corrections"].scan(engine, ["src", "dst", "delta"])
+    corrections_by_shard = corrections.regroup(route_corrections, len(bounds) - 1, lambda _, parts: add_links(parts))
+    shared = nodes.engine.share(supernodes)
+    superedges = tables["superedges"].scan(engine, ["src", "dst", "multiplicity"]).map(superedge_links)
+    links = (
+        expansion(superedges, shared, bounds, facts, source)
+        .join(corrections_by_shard)
+        .map(lambda both: add_links(list(both)))
+    )
+    return ExactGraph(links, nodes.map(lambda rows: rows.select(columns)), bounds, facts, engine, source)

@@ -1,0 +1,137 @@
+"""A summary for other programs: its supergraph as GraphML or GEXF, or one of its tables."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.engine.table import EngineTable
+from gsum_spark.io.table_file import TableFile, flattened, joined_lines
+from gsum_spark.storage.output import file_output
+from gsum_spark.summary.stored import Summary
+from gsum_spark.support.errors import InputError
+
+_TEXT = pa.large_string()
+_ROWS = 200_000  # written at a time
+_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
+_NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+
+class _Elements(NamedTuple):
+    """Nodes or edges: their attributes with XML's types, and their rows."""
+
+    kinds: dict[str, str]
+    parts: Iterable[pa.Table]
+
+    @classmethod
+    def of(cls, table: EngineTable, own: tuple[str, ...]) -> "_Elements":
+        first = next(parts := map(flattened, table.stream()))
+        tests = {"boolean": pa.types.is_boolean, "long": pa.types.is_integer, "double": pa.types.is_floating}
+        kinds = {
+            field.name: next((kind for kind, test in tests.items() if test(field.type)), "string")
+            for field in first.schema
+            if field.name not in own and field.name.isidentifier()
+        }
+        return cls(
+            kinds, (part[at : at + _ROWS] for part in chain([first], parts) for at in range(0, len(part), _ROWS))
+        )
+
+    def lines(self, line: Callable[[pa.Table], list[str | pa.Array]]) -> Iterator[bytes]:
+        return (joined_lines(_joined(*line(part))) for part in self.parts)
+
+    def values(self, rows: pa.Table, before: str, after: str) -> list[pa.Array]:
+        """Nothing for a null."""
+        return [_joined(before.format(name), _text(rows[name]), after).fill_null("") for name in self.kinds]
+
+
+def _text(column: pa.ChunkedArray) -> pa.Array:
+    text = column.cast(_TEXT).combine_chunks()
+    if column.type in (pa.string(), _TEXT):
+        for character, escape in _ESCAPES.items():
+            text = pc.replace_substring(text, character, escape)
+        text = pc.replace_substring_regex(text, _NOT_IN_XML, "\ufffd")
+    return text
+
+
+def _joined(*parts: str | pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(
+        *(pa.scalar(own, _TEXT) if isinstance(own, str) else own for own in (*parts, ""))
+    )
+
+
+def _ends(rows: pa.Table) -> list[str | pa.Array]:
+    return ['<edge source="', _text(rows["src"]), '" target="', _text(rows["dst"])]
+
+
+def _graphml(nodes: _Elements, edges: _Elements, direction: str) -> Iterator[bytes]:
+    keys = "".join(
+        f'<key id="{element}_{name}" for="{element}" attr.name="{name}" attr.type="{kind}"/>\n'
+        for element, own in (("node", nodes), ("edge", edges))
+        for name, kind in own.kinds.items()
+    )
+    yield f'{_DECLARATION}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n{keys}'.encode()
+    yield f'<graph edgedefault="{direction}">\n'.encode()
+    yield from nodes.lines(
+        lambda rows: [
+            '<node id="',
+            _text(rows["id"]),
+            '">',
+            *nodes.values(rows, '<data key="node_{}">', "</data>"),
+            "</node>",
+        ]
+    )
+    yield from edges.lines(
+        lambda rows: [*_ends(rows), '">', *edges.values(rows, '<data key="edge_{}">', "</data>"), "</edge>"]
+    )
+    yield b"</graph>\n</graphml>\n"
+
+
+def _gexf(nodes: _Elements, edges: _Elements, direction: str) -> Iterator[bytes]:
+    def attributes(own: _Elements, rows: pa.Table) -> list[str | pa.Array]:
+        return ['"><attvalues>', *own.values(rows, '<attvalue for="{}" value="', '"/>'), "</attvalues>"]
+
+    def node(rows: pa.Table) -> list[str | pa.Array]:
+        ids = _text(rows["id"])
+        label = pc.coalesce(*(_text(rows[name]) for name in ("label", "stable_id", "id") if name in rows.column_names))
+        return ['<node id="', ids, '" label="', label, *attributes(nodes, rows), "</node>"]
+
+    def edge(rows: pa.Table) -> list[str | pa.Array]:
+        weights = _text(rows["weight" if "weight" in rows.column_names else "multiplicity"])
+        number = _joined('" id="', _text(rows["src"]), "-", _text(rows["dst"]))
+        return [*_ends(rows), number, '" weight="', weights, *attributes(edges, rows), "</edge>"]
+
+    nodes.kinds.pop("label", None)  # the format has places of its own for these two
+    edges.kinds.pop("weight", None)
+    yield f'{_DECLARATION}<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'.encode()
+    yield f'<graph defaultedgetype="{direction}">\n'.encode()
+    for element, own in (("node", nodes), ("edge", edges)):
+        listed = "".join(f'<attribute id="{name}" title="{name}" type="{kind}"/>\n' for name, kind in own.kinds.items())
+        yield f'<attributes class="{element}">\n{listed}</attributes>\n'.encode()
+    yield from chain([b"<nodes>\n"], nodes.lines(node), [b"</nodes>\n<edges>\n"], edges.lines(edge))
+    yield b"</edges>\n</graph>\n</gexf>\n"
+
+
+_GRAPH_FORMATS = {"graphml": _graphml, "gexf": _gexf}
+
+
+def export(summary: Summary, path: str, table: str | None, overwrite: bool, work_dir: str | None) -> str | None:
+    """Returns the name of the table that was written, or None for the supergraph."""
+    tables, engine, directed = summary._tables, summary._engine, summary.manifest["directed"]
+    if (extension := path.rstrip("/").rpartition(".")[2].lower()) in _GRAPH_FORMATS:
+        if table is not None:
+            raise InputError(f"A .{extension} file holds the supergraph. Drop --table, or write a .csv file.")
+        output = file_output(engine, path, overwrite, work_dir)
+        elements = _Elements.of(tables["supernodes"], ("id",)), _Elements.of(tables["superedges"], ("src", "dst"))
+        output.write(_GRAPH_FORMATS[extension](*elements, "directed" if directed else "undirected"))
+        return None
+    if extension not in ("csv", "tsv", "parquet"):
+        raise InputError(f"{path} must end in .graphml, .gexf, .csv, .tsv or .parquet, which picks its format.")
+    named = [name for name in tables if name in re.split(r"[^a-z]+", path.rstrip("/").rpartition("/")[2].lower())]
+    if (table := table or [*named, "superedges"][0]) not in tables:
+        raise InputError(f"The summary has no table {table!r}. Choose one of {', '.join(tables)}.")
+    TableFile(engine, path, overwrite=overwrite, work_dir=work_dir, inputs=summary._inputs).write(tables[table])
+    return table

@@ -1,0 +1,138 @@
+"""A graph from a lossy summary: every pair drawn with its density, all pairs from some density up, or a blow-up.
+
+Nodes stand in a line by supernode and falling out-scale, and each piece makes the edges that leave a stretch of it.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from numbers import Real
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gsum_spark.engine.base import Pieces, Shared
+from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.exact import name_links
+from gsum_spark.graph.ids import Numbering, plain_ids
+from gsum_spark.graph.kernels.links import Links
+from gsum_spark.graph.kernels.packing import shard_bounds
+from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
+from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, possible_pairs
+from gsum_spark.graph.sides import published
+from gsum_spark.io.graph.stored_shards import rows_by_shard
+from gsum_spark.storage.batches import BATCH_ROWS
+from gsum_spark.summary.checks import amounts, damaged
+from gsum_spark.summary.contents import Contents, superedge_rows
+from gsum_spark.summary.kernels.random_edges import Lines, edges_from, loads_of
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.errors import InputError, require_whole
+
+
+def _superedges(k: int, source: str, rows: pa.Table) -> Superedges:
+    src, dst, edges = superedge_rows(k, "edges", source, rows)
+    return Superedges(src, dst, edges.astype(np.int64), amounts(rows, "weight", source, "superedges"))
+
+
+def _filled(source: str, starts: Ints, directed: bool, rows: pa.Table) -> Superedges:
+    """The kept pairs with every possible edge, which then has its pair's mean weight."""
+    pairs = _superedges(len(starts) - 1, source, rows.filter(rows["kept"]))
+    return pairs._replace(edges=possible_pairs(np.diff(starts), pairs.src, pairs.dst, directed))
+
+
+def _sorted(_: int, parts: list[Superedges]) -> Superedges:
+    pairs = Superedges(*map(np.concatenate, zip(NO_SUPEREDGES, *parts, strict=True)))
+    return pairs.take(np.argsort(pairs.keys))
+
+
+def _by_stretch(superedges: Pieces[Superedges], lines: Shared[Lines], bounds: Ints) -> Pieces[Superedges]:
+    """For each stretch of the line, the superedges that leave a supernode with members in it."""
+
+    def route(pairs: Superedges) -> Iterator[tuple[int, Superedges]]:
+        starts = lines.value.starts
+        first, last = shard_of(bounds, starts[pairs.src]), shard_of(bounds, starts[pairs.src + 1] - 1)
+        rows = np.repeat(np.arange(len(first)), last - first + 1)
+        return ((piece, pairs.take(rows[own])) for piece, own in split_by(ranges(first, last - first + 1)))
+
+    return superedges.regroup(route, len(bounds) - 1, _sorted)
+
+
+def _bounds(loads: Floats) -> Ints:
+    return shard_bounds(np.ceil(loads).astype(np.int64), BATCH_ROWS // 2)
+
+
+class Drawing:
+    """The plan of a graph, which knows its size before any edge is made."""
+
+    def __init__(self, contents: Contents, threshold: float | None, max_edges: int) -> None:
+        require_whole("--max-edges", max_edges, 0)
+        if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold <= 1):
+            raise InputError(f"--threshold is a density, above 0 and at most 1, not {threshold!r}.")
+        self._contents, self._threshold, weighted = contents, threshold, contents.manifest["weighted"]
+        self._lines = Lines.of(contents.scaling(False), contents.scaling(True) if weighted else None)
+        blown_up = contents.reduced and threshold is None
+        listed = contents.scan("superedges", "src", "dst", "edges", "weight", *["kept"] * blown_up)
+        self._superedges = listed.map(partial(_superedges, contents.k, contents.source))
+        if blown_up:
+            self._threshold = 1.0
+            self._superedges = listed.map(partial(_filled, contents.source, self._lines.starts, contents.directed))
+        leaving = np.zeros(contents.k)
+        for groups, edges in self._superedges.map(_leaving).stream():
+            leaving[groups] += edges
+        self._loads = self._lines.shares() * np.repeat(leaving, np.diff(self._lines.starts))
+        if (least := self._threshold) is not None:
+            bounds = _bounds(self._loads)
+            with listed.engine.share(self._lines) as lines:
+                stretches = _by_stretch(self._superedges, lines, bounds).with_keys()
+                counts = stretches.map(
+                    lambda own: loads_of(lines.value, own[1], bounds[own[0]], bounds[own[0] + 1], least)
+                )
+                self._loads = np.concatenate(counts.gather())
+        self.edges: int = round(self._loads.sum())  # exactly with a threshold; else as expected, or fewer
+        if self.edges > max_edges:
+            cure = "Raise --max-edges" + " or --threshold" * (threshold is not None)
+            raise InputError(f"This graph would have {self.edges:,} edges, and the limit is {max_edges:,}. {cure}.")
+
+    def table(self, seed: int) -> ComputedTable:
+        require_whole("--seed", seed, 0)
+        contents, threshold, bounds = self._contents, self._threshold, _bounds(self._loads)
+        lines = self._superedges.engine.share(self._lines)
+
+        def made(piece: tuple[int, Superedges]) -> Links:
+            random, (first, end) = np.random.default_rng([seed, piece[0]]), bounds[piece[0] :][:2]
+            src, dst, weights = edges_from(lines.value, piece[1], first, end, threshold, random)
+            return Links.of(src, dst, weights.view(np.int64))  # the weight's bits ride in place of a multiplicity
+
+        links = _by_stretch(self._superedges, lines, bounds).with_keys().map(made)
+        integers, weighted = contents.members.numbering.nodes is None, contents.manifest["weighted"]
+        kind = pa.int64() if integers else pa.string()
+        schema = pa.schema({"src": kind, "dst": kind} | ({"weight": pa.float64()} if weighted else {}))
+        named = name_links(links, self._ids(bounds), bounds, integers)
+        rows = self.edges if threshold else sum(links.map(lambda own: len(own.keys)).gather())
+        table = ComputedTable(named.map(partial(_edge_rows, contents.directed, schema)), schema, rows)
+        return published(table, contents.manifest["integer_ids"], ("src", "dst"), None) if contents.bipartite else table
+
+    def _ids(self, bounds: Ints) -> Pieces[pa.Array]:
+        """By stretch."""
+
+        def placed(rows: pa.Table, numbering: Numbering, places: Ints) -> pa.Table:
+            return pa.table({"id": (ids := plain_ids(rows["id"])), "node": places[numbering.find(ids)]})
+
+        contents, ids = self._contents, self._contents.scan("nodes", "id")
+        shared = ids.engine.share((contents.members.numbering, self._lines.places))
+        tables = ids.map(lambda rows: placed(rows, *shared.value))
+        by_stretch = rows_by_shard(tables, bounds, partial(damaged, contents.source, "nodes"))
+        return by_stretch.map(lambda rows: plain_ids(rows["id"]))
+
+
+def _leaving(pairs: Superedges) -> tuple[Ints, Floats]:
+    groups, places = np.unique(pairs.src, return_inverse=True)
+    return groups, np.bincount(places, pairs.edges, len(groups)).astype(float)
+
+
+def _edge_rows(directed: bool, schema: pa.Schema, named: pa.Table) -> pa.Table:
+    src, dst = named["src"], named["dst"]
+    if not directed:
+        rising = pc.less(src, dst)
+        src, dst = pc.if_else(rising, src, dst), pc.if_else(rising, dst, src)
+    return pa.table([src, dst, named["times"].to_numpy().view(np.float64)][: len(schema)], schema.names)

@@ -1,0 +1,147 @@
+"""The kernels' fast costs against slow, obvious ones."""
+
+import math
+from collections import Counter
+from functools import cache
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import pytest
+
+from gsum_spark.methods.blocks.evidence import with_unknown
+from gsum_spark.methods.blocks.kernels.counts import ASIDE, BERNOULLI, DEGREE_CORRECTED, POISSON
+from gsum_spark.methods.blocks.partition import Fitter, classify
+from gsum_spark.support import combinatorics
+from gsum_spark.support.combinatorics import tables
+from tests.graphs import communities, sharded, tidy
+from tests.steps import compiled
+
+log_partitions, log_rising = compiled(combinatorics.log_partitions), compiled(combinatorics.log_rising)
+NODES, K = 48, 4
+MODELS = ["degree-corrected", "weighted", "poisson", "bernoulli", "unknown"]
+KINDS = dict(zip(MODELS, [DEGREE_CORRECTED, DEGREE_CORRECTED, POISSON, BERNOULLI, BERNOULLI], strict=True))
+
+
+class Case:
+    def __init__(self, model, directed, shards=1):
+        random = np.random.default_rng(MODELS.index(model))
+        self.matrix, truth = communities([NODES // K] * K, 1, inside=0.6, between=0.15, directed=directed)
+        self.unknown = tidy(random.random((NODES, NODES)) < 0.3 * (model == "unknown"), directed)
+        if model in ("weighted", "poisson"):
+            self.matrix *= tidy(random.integers(1, 5, (NODES, NODES)), directed)
+        dispersion = 2.0 if model in ("weighted", "poisson") else 1.0
+        graph = sharded(self.matrix, directed, shards)
+        if model == "unknown":
+            graph = with_unknown(graph, sharded(self.unknown, directed, shards))
+        self.matrix[self.unknown] = 0
+        self.directed, self.fitter = directed, Fitter(graph, KINDS[model], 0, dispersion)
+        self.labels = np.where(random.random(NODES) < 0.3, random.integers(0, K, NODES), truth)
+        self.partition = self.fitter.count(self.labels)
+
+    def length_with(self, node, block, labels=None):
+        moved = (self.labels if labels is None else labels).copy()
+        moved[node] = block
+        return self.fitter.count(moved).length
+
+
+@pytest.fixture(params=list(product(MODELS, [False, True])), ids=str)
+def case(request):
+    return Case(*request.param)
+
+
+def log_factorial(number):
+    return math.lgamma(number + 1)
+
+
+def log_binomial(total, chosen):
+    return math.log(math.comb(int(total), int(chosen)))
+
+
+@cache
+def partitions(total, parts):
+    ways = [1] + [0] * total
+    for part in range(1, parts + 1):
+        for reached in range(part, total + 1):
+            ways[reached] += ways[reached - part]
+    return ways[total]
+
+
+def plain_length(case):
+    matrix, kind, directed = case.matrix, case.fitter.kind, case.directed
+    members = [np.flatnonzero(case.labels == block) for block in range(K)]
+    block_pairs = list(product(range(K), repeat=2) if directed else combinations_with_replacement(range(K), 2))
+    weights = matrix if directed else np.triu(matrix)
+    length = log_binomial(NODES - 1, K - 1) + log_factorial(NODES) + math.log(NODES)
+    length -= sum(log_factorial(len(block)) for block in members)
+    length += log_binomial(len(block_pairs) + weights.sum() - 1, weights.sum()) + sum(map(log_factorial, weights.flat))
+    for first, second in block_pairs:
+        cells, twice = np.ix_(members[first], members[second]), first == second and not directed
+        links = matrix[cells].sum() // (1 + twice)
+        pairs = (~case.unknown & ~np.eye(NODES, dtype=bool))[cells].sum() // (1 + twice)
+        if kind == BERNOULLI:
+            length += log_binomial(pairs, links)
+        else:
+            length += links * (math.log(pairs) if kind == POISSON else -twice * math.log(2)) - log_factorial(links)
+    if kind == DEGREE_CORRECTED:
+        degrees = np.column_stack([matrix.sum(axis=1), matrix.sum(axis=0)][: 1 + directed])
+        length -= sum(map(log_factorial, degrees.flat))
+        for block in members:
+            length += sum(log_factorial(e) + math.log(partitions(int(e), len(block))) for e in degrees[block].sum(0))
+            length += log_factorial(len(block)) - sum(map(log_factorial, Counter(map(tuple, degrees[block])).values()))
+    return length
+
+
+def test_code_length_is_the_formula(case):
+    asymptotic_error = 0.5 if case.fitter.kind == DEGREE_CORRECTED else 1e-6
+    assert case.fitter.exact_length(case.partition) == pytest.approx(plain_length(case), abs=asymptotic_error)
+
+
+def test_margin_is_the_cost_of_the_best_move(case):
+    blocks, margins = classify(case.fitter.graph, case.fitter.classifier(case.partition))
+    assert blocks.tolist() == case.labels.tolist()
+    expected = [
+        max(min(case.length_with(node, block) for block in range(K) if block != home) - case.partition.length, 0)
+        for node, home in enumerate(case.labels)
+    ]
+    assert margins * case.fitter.dispersion == pytest.approx(expected, abs=1e-4)
+    assert 0 < np.count_nonzero(margins) < NODES
+
+
+@pytest.mark.parametrize("model", ["poisson", "bernoulli", "unknown"])
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_new_node_gets_its_cheapest_block(model, directed):
+    case = Case(model, directed, shards=3)
+    labels = np.where(np.arange(NODES) % 4 == 0, ASIDE, case.labels)
+    blocks, margins = classify(case.fitter.graph, case.fitter.classifier(case.fitter.count(labels)))
+    for node in np.flatnonzero(labels == ASIDE):
+        lengths = [case.length_with(node, block, labels) for block in range(K)]
+        assert blocks[node] == np.argmin(lengths)
+        assert margins[node] * case.fitter.dispersion == pytest.approx(np.diff(sorted(lengths))[0], abs=1e-4)
+
+
+def test_merges_change_the_length_as_planned(case):
+    fine = case.fitter.count(np.arange(NODES) % 12)
+    merges = case.fitter.plan_merges(fine, 11)
+    for made in range(1, 12):
+        merged = case.fitter.merge(fine, merges.pairs[:made])
+        assert merged.k == 12 - made
+        assert merged.length == pytest.approx(case.fitter.count(merged.labels).length, abs=1e-6)
+        assert merged.length - fine.length == pytest.approx(merges.changes[:made].sum(), abs=1e-6)
+
+
+def test_cold_sweeps_end_where_no_move_pays(case):
+    settled = case.fitter.sweep(case.partition, [0.0] * 10)
+    assert settled.length < case.partition.length
+    movable = np.flatnonzero(settled.model.sizes[settled.labels] > 1)
+    moved = [case.length_with(node, block, settled.labels) for node in movable for block in range(K)]
+    assert min(moved) > settled.length - 1e-6
+
+
+@pytest.mark.parametrize(("total", "parts"), [(20, 3), (100, 100), (400, 30), (3000, 2), (3000, 7), (3000, 400)])
+def test_log_partitions(total, parts):
+    assert log_partitions(tables(), total, parts) == pytest.approx(math.log(partitions(total, parts)), abs=0.11)
+
+
+@pytest.mark.parametrize("start", [0, 5, 2**18 - 2, 2**18, 10**9, 10**17])
+def test_log_rising_keeps_its_digits(start):
+    assert log_rising(tables(), start, 3) == pytest.approx(math.log(math.perm(start + 3, 3)), abs=1e-7)

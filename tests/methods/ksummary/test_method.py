@@ -1,0 +1,134 @@
+import json
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from sklearn.cluster import KMeans
+
+import gsum_spark as gs
+from gsum_spark.methods.ksummary import refining
+from tests.graphs import block_matrix, communities, labels_of, same_partition, tables_of, write_rows
+from tests.matrices import expected_matrix, lifted_error, random_matrix, read_matrix
+
+FACEBOOK = "data/graphs/facebook_combined.txt.gz"
+
+
+@pytest.mark.parametrize("norm", ["l2", "l1", "cut"])
+@pytest.mark.parametrize("seed", range(4))
+def test_exactly_k_supernodes_with_the_stated_error(tmp_path, norm, seed):
+    directed, weighted = seed % 2 == 1, seed > 1
+    matrix = np.pad(random_matrix(seed, directed, weighted), (0, 4))
+    graph = read_matrix(tmp_path, matrix, directed, weighted, shard_edges=30)
+    for k in (1, 2, 9, 20, 22):
+        summary = gs.summarize(graph, gs.KSummary(k=k, norm=norm))
+        labels, metrics = labels_of(summary), summary.manifest["metrics"]
+        assert set(labels) == set(range(k)) and len(summary.supernodes) == k
+        assert (metrics["l2_per_node"] * 22) ** 2 == pytest.approx(lifted_error(matrix, labels), abs=1e-9)
+        assert (metrics["l2_stored_per_node"] * 22) ** 2 == pytest.approx(
+            ((matrix - expected_matrix(summary)) ** 2).sum()
+        )
+        assert metrics["route_errors"][metrics["route"]] <= metrics["route_errors"]["clustering"]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_planted_blocks_are_found(tmp_path, directed):
+    densities = [[0.05, 0.7, 0.1], [0.7, 0.05, 0.4], [0.1, 0.4, 0.8]]
+    matrix, truth = block_matrix([40, 50, 60], densities, 0, directed)
+    assert same_partition(labels_of(gs.summarize(read_matrix(tmp_path, matrix, directed), gs.KSummary(k=3))), truth)
+
+
+def test_weights_alone_can_tell_the_supernodes(tmp_path):
+    truth = np.arange(30) % 3
+    matrix = (1 + 4 * (truth[:, None] == truth)) * (1 - np.eye(30)) * 1e-30
+    summary = gs.summarize(read_matrix(tmp_path, matrix, weighted=True), gs.KSummary(k=3, norm="l1"))
+    assert same_partition(labels_of(summary), truth)
+
+
+@pytest.mark.parametrize("most_pairs", [refining.MOST_PAIRS, 600])
+def test_less_error_than_kmeans_even_if_the_driver_holds_few_pairs(tmp_path, monkeypatch, most_pairs):
+    monkeypatch.setattr(refining, "MOST_PAIRS", most_pairs)
+    matrix = communities([60, 80, 100], inside=0.2)[0]
+    summary = gs.summarize(read_matrix(tmp_path, matrix, shard_edges=700), gs.KSummary(k=40))
+    theirs = KMeans(40, random_state=0).fit_predict(matrix)
+    assert lifted_error(matrix, labels_of(summary)) < lifted_error(matrix, theirs)
+
+
+@pytest.mark.parametrize("share", [0.001, 0.1, 0.3, 1])
+def test_a_budget_is_kept(tmp_path, share):
+    matrix = communities([30, 40, 50])[0]
+    summary = gs.summarize(read_matrix(tmp_path, matrix, shard_edges=400), gs.KSummary(budget=share))
+    k, edges, labels = len(summary.supernodes), summary.superedges.to_arrow()["edges"].to_pylist(), labels_of(summary)
+    bits = 120 * math.log2(k) + len(edges) * (2 * math.log2(k) + math.log2(max(edges, default=1)))
+    assert bits <= share * matrix.sum() * math.log2(120)
+    linked = {tuple(sorted(labels[pair])) for pair in np.argwhere(matrix)}
+    assert len(edges) + summary.manifest["superedges_dropped"] == len(linked)
+
+
+@pytest.mark.parametrize(
+    ("method", "directed", "shard_edges"),
+    [
+        (gs.KSummary(k=3, norm="cut"), True, 1200),
+        (gs.KSummary(budget=0.05), False, 500),
+        (gs.KSummary(k=9), False, None),
+    ],
+)
+def test_spark_gives_the_same_summary(tmp_path, spark, monkeypatch, method, directed, shard_edges):
+    """With every loop cut short, since each turn is a few Spark jobs."""
+    moved = refining.Refiner.moved
+    monkeypatch.setattr(refining.Refiner, "moved", lambda _, partition, sweeps: partition)
+    monkeypatch.setattr(refining.Refiner, "polished", lambda refiner, partition: moved(refiner, partition, 1))
+    limits = {"search._LEAST_START": 1, "search._STEP": 0.1, "method._LLOYD_ROUNDS": 1, "clustering._ROUNDS": (2,)}
+    for name, value in (limits | {"method._MOST_FROM_REGIONS": 3 * directed, "method._FEW": 0}).items():
+        monkeypatch.setattr(f"gsum_spark.methods.ksummary.{name}", value)
+    monkeypatch.setattr("gsum_spark.summary.residual._MOST_STEPS", 2)
+    matrix = random_matrix(0, directed, weighted=directed, sizes=(20, 30, 40), between=0.05)
+    here, there = (
+        gs.summarize(read_matrix(tmp_path, matrix, directed, directed, shard_edges=shard_edges, spark=session), method)
+        for session in (None, spark)
+    )
+    assert (tables_of(there), there.manifest["metrics"]) == (tables_of(here), here.manifest["metrics"])
+    assert not spark.sparkContext._jsc.getPersistentRDDs()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "either --k or --budget"),
+        ({"k": 2, "budget": 0.1}, "either --k or --budget"),
+        ({"k": 0}, "at least 1"),
+        ({"k": 4}, "only 3 nodes"),
+        ({"budget": 10}, "at most 1"),
+        ({"budget": math.nan}, "above 0"),
+        ({"k": 2, "norm": "l3"}, "--norm must be"),
+    ],
+)
+def test_bad_options_are_refused(tmp_path, options, message):
+    with pytest.raises(gs.InputError, match=message):
+        gs.summarize(gs.read_graph(write_rows(tmp_path / "edges.tsv", [(1, 2), (2, 3)])), gs.KSummary(**options))
+
+
+@pytest.mark.parametrize(
+    ("method", "shard_edges", "key", "most"),
+    [
+        (gs.KSummary(k=500), None, "l2_per_node", 0.0603),
+        (gs.KSummary(k=1500), None, "l2_per_node", 0.0420),
+        (gs.KSummary(k=1500), 11_100, "l2_per_node", 0.0420 * 1.03),
+        (gs.KSummary(budget=0.1), None, "l2_stored_per_node", 0.0671),
+        (gs.KSummary(budget=0.3), None, "l2_stored_per_node", 0.0577),
+    ],
+)
+def test_errors_on_facebook_by_an_outside_scorer(shared, tmp_path, method, shard_edges, key, most):
+    summary = gs.summarize(gs.read_graph(shared / FACEBOOK, shard_edges=shard_edges), method)
+    summary.save(tmp_path / "out")
+    command = [sys.executable, "-B", shared / "tools/score.py", tmp_path / "out", shared / FACEBOOK]
+    scores = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert summary.manifest["metrics"][key] == pytest.approx(scores[key], rel=1e-3) and scores[key] <= most
+
+
+def test_answers_on_facebook_beat_the_papers(shared):
+    graph = gs.read_graph(shared / FACEBOOK)
+    l2, cut = (gs.evaluate(gs.summarize(graph, gs.KSummary(k=500, norm=norm)), graph) for norm in ("l2", "cut"))
+    assert l2["degree_error"] < 7.14 and abs(l2["triangle_error"]) < 0.31 and l2["triangles"] == 1_612_010
+    assert cut["cut_norm"] < l2["cut_norm"]
