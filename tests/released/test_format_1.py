@@ -1,4 +1,4 @@
-"""The folders in format_1/ are never written again: every release must open them, whole."""
+"""The folders in tests/format_1/ are never written again: every release must open them, whole."""
 
 import shutil
 from pathlib import Path
@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from tests.graphs import edges_of, graph_of, stable_ids_of
+from tests.released.inputs import graph_of, rows_of_graph, stable_ids_of
 
-KEPT = Path(__file__).parent / "format_1"
+KEPT = Path(__file__).parents[1] / "format_1"
 # What they were made from: three cliques of eight with a link between each two, and labels "a", "b" and "c".
 ROWS = [
     (f"n{src:02}", f"n{dst:02}")
@@ -42,7 +42,7 @@ def test_blocks_go_on():
 def test_a_lossless_summary_and_shards():
     restored = gs.load_summary(KEPT / "lossless").restore().to_arrow().to_pylist()
     assert sorted((row["src"], row["dst"]) for row in restored) == sorted(ROWS)
-    assert edges_of(gs.read_graph(KEPT / "shards")) == dict.fromkeys(ROWS, 1)
+    assert rows_of_graph(gs.read_graph(KEPT / "shards")) == sorted(ROWS)
 
 
 def test_a_spectral_index_answers_and_grows(tmp_path):
