@@ -163,8 +163,7 @@ class RddEngine(SparkEngine):
 
     def storage(self, *paths: str) -> Storage:
         """A path without a scheme is on Hadoop's default file system, as it is everywhere in Spark."""
-        session: Any = self.spark
-        hadoop = HadoopStorage(session._jvm, session._jsparkSession.sessionState().newHadoopConf())
+        hadoop = self.hadoop_storage()
         return LocalStorage() if all(hadoop.resolve(path).startswith("file:") for path in paths) else hadoop
 
     @contextmanager
