@@ -1,10 +1,11 @@
 """The decorators that compile functions with numba.
 
 A kernel (`kernel`) is a compiled function that Python calls. A step (`inner` or `routine`) is one that kernels call.
-The code of this module's functions and methods is part of every kernel's cache key.
+Define both at the top level of a module. A kernel is cached only if the globals that it and its steps read are numbers,
+text, tuples, arrays, NamedTuple classes, kernels, steps, or come from `math`, NumPy or numba. So import a step by its
+name, and not through its module.
 """
 
-import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -22,10 +23,6 @@ class _Compiled(registry.CPUDispatcher):  # type: ignore[misc]
     """A function that numba compiles at its first call with each combination of argument types."""
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
-        if function.__closure__:
-            # numba names machine code after the function and a counter. Two closures of one function that were cached
-            # by different processes could get the same name, and one would then run in place of the other.
-            function.__qualname__ += f"_{os.urandom(8).hex()}"
         super().__init__(function, targetoptions={"nopython": True, "error_model": "numpy", **options})
 
     def __reduce__(self) -> str:

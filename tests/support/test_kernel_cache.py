@@ -20,7 +20,6 @@ from gsum_spark.support import compiled, kernel_cache
 from gsum_spark.support.hashing import uniforms
 
 HEADER = f"""
-from enum import IntEnum
 from typing import NamedTuple
 import numba
 import numpy as np
@@ -34,15 +33,15 @@ class Pair(NamedTuple):
     low: int
     high: int
 
-class Side(IntEnum):
-    LEFT = 100
+SIDES = Pair(100, 0)
 
 @inner
 def scaled(x, offset=1):
-    return x * FACTOR + offset + TABLE[0] + Side.LEFT.value
+    return x * FACTOR + offset + TABLE[0] + SIDES.low
 """
 KERNELS = """
 import toy_steps
+from toy_steps import scaled
 
 @kernel
 def caller(x):
@@ -50,7 +49,7 @@ def caller(x):
 
 @kernel
 def callee(x):
-    return toy_steps.scaled(x) + 0
+    return scaled(x) + 0
 
 @kernel
 def other(pair):
@@ -91,7 +90,7 @@ class Project:
 
 
 def file_of(kernel, *arguments):
-    return kernel._cache._file(arguments, kernel.targetctx.codegen())
+    return kernel._cache.file(arguments, kernel.targetctx.codegen())
 
 
 @pytest.fixture
@@ -102,7 +101,6 @@ def project(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))  # numba reads it again whenever it compiles
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(kernel_cache, "_warned", False)
-    monkeypatch.setattr(kernel_cache.StepCache, "patched", "")
     kernel_cache.cache_folder.cache_clear()
     yield Project(tmp_path)
     kernel_cache.cache_folder.cache_clear()
@@ -121,7 +119,7 @@ def test_a_change_recompiles_the_kernel_and_its_callers_and_nothing_else(project
     assert project.run() == ((2118, 1), {"caller"})
     project.edit("FACTOR = 2", "FACTOR = 3")
     project.edit("    low: int\n    high: int", "    high: int\n    low: int")
-    assert project.run() == ((2119, 2), {"caller", "callee", "other"})
+    assert project.run() == ((2019, 2), {"caller", "callee", "other"})
 
 
 @pytest.mark.parametrize(
@@ -132,11 +130,11 @@ def test_a_change_recompiles_the_kernel_and_its_callers_and_nothing_else(project
         ("[10, 20]", "[10, 21]", {"caller", "callee"}),
         ("[10, 20]", "[10, 20], np.uint64", {"caller", "callee"}),
         ("offset=1", "offset=2", {"caller", "callee"}),
-        ("LEFT = 100", "LEFT = 101", {"caller", "callee"}),
+        ("Pair(100, 0)", "Pair(101, 0)", {"caller", "callee"}),
         ("@inner", "@routine", {"caller", "callee"}),
         ("(1, 2, 3)", "(1, 2, 4)", {"other"}),
-        ("high: int", "top: int", {"other"}),
-        ("class Side", "Pair.__module__ = 'moved'\nclass Side", {"other"}),
+        ("high: int", "top: int", {"caller", "callee", "other"}),
+        ("SIDES =", "Pair.__module__ = 'moved'\nSIDES =", {"caller", "callee", "other"}),
         ("FACTOR = 2", "FACTOR = 1 + 1\nUNUSED = object()", set()),
         ("):\n    return", '):\n    """A docstring."""\n    # A comment.\n\n    return', set()),
         ("    low: int", '    """A docstring."""\n    low: int', set()),
@@ -162,7 +160,6 @@ def test_the_key_covers_the_compiler(project, monkeypatch, owner, name, value):
 def test_the_key_covers_the_decorators(project, monkeypatch):
     before = project.files()
     monkeypatch.setattr(compiled._Step.get_call_template, "__code__", (lambda: project).__code__)
-    monkeypatch.setattr(kernel_cache, "_module_digest", kernel_cache._module_digest.__wrapped__)
     assert project.files()["caller"] != before["caller"]
 
 
@@ -174,9 +171,7 @@ def adding(amount):
         return x + amount
     return add
 """
-    assert [project.load().adding(amount)(1) for amount in (1, 2)] == [2, 3]
-    kernels = [project.load().adding(amount) for amount in (2, 1)]
-    assert [(add(1), bool(add.stats.cache_misses)) for add in kernels] == [(3, False), (2, False)]
+    assert [project.load().adding(amount)(1) for amount in (1, 2, 1)] == [2, 3, 2]
 
 
 @pytest.mark.parametrize(
@@ -184,6 +179,7 @@ def adding(amount):
     [
         "foreign = numba.njit(lambda: 7)\n@kernel\ndef read():\n    return foreign()",
         "import toy_steps\n@kernel\ndef read():\n    module = toy_steps\n    return module.FACTOR + 5",
+        "from enum import IntEnum\nclass Day(IntEnum):\n    LAST = 7\n@kernel\ndef read():\n    return Day.LAST.value",
     ],
 )
 def test_a_kernel_that_reads_an_unknown_value_runs_but_is_not_cached(project, caplog, source):
@@ -191,7 +187,7 @@ def test_a_kernel_that_reads_an_unknown_value_runs_but_is_not_cached(project, ca
     assert project.load().read() == 7
     assert not list(kernel_cache.cache_folder().iterdir())
     [warning] = warnings_of(caplog)
-    assert "toy_kernels.read depends on a value that the cache cannot identify" in warning
+    assert "toy_kernels.read could not be cached" in warning and "a value that the cache cannot identify" in warning
 
 
 def test_code_compiled_with_a_replaced_global_is_not_saved(project):
@@ -202,6 +198,7 @@ def test_code_compiled_with_a_replaced_global_is_not_saved(project):
     module.toy_steps.FACTOR = 2
     module.caller(1)
     assert not list(kernel_cache.cache_folder().iterdir())
+    assert project.run()[0] == (1113, 1)
 
 
 def test_a_damaged_file_is_logged_and_replaced(project, caplog):
@@ -212,7 +209,7 @@ def test_a_damaged_file_is_logged_and_replaced(project, caplog):
     content[len(content) // 4] ^= 1
     files["other"].write_bytes(content)
     assert project.run() == ((1113, 1), {"caller", "other"})
-    assert all(f"{files[name]} is damaged" in caplog.text for name in ("caller", "other"))
+    assert all(f"toy_kernels.{name} could not be loaded" in caplog.text for name in ("caller", "other"))
     assert project.run() == ((1113, 1), set())
 
 
@@ -231,18 +228,23 @@ def test_without_a_writable_folder_kernels_run_after_one_warning(project, tmp_pa
     assert "Set NUMBA_CACHE_DIR" in warning
 
 
-def test_a_full_folder_loses_the_files_that_were_used_least_recently(project, monkeypatch):
-    project.run()
-    files = project.files()
-    for file in files.values():
-        os.utime(file, (0, 0))
-    assert project.load().callee(1) == 113
-    monkeypatch.setattr(kernel_cache, "MAX_CACHE_BYTES", files["callee"].stat().st_size)
-    kernel_cache._trim_once.cache_clear()
-    project.edit("(1, 2, 3)", "(1, 2, 4)")
-    module = project.load()
-    module.other(module.toy_steps.Pair(1, 2))
-    assert set(kernel_cache.cache_folder().iterdir()) == {files["callee"], project.files()["other"]}
+def test_a_folder_of_another_user_is_passed_over(project, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert kernel_cache.cache_folder.__wrapped__()
+    monkeypatch.setattr(os, "getuid", lambda: tmp_path.stat().st_uid + 1)
+    assert kernel_cache.cache_folder.__wrapped__() is None
+
+
+def test_a_function_with_hundreds_of_names_and_constants_is_described_whole(project):
+    constants = "".join(f"C{number} = {number}\n" for number in range(300))
+    lines = "".join(f"    x += C{number} * {number}.5\n" for number in range(300))
+    project.sources["toy_kernels"] = f"{constants}@kernel\ndef long(x):\n{lines}"
+    files = {file_of(project.load().long)}
+    for old, new in [("C299 = 299", "C299 = 0"), ("* 299.5", "* 299.25")]:
+        project.edit(old, new)
+        files.add(file_of(project.load().long))
+    assert len(files) == 3
 
 
 def test_every_compiled_function_of_gsum_has_a_fingerprint_that_reads_its_bytecode_as_dis_does():
@@ -251,12 +253,11 @@ def test_every_compiled_function_of_gsum_has_a_fingerprint_that_reads_its_byteco
     functions = {member for member in members if isinstance(member, compiled._Compiled)}
     assert uniforms in functions
     for function in functions:
-        assert not function._cache.fingerprint.problem
+        callees = function._cache.fingerprint[1]
+        assert all(isinstance(callee, compiled._Compiled) for callee in callees), (function, callees)
         read = [step.argval for step in dis.get_instructions(function.py_func) if step.opname == "LOAD_GLOBAL"]
-        called = [
-            value for value in map(function.py_func.__globals__.get, read) if isinstance(value, compiled._Compiled)
-        ]
-        assert {callee._cache for callee in called} <= set(function._cache.fingerprint.callees)
+        values = map(function.py_func.__globals__.get, read)
+        assert {value for value in values if isinstance(value, compiled._Compiled)} <= set(callees)
 
 
 def test_a_kernel_is_compiled_once_wherever_the_package_lies(tmp_path):
