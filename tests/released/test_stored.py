@@ -138,6 +138,13 @@ def test_a_nightly_series_goes_on_with_its_stable_ids():
     assert new not in {*first.values(), *second.values()}
 
 
+def test_an_earlier_night_that_runs_late_takes_no_stable_id_of_the_stored_nights():
+    shutil.copy("nights/2030-01-03.tsv", "nights/2029-12-31.tsv")
+    succeed("nightly --config nightly.toml --date 2029-12-31")
+    taken = {*stable_ids("series/2030-01-01").values(), *stable_ids("series/2030-01-02").values()}
+    assert taken.isdisjoint(stable_ids("series/2029-12-31").values())
+
+
 def test_a_stored_summary_serves_as_previous():
     succeed("summarize nights/2030-01-03.tsv --undirected --previous series/2030-01-02 --no-report --out next")
     assert stable_ids("next").items() >= stable_ids("series/2030-01-02").items()
