@@ -12,6 +12,7 @@ from measuring import gsum
 from sklearn.metrics import normalized_mutual_info_score
 
 import gsum_spark as gs
+from gsum_spark.api.facade import unwrap
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.text import counted
 
@@ -91,12 +92,12 @@ class Bench:
 def simple_edges(graph: gs.Graph) -> tuple[Ints, list[str]]:
     """The edges between nodes numbered from 0, and the nodes' ids."""
     parts = []
-    for shard in graph._named.sharded.shards.gather():
+    for shard in unwrap(graph, gs.Graph).sharded.shards.gather():
         rows, layers = np.divmod(shard.owners(), shard.layers)
         pairs = np.column_stack([shard.first + rows, shard.neighbours])
         parts.append(pairs[layers == 0] if graph.directed else pairs[pairs[:, 0] < pairs[:, 1]])
     linked, edges = np.unique(np.concatenate(parts), return_inverse=True)
-    return edges.reshape(-1, 2), list(map(str, graph._named.ids_of(linked).to_pylist()))
+    return edges.reshape(-1, 2), list(map(str, unwrap(graph, gs.Graph).ids_of(linked).to_pylist()))
 
 
 def write_edges(path: Path, src: Ints, dst: Ints) -> Path:

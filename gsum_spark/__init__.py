@@ -11,22 +11,24 @@ The names in `__all__` are the public interface. Submodules are not.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.errors import Alert, GsumError, InputError
 from gsum_spark.support.version import __version__
 
 if TYPE_CHECKING:
-    from gsum_spark.api import Graph, classify, diff, evaluate, read_graph, score_labels, similar, summarize, unpack
+    from gsum_spark.api.functions import classify, evaluate, score_labels, similar, summarize, unpack
+    from gsum_spark.api.graph import Graph, read_graph
+    from gsum_spark.api.index import Index, build_index, load_index
+    from gsum_spark.api.nightly import NightlyRun, nightly
+    from gsum_spark.api.summary import Diff, Summary, diff, load_summary
     from gsum_spark.engine.table import Table
-    from gsum_spark.index import Index, build_index, load_index
     from gsum_spark.methods.blocks.options import Blocks
     from gsum_spark.methods.ksummary.options import KSummary
     from gsum_spark.methods.lossless.options import Lossless
     from gsum_spark.methods.regularity.options import Regularity
     from gsum_spark.search.options import Exact, Gbda, Spectral
-    from gsum_spark.summary.stored import Summary, load_summary
-    from gsum_spark.workflows.comparison.diff import Diff
 
 __all__ = [
+    "Alert",
     "Blocks",
     "Diff",
     "Exact",
@@ -37,6 +39,7 @@ __all__ = [
     "InputError",
     "KSummary",
     "Lossless",
+    "NightlyRun",
     "Regularity",
     "Spectral",
     "Summary",
@@ -48,6 +51,7 @@ __all__ = [
     "evaluate",
     "load_index",
     "load_summary",
+    "nightly",
     "read_graph",
     "score_labels",
     "similar",
@@ -56,38 +60,26 @@ __all__ = [
 ]
 
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
-_HOMES = {
-    "Blocks": "methods.blocks.options",
-    "Diff": "workflows.comparison.diff",
-    "Exact": "search.options",
-    "Gbda": "search.options",
-    "Graph": "api",
-    "Index": "index",
-    "KSummary": "methods.ksummary.options",
-    "Lossless": "methods.lossless.options",
-    "Regularity": "methods.regularity.options",
-    "Spectral": "search.options",
-    "Summary": "summary.stored",
-    "Table": "engine.table",
-    "build_index": "index",
-    "classify": "api",
-    "diff": "api",
-    "evaluate": "api",
-    "load_index": "index",
-    "load_summary": "summary.stored",
-    "read_graph": "api",
-    "score_labels": "api",
-    "similar": "api",
-    "summarize": "api",
-    "unpack": "api",
+_MODULES = {
+    "api.functions": ("classify", "evaluate", "score_labels", "similar", "summarize", "unpack"),
+    "api.graph": ("Graph", "read_graph"),
+    "api.index": ("Index", "build_index", "load_index"),
+    "api.nightly": ("NightlyRun", "nightly"),
+    "api.summary": ("Diff", "Summary", "diff", "load_summary"),
+    "engine.table": ("Table",),
+    "search.options": ("Exact", "Gbda", "Spectral"),
 }
 
 if not TYPE_CHECKING:  # else a type checker would accept any name
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        for options in import_module(f"{__name__}.methods.registry").OPTIONS.values() if name in __all__ else ():
+            if options.__name__ == name:
+                return options
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -45,13 +45,13 @@ def write_rows(path, rows, header=None, separator="\t"):
 
 
 def ids_of(graph):
-    return [node for ids in graph._named.ids.gather() for node in ids.to_pylist()]
+    return [node for ids in graph._inner.ids.gather() for node in ids.to_pylist()]
 
 
 def edges_of(graph):
     """A Graph's edges by id, loops too, with weights or multiplicities. An undirected one has its lower id first."""
     ids, edges = ids_of(graph), {}
-    for shard in graph._named.sharded.shards.gather():
+    for shard in graph._inner.sharded.shards.gather():
         weights = shard.weights if len(shard.weights) else np.ones(len(shard.neighbours))
         for owner, neighbour, weight in zip(shard.owners(), shard.neighbours, weights, strict=True):
             row, layer = divmod(owner, shard.layers)

@@ -53,7 +53,7 @@ def test_spark_row_order_and_file_split_change_nothing(spark, tmp_path, directed
     gs.summarize(graph, gs.Blocks(**method), seed=5).save(tmp_path / "out")
     there = gs.load_summary(tmp_path / "out")
 
-    assert len(graph._named.sharded.shards) >= 3
+    assert len(graph._inner.sharded.shards) >= 3
     assert tables_of(there) == tables_of(here)
     assert there.manifest["metrics"] == here.manifest["metrics"]
     assert same_partition(labels_of(there)[:180], truth)
@@ -102,7 +102,7 @@ def test_a_dataframe_with_a_missing_end_is_refused(spark):
         (lambda graph: gs.read_graph([(1, 2)]), "Expected a path"),
         (lambda graph: gs.Graph.from_edges("edges.tsv"), "takes a table, not a path"),
         (lambda graph: gs.summarize("edges.tsv"), "takes a Graph"),
-        (lambda graph: gs.summarize(graph, "blocks"), r"as in Blocks\(\), "),
+        (lambda graph: gs.summarize(graph, "blocks"), r"one of Blocks\(\.\.\.\), "),
         (lambda graph: gs.summarize(graph, seed=-1), "--seed"),
         (lambda graph: gs.read_graph("hdfs:///edges"), "needs Spark"),
     ],

@@ -1,4 +1,4 @@
-"""The `gsum` command. Commands import what is heavy only when they run."""
+"""The `gsum` command. It parses flags and prints results; all work is the library's."""
 
 import os
 import sys
@@ -6,25 +6,23 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli import (
+from gsum_spark.cli.commands import (
     classify,
     diff,
     evaluate,
+    export,
     generate,
     graphs,
-    inspect,
-    neighbours,
-    pack,
     query,
-    report,
     restore,
     search,
     show,
+    similar,
     summarize,
 )
 from gsum_spark.cli.config import apply_config
-from gsum_spark.cli.text import printable
-from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.cli.output.text import printable
+from gsum_spark.support.errors import Alert, GsumError, InputError
 from gsum_spark.support.version import __version__
 
 _app: App = App(
@@ -39,20 +37,20 @@ _app: App = App(
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
     summarize.summarize,
-    inspect.inspect,
+    graphs.inspect,
     show.show,
-    report.report,
-    report.export,
+    export.report,
+    export.export,
     query.query,
     evaluate.evaluate,
     summarize.nightly,
     diff.diff,
     classify.classify,
     restore.restore,
-    pack.pack,
+    restore.pack,
     graphs.shard,
-    neighbours.similar,
-    neighbours.score_labels,
+    similar.similar,
+    similar.score_labels,
     search.index,
     search.search,
 )
@@ -80,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError as error:
         command = " ".join(["gsum", *(error.command_chain or ())])
         return _fail(f"{' '.join(str(error).split())} See {command} --help.", 2)
-    except diff.Drifted as error:
+    except Alert as error:
         return _fail(str(error), 3)
     except InputError as error:
         return _fail(str(error), 2)

@@ -1,64 +1,86 @@
-"""The flags that several commands share."""
+"""The flags that several commands share. Those of the library's options are made from their declarations."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, TypeVar
 
 from cyclopts import Group, Parameter
 
-from gsum_spark.io.options import FORMATS, ReadOptions
+from gsum_spark.io.database.options import DatabaseOptions
+from gsum_spark.io.options import TEXT_OPTIONS, ReadOptions
+from gsum_spark.methods.registry import DEFAULT, METHODS, OPTIONS
 from gsum_spark.support.errors import InputError
+from gsum_spark.support.options import Flag, flag_name, flags_of
 
-READING, RUNNING = Group("Reading the graph", sort_key=2), Group("Running", sort_key=4)
-TEXT = Group("Reading text and sheets", sort_key=3)
+TEXT, RUNNING = Group("Reading text and sheets", sort_key=3), Group("Running", sort_key=4)
 
-
-@dataclass(frozen=True, kw_only=True)
-class TextFlags:
-    header: Annotated[bool | None, Parameter(negative="--no-header", group=TEXT)] = None
-    """Whether the first row names the columns."""
-    separator: Annotated[str | None, Parameter(group=TEXT)] = None
-    """What separates the fields: a character, tab or blanks."""
-    encoding: Annotated[str | None, Parameter(group=TEXT)] = None
-    """Such as cp1251 or shift_jis. UTF-8, UTF-16 and Windows-1252 are told from the content."""
-    decimal: Annotated[str | None, Parameter(metavar="MARK", group=TEXT)] = None
-    """The decimal mark of weights: comma or point."""
-    quotes: Annotated[bool | None, Parameter(negative="--no-quotes", group=TEXT)] = None
-    """With --no-quotes, a quote is a character like any other."""
-    sheet: Annotated[str | None, Parameter(metavar="NAME", group=TEXT)] = None
-    """The sheet of a workbook."""
-    skip_bad_rows: Annotated[bool | None, Parameter(group=TEXT)] = None
-    """Count the rows that cannot be read and go on. A folder at --out keeps them in skipped_rows.tsv."""
+Declared = dict[str, tuple[Flag, Group | None]]  # by key
 
 
-@Parameter(name="*", group=READING)
-@dataclass(frozen=True, kw_only=True)
-class Reading(TextFlags):
-    directed: Annotated[bool | None, Parameter(negative="--undirected")] = None
-    """By default as the format says; else undirected if every row has its mirror, or none descends."""
-    bipartite: Annotated[bool | None, Parameter(negative="--no-bipartite")] = None
-    """Sources and targets are two kinds of node: user 1 is not item 1, and no supernode has both kinds."""
-    format: Annotated[str | None, Parameter(help=f"{', '.join(FORMATS)}. By default, told from the content.")] = None
-    src: Annotated[str | None, Parameter(metavar="COL")] = None
-    """The column of sources: a name, or a position from 1."""
-    dst: Annotated[str | None, Parameter(metavar="COL")] = None
-    """The column of targets."""
-    weight: Annotated[str | None, Parameter(metavar="COL")] = None
-    """The column, or the attribute, of weights. Without it, further columns are left out."""
-    nodes: Annotated[str | None, Parameter(metavar="FILE")] = None
-    """A table of node ids, which adds those that have no edges."""
-    node_id: Annotated[str | None, Parameter(metavar="COL")] = None
-    """The column of --nodes that holds the ids, or the attribute that names the nodes of a graph file."""
-    label: Annotated[list[str] | None, Parameter(metavar="COL", consume_multiple=True)] = None
-    """The column of --nodes, or the attribute, that labels nodes."""
-    shard_edges: int | None = None
-    """How many edges one task holds; by default a million."""
+class Flags:
+    """A set of flags that a command takes as one argument. A flag that was not given is None."""
 
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+F = TypeVar("F", bound=Flags)
+
+
+def with_flags(declared: Declared, **defaults: str) -> Callable[[type[F]], type[F]]:
+    """Make the class a dataclass with a field for each flag."""
+
+    def decorate(flags: type[F]) -> type[F]:
+        fields = {}
+        for key, (flag, group) in declared.items():
+            settings: dict[str, Any] = {"help": flag.help, "metavar": flag.metavar, "negative": flag.negative}
+            settings |= {"name": flag_name(key), "group": group, "consume_multiple": flag.kind == list[str]}
+            fields[key] = Annotated[flag.kind | None, Parameter(**{name: own for name, own in settings.items() if own})]
+            setattr(flags, key, defaults.get(key))
+        flags.__annotations__ = fields
+        return Parameter(name="*")(dataclass(frozen=True, kw_only=True)(flags))
+
+    return decorate
+
+
+def _reading_flags(options: Any, title: str) -> Declared:
+    group = Group(title, sort_key=2)
+    return {key: (flag, TEXT if key in TEXT_OPTIONS else group) for key, flag in flags_of(options).items()}
+
+
+def choice_flags(chooser: str, help: str, kinds: Mapping[str, Any], titles: Mapping[str, str]) -> Declared:
+    """Declare a flag that chooses one of several kinds of options, and the flags of them all.
+
+    A flag of one kind is listed under that kind's title. One that several share has the help of each.
+    """
+    declared: Declared = {chooser: (Flag(Literal[tuple(kinds)], help), None)}
+    groups = {name: Group(titles[name], sort_key=1) for name in kinds}
+    for key in dict.fromkeys(key for options in kinds.values() for key in flags_of(options)):
+        owners = {name: flags_of(options)[key] for name, options in kinds.items() if key in flags_of(options)}
+        (name, flag), *others = owners.items()
+        shared = " ".join(f"{titles[name]}: {flag.help[0].lower()}{flag.help[1:]}" for name, flag in owners.items())
+        declared[key] = (flag._replace(help=shared), None) if others else (flag, groups[name])
+    return declared
+
+
+_TITLES = {name: method.title for name, method in METHODS.items()}
+
+
+@with_flags(choice_flags("method", "The kind of summary.", OPTIONS, _TITLES), method=DEFAULT.name)
+class MethodFlags(Flags):
+    pass
+
+
+@with_flags(_reading_flags(ReadOptions, "Reading the graph"))
+class Reading(Flags):
     def options(self, whole_weights: bool = False) -> ReadOptions:
-        return ReadOptions(**vars(self), whole_weights=whole_weights)
+        return ReadOptions(**self.given(), whole_weights=whole_weights)
 
-    def paths(self, graph: str) -> list[str]:
-        return [graph, *filter(None, [self.nodes])]
+
+@with_flags(_reading_flags(DatabaseOptions, "Reading the graphs"))
+class DatabaseReading(Flags):
+    def options(self) -> DatabaseOptions:
+        return DatabaseOptions(**self.given())
 
 
 @Parameter(name="*", group=RUNNING)
@@ -87,7 +109,7 @@ class Session:
 @Parameter(name="*", group=RUNNING)
 @dataclass(frozen=True, kw_only=True)
 class Run(Session):
-    """For a command that writes."""
+    """The flags of a command that writes."""
 
     overwrite: Annotated[bool, Parameter(show_default=False)] = False
     """Replace an earlier result at --out."""
@@ -95,16 +117,22 @@ class Run(Session):
     """Where the result is built; by default beside --out."""
 
 
-def chosen_options(
-    methods: Mapping[str, Any], name: str, flags: dict[str, Any], chooser: str = "--method"
-) -> dict[str, Any]:
-    """From the flags of all methods, those that were given. They must belong to the named one."""
-    given = {key: value for key, value in flags.items() if value is not None}
-    for key in given:
-        owners = [method for method, options in methods.items() if key in (field.name for field in fields(options))]
-        if name not in owners:
-            raise InputError(f"--{key.replace('_', '-')} belongs to {chooser} {' or '.join(owners)}, not to {name}.")
-    return given
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class QueryFlags:
+    file: Annotated[str | None, Parameter(metavar="FILE")] = None
+    """Questions, one a line. Or, if a question is named, a table of the nodes or pairs to ask it of."""
+    sets: Annotated[tuple[str, str] | None, Parameter(metavar="FILE FILE")] = None
+    """For between: two tables of node ids."""
+    header: Annotated[bool | None, Parameter(negative="--no-header")] = None
+    """Whether the first row of a table of ids names the columns."""
+    allow_unknown: Annotated[bool, Parameter(show_default=False)] = False
+    """With --file, answer null for a node that the summary lacks."""
+    unweighted: Annotated[bool, Parameter(show_default=False)] = False
+    """Count a linked pair once, whatever its weight or multiplicity."""
+    seed: int = 0
+    """Of the search for a cut."""
 
 
 DEFAULT_READING, DEFAULT_SESSION, DEFAULT_RUN = Reading(), Session(), Run()
+DEFAULT_METHOD, DEFAULT_DATABASE_READING = MethodFlags(), DatabaseReading()

@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from gsum_spark.api.facade import unwrap
+from gsum_spark.api.questions import Direction
+from gsum_spark.api.summary import Summary
 from gsum_spark.summary.queries.batches import (
     BY_ROW,
     UnknownNode,
@@ -20,8 +23,7 @@ from gsum_spark.summary.queries.batches import (
     is_whole,
     known_nodes,
 )
-from gsum_spark.summary.queries.interface import Direction, shape_name
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.queries.shapes import shape_name
 from gsum_spark.support.errors import InputError
 
 _ARGUMENTS = {
@@ -91,15 +93,15 @@ class Asked(NamedTuple):
 
 def row_answers(summary: Summary, name: str, ids: Sequence[Any], weighted: bool, allow_unknown: bool) -> pa.Array:
     """For columns of ids. Null where a node is unknown."""
-    contents = summary._contents
+    contents = unwrap(summary, Summary).contents
     find = partial(find_nodes, contents.members.numbering) if allow_unknown else partial(known_nodes, contents)
     values = answer_rows(
-        summary._answers(weighted),
+        unwrap(summary, Summary).answers(weighted),
         name,
         [find(as_ids(column), side if ids[1:] else None) for side, column in enumerate(ids)],
     )
     small = values.fill_null(0).to_numpy().max(initial=0) < 2**53
-    return values.cast(pa.int64()) if small and is_whole(summary._answers(weighted), name) else values
+    return values.cast(pa.int64()) if small and is_whole(unwrap(summary, Summary).answers(weighted), name) else values
 
 
 def _fields(text: str, separator: str) -> list[str]:

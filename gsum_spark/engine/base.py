@@ -17,7 +17,7 @@ from gsum_spark.support.errors import InputError
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame as DataFrame  # for the annotations of layers that do not import Spark
 
     from gsum_spark.storage.batches import Place
     from gsum_spark.storage.columnar import Columnar

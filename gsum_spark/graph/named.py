@@ -49,6 +49,7 @@ class NamedGraph:
     engine: Engine
     paths: tuple[str, ...] = ()  # what it was read from, which no output may replace
     labellings: dict[str, Labelling] = field(default_factory=dict)  # by the column that --label named
+    seconds: dict[str, float] = field(default_factory=dict)  # how long reading took
     skipped: ComputedTable | None = None  # the bad rows, if there were any and they were not refused
 
     @property

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.options import flags_of, option, require_choice
 
 Column = str | int  # a header name, or a position from 1
 
@@ -21,7 +22,9 @@ _MOST_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 Gi
 BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS, "comma": ",", "semicolon": ";"}
 _DECIMAL_NAMES = {"comma": ",", "point": ".", ",": ",", ".": "."}
-_INTERNAL = ("whole_weights", "recalled")
+SKIP_BAD_ROWS = (
+    "Leave out the rows that cannot be read, and count them. A stored folder lists them in skipped_rows.tsv."
+)
 
 
 def is_position(column: Column) -> bool:
@@ -40,6 +43,11 @@ def kind_of(given: Any) -> str:
     )
 
 
+def session_of(given: Any) -> Any:
+    """Return the Spark session of a DataFrame, or None for any other input."""
+    return given.sparkSession if not isinstance(given, str) and kind_of(given) == "DataFrame" else None
+
+
 def is_column(given: Any) -> bool:
     return type(given).__name__ in ("Series", "ChunkedArray")
 
@@ -51,12 +59,6 @@ def path_or_frame(given: Any) -> Any:
     if given is not None:
         kind_of(given)
     return given
-
-
-def _require_choices(options: Any, *names: str) -> None:
-    for name in names:
-        if getattr(options, name) not in (None, True, False):
-            raise InputError(f"{name} must be True, False or None, not {getattr(options, name)!r}.")
 
 
 def _encoding(name: str) -> str:
@@ -72,15 +74,21 @@ def _encoding(name: str) -> str:
 class TextOptions:
     """What overrules the guesses about text and sheets. None leaves a choice to gsum."""
 
-    header: bool | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    quotes: bool | None = None
-    sheet: str | None = None
+    header: bool | None = option(bool, "Whether the first row names the columns.", negative="--no-header")
+    separator: str | None = option(str, "What separates the fields: a character, tab or blanks.")
+    encoding: str | None = option(
+        str, "The encoding, such as cp1251 or shift_jis. UTF-8, UTF-16 and Windows-1252 are told from the content."
+    )
+    decimal: str | None = option(str, "The decimal mark of weights: comma or point.", metavar="MARK")
+    quotes: bool | None = option(
+        bool, "Whether quotes enclose fields. If not, a quote is a character like any other.", negative="--no-quotes"
+    )
+    sheet: str | None = option(str, "The sheet of a workbook.", metavar="NAME")
 
     def __post_init__(self) -> None:
-        _require_choices(self, "header", "quotes")
+        for name, flag in flags_of(self).items():
+            if flag.kind is bool and getattr(self, name) not in (None, True, False):
+                raise InputError(f"{name} must be True, False or None, not {getattr(self, name)!r}.")
         if self.separator is not None:
             separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
@@ -105,17 +113,37 @@ _LAYOUT = ("format", "src", "dst", "weight", "node_id", "skip_bad_rows", *TEXT_O
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(TextOptions):
-    directed: bool | None = None
-    bipartite: bool | None = None
-    format: str | None = None
-    src: Column | None = None
-    dst: Column | None = None
-    weight: Column | None = None
-    nodes: Any = None  # a path or a table
-    node_id: Column | None = None
-    label: Column | Sequence[Column] | None = None
-    skip_bad_rows: bool | None = None
-    shard_edges: int | None = None
+    """How to read a graph. An option that is declared here is a flag, a config key, a keyword and a manifest's key."""
+
+    directed: bool | None = option(
+        bool,
+        "By default as the format says; else undirected if every row has its mirror, or no source is above its target.",
+        negative="--undirected",
+    )
+    bipartite: bool | None = option(
+        bool,
+        "Sources and targets are two kinds of node: user 1 is not item 1, and no supernode has both kinds.",
+        negative="--no-bipartite",
+    )
+    format: str | None = option(str, f"One of {', '.join(FORMATS)}. By default, told from the content.")
+    src: Column | None = option(str, "The column of sources: a name, or a position from 1.", metavar="COL")
+    dst: Column | None = option(str, "The column of targets.", metavar="COL")
+    weight: Column | None = option(
+        str, "The column, or the attribute, of weights. Without it, further columns are left out.", metavar="COL"
+    )
+    nodes: Any = option(str, "A table of node ids, which adds those that have no edges.", metavar="FILE", is_input=True)
+    node_id: Column | None = option(
+        str,
+        "The column of ids in the table of nodes, or the attribute that names the nodes of a graph file.",
+        metavar="COL",
+    )
+    label: Column | Sequence[Column] | None = option(
+        list[str],
+        "The column of the table of nodes, or the attribute, that labels nodes. Scoring labels takes several.",
+        metavar="COL",
+    )
+    skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS)
+    shard_edges: int | None = option(int, "How many edges one task holds; by default a million.")
     whole_weights: bool = False  # to refuse any other while its line is known
     recalled: tuple[tuple[str, Any], ...] = ()  # how an earlier table was read: tried first, if it fits this one
 
@@ -130,11 +158,10 @@ class ReadOptions(TextOptions):
             if type(value := getattr(self, field.name)).__module__ == "numpy" and not value.shape:  # JSON refuses it
                 object.__setattr__(self, field.name, value.item())
         super().__post_init__()
-        _require_choices(self, "directed", "bipartite", "skip_bad_rows")
         require_whole("--shard-edges", self.shard_edges, 1, _MOST_SHARD_EDGES)
         object.__setattr__(self, "nodes", path_or_frame(self.nodes))
-        if self.format is not None and self.format not in FORMATS:
-            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}.")
+        if self.format is not None:
+            require_choice("--format", self.format, FORMATS)
 
     def recalling(self, manifest: dict[str, Any]) -> ReadOptions:
         """Where nothing else is asked for: as the graph of that summary was read."""
@@ -150,7 +177,7 @@ class ReadOptions(TextOptions):
 
     def given(self) -> dict[str, Any]:
         """The options that are set, for a manifest."""
-        values = {field.name: getattr(self, field.name) for field in fields(self) if field.name not in _INTERNAL}
+        values = {name: getattr(self, name) for name in flags_of(self)}
         values["label"] = list(map(str, self.labels)) or None
         if not isinstance(self.nodes, str | None):
             values["nodes"] = f"a {kind_of(self.nodes)}"

@@ -21,7 +21,7 @@ from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from gsum_spark.engine.base import DataFrame
 
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""The columns that every lossy summary has, and the summary that holds them."""
+"""The columns that every lossy summary has, and the tables that hold them."""
 
 from typing import Any
 
@@ -9,10 +9,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import Labelling, NamedGraph
-from gsum_spark.io.folder import new_manifest
-from gsum_spark.storage.manifest import SUMMARY
 from gsum_spark.summary.matching import Flows
-from gsum_spark.summary.stored import Summary
 from gsum_spark.support.arrays import Ints
 
 LEADERS = 5
@@ -63,20 +60,15 @@ def _commonest_labels(labelling: Labelling, labels: Ints, sizes: Ints) -> dict[s
     return {"label": labelling.names.take(flows.new[most]), "label_share": flows.nodes[most] / sizes}
 
 
-def lossy_summary(
-    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: ComputedTable, **keys: Any
-) -> Summary:
-    """From the columns of two tables, the third, and the manifest's `method`, `options`, `metrics` and `seconds`."""
+def lossy_tables(
+    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: ComputedTable
+) -> dict[str, ComputedTable]:
+    """Return the three tables, given the columns of the first two. The graph's labels are added to those."""
     if labelling := next(iter(graph.labellings.values()), None):
         nodes = nodes | {"label": labelling.column()}
         supernodes = supernodes | _commonest_labels(labelling, nodes["supernode"], supernodes["size"])
-    tables = {
+    return {
         "nodes": graph.node_table(nodes),
         "supernodes": ComputedTable.of(pa.table(supernodes)),
         "superedges": superedges,
     }
-    sizes = {"supernodes": len(tables["supernodes"]), "superedges_dropped": 0}
-    kinds = {"integer_ids": graph.integer_ids, "labelled": labelling is not None}
-    keys = {"method": keys.pop("method"), **graph.facts(), **kinds, **sizes, **keys}
-    manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.engine)
-    return Summary._of(graph, manifest, tables)

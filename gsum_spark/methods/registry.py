@@ -1,51 +1,36 @@
-"""The methods that summarize a graph, by their options."""
+"""The table of methods. This module is light to import."""
 
-from contextlib import nullcontext
-from dataclasses import replace
+from typing import Any
 
-from gsum_spark.engine.memory import require_memory
-from gsum_spark.graph.named import NamedGraph
-from gsum_spark.io.graph.pairs import open_pairs
-from gsum_spark.io.options import path_or_frame
-from gsum_spark.methods.blocks.options import Blocks
-from gsum_spark.methods.blocks.summarize import summarize_blocks
-from gsum_spark.methods.ksummary.options import KSummary
-from gsum_spark.methods.ksummary.summarize import summarize_k
-from gsum_spark.methods.lossless.options import Lossless
-from gsum_spark.methods.lossless.summarize import summarize_lossless
-from gsum_spark.methods.regularity.options import Regularity
-from gsum_spark.methods.regularity.summarize import summarize_regularly
-from gsum_spark.summary.stored import Summary
+from gsum_spark.methods.blocks.method import BlocksMethod
+from gsum_spark.methods.contract import Method
+from gsum_spark.methods.ksummary.method import KSummaryMethod
+from gsum_spark.methods.lossless.method import LosslessMethod
+from gsum_spark.methods.regularity.method import RegularityMethod
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import notice
-from gsum_spark.workflows.series import series_of
 
-Method = Blocks | Lossless | KSummary | Regularity
+_TABLE: list[Method[Any]] = [
+    BlocksMethod(),  # the default
+    LosslessMethod(),
+    KSummaryMethod(),
+    RegularityMethod(),
+]
+METHODS = {method.name: method for method in _TABLE}
+OPTIONS = {method.name: method.options for method in _TABLE}
+DEFAULT = _TABLE[0]
 
-# On the driver: about two thirds of the peaks that were traced, so that no graph is refused that might fit.
-_BYTES_A_NODE = {Blocks: 140, Lossless: 180, KSummary: 130, Regularity: 64}
+
+def method_named(name: str) -> Method[Any]:
+    """Return the method that a manifest names."""
+    if name not in METHODS:
+        raise InputError(f"This gsum does not know the method {name!r}. Upgrade gsum-spark.")
+    return METHODS[name]
 
 
-def run(graph: NamedGraph, method: Method, seed: int, seconds: dict[str, float]) -> Summary:
-    if not isinstance(method, Method):
-        raise InputError(f"The method must be given as in Blocks(), Lossless() or KSummary(k=50), not as {method!r}.")
-    require_memory(graph.engine, graph.sharded.nodes, _BYTES_A_NODE[type(method)])
-    with graph.cached():
-        if isinstance(method, Lossless):
-            return summarize_lossless(graph, method, seed, seconds)
-        if not graph.sharded.edges:
-            raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
-        if graph.bipartite and 1 in (getattr(method, "k", None), getattr(method, "max_k", None)):
-            raise InputError("A bipartite graph needs a supernode for each side. Ask for 2 or more.")
-        if graph.labellings:
-            first = f" Only {next(iter(graph.labellings))!r} is kept." * (len(graph.labellings) > 1)
-            notice(f"This method goes by the links alone. The labels only describe what it finds.{first}")
-        if isinstance(method, KSummary):
-            return summarize_k(graph, method, seed, seconds)
-        if isinstance(method, Regularity):
-            return summarize_regularly(graph, method, seed, seconds)
-        series = series_of(method.previous, graph.engine)
-        if isinstance(listed := path_or_frame(method.unknown), str):
-            graph = replace(graph, paths=(*graph.paths, listed))
-        with nullcontext((None, graph)) if listed is None else open_pairs(listed, graph) as (unknown, graph):
-            return summarize_blocks(graph, unknown, series, method, seed, seconds)
+def method_for(options: object) -> Method[Any]:
+    """Return the method whose options these are."""
+    for method in METHODS.values():
+        if isinstance(options, method.options):
+            return method
+    kinds = ", ".join(f"{method.options.__name__}(...)" for method in METHODS.values())
+    raise InputError(f"The method must be given as one of {kinds}, not as {options!r}.")

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import keys_of, plain_ids
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.hashing import uniforms
 
@@ -62,10 +62,10 @@ def _take(rows: pa.Table, task: tuple[Choice, int, float]) -> pa.Table:
     return pa.table(columns | {name: rows[name] for name in ("supernode", "links", "rank")})
 
 
-def ranked_nodes(summary: Summary, choice: Choice, room: int) -> pa.Table:
+def ranked_nodes(summary: StoredSummary, choice: Choice, room: int) -> pa.Table:
     """No more than might fit that many bytes, by falling `rank`."""
     columns = ["id", "supernode", *choice.degrees, *["label"] * bool(summary.manifest.get("labelled"))]
-    parts = summary.nodes.scan(summary._engine, columns)
+    parts = summary.tables["nodes"].scan(summary.engine, columns)
     ranks, sizes = _bytes_by_rank(*map(np.concatenate, zip(*parts.sweep(_weigh, choice), strict=True)))
     from_here = np.cumsum(sizes[::-1])[::-1]
     last = max(int((from_here > room).sum()) - 1, 0)
@@ -73,14 +73,14 @@ def ranked_nodes(summary: Summary, choice: Choice, room: int) -> pa.Table:
     return pa.concat_tables(parts.sweep(_take, (choice, int(ranks[last]), share))).sort_by([("rank", "descending")])
 
 
-def search_index(nodes: pa.Table, summary: Summary) -> dict[str, Any]:
+def search_index(nodes: pa.Table, summary: StoredSummary) -> dict[str, Any]:
     """In runs of one supernode each, whose leading members come first."""
     nodes = nodes.sort_by([("supernode", "ascending"), ("links", "descending"), ("rank", "descending")])
     supernodes, counts = np.unique(nodes["supernode"].to_numpy(), return_counts=True)
     ids = nodes["id"].to_pylist()  # as text, since JavaScript has no 64-bit integers
     index = {"ids": ",".join(ids) if summary.manifest.get("integer_ids") else ids, "counts": counts.tolist()}
-    index |= {"supernodes": summary._contents.names[supernodes].tolist()}
-    if not summary._contents.lossless:
+    index |= {"supernodes": summary.contents.names[supernodes].tolist()}
+    if not summary.lossless:
         index["degrees"] = nodes["links"].to_numpy().tolist()
     if "label" in nodes.column_names:
         coded = nodes["label"].combine_chunks().dictionary_encode(null_encoding="encode")
@@ -96,7 +96,7 @@ def _commonest(counts: pa.Table, most: int) -> pa.Table:
     return pa.table({"supernode": counts["supernode"], "label": counts["label"], "nodes": counts["nodes_sum"]})
 
 
-def label_counts(summary: Summary, supernodes: Ints) -> dict[int, list[tuple[str, int]]]:
+def label_counts(summary: StoredSummary, supernodes: Ints) -> dict[int, list[tuple[str, int]]]:
     """For each of those supernodes, its commonest labels and how many members have them."""
 
     def counted(rows: pa.Table) -> pa.Table:
@@ -104,7 +104,7 @@ def label_counts(summary: Summary, supernodes: Ints) -> dict[int, list[tuple[str
         return _commonest(rows.append_column("nodes", [np.ones(len(rows), np.int64)]), _LABELS_COUNTED)
 
     held: list[pa.Table] = []
-    for part in summary.nodes.scan(summary._engine, ["supernode", "label"]).map(counted).stream():
+    for part in summary.tables["nodes"].scan(summary.engine, ["supernode", "label"]).map(counted).stream():
         held = [_commonest(pa.concat_tables([*held, part]), _LABELS_COUNTED)]
     found: dict[int, list[tuple[str, int]]] = {}
     shown = _commonest(held[0], _LABELS_SHOWN)

@@ -6,15 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gsum_spark.report.figures import Figures
 from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
 from gsum_spark.report.members import MOST_ID_CHARACTERS, Choice, label_counts, ranked_nodes, search_index
 from gsum_spark.report.overview import MOST_IN_MATRIX, Overview, overview
 from gsum_spark.report.page import MOST_BYTES, render, title_of
-from gsum_spark.report.verdicts import VERDICTS
 from gsum_spark.summary.checks import damaged
-from gsum_spark.summary.stored import UNSTORED, Summary
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats
-from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import graph_words
 
 _SCRIPTS = ("summary.js", "supergraph.js", "matrix.js", "details.js")
@@ -27,12 +26,12 @@ def _short(values: Floats) -> list[float]:
     return [float(f"{value:.4g}") for value in values.tolist()]
 
 
-def _stored_rows(summary: Summary, view: Overview) -> pa.Table:
+def _stored_rows(summary: StoredSummary, view: Overview) -> pa.Table:
     """Of the listed supernodes, in their order."""
-    contents = summary._contents
+    contents = summary.contents
     columns = ["id", *(["leader", "glyph", "multiplicity"] if contents.lossless else ["leaders"])]
-    columns += ["side"] * contents.bipartite + ["strays"] * (contents.manifest["method"] == "blocks")
-    rows = summary.supernodes.select(summary._engine, columns, pc.field("id").isin(view.ids))
+    columns += ["side"] * contents.bipartite + ["strays"] * ("stray_nodes" in contents.manifest["metrics"])
+    rows = summary.tables["supernodes"].select(summary.engine, columns, pc.field("id").isin(view.ids))
     if len(rows) != len(view.ids):
         raise damaged(contents.source, "supernodes")
     return rows.take(pc.index_in(pa.array(view.ids), rows["id"].cast(pa.int64())))
@@ -48,12 +47,12 @@ def _strongest_ties(weights: Floats) -> list[list[list[float]]]:
     ]
 
 
-def _supernodes(summary: Summary, view: Overview, rows: pa.Table) -> dict[str, Any]:
+def _supernodes(summary: StoredSummary, view: Overview, rows: pa.Table) -> dict[str, Any]:
     """As columns."""
     labels = label_counts(summary, view.ids) if summary.manifest.get("labelled") else {}
     inside = view.weights.diagonal()
     columns = {
-        "name": summary._contents.names[view.ids].tolist(),
+        "name": summary.contents.names[view.ids].tolist(),
         "size": view.sizes.tolist(),
         "total": view.totals.round(6).tolist(),
         "inside": inside.round(6).tolist(),
@@ -98,30 +97,32 @@ def _matrix(view: Overview, count: int) -> dict[str, Any]:
     return {"order": order.tolist(), "gaps": np.diff(cells, prepend=0).tolist(), "densities": values}
 
 
-def summary_page(summary: Summary) -> bytes:
-    manifest, contents = summary.manifest, summary._contents
-    if manifest["method"] not in VERDICTS:
-        raise InputError(f"This gsum does not know the method {manifest['method']!r}. Upgrade gsum-spark.")
-    view, verdict = overview(contents), VERDICTS[manifest["method"]](manifest)
+def summary_page(summary: StoredSummary, figures: Figures, noun: str, nouns: str) -> bytes:
+    """Return the report as HTML. `noun` and `nouns` are the method's words for supernodes."""
+    manifest, contents = summary.manifest, summary.contents
+    view = overview(contents)
     rows = _stored_rows(summary, view)
     in_matrix = view.drawn if contents.lossless else min(len(view.ids), MOST_IN_MATRIX)
     leaders = rows["leader"] if contents.lossless else pc.list_flatten(rows["leaders"])
     degrees = [] if contents.lossless else ["out_degree", "in_degree"] if contents.directed else ["degree"]
     nodes = ranked_nodes(summary, Choice(view.ids, leaders.combine_chunks(), degrees), _ROOM_FOR_NODES)
     data = {key: manifest[key] for key in ("nodes", "directed", "weighted")} | {
-        "noun": verdict.noun,
+        "noun": noun,
         "longest_id": MOST_ID_CHARACTERS,
         "supernodes": _supernodes(summary, view, rows),
         "picture": _picture(view, rows, manifest["metrics"].get("threshold", 0)),
         "matrix": _matrix(view, in_matrix),
-        "plots": {"verdict": verdict.plot},
+        "plots": {"verdict": figures.plot},
     }
-    title = f"A summary by {manifest['method']}" if summary._name == UNSTORED else title_of(summary._name)
+    title = f"A summary by {manifest['method']}" if summary.path is None else title_of(summary.path)
     values: dict[str, Any] = {
         "title": title,
         "manifest": manifest,
         "graph": graph_words(manifest),
-        "verdict": verdict,
+        "figures": figures,
+        "noun": noun,
+        "nouns": nouns,
+        "lossless": summary.lossless,
         "view": view,
     }
     values |= {"picture": data["picture"], "in_matrix": in_matrix}

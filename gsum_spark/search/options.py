@@ -1,18 +1,17 @@
 """The ways to search an index."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
-from gsum_spark.methods.blocks.options import Blocks
-from gsum_spark.methods.ksummary.options import KSummary
-from gsum_spark.methods.regularity.options import Regularity
+from gsum_spark.methods.registry import METHODS
 from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.options import documented, option, require_choice
 
 ScoreName = Literal["fitted", "paper", "paper-v1", "paper-v2"]
 DistanceName = Literal["blow-up", "paper"]
-Summarizer = Blocks | KSummary | Regularity | Literal["none"]
-SUMMARIZERS: dict[str, Any] = {"blocks": Blocks, "ksummary": KSummary, "regularity": Regularity}
+Summarizer = Any  # the options of a lossy method, or "none"
+SUMMARIZERS = {name: method.options for name, method in METHODS.items() if not method.exact}
 DEFAULT_SUMMARIZER = "blocks"  # the only one that recognises large sparse graphs
 MAX_STEPS = 300_000_000  # about a second, and a hundred times what any pair of the AIDS benchmark needs at tau 7
 TOP_SHARES = 10  # times the limit of one pair, for all hard pairs of a query that has no tau
@@ -21,21 +20,21 @@ SHARD_EDGES = 250_000  # some 10,000 molecules
 _MOST_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Exact:
-    """True edit distances. Inserting, deleting or relabelling a node or an edge costs 1.
+    """True edit distances. Inserting, deleting or relabelling a node or an edge costs 1."""
 
-    Args:
-        tau: Find every graph within this distance.
-        top: Find so many nearest graphs for each query; with `tau`, among those within it.
-        edits: Add the columns `mapping` and `edits`.
-        max_steps: The work that one pair may take. A pair that needs more is returned with its bounds alone.
-    """
-
-    tau: int | None = None
-    top: int | None = None
-    edits: bool = False
-    max_steps: int = MAX_STEPS
+    tau: int | None = option(int, "Find every graph within this many edits.", metavar="T")
+    top: int | None = option(
+        int, "Find so many nearest graphs for each query; with tau, among those within it.", metavar="K"
+    )
+    edits: bool = option(bool, "Add the columns mapping and edits, as JSON.", default=False)
+    max_steps: int = option(
+        int,
+        "The work that one pair may take; by default 300 million, about a second. Past it, a pair is undecided.",
+        default=MAX_STEPS,
+    )
 
     def __post_init__(self) -> None:
         if self.tau is None and self.top is None:
@@ -45,47 +44,50 @@ class Exact:
         require_whole("--max-steps", self.max_steps, 0, 10**15)
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Gbda:
-    """The probability that a graph is within `tau` edits, from branches, without a search for the best mapping.
+    """The probability that a graph is within `tau` edits, from branches, without a search for the best mapping."""
 
-    Args:
-        tau: The distance, up to 30.
-        gamma: The least probability of an answer. By default, the one with the best F1 on the index's own sample.
-        score: "paper", "paper-v1" or "paper-v2" adds the published `score`, and `gamma`, by default 0.8, cuts on that.
-    """
-
-    tau: int
-    gamma: float | None = None
-    score: ScoreName = "fitted"
+    tau: int = option(int, "The number of edits, up to 30.", metavar="T", default=MISSING)
+    gamma: float | None = option(
+        float, "The least probability of an answer. By default, the one with the best F1 on the index's own sample."
+    )
+    score: ScoreName = option(
+        ScoreName,
+        "The paper's score, or a variant, as one more column. gamma, by default 0.8, then cuts on that.",
+        default="fitted",
+    )
 
     def __post_init__(self) -> None:
         if self.tau is None:
             raise InputError("--method gbda needs --tau.")
         require_whole("--tau", self.tau, 0, MOST_GBDA_TAU)
-        if self.score not in get_args(ScoreName):
-            raise InputError(f"--score must be one of {', '.join(get_args(ScoreName))}, not {self.score!r}.")
+        require_choice("--score", self.score, ScoreName)
         most = 1 if self.score == "fitted" else float("inf")
         if self.gamma is not None and not (isinstance(self.gamma, Real) and 0 <= float(self.gamma) <= most):
             raise InputError(f"--gamma must be a number from 0 to 1, not {self.gamma!r}.")
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class Spectral:
-    """The graphs whose summaries have the nearest spectra. The index must have been built for this.
+    """The graphs whose summaries have the nearest spectra. The index must have been built for this."""
 
-    Args:
-        top: How many to find for each query.
-        distance: "blow-up", or "paper" for how well the shorter spectrum fits inside the longer.
-    """
-
-    top: int = 10
-    distance: DistanceName = "blow-up"
+    top: int = option(int, "How many graphs to find for each query; by default 10.", metavar="K", default=10)
+    distance: DistanceName = option(
+        DistanceName,
+        "blow-up (the default) compares the spectra of the summaries' blow-ups. "
+        "paper tells how well the shorter spectrum fits inside the longer.",
+        default="blow-up",
+    )
 
     def __post_init__(self) -> None:
         require_whole("--top", self.top or 0, 1, 10**6)
-        if self.distance not in get_args(DistanceName):
-            raise InputError(f"--distance must be one of {', '.join(get_args(DistanceName))}, not {self.distance!r}.")
+        require_choice("--distance", self.distance, DistanceName)
+
+
+SEARCHES = {"exact": Exact, "gbda": Gbda, "spectral": Spectral}
 
 
 def require_buildable(purpose: str, summarizer: object, seed: int, shard_edges: int | None) -> None:
@@ -96,6 +98,7 @@ def require_buildable(purpose: str, summarizer: object, seed: int, shard_edges: 
     if summarizer is not None and purpose == "edit":
         raise InputError("Only an index --for spectral summarizes its graphs. Add that, or drop the summarizer.")
     tied = any(getattr(summarizer, name, None) is not None for name in ("unknown", "previous"))  # to one graph
-    lossy = isinstance(summarizer, Blocks | KSummary | Regularity) and not tied
+    lossy = isinstance(summarizer, tuple(SUMMARIZERS.values())) and not tied
     if not lossy and summarizer not in (None, "none"):
-        raise InputError(f'The summarizer must be Blocks(), KSummary(...), Regularity() or "none", not {summarizer!r}.')
+        kinds = ", ".join(f"{kind.__name__}(...)" for kind in SUMMARIZERS.values())
+        raise InputError(f'The summarizer must be {kinds} or "none", not {summarizer!r}.')

@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.search.density_levels import Levels
 from gsum_spark.summary.checks import amounts, numbers
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.density_levels import Levels
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
 
@@ -42,13 +42,13 @@ class Outline(NamedTuple):
     pairs: Superedges
 
     @classmethod
-    def of_summary(cls, summary: Summary) -> "Outline":
-        contents, engine = summary._contents, summary._engine
+    def of_summary(cls, summary: StoredSummary) -> "Outline":
+        contents, engine = summary.contents, summary.engine
         if contents.lossless:
             raise InputError(f"{contents.source} is lossless. Spectral search takes the summaries of other methods.")
         _require_few(contents.k, contents.source, "Summarize its graph with a lower --k.")
-        groups = summary.supernodes.select(engine, ["id", "size"], None).sort_by("id")
-        rows = summary.superedges.select(engine, ["src", "dst", "edges", "weight"], None)
+        groups = summary.tables["supernodes"].select(engine, ["id", "size"], None).sort_by("id")
+        rows = summary.tables["superedges"].select(engine, ["src", "dst", "edges", "weight"], None)
         rows = rows.sort_by([("src", "ascending"), ("dst", "ascending")])
         src, dst = (numbers(rows, end, 0, len(groups), contents.source, "superedges") for end in ("src", "dst"))
         edges, weights = (amounts(rows, name, contents.source, "superedges") for name in ("edges", "weight"))

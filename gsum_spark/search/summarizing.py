@@ -6,14 +6,12 @@ import os
 import posixpath
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.engine.session import engine_for
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database.graph_table import Database, refuse_repeats
 from gsum_spark.io.database.notices import Oddities
@@ -21,16 +19,14 @@ from gsum_spark.io.database.options import DatabaseOptions, option_names
 from gsum_spark.io.database.reader import find_database
 from gsum_spark.io.database.whole_graphs import Row, Work, each_graph
 from gsum_spark.io.formats.sources import table_name
-from gsum_spark.methods.registry import Method, run
+from gsum_spark.methods.run import summarize
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SUMMARIZERS, Summarizer
 from gsum_spark.search.spectra import SPECTRA, Outline
 from gsum_spark.storage.manifest import MANIFEST, SUMMARY, find_manifest
-from gsum_spark.summary.stored import Summary, load_summary
+from gsum_spark.summary.stored import StoredSummary, open_summary
 from gsum_spark.support.errors import InputError
+from gsum_spark.support.options import flags_of
 from gsum_spark.support.progress import status
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 _SMALL = 200  # nodes. Molecules have no blocks, and would all lie at distance 0.
 _WITH_ORIGIN = SPECTRA.append(pa.field("origin", pa.string()))
@@ -49,7 +45,7 @@ class Recipe(NamedTuple):
         options, kind = stored["options"], SUMMARIZERS.get(stored["method"])
         if kind is None and stored["method"] != "none":
             raise InputError(f"This gsum cannot summarize by {stored['method']!r}. Upgrade gsum-spark.")
-        names = [field.name for field in fields(kind) if field.name != "unknown"] if kind else []
+        names = [name for name, flag in flags_of(kind).items() if not flag.is_input] if kind else []
         summarizer: Any = kind(**{name: options[name] for name in names if name in options}) if kind else "none"
         return cls(summarizer, options.get("seed", 0), options.get("shard_edges"))
 
@@ -65,8 +61,8 @@ class Recipe(NamedTuple):
     def row(self, graph: NamedGraph | None) -> Row:
         """A graph is its own summary if it has too few nodes for the one asked for, or is small and gets one block."""
         method = self.summarizer
-        if graph is not None and isinstance(method, Method) and graph.sharded.nodes > (getattr(method, "k", 0) or 0):
-            outline = Outline.of_summary(run(graph, method, self.seed, {}))
+        if graph is not None and method not in (None, "none") and graph.sharded.nodes > (getattr(method, "k", 0) or 0):
+            outline = Outline.of_summary(summarize(graph, method, self.seed))
             if len(outline.sizes) > 1 or graph.sharded.nodes > _SMALL:
                 return outline.row()
         return Outline.of_graph(graph).row()
@@ -85,22 +81,22 @@ def stored_summaries(given: Any, engine: Engine) -> dict[str, str]:
     return dict(zip(names, paths, strict=True))
 
 
-def _held(given: Any, spark: SparkSession | None) -> dict[str, Any]:
+def _held(given: Any, engine: Engine) -> dict[str, Any]:
     """By name: summaries, stored or not, and graphs that have been read. Empty for any other database."""
-    if paths := stored_summaries(given, engine_for(spark)):
-        return {name: load_summary(path, spark=spark) for name, path in paths.items()}
+    if paths := stored_summaries(given, engine):
+        return {name: open_summary(path, engine) for name, path in paths.items()}
     listed = (
         given if isinstance(given, Mapping) else dict(enumerate(given if isinstance(given, list | tuple) else [given]))
     )
-    ours = all(isinstance(one, Summary) or hasattr(one, "_named") for one in listed.values())
+    ours = all(isinstance(one, StoredSummary | NamedGraph) for one in listed.values())
     return {str(name): one for name, one in listed.items()} if ours else {}
 
 
 def _held_row(name: str, one: Any, recipe: Recipe) -> Row:
     status(name)
-    if isinstance(one, Summary):
-        return {"graph": name, "origin": one._name, **Outline.of_summary(one).row()}
-    return {"graph": name, "origin": "a Graph", **recipe.row(one._named if one.edge_count else None)}
+    if isinstance(one, StoredSummary):
+        return {"graph": name, "origin": one.name, **Outline.of_summary(one).row()}
+    return {"graph": name, "origin": "a Graph", **recipe.row(one if one.sharded.edges else None)}
 
 
 def _table(rows: list[Row]) -> pa.Table:
@@ -109,13 +105,13 @@ def _table(rows: list[Row]) -> pa.Table:
 
 @contextmanager
 def open_spectra(
-    given: Any, options: DatabaseOptions, recipe: Recipe, recalled: dict[str, Any], spark: SparkSession | None
+    given: Any, options: DatabaseOptions, recipe: Recipe, recalled: dict[str, Any], engine: Engine
 ) -> Iterator[tuple[Database, Recipe]]:
     """SPECTRA, cached while the context lasts. A recipe without a summarizer gives way to that of the first summary."""
     options.refuse("spectral search, which goes by the links alone", "nodes", "label", "edge_label")
-    engine, held = engine_for(spark), _held(given, spark)
+    held = _held(given, engine)
     if recipe.summarizer is None:
-        lossy = [one for one in held.values() if isinstance(one, Summary) and not one._contents.lossless]
+        lossy = [one for one in held.values() if isinstance(one, StoredSummary) and not one.lossless]
         recipe = (
             Recipe.of(lossy[0].manifest) if lossy else recipe._replace(summarizer=SUMMARIZERS[DEFAULT_SUMMARIZER]())
         )

@@ -4,9 +4,12 @@ import hashlib
 import io
 import time
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from gsum_spark.storage.filesystem import Storage
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.interrupts import INTERRUPTED, TERMINATED
 from gsum_spark.support.progress import notice
+from gsum_spark.support.version import __version__
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -24,6 +28,13 @@ WORTH_KEEPING_SECONDS = 60.0  # of work: less than this is quickly done again
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+@cache
+def code_digest() -> str:
+    """Return a digest of gsum's source, so that no run goes on from the checkpoints of other code."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return digest(__version__, [zlib.crc32(source.read_bytes()) for source in sources])
 
 
 class Checkpoints:

@@ -62,6 +62,11 @@ def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
     return manifest
 
 
+def is_lossless(manifest: Manifest) -> bool:
+    """Tell whether a summary keeps its graph exactly. Either sign will do, so that a missing one is seen as damage."""
+    return "corrections" in manifest["tables"] or "links" in manifest
+
+
 def run_id(manifest: Manifest) -> int:
     """Return the number that ties tables to their manifest: a checksum of keys that no append changes."""
     keys = [

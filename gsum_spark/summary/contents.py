@@ -13,7 +13,7 @@ from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.packing import Rows
-from gsum_spark.storage.manifest import Manifest
+from gsum_spark.storage.manifest import Manifest, is_lossless
 from gsum_spark.summary.checks import amounts, damaged, numbers
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.support.arrays import Floats, Ints, sums_by
@@ -40,12 +40,12 @@ class Contents:
 
     @property
     def lossless(self) -> bool:
-        return bool(self.manifest["method"] == "lossless")
+        return is_lossless(self.manifest)
 
     @property
     def reduced(self) -> bool:
         """Whether its superedges say which are `kept`."""
-        return bool(self.manifest["method"] == "regularity")
+        return "kept_superedges" in self.manifest["metrics"]
 
     @property
     def directed(self) -> bool:
@@ -62,6 +62,10 @@ class Contents:
     @property
     def degree_corrected(self) -> bool:
         return bool(self.manifest["options"].get("model") == "degree-corrected")
+
+    def rounded(self, answer: float) -> float:
+        """Remove rounding errors from an answer: an exact one is a whole number, and none is negative."""
+        return round(answer) if self.lossless and answer < 2**53 else max(float(answer), 0.0)
 
     def scan(self, table: str, *columns: str) -> Pieces[pa.Table]:
         return self.tables[table].scan(self.engine, list(columns))
@@ -120,7 +124,7 @@ class Contents:
     @cached_property
     def names(self) -> Ints:
         """By supernode, the number that people know it by."""
-        return self.by_supernode("stable_id")[0] if self.manifest["method"] == "blocks" else np.arange(self.k)
+        return self.by_supernode("stable_id")[0] if "next_stable_id" in self.manifest else np.arange(self.k)
 
     def amount_column(self, weighted: bool) -> str:
         return "multiplicity" if self.lossless else "weight" if weighted else "edges"

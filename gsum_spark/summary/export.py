@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.io.table_file import TableFile, flattened, joined_lines
 from gsum_spark.storage.output import file_output
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.errors import InputError
 
 _TEXT = pa.large_string()
@@ -118,9 +118,9 @@ def _gexf(nodes: _Elements, edges: _Elements, direction: str) -> Iterator[bytes]
 _GRAPH_FORMATS = {"graphml": _graphml, "gexf": _gexf}
 
 
-def export(summary: Summary, path: str, table: str | None, overwrite: bool, work_dir: str | None) -> str | None:
+def export(summary: StoredSummary, path: str, table: str | None, overwrite: bool, work_dir: str | None) -> str | None:
     """Returns the name of the table that was written, or None for the supergraph."""
-    tables, engine, directed = summary._tables, summary._engine, summary.manifest["directed"]
+    tables, engine, directed = summary.tables, summary.engine, summary.manifest["directed"]
     if (extension := path.rstrip("/").rpartition(".")[2].lower()) in _GRAPH_FORMATS:
         if table is not None:
             raise InputError(f"A .{extension} file holds the supergraph. Drop --table, or write a .csv file.")
@@ -133,5 +133,5 @@ def export(summary: Summary, path: str, table: str | None, overwrite: bool, work
     named = [name for name in tables if name in re.split(r"[^a-z]+", path.rstrip("/").rpartition("/")[2].lower())]
     if (table := table or [*named, "superedges"][0]) not in tables:
         raise InputError(f"The summary has no table {table!r}. Choose one of {', '.join(tables)}.")
-    TableFile(engine, path, overwrite=overwrite, work_dir=work_dir, inputs=summary._inputs).write(tables[table])
+    TableFile(engine, path, overwrite=overwrite, work_dir=work_dir, inputs=summary.inputs).write(tables[table])
     return table

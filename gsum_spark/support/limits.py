@@ -7,6 +7,7 @@ MOST_COLUMNS = 100_000
 MOST_DOCUMENT_BYTES = 2**30  # unpacked, of a format that cannot be split, which the driver parses
 MOST_JSON_BYTES = 2**29  # Python's objects take some eight times as much
 MOST_FETCHED_BYTES = 2**31 - 1  # of a file that Spark hands to a task as one value
+MAX_RESTORED_EDGES = 100_000_000  # by default, of a graph drawn from a lossy summary: about 1.5 GB as text
 
 
 def most_numbered_nodes(entries: int) -> int:

@@ -1,6 +1,20 @@
 """Numbers and graphs in words, for messages, printouts and pages."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+_MOST_ID_CHARACTERS = 28
+
+
+class TextTable(NamedTuple):
+    """A table in a printout. The command line aligns its columns, the first `numeric` of them to the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: int
+
+
+Printout = list[str | TextTable]
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -20,5 +34,11 @@ def percent(share: float) -> str:
 
 
 def figure(value: float) -> str:
-    """Four digits that count, or all before the point."""
+    """Format a number with four significant digits, or with all digits before the point."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def shortened(node: object) -> str:
+    """Cut the middle out of a long id. Long ones, such as URLs, tend to differ at an end."""
+    text, kept = str(node), _MOST_ID_CHARACTERS // 2 - 1
+    return text if len(text) <= _MOST_ID_CHARACTERS else f"{text[:kept]}..{text[-kept:]}"

@@ -4,7 +4,7 @@ import pyarrow.csv as csv
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.cli import workplace
+from gsum_spark.cli import engines as workplace
 from tests.graphs import labels_of, same_partition, write_rows
 
 

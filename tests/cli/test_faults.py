@@ -15,11 +15,12 @@ import numpy as np
 import psutil
 import pyarrow.parquet as pq
 import pytest
-from gsum_spark.engine.base import Pieces
 
 import gsum_spark as gs
+from gsum_spark.engine.base import Pieces
 from gsum_spark.storage import checkpoints
 from gsum_spark.storage.filesystem import LocalStorage
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.progress import log
 from tests.graphs import planted, tables_of, write_rows
 
@@ -74,7 +75,7 @@ def test_a_rerun_after_a_kill_at_any_stage_resumes_and_gives_the_same(gsum, job,
 def test_the_stages_of_another_job_are_not_used(gsum, job, monkeypatch, change):
     monkeypatch.setattr(checkpoints, "WORTH_KEEPING_SECONDS", 0)
     with monkeypatch.context() as patch:
-        patch.setattr(gs.Summary, "_save", lambda *_: Path("work").read_text())
+        patch.setattr(StoredSummary, "save", lambda *_: Path("work").read_text())
         status, _, err = gsum(job)
     assert status == 1 and "will go on from the stages" in err
     if change == "input":
@@ -88,7 +89,7 @@ def test_a_long_job_resumes_after_a_schedulers_signal_but_not_after_the_users(gs
     monkeypatch.setattr(checkpoints, "WORTH_KEEPING_SECONDS", 0)
     before = signal.signal(number, signal.default_int_handler)  # a job in the background ignores SIGINT
     with monkeypatch.context() as patch:
-        patch.setattr(gs.Summary, "_save", lambda *_: signal.raise_signal(number))
+        patch.setattr(StoredSummary, "save", lambda *_: signal.raise_signal(number))
         status, _, err = gsum(job)
     signal.signal(number, before)
     assert status == 1 and "Interrupted" in err

@@ -89,7 +89,7 @@ def two_kinds():
     ids=["mtx", "konect", "pajek", "matrix", "graphml"],
 )
 def test_files_that_declare_two_kinds(tmp_path, content):
-    facts = read(tmp_path, content)._named.facts()
+    facts = read(tmp_path, content)._inner.facts()
     assert (facts["left_nodes"], facts["nodes"], facts["edges"], facts["directed"]) == (2, 5, 2, False)
     assert not read(tmp_path, content, bipartite=False).bipartite
 

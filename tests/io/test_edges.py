@@ -33,7 +33,7 @@ from tests.graphs import edges_of, ids_of, write_rows
 )
 def test_direction(tmp_path, rows, options, directed, mirrored, edges):
     graph = gs.read_graph(write_rows(tmp_path / "edges", rows), **options)
-    assert (graph.directed, graph._named.mirrored, edges_of(graph)) == (directed, mirrored, edges)
+    assert (graph.directed, graph._inner.mirrored, edges_of(graph)) == (directed, mirrored, edges)
 
 
 def test_guesses_are_told(tmp_path, caplog):

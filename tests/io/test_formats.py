@@ -20,7 +20,7 @@ GRAPHML = '<graphml><graph edgedefault="{}">{}</graph></graphml>'
 
 
 def labels_of(graph):
-    [labelling] = graph._named.labellings.values()
+    [labelling] = graph._inner.labellings.values()
     return dict(zip(ids_of(graph), labelling.column().to_pylist(), strict=True))
 
 

@@ -7,7 +7,7 @@ from tests.graphs import write_rows
 def labels(tmp_path, listed, label):
     (tmp_path / "nodes.csv").write_text(listed)
     edges = write_rows(tmp_path / "edges", [(1, 2), (2, 3)])
-    [labelling] = gs.read_graph(edges, nodes=tmp_path / "nodes.csv", label=label)._named.labellings.values()
+    [labelling] = gs.read_graph(edges, nodes=tmp_path / "nodes.csv", label=label)._inner.labellings.values()
     return labelling.column().to_pylist()
 
 

@@ -54,4 +54,4 @@ def test_awkward_files(shared, session):
 )
 def test_published_counts(shared, name, directed, nodes, rows):
     graph = gs.read_graph(shared / "data" / name)
-    assert (graph.directed, graph.node_count, graph._named.rows) == (directed, nodes, rows)
+    assert (graph.directed, graph.node_count, graph._inner.rows) == (directed, nodes, rows)

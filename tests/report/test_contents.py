@@ -6,6 +6,7 @@ import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
+from gsum_spark.methods.run import report_page
 from gsum_spark.report import summary_page
 from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
 from gsum_spark.report.overview import overview
@@ -24,7 +25,7 @@ def test_ties_are_those_of_the_graph(method, directed, monkeypatch):
     matrix = np.pad(matrix, (0, 9))
     matrix[46:, 45], matrix[45, 46:] = 1, not directed
     summary = gs.summarize(graph_of([*rows_of(matrix, directed), (0, 0)], directed=directed, shard_edges=150), method)
-    view = overview(summary._contents)
+    view = overview(summary._inner.contents)
     members = labels_of(summary)[:, None] == view.ids
     expected = members.T @ matrix @ members
     np.testing.assert_array_equal(view.weights, expected - np.diag(expected.diagonal() // 2) * (not directed))
@@ -34,7 +35,7 @@ def test_a_page_stays_small_and_keeps_the_best_connected():
     ids = np.array([f"{node}{'<' * 400}" for node in range(12_000)])
     rows = ids[np.concatenate([planted(np.arange(12_000) % 2, 30_000, 0), [(11_999, node) for node in range(50)]])]
     nodes = pa.table({"id": ids, "name": ids})
-    page = gs.summarize(graph_of(rows, nodes=nodes, label="name"), gs.KSummary(k=2))._page()
+    page = report_page(gs.summarize(graph_of(rows, nodes=nodes, label="name"), gs.KSummary(k=2))._inner)
     index = data_of(page)["index"]
     assert 8_000_000 < len(page) < 10_000_000 and b"of the 12,000 nodes" in page
     assert any(node.startswith("11999<") for node in index["ids"]) and np.median(index["degrees"]) > 6

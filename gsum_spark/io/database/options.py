@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from gsum_spark.io.options import TEXT_OPTIONS, Column, TextOptions, path_or_frame
+from gsum_spark.io.options import SKIP_BAD_ROWS, TEXT_OPTIONS, Column, TextOptions, path_or_frame
 from gsum_spark.support.errors import InputError
+from gsum_spark.support.options import flag_name, flags_of, option, require_choice
 
 if TYPE_CHECKING:
     from gsum_spark.io.hints import SkippedRows
@@ -28,15 +29,25 @@ _KINDS = FORMATS | {NETWORKX: ("NetworkX graphs", ("label", "edge_label", "weigh
 
 @dataclass(frozen=True, kw_only=True)
 class DatabaseOptions(TextOptions):
-    format: str | None = None
-    id: Column | None = None
-    src: Column | None = None
-    dst: Column | None = None
-    nodes: Any = None  # a path or a table
-    label: Column | None = None
-    edge_label: Column | None = None
-    weight: Column | None = None
-    skip_bad_rows: bool | None = None
+    format: str | None = option(
+        str, "tve, sdf, gxl, tudataset, table (with a column of graphs) or edges (a file a graph). By default, guessed."
+    )
+    id: Column | None = option(
+        str,
+        "The column, or the SDF field, that names a graph. By default the column graph, or a molecule's title.",
+        metavar="COL",
+    )
+    src: Column | None = option(str, "The column of sources: a name, or a position from 1.", metavar="COL")
+    dst: Column | None = option(str, "The column of targets.", metavar="COL")
+    nodes: Any = option(
+        str, "Beside a table of edges, one of nodes: graph, id and label.", metavar="FILE", is_input=True
+    )
+    label: Column | None = option(
+        str, "The attribute, or the column of the table of nodes, that labels a node.", metavar="COL"
+    )
+    edge_label: Column | None = option(str, "The attribute or column that labels an edge.", metavar="COL")
+    weight: Column | None = option(str, "For spectral search, the attribute or column of weights.", metavar="COL")
+    skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS)
     skipped: SkippedRows | None = field(default=None, compare=False)  # where they go; copies share it
 
     @classmethod
@@ -53,14 +64,14 @@ class DatabaseOptions(TextOptions):
             from gsum_spark.io.hints import SkippedRows
 
             object.__setattr__(self, "skipped", SkippedRows())
-        if self.format is not None and self.format not in FORMATS:
-            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {self.format!r}.")
+        if self.format is not None:
+            require_choice("--format", self.format, tuple(FORMATS))
 
     def refuse(self, use: str, *names: str) -> None:
         """Refuse these options, which would have no effect."""
         for name in names:
             if getattr(self, name) is not None:
-                raise InputError(f"--{name.replace('_', '-')} means nothing for {use}. Drop it.")
+                raise InputError(f"{flag_name(name)} means nothing for {use}. Drop it.")
 
     def require_fit(self, name: str, format: str) -> None:
         words, taken = _KINDS[format]
@@ -89,4 +100,4 @@ class DatabaseOptions(TextOptions):
 
 
 def option_names() -> list[str]:
-    return [own.name for own in fields(DatabaseOptions) if own.name != "skipped"]
+    return list(flags_of(DatabaseOptions))

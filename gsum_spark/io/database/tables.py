@@ -28,7 +28,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from gsum_spark.engine.base import DataFrame
 
 _USUAL = {
     "graph": ("graph", "graph_id", "graphid"),

@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     undirected: Flags = _NO_FLAGS  # empty unless the rows say
 
     def with_text_ids(self) -> "Batch":
-        return self if self.ids.type == TEXT else self._renamed(self.ids.cast(TEXT), self.src, self.dst)
+        return self if self.ids.type == TEXT else self.renamed(self.ids.cast(TEXT), self.src, self.dst)
 
     def with_mirrors(self) -> "Batch":
         """An arc each way for the rows that say they are undirected; for all, if they do not say."""
@@ -41,9 +41,9 @@ class Batch(NamedTuple):
         """Sources become left nodes, and targets right ones."""
         (left, src), (right, dst) = (np.unique(ends, return_inverse=True) for ends in (self.src, self.dst))
         ids = pa.concat_arrays([tagged(self.ids.take(left), False), tagged(self.ids.take(right), True)])
-        return self._replace(undirected=_NO_FLAGS)._renamed(ids, src, dst + len(left))
+        return self._replace(undirected=_NO_FLAGS).renamed(ids, src, dst + len(left))
 
-    def _renamed(self, ids: pa.Array, src: Ints, dst: Ints) -> "Batch":
+    def renamed(self, ids: pa.Array, src: Ints, dst: Ints) -> "Batch":
         ids, rank = _sorted(ids)
         return self._replace(ids=ids, src=rank[src], dst=rank[dst])
 

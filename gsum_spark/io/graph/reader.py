@@ -24,7 +24,8 @@ from gsum_spark.io.graph.numbering import Survey, id_ranges, numbered_rows
 from gsum_spark.io.graph.stored_shards import load_shards
 from gsum_spark.io.options import SHARD_EDGES, ReadOptions, is_position
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import notice, status
+from gsum_spark.support.options import input_paths
+from gsum_spark.support.progress import notice, stage, status
 from gsum_spark.support.text import counted
 
 _MOST_SHARDS = 100_000
@@ -179,10 +180,12 @@ def open_layout(layout: Layout, engine: Engine) -> Iterator[NamedGraph]:
 @contextmanager
 def open_graph(given: Any, options: ReadOptions, engine: Engine) -> Iterator[NamedGraph]:
     """A graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
+    seconds: dict[str, float] = {}
     with ExitStack() as kept:
-        if stored_manifest(given, engine):
-            _compute(graph := _stored(given, options, engine), kept)
-            yield graph
-        else:
-            graph = kept.enter_context(open_layout(open_edges(given, options, engine), engine))
-            yield replace(graph, paths=tuple(path for path in (given, options.nodes) if isinstance(path, str)))
+        with stage("read", seconds):
+            if stored_manifest(given, engine):
+                _compute(graph := _stored(given, options, engine), kept)
+            else:
+                graph = kept.enter_context(open_layout(open_edges(given, options, engine), engine))
+                graph = replace(graph, paths=(*[given] * isinstance(given, str), *input_paths(options)))
+        yield replace(graph, seconds=seconds)

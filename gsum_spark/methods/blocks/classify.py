@@ -18,7 +18,7 @@ from gsum_spark.methods.blocks.previous import blocks_for
 from gsum_spark.methods.blocks.sweeping import Classifier
 from gsum_spark.summary.checks import amounts
 from gsum_spark.summary.contents import Contents, superedge_rows
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import stage
@@ -51,7 +51,7 @@ def _classifier(contents: Contents, labels: Ints, boundary: int) -> Classifier:
     return Classifier(labels, model, classes.keys, boundary)
 
 
-def classify_nodes(summary: Summary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
+def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
     """A row for each node of the graph, which must be cached, and their counts."""
     contents, numbering = blocks_for(summary, graph), graph.numbering()
     if (unit := contents.manifest["metrics"].get("weight_unit")) and not graph.weighted:

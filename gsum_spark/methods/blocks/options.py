@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal
 
 from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.options import documented, option, require_choice
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
-    from gsum_spark.summary.stored import Summary
+    from gsum_spark.engine.base import DataFrame
 
 ModelName = Literal["degree-corrected", "bernoulli", "poisson"]
 
@@ -20,32 +19,42 @@ SAMPLE_EDGES = 2_000_000
 MOST_SAMPLE_EDGES = 50_000_000  # 400 MB of lists on the driver
 
 
+@documented
 @dataclass(frozen=True)
 class Blocks:
     """Regular decomposition (Reittu, Norros et al. 2019): blocks of nodes that link alike.
 
-    Args:
-        k: The number of blocks. By default, the number that gives the shortest code.
-        max_k: The most blocks.
-        model: "degree-corrected" (the default), "bernoulli" (the default with `unknown`) or "poisson".
-        sample_nodes: How many nodes the sample has.
-        sample_edges: How many edges the sample may have; by default 2 million. A graph within that is fitted whole.
-        sweeps: The most sweeps over the whole graph after classification. With 0, the sample alone decides.
-        unknown: The pairs of nodes whose link is not known, as a path or a DataFrame.
-        previous: An earlier summary in blocks to start from, or its path; or a folder or glob of runs, for the newest.
+    `unknown` may also be a DataFrame, and `previous` a `Summary`.
 
     Example:
         summary = gs.summarize(graph, gs.Blocks(max_k=30))
     """
 
-    k: int | None = None
-    max_k: int | None = None
-    model: ModelName | None = None
-    sample_nodes: int | None = None
-    sample_edges: int | None = None
-    sweeps: int | None = None
-    unknown: str | os.PathLike[str] | DataFrame | None = None
-    previous: str | os.PathLike[str] | Summary | None = None
+    k: int | None = option(int, "The number of blocks; by default the one with the shortest code.", rivals="size")
+    max_k: int | None = option(int, "The most blocks.", rivals="size")
+    model: ModelName | None = option(
+        ModelName, "By default degree-corrected. Bernoulli suits dense graphs, and Poisson dense weighted ones."
+    )
+    sample_nodes: int | None = option(int, "How many nodes the sample has.", rivals="sample")
+    sample_edges: int | None = option(
+        int,
+        "How many edges the sample may have; by default 2 million. A graph within that is fitted whole.",
+        rivals="sample",
+    )
+    sweeps: int | None = option(
+        int, "The most sweeps over the whole graph after classification. With 0, the sample alone decides."
+    )
+    unknown: str | os.PathLike[str] | DataFrame | None = option(
+        str,
+        "A table of the pairs whose link is not known. Implies the Bernoulli model.",
+        metavar="PAIRS",
+        is_input=True,
+    )
+    previous: Any = option(  # a path, or a Summary
+        str,
+        "An earlier summary to start from, whose blocks keep their stable_id. In a folder of runs, the newest.",
+        metavar="DIR",
+    )
 
     def __post_init__(self) -> None:
         require_whole("--k", self.k, 1, MOST_K)
@@ -57,8 +66,8 @@ class Blocks:
             raise InputError("Give --k or --max-k, not both.")
         if self.sample_nodes is not None and self.sample_edges is not None:
             raise InputError("Give --sample-nodes or --sample-edges, not both.")
-        if self.model is not None and self.model not in get_args(ModelName):
-            raise InputError(f"--model must be one of {', '.join(get_args(ModelName))}, not {self.model!r}.")
+        if self.model is not None:
+            require_choice("--model", self.model, ModelName)
         if self.unknown is not None and self.model not in (None, "bernoulli"):
             raise InputError(f"--unknown needs the Bernoulli model. Drop --model {self.model}.")
 
@@ -68,7 +77,7 @@ def model_of(options: Blocks) -> ModelName:
 
 
 def recorded(options: Blocks) -> dict[str, Any]:
-    """The options as a manifest has them. It tells of `previous` apart."""
+    """Return the options as a manifest records them. `previous` has a key of its own there."""
     unknown = options.unknown
     named = os.fspath(unknown) if isinstance(unknown, str | os.PathLike) else "a DataFrame"
     values = {field.name: getattr(options, field.name) for field in fields(options)}

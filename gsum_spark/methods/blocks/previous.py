@@ -10,17 +10,16 @@ from gsum_spark.methods.blocks.options import MOST_K, Blocks, recorded
 from gsum_spark.summary.checks import damaged
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.matching import Flows
-from gsum_spark.summary.stored import UNSTORED, Summary
+from gsum_spark.summary.series import Series
+from gsum_spark.summary.stored import UNSTORED, StoredSummary
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
-from gsum_spark.workflows.series import Series
 
 
-def blocks_for(summary: Summary, graph: NamedGraph) -> Contents:
+def blocks_for(summary: StoredSummary, graph: NamedGraph) -> Contents:
     """The summary's contents, if it has blocks that this graph's nodes could join."""
-    contents = summary._contents
-    require_blocks(summary)
+    contents = summary.contents
     if contents.k > MOST_K:
         raise damaged(contents.source, "supernodes")
     for kind, other, stored, given in (
@@ -35,17 +34,12 @@ def blocks_for(summary: Summary, graph: NamedGraph) -> Contents:
     return contents
 
 
-def require_blocks(summary: Summary) -> None:
-    if (method := summary.manifest["method"]) != "blocks":
-        raise InputError(f"{summary._name} was made by --method {method}, and has no block model. Name one that has.")
-
-
 class Previous(NamedTuple):
     contents: Contents
     labels: Ints  # by node of the new graph: its earlier block, or ASIDE
 
     @classmethod
-    def of(cls, summary: Summary, graph: NamedGraph) -> "Previous":
+    def of(cls, summary: StoredSummary, graph: NamedGraph) -> "Previous":
         contents = blocks_for(summary, graph)
         if contents.manifest["weighted"] != graph.weighted:
             notice(f"The previous summary was made with{'out' * graph.weighted} --weight, so expect blocks to change.")
@@ -92,7 +86,7 @@ def name_blocks(
             "ended_blocks": len(taken) - int((names >= 0).sum()),
         }
     if series.replaced is not None and (names < 0).any():
-        tried = series.replaced._contents
+        tried = series.replaced.contents
         forebears = Previous(tried, tried.carried(graph.numbering())).forebears(labels)
         names = np.where(
             (names < 0) & (forebears >= 0) & ~np.isin(tried.names[forebears], taken), tried.names[forebears], names

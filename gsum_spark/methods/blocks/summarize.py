@@ -12,32 +12,34 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.io.graph.pairs import open_pairs
+from gsum_spark.io.options import path_or_frame
 from gsum_spark.methods.blocks.evidence import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
 from gsum_spark.methods.blocks.fit import Fit, fit_blocks, refit_blocks
 from gsum_spark.methods.blocks.options import MOST_K, Blocks, model_of, recorded
 from gsum_spark.methods.blocks.partition import renumber
 from gsum_spark.methods.blocks.previous import Previous, name_blocks
-from gsum_spark.methods.lossy import degree_columns, largest_first, leaders, lossy_summary, superedge_columns
-from gsum_spark.summary.stored import Summary
+from gsum_spark.methods.contract import Request, Result
+from gsum_spark.methods.lossy import degree_columns, largest_first, leaders, lossy_tables, superedge_columns
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice, stage
 from gsum_spark.support.text import counted
-from gsum_spark.workflows.series import Series
 
 _NATS_PER_BIT = math.log(2)
 _CURVE_STEP = 1.08  # of k, between the points of the curve that a manifest keeps
 
 
-def summarize_blocks(
-    graph: NamedGraph,
-    unknown: ShardedGraph | None,
-    series: Series,
-    options: Blocks,
-    seed: int,
-    seconds: dict[str, float],
-) -> Summary:
-    """The graph must be cached, and have an edge between two nodes."""
+def summarize_blocks(request: Request[Blocks]) -> Result:
+    """Fit blocks, afresh or from the previous run's, and make their tables."""
+    if (listed := path_or_frame(request.options.unknown)) is None:
+        return _summarize(request, request.graph, None)
+    with open_pairs(listed, request.graph) as (unknown, graph):
+        return _summarize(request, graph, unknown)
+
+
+def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGraph | None) -> Result:
+    options, series, seed, seconds = request.options, request.series, request.seed, request.seconds
     previous = None
     if series.previous is not None:
         with stage("previous", seconds):
@@ -78,16 +80,8 @@ def summarize_blocks(
         if unknown is not None:
             superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, graph.sharded.directed)
         metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit, "dispersion": dispersion})
-    used = graph.options | recorded(options) | {"seed": seed}
-    keys = {
-        "method": "blocks",
-        "options": used,
-        "metrics": metrics,
-        "seconds": seconds,
-        "fingerprint": links,
-        **lineage,
-    }
-    return lossy_summary(graph, nodes, supernodes, ComputedTable.of(pa.table(superedges)), **keys)
+    tables = lossy_tables(graph, nodes, supernodes, ComputedTable.of(pa.table(superedges)))
+    return Result(tables, recorded(options), metrics, {"fingerprint": links, **lineage}, graph)
 
 
 @contextmanager

@@ -9,18 +9,17 @@ import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
-from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.ksummary.budget import Budget
 from gsum_spark.methods.ksummary.clustering import cluster, recentred, row_sketches, squared_sketches
 from gsum_spark.methods.ksummary.options import MOST_K, KSummary
 from gsum_spark.methods.ksummary.outcome import Outcome
 from gsum_spark.methods.ksummary.refining import Refiner, least_error
 from gsum_spark.methods.ksummary.search import search_budget, search_k, search_regions
-from gsum_spark.methods.lossy import degree_columns, leaders, lossy_summary, superedge_columns
+from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables, superedge_columns
 from gsum_spark.storage.checkpoints import resumable
 from gsum_spark.summary.bits import graph_bits, partition_bits, superedge_bits
-from gsum_spark.summary.stored import Summary
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive
@@ -33,8 +32,9 @@ _FEW = 30  # supernodes, up to which a start often ends in a poor optimum, and a
 _MOST_FROM_REGIONS = 250  # so that all pairs of regions fit the driver
 
 
-def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[str, float]) -> Summary:
-    """The graph must be cached, and have an edge between two nodes."""
+def summarize_k(request: Request[KSummary]) -> Result:
+    """Find partitions by several routes, and keep the one with the least error."""
+    graph, options, seed, seconds = request.graph, request.options, request.seed, request.seconds
     sharded = graph.sharded if graph.weighted else graph.sharded.without_weights()
     if (options.k or 0) > sharded.nodes:
         raise InputError(f"--k is {options.k:,}, but the graph has only {counted(sharded.nodes, 'node')}.")
@@ -59,11 +59,10 @@ def summarize_k(graph: NamedGraph, options: KSummary, seed: int, seconds: dict[s
         supernodes["leaders"] = leaders(graph, labels, sizes)
         rows = partial(_superedge_rows, sizes, sharded.directed, graph.weighted)
         superedges = ComputedTable(outcome.superedges.map(rows), rows(NO_SUPEREDGES).schema, outcome.kept)
-    used = {"k": options.k and int(options.k), "budget": share and float(share), "norm": options.norm, "seed": seed}
+    used = {"k": options.k and int(options.k), "budget": share and float(share), "norm": options.norm}
     metrics = _metrics(outcome) | {"route": route, "judged_by": norm, "route_errors": errors}
-    keys = {"options": graph.options | used, "metrics": metrics, "seconds": seconds}
-    return lossy_summary(
-        graph, nodes, supernodes, superedges, method="ksummary", superedges_dropped=outcome.dropped, **keys
+    return Result(
+        lossy_tables(graph, nodes, supernodes, superedges), used, metrics, {"superedges_dropped": outcome.dropped}
     )
 
 

@@ -1,9 +1,10 @@
 """The options of the lossless method. This module is light to import."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal
 
-from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.errors import require_whole
+from gsum_spark.support.options import documented, option, require_choice
 
 CostName = Literal["bits", "edges"]
 
@@ -15,26 +16,29 @@ MOST_BANDS, MOST_ROWS = 1000, 32
 SHUFFLES = 20  # of a labelling that is scored, as in the paper
 
 
+@documented
 @dataclass(frozen=True)
 class Lossless:
     """TG-SUM (Berberidis, Liang and Akoglu): supernodes with glyphs, superedges, and corrections that make them exact.
-
-    Args:
-        cost: What to make small: "bits" of description, or "edges", the number of superedges, glyphs and corrections.
-        bands: The resolution: no merge is made below the similarity (1 / bands) ** (1 / rows). By default 25 for
-            "bits"; "edges" then has no such limit.
-        rows: The minhashes in a band.
 
     Example:
         rows = gs.summarize(graph, gs.Lossless(cost="edges")).restore()
     """
 
-    cost: CostName = "bits"
-    bands: int | None = None
-    rows: int = ROWS
+    cost: CostName = option(
+        CostName,
+        "What to make small: bits of description (the default), "
+        "or edges, the number of superedges, glyphs and corrections.",
+        default="bits",
+    )
+    bands: int | None = option(
+        int,
+        "The resolution: no merge is made below the similarity (1/bands)^(1/rows), so fewer give a finer summary. "
+        "By default 25 for bits, and no such limit for edges.",
+    )
+    rows: int = option(int, "The minhashes in a band; by default 2.", default=ROWS)
 
     def __post_init__(self) -> None:
         require_whole("--bands", self.bands, 1, MOST_BANDS)
         require_whole("--rows", self.rows, 1, MOST_ROWS)
-        if self.cost not in get_args(CostName):
-            raise InputError(f"--cost must be bits or edges, not {self.cost!r}.")
+        require_choice("--cost", self.cost, CostName)

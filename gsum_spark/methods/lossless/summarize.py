@@ -12,14 +12,12 @@ from gsum_spark.graph.kernels.links import Links, add_links, links_of
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sides import apart
-from gsum_spark.io.folder import new_manifest
+from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.lossless.encoding import Encoding, encode, unmerged
 from gsum_spark.methods.lossless.options import Lossless
 from gsum_spark.methods.lossless.rounds import Found, find_supernodes
-from gsum_spark.storage.manifest import SUMMARY
 from gsum_spark.summary.exact import expansion, glyph_names
 from gsum_spark.summary.kernels.expansion import Supernodes
-from gsum_spark.summary.stored import Summary
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import stage
 
@@ -36,8 +34,9 @@ def require_multiplicities(graph: NamedGraph) -> int:
     return graph.checksum
 
 
-def summarize_lossless(graph: NamedGraph, options: Lossless, seed: int, seconds: dict[str, float]) -> Summary:
-    """The graph must be cached."""
+def summarize_lossless(request: Request[Lossless]) -> Result:
+    """Merge nodes into supernodes, and encode the graph by those, with corrections."""
+    graph, options, seed, seconds = request.graph, request.options, request.seed, request.seconds
     require_multiplicities(graph)
     if len(graph.labellings) > 1:
         raise InputError("A summary keeps one label a node. Give --label once; gsum score-labels compares several.")
@@ -58,21 +57,9 @@ def summarize_lossless(graph: NamedGraph, options: Lossless, seed: int, seconds:
             ),
             "corrections": _corrections(graph, encoding, facts),
         }
-    used = {
-        "cost": options.cost,
-        "bands": options.bands and int(options.bands),
-        "rows": int(options.rows),
-        "seed": seed,
-    }
-    keys = {"method": "lossless", **graph.facts(), **facts._asdict(), "checksum": f"{facts.checksum:016x}"}
-    keys |= {"supernodes": encoding.census.supernodes, "superedges_dropped": 0, "options": graph.options | used}
-    keys |= {
-        "metrics": _metrics(encoding, facts, bits_before, found, options.cost == "bits"),
-        "seconds": seconds,
-        "bounds": graph.sharded.bounds.tolist(),
-    }
-    manifest = new_manifest(SUMMARY, keys, {name: len(table) for name, table in tables.items()}, graph.engine)
-    return Summary._of(graph, manifest, tables)
+    used = {"cost": options.cost, "bands": options.bands and int(options.bands), "rows": int(options.rows)}
+    keys = facts._asdict() | {"checksum": f"{facts.checksum:016x}", "bounds": graph.sharded.bounds.tolist()}
+    return Result(tables, used, _metrics(encoding, facts, bits_before, found, options.cost == "bits"), keys)
 
 
 def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> Facts:

@@ -8,15 +8,15 @@ import pyarrow as pa
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.methods.lossy import degree_columns, leaders, lossy_summary, superedge_columns
+from gsum_spark.methods.contract import Request, Result
+from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables, superedge_columns
 from gsum_spark.methods.regularity.checking import Witnesses, find_witnesses
 from gsum_spark.methods.regularity.classes import class_counts, cut, line_of
 from gsum_spark.methods.regularity.groups import find_groups
 from gsum_spark.methods.regularity.options import EPSILON, Regularity, most_classes
 from gsum_spark.methods.regularity.tally import Tally, cells_of
-from gsum_spark.search.density_levels import Levels
 from gsum_spark.storage.checkpoints import resumable
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.density_levels import Levels
 from gsum_spark.support.arrays import Flags, Floats
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive
@@ -93,8 +93,9 @@ def _check_weights(graph: NamedGraph, options: Regularity) -> None:
         graph.sharded.require_weight()
 
 
-def summarize_regularly(graph: NamedGraph, options: Regularity, seed: int, seconds: dict[str, float]) -> Summary:
-    """The graph must be cached, and have an edge between two nodes."""
+def summarize_regularly(request: Request[Regularity]) -> Result:
+    """Find groups, cut them into equal classes, refine those until they are regular, and keep the dense pairs."""
+    graph, options, seed, seconds = request.graph, request.options, request.seed, request.seconds
     _check_weights(graph, options)
     given, epsilon = graph.sharded if graph.weighted else graph.sharded.without_weights(), options.epsilon or EPSILON
     unit = given.weight_sums.largest
@@ -127,5 +128,4 @@ def summarize_regularly(graph: NamedGraph, options: Regularity, seed: int, secon
     if metrics["too_sparse"]:
         notice("This graph is too sparse for the regularity lemma to say much. --method blocks suits it better.")
     used = {name: value.item() if isinstance(value, np.generic) else value for name, value in vars(options).items()}
-    keys = {"options": graph.options | used | {"seed": seed}, "metrics": metrics, "seconds": seconds}
-    return lossy_summary(graph, nodes, supernodes, ComputedTable.of(pa.table(superedges)), method="regularity", **keys)
+    return Result(lossy_tables(graph, nodes, supernodes, ComputedTable.of(pa.table(superedges))), used, metrics, {})

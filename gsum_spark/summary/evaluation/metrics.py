@@ -10,6 +10,8 @@ from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.io.graph.node_tables import read_truth
+from gsum_spark.io.options import Column, path_or_frame
 from gsum_spark.summary.bits import graph_bits
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.evaluation.agreement import agreement
@@ -18,7 +20,7 @@ from gsum_spark.summary.evaluation.triangles import exact_triangles
 from gsum_spark.summary.exact import exact_graph
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.residual import Residual, open_residual
-from gsum_spark.summary.stored import Summary
+from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import GsumError, InputError
 from gsum_spark.support.progress import notice, stage
@@ -90,7 +92,7 @@ def _degree_errors(residual: Residual) -> dict[str, Any]:
     return {"degree_error": float(errors.mean()), "degree_error_max": float(errors.max()), "mean_degree": mean}
 
 
-def _triangle_errors(summary: Summary, graph: NamedGraph, same: bool) -> dict[str, Any]:
+def _triangle_errors(summary: StoredSummary, graph: NamedGraph, same: bool) -> dict[str, Any]:
     """Either count may be out of reach, which spoils no other figure."""
     exact = expected = skipped = None
     try:
@@ -98,20 +100,23 @@ def _triangle_errors(summary: Summary, graph: NamedGraph, same: bool) -> dict[st
     except GsumError as error:
         skipped = f"The graph's triangles were not counted. {error}"
     try:
-        expected = exact if same and exact is not None else summary.triangles(weighted=False)
+        known = same and exact is not None
+        expected = exact if known else summary.contents.rounded(summary.answers(False).count("triangles"))
     except GsumError as error:
         skipped = skipped or f"The summary's triangles were not counted. {error}"
     if skipped:
         notice(skipped)
-    elif graph.sharded.directed and summary._contents.degree_corrected:
+    elif graph.sharded.directed and summary.contents.degree_corrected:
         notice("This model counts a pair that is linked both ways twice, which raises its triangles over the graph's.")
     off = None if exact is None or expected is None or (expected and not exact) else (expected - exact) / max(exact, 1)
     return {"triangles": exact, "triangles_expected": expected, "triangle_error": off, "triangles_skipped": skipped}
 
 
-def measure(summary: Summary, graph: NamedGraph, truth: Ints | None, triangles: bool, seed: int) -> dict[str, Any]:
+def _measure(
+    summary: StoredSummary, graph: NamedGraph, truth: Ints | None, triangles: bool, seed: int
+) -> dict[str, Any]:
     """The graph must be cached, and on the summary's engine. `truth` is by node of the graph, or -1."""
-    contents, seconds = summary._contents, dict[str, float]()
+    contents, seconds = summary.contents, dict[str, float]()
     both_weighted = graph.weighted and contents.manifest["weighted"]
     weighted = both_weighted or (contents.lossless and graph.weighted == contents.manifest["weighted"])
     if graph.weighted != contents.manifest["weighted"]:
@@ -140,3 +145,16 @@ def measure(summary: Summary, graph: NamedGraph, truth: Ints | None, triangles: 
             notice(f"NMI and ARI leave out {counted(absent, 'node')} that only the summary has. --nodes adds them.")
         result |= agreement(labels[truth >= 0], truth[truth >= 0]) | {"truth_nodes": int((truth >= 0).sum())}
     return result | {"seconds": seconds}
+
+
+def evaluate_summary(
+    summary: StoredSummary, graph: NamedGraph, truth: Any, truth_label: Column | None, triangles: bool, seed: int
+) -> dict[str, Any]:
+    """Return the errors and sizes that docs/evaluate.md lists. The arguments are those of the public `evaluate`."""
+    if summary.engine.spark_version != graph.engine.spark_version:
+        raise InputError("Only one of the summary and the graph is on Spark. Pass the same spark= for both.")
+    if truth is None and truth_label is not None:
+        raise InputError("--truth-label names a column of the true labels. Give those with --truth.")
+    with graph.cached():
+        labels = None if truth is None else read_truth(path_or_frame(truth), truth_label, graph)
+        return _measure(summary, graph, labels, triangles, seed)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from gsum_spark.summary.queries.matrix import Matrix, diagonal, without_diagonal
 from gsum_spark.summary.queries.motifs import corners, four_cliques, four_cycles
 from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.errors import InputError
 
 
 def _symmetric_sums(powers: list[Floats]) -> list[Floats]:
@@ -89,3 +90,13 @@ class Shapes:
         one_pair = linked[homes] @ corners(between[homes].power(2) @ diagonal(one), between)
         more = (inner**3 * three) @ (between.power(3) @ one) + inner**6 @ four
         return float(apart + one_pair + linked @ (between.power(4) @ linked) / 2 + more)
+
+
+SHAPES = ("wedges", "triangles", "stars", "paths", "4-cycles", "4-cliques")
+
+
+def shape_name(shape: str) -> str:
+    """Return the name in SHAPES that the user means, in the singular or the plural."""
+    if (name := f"{str(shape).lower().removesuffix('s')}s") not in SHAPES:
+        raise InputError(f"The shape must be one of {', '.join(SHAPES)}, not {shape!r}.")
+    return name

@@ -114,7 +114,7 @@ def test_both_sides_of_a_bipartite_graph_split():
 def test_what_cannot_be_continued_is_refused(tmp_path):
     for previous, options, message in [
         (first(), {"directed": True}, "not directed.*--undirected"),
-        (gs.summarize(graph_of(ROWS[:200]), gs.KSummary(k=2)), {}, "no block model"),
+        (gs.summarize(graph_of(ROWS[:200]), gs.KSummary(k=2)), {}, "blocks cannot start from it"),
         (tmp_path, {}, "no finished summary"),
         (tmp_path / "missing", {}, "does not exist"),
         (3, {}, "Summary or a path"),
@@ -152,5 +152,5 @@ def test_spark_gives_the_same_night(spark, tmp_path):
         new = gs.summarize(graph, gs.Blocks(previous=old, sample_edges=10_000, sweeps=10))
         changes = gs.diff(old, new)
         moved = changes.moved.to_arrow().sort_by("id")
-        nights.append((tables_of(new), changes.to_dict(), moved, gs.classify(old, graph).to_arrow(), new._page()))
+        nights.append((tables_of(new), changes.to_dict(), moved, gs.classify(old, graph).to_arrow(), new._repr_html_()))
     assert nights[0] == nights[1] and len(nights[0][1]["splits"]) == 1

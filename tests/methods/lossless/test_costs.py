@@ -66,8 +66,8 @@ def test_bits_are_those_of_the_documented_code(tmp_path, seed):
     graph = Multigraph(tmp_path, seed)
     summary = gs.summarize(read := graph.read(), gs.Lossless("bits" if seed < 12 else "edges"))
     assert summary.manifest["metrics"]["bits_after"] == pytest.approx(plain_bits(summary, graph), abs=0.01)
-    alone, _ = unmerged(read._named.sharded, len(set(graph.labels.values())))
-    singles = encode(read._named.sharded, np.arange(read.node_count), alone, bits=True)
+    alone, _ = unmerged(read._inner.sharded, len(set(graph.labels.values())))
+    singles = encode(read._inner.sharded, np.arange(read.node_count), alone, bits=True)
     assert summary.manifest["metrics"]["bits_before"] == pytest.approx(singles.bits, abs=0.01)
 
 

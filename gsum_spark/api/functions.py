@@ -1,0 +1,110 @@
+"""What can be done with a graph: summarize it, compare it with a summary, and find nodes that are alike."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from gsum_spark.api.facade import unwrap
+from gsum_spark.api.graph import Graph
+from gsum_spark.api.summary import Summary
+from gsum_spark.engine.session import engine_for
+from gsum_spark.engine.table import ComputedTable, Table
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.io.options import Column
+from gsum_spark.methods import run as methods
+from gsum_spark.methods.lossless.label_scores import label_scores
+from gsum_spark.methods.lossless.options import SHUFFLES, Lossless
+from gsum_spark.methods.registry import DEFAULT
+from gsum_spark.search.similar_nodes.options import MAX_PAIRS, Similarity
+from gsum_spark.search.similar_nodes.pairs import similar_pairs
+from gsum_spark.storage.filesystem import PathLike
+from gsum_spark.summary.archive.file import open_packed
+from gsum_spark.support.errors import require_whole
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def summarize(graph: Graph, method: Any = None, *, seed: int = 0) -> Summary:
+    """Summarize a graph where it was read: on its Spark session, or in this process.
+
+    Args:
+        graph: What `read_graph` or a `Graph.from_` method returned.
+        method: The method with its options, such as `KSummary(k=50)`; by default `Blocks()`.
+        seed: The same graph, method and seed give the same summary.
+
+    Example:
+        summary = gs.summarize(gs.read_graph("edges.parquet", spark=spark), gs.Blocks(max_k=30))
+    """
+    options = DEFAULT.options() if method is None else method
+    if isinstance(previous := getattr(options, "previous", None), Summary):
+        options = replace(options, previous=unwrap(previous, Summary))
+    return Summary(methods.summarize(_named(graph, seed), options, int(seed)))
+
+
+def _named(graph: Graph, seed: int = 0) -> NamedGraph:
+    require_whole("--seed", seed, 0)
+    return unwrap(graph, Graph)
+
+
+def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, seed: int = 0) -> Table:
+    """The pairs of nodes, `src` and `dst`, whose neighbours are at least that similar, with their exact `jaccard`.
+
+    Minhash bands miss about 2% of the pairs just at the threshold, and fewer above it.
+
+    Raises:
+        InputError: If there are more than `max_pairs`.
+    """
+    options, named = Similarity(jaccard, max_pairs), _named(graph, seed)
+    with named.cached():
+        return similar_pairs(named, options, int(seed))
+
+
+def score_labels(graph: Graph, method: Lossless | None = None, *, shuffles: int = SHUFFLES, seed: int = 0) -> Table:
+    """For each `label` that the graph was read with: its `gain` in compression over shuffles, and their `spread`."""
+    require_whole("--shuffles", shuffles, 2)
+    with (named := _named(graph, seed)).cached():
+        return ComputedTable.of(label_scores(named, method or Lossless(), shuffles, int(seed)))
+
+
+def evaluate(
+    summary: Summary,
+    graph: Graph,
+    *,
+    truth: Any = None,
+    truth_label: Column | None = None,
+    triangles: bool = True,
+    seed: int = 0,
+) -> dict[str, Any]:
+    """How far a summary is from a graph, and how large it is. docs/evaluate.md lists the keys.
+
+    Args:
+        summary: Made or loaded with the Spark session that the graph was read with, or both without one.
+        graph: The graph that it was made from, or another on the same nodes.
+        truth: A table of node ids and their true labels, for `nmi` and `ari`.
+        truth_label: Its column of labels; by default the first that is not the ids.
+        triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
+        seed: Of the search for the cut norm.
+    """
+    from gsum_spark.summary.evaluation.metrics import evaluate_summary
+
+    return evaluate_summary(unwrap(summary, Summary), _named(graph, seed), truth, truth_label, triangles, int(seed))
+
+
+def classify(summary: Summary, graph: Graph) -> Table:
+    """Place the graph's new nodes into the blocks of a summary, without fitting them again.
+
+    The table has a row for each node of the graph: `id`, `supernode`, `stable_id`, `margin`, and whether it is `new`.
+    The graph needs only the new nodes' edges. It must have the summary's direction, and weights if those were fitted.
+    """
+    stored = unwrap(summary, Summary)
+    with (named := _named(graph)).cached():
+        return methods.classifier_of(stored).classify(stored, named)[0]
+
+
+def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:
+    """The edge rows and the nodes of a `.gsum` file, checked against its checksums."""
+    with open_packed(engine_for(spark), os.fspath(path)) as graph:
+        return graph.edge_table(), graph.node_table()

@@ -1,0 +1,113 @@
+"""Search: index a database of graphs, and ask which are near some queries."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+from gsum_spark.api.facade import Facade, unwrap
+from gsum_spark.engine.session import engine_for
+from gsum_spark.io.database.options import DatabaseOptions
+from gsum_spark.search.index import SearchIndex, cached_index, open_index
+from gsum_spark.search.options import Exact, Gbda, Spectral, Summarizer, require_buildable
+from gsum_spark.search.summarizing import Recipe
+from gsum_spark.storage.filesystem import PathLike
+from gsum_spark.support.options import takes_options
+from gsum_spark.support.text import counted
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def _unwrapped(database: Any) -> Any:
+    """Replace a `Graph` or a `Summary`, alone or in a list or a dict, with its inner object."""
+
+    def inner(one: Any) -> Any:
+        return unwrap(one, type(one)) if isinstance(one, Facade) else one
+
+    if isinstance(database, Mapping):
+        return {name: inner(one) for name, one in database.items()}
+    return list(map(inner, database)) if isinstance(database, list | tuple) else inner(database)
+
+
+class Index:
+    """What `build_index` and `load_index` return. docs/formats.md describes its folder."""
+
+    def __init__(self, inner: SearchIndex, spark: SparkSession | None) -> None:
+        self._inner, self._spark = inner, spark
+
+    def __repr__(self) -> str:
+        return f"<Index of {counted(len(self), 'graph')}>"
+
+    def __len__(self) -> int:
+        return int(self._inner.manifest["graphs"])
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """Sizes, labels, options, priors and shards."""
+        return self._inner.manifest
+
+    def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
+        """Store a new index, which from then on is read from there. The arguments are those of `Summary.save`."""
+        self._inner.save(path, overwrite, work_dir)
+
+    def append(self, database: Any, **reading: Any) -> None:
+        """Add graphs to a stored index, in its folder. The arguments are those of `build_index` for reading.
+
+        Raises:
+            InputError: If the index has one of their ids. It is then left as it was.
+        """
+        self._inner.append(_unwrapped(database), DatabaseOptions.of(reading), None)
+
+    def search(self, queries: Any, method: Exact | Gbda | Spectral, **reading: Any) -> Any:
+        """The answers, one row a pair of `query` and `graph`: a Spark DataFrame, or without Spark a pandas one.
+
+        Args:
+            queries: Anything that `build_index` reads, and `reading` takes its arguments for that.
+            method: The method with its options.
+
+        Example:
+            index.search(networkx_graph, gs.Exact(tau=3))
+        """
+        table = self._inner.search(_unwrapped(queries), method, DatabaseOptions.of(reading)).table
+        return table.to_pandas() if self._spark is None else table.to_spark(self._spark)
+
+
+@takes_options(DatabaseOptions)
+def build_index(
+    database: Any,
+    *,
+    spark: SparkSession | None = None,
+    purpose: Literal["edit", "spectral"] = "edit",
+    summarizer: Summarizer | None = None,
+    shard_edges: int | None = None,
+    seed: int = 0,
+    **reading: Any,
+) -> Index:
+    """Read a database of graphs, and prepare it for search by edit distance, or by spectra.
+
+    Args:
+        database: A file, a folder or a glob; a Spark DataFrame; or a NetworkX graph, or a list or a dict of them.
+            For spectral search also a `Graph`, a `Summary`, a list or a dict of those, or stored summaries.
+        spark: The session to work on; by default a DataFrame's own. Without one, all work stays in this process.
+        purpose: "edit" serves `Exact` and `Gbda`, and "spectral" serves `Spectral`.
+        summarizer: For spectral search: a lossy method with its options, such as `KSummary(k=20)`, or "none".
+        shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
+        seed: Of the sample that GBDA is fitted to, or of the summaries.
+
+    Raises:
+        InputError: If the input is missing, empty or faulty, or has an id twice.
+    """
+    require_buildable(purpose, summarizer, seed, shard_edges)
+    recipe, spark = (
+        Recipe(summarizer, int(seed), shard_edges and int(shard_edges)),
+        spark or getattr(database, "sparkSession", None),
+    )
+    with cached_index(_unwrapped(database), DatabaseOptions(**reading), purpose, recipe, engine_for(spark)) as index:
+        return Index(index, spark)
+
+
+def load_index(path: PathLike, *, spark: SparkSession | None = None) -> Index:
+    """Open what `Index.save` or `gsum index` stored. Only its manifest is read now."""
+    return Index(open_index(os.fspath(path), engine_for(spark)), spark)

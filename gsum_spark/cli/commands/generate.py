@@ -1,0 +1,183 @@
+"""`gsum generate`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from gsum_spark.cli.engines import engine_and_tables
+from gsum_spark.cli.flags import DEFAULT_RUN, Run
+from gsum_spark.cli.output.text import print_result
+from gsum_spark.support.progress import stage
+from gsum_spark.support.text import counted
+
+if TYPE_CHECKING:
+    from gsum_spark.generate.drawing import Plan
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Planting:
+    out: Annotated[str, Parameter(metavar="TABLE")]
+    """The edge list to write: a .tsv or .csv file, or a .parquet folder."""
+    truth: Annotated[str | None, Parameter(metavar="TABLE")] = None
+    """Where each node's block goes; by default beside --out, as NAME.truth.EXT."""
+    blocks: int = 10
+    """The number of blocks."""
+    unevenness: float = 1
+    """How many times larger the largest block is than the smallest."""
+    directed: Annotated[bool, Parameter(negative="--undirected")] = False
+    """Whether edges have a direction."""
+    seed: int = 0
+    """The same options and seed give the same graph."""
+
+
+def planted(
+    *, planting: Planting, nodes: int = 10_000, edges: int | None = None, mixing: float = 0.2, run: Run = DEFAULT_RUN
+) -> None:
+    """A sparse graph whose nodes link mostly inside their blocks. With --blocks 1, a plain random graph.
+
+    Args:
+        nodes: The number of nodes.
+        edges: The number of edges; by default ten a node, or fewer in small blocks.
+        mixing: The share of edges that run between blocks.
+    """
+    from gsum_spark.generate.planted import sparse_plan
+
+    plan = sparse_plan(nodes, edges, planting.blocks, mixing, planting.unevenness, planting.directed, planting.seed)
+    _write(plan, planting, run)
+
+
+def dense(*, planting: Planting, nodes: int = 1000, run: Run = DEFAULT_RUN) -> None:
+    """A dense graph in which each pair of blocks has a random density from 0 to 1.
+
+    Args:
+        nodes: The number of nodes.
+    """
+    from gsum_spark.generate.planted import dense_plan
+
+    _write(dense_plan(nodes, planting.blocks, planting.unevenness, planting.directed, planting.seed), planting, run)
+
+
+def noisy(
+    *,
+    out: Annotated[str, Parameter(metavar="TABLE")],
+    nodes: int = 2000,
+    clusters: int = 5,
+    inter_noise: float = 0.2,
+    intra_noise: float = 0.2,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Cliques under noise, in shuffled order. The clean graph goes to NAME.clean.EXT, and clusters to NAME.truth.EXT.
+
+    Args:
+        out: The edge list to write: a .tsv or .csv file, or a .parquet folder.
+        nodes: The number of nodes.
+        clusters: The number of cliques, which are equally large.
+        inter_noise: The chance of an edge between two cliques.
+        intra_noise: The chance that an edge inside a clique is dropped.
+        seed: The same options and seed give the same graph.
+    """
+    from gsum_spark.generate.planted import noisy_plans
+
+    plan, clean = noisy_plans(nodes, clusters, inter_noise, intra_noise, seed)
+    _write(plan, Planting(out=out), run, clean)
+
+
+def preferential(
+    *,
+    out: Annotated[str, Parameter(metavar="TABLE")],
+    nodes: int = 10_000,
+    links: int = 10,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """A directed graph in which each new node links to earlier ones, the more likely the more edges they have.
+
+    Args:
+        out: The edge list to write: a .tsv or .csv file, or a .parquet folder.
+        nodes: The number of nodes.
+        links: How many earlier nodes each links to.
+        seed: The same options and seed give the same graph.
+    """
+    from gsum_spark.generate.preferential import preferential_edges, preferential_table
+
+    edges = preferential_edges(nodes, links, seed)
+    with engine_and_tables(run, {"--out": out}, [], lambda _: edges) as (engine, [file]), stage("write", {}):
+        file.write(preferential_table(nodes, links, seed, engine))
+    told = f"Wrote {counted(edges, 'directed edge')} among {counted(nodes, 'node')} to {out}."
+    print_result(run.json, {"path": out, "nodes": nodes, "edges": edges, "directed": True}, [told])
+
+
+def database(
+    *,
+    out: Annotated[str, Parameter(metavar="TABLE")],
+    graphs: int = 100,
+    nodes: int = 1000,
+    links: int = 3,
+    scale_free: Annotated[bool, Parameter(show_default=False)] = False,
+    distance: int | None = None,
+    families: int = 1,
+    queries: int = 10,
+    seed: int = 0,
+    run: Run = DEFAULT_RUN,
+) -> None:
+    """Labelled graphs with known edit distances. Queries go to NAME.queries.EXT, and distances to NAME.truth.EXT.
+
+    Args:
+        out: The edges, with a column graph: a .tsv or .csv file, or a .parquet folder.
+        graphs: The number of graphs.
+        nodes: The number of nodes in each.
+        links: The edges that each node brings.
+        scale_free: Link by preferential attachment, and not at random.
+        distance: The most edits between two graphs of a family; by default 60, or a third of the nodes.
+        families: The number of unrelated templates. Graphs of two families are more than --distance apart.
+        queries: The number of further graphs to ask with.
+        seed: The same options and seed give the same graphs.
+    """
+    from gsum_spark.generate.families import Families
+
+    plan = Families.of(graphs, queries, nodes, links, scale_free, distance, families, seed)
+    paths = {"--out": out, "the queries": _beside(out, "queries"), "the truth": _beside(out, "truth")}
+    with (
+        engine_and_tables(run, dict(paths), [], lambda _: (graphs + queries) * plan.edges) as (engine, files),
+        stage("write", {}),
+    ):
+        for file, table in zip(files, plan.tables(engine), strict=True):
+            file.write(table)
+    _, asked, truth = paths.values()
+    told = (
+        f"Wrote {counted(graphs, 'graph')} of {counted(nodes, 'node')} and {counted(plan.edges, 'edge')} to {out}, "
+        f"{queries:,} more to {asked}, and every distance up to {plan.distance} between the two to {truth}."
+    )
+    sizes = {"graphs": graphs, "nodes": nodes, "edges": plan.edges, "distance": plan.distance}
+    print_result(run.json, {"path": out, "queries": asked, "truth": truth, **sizes}, [told])
+
+
+def _beside(out: str, name: str) -> str:
+    from gsum_spark.io.table_file import extension_of
+
+    return f"{out.rstrip('/').removesuffix(extension_of(out))}{name}.{extension_of(out)}"
+
+
+def _write(plan: Plan, planting: Planting, run: Run, clean: Plan | None = None) -> None:
+    from gsum_spark.generate.drawing import edge_table, truth_table
+
+    out, truth = planting.out, planting.truth or _beside(planting.out, "truth")
+    more = {"clean": _beside(out, "clean")} if clean else {}
+    work = max(plan.edges, plan.nodes, clean.edges if clean else 0)
+    with (
+        engine_and_tables(run, {"--truth": truth, "--out": out, **more}, [], lambda _: work) as (engine, files),
+        stage("write", {}),
+    ):
+        for file, drawn in zip(files[1:], filter(None, (plan, clean)), strict=True):
+            file.write(edge_table(drawn, engine))
+        files[0].write(truth_table(plan, engine))
+    sizes = {"nodes": plan.nodes, "edges": plan.edges, "blocks": len(plan.sizes), "directed": plan.directed}
+    edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
+    told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks to {truth}."
+    told += f" The graph without noise is in {more['clean']}." if clean else ""
+    print_result(run.json, {"path": out, "truth": truth, **more, **sizes}, [told])

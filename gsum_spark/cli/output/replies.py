@@ -1,0 +1,149 @@
+"""What `gsum query` says: as text, as JSON, or as a table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from gsum_spark.api.facade import unwrap
+from gsum_spark.api.summary import Summary
+from gsum_spark.cli.flags import QueryFlags
+from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions, row_answers
+from gsum_spark.summary.queries.batches import question_named, unknown_node
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.text import counted, figure, percent, shortened
+
+_SHOWN = 5  # ids of a cut's side
+_MOST_FILE_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Reply:
+    """What may be long is made only when it is asked for."""
+
+    table: Callable[[], pa.Table]
+    brief: dict[str, Any] = field(default_factory=dict)  # the keys that are printed even beside a table
+    headline: Sequence[str] = ()
+    details: Callable[[], dict[str, Any]] = dict
+    listing: Callable[[], Iterable[str]] = tuple
+
+    def result(self) -> dict[str, Any]:
+        return self.brief | self.details()
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return "unknown" if value is None else f"{value:,}" if isinstance(value, int) else figure(value)
+
+
+def _single(summary: Summary, question: str, value: float, **more: float) -> Reply:
+    remarks = [f"{name} {_spelled(part)}" for name, part in more.items()] + ["expected"] * (
+        not unwrap(summary, Summary).contents.lossless
+    )
+    told = f"{question}: {_spelled(value)}" + (f" ({', '.join(remarks)})" if remarks else "")
+    return Reply(lambda: pa.table({"question": [question], "value": [value]}), {"value": value, **more}, [told])
+
+
+def _cut(summary: Summary, weighted: bool, seed: int) -> Reply:
+    value, sides = summary.maxcut(seed=seed, weighted=weighted)
+    share = value / (unwrap(summary, Summary).answers(weighted).all_degrees / 2 or 1)
+    told = [f"{_single(summary, 'maxcut', value).headline[0]}. The cut crosses {percent(share)} of all edges."]
+    for number, side in enumerate(sides):
+        shown = ", ".join([*map(shortened, side[:_SHOWN]), *["..."] * (len(side) > _SHOWN)])
+        told.append(f"Side {number} has {counted(len(side), 'node')}: {shown}")
+    return Reply(
+        lambda: pa.table({"id": sides[0] + sides[1], "side": [0] * len(sides[0]) + [1] * len(sides[1])}),
+        {"value": value, "sizes": list(map(len, sides))},
+        told,
+        lambda: {"sides": sides},
+        lambda: ["--json or --out lists them all."],
+    )
+
+
+def _one(summary: Summary, asked: Asked, weighted: bool, seed: int) -> Reply:
+    if asked.name == "maxcut":
+        return _cut(summary, weighted, seed)
+    value = asked.answer(summary, weighted, seed)
+    if asked.lists:
+        ids = pa.array(value, pa.int64() if summary.manifest["integer_ids"] else pa.string())
+        return Reply(lambda: pa.table({"id": ids}), details=lambda: {"value": value}, listing=lambda: map(str, value))
+    sides = ("out", "in") if asked.name == "degree" and unwrap(summary, Summary).contents.directed else ()
+    parts = {side: asked._replace(name=f"{side}-degree").answer(summary, weighted, seed) for side in sides}
+    return _single(summary, str(asked), value, **parts)
+
+
+def _ids(summary: Summary, path: str, count: int, header: bool | None, allow_unknown: bool) -> list[pa.Array]:
+    from gsum_spark.io.graph.node_tables import read_asked
+
+    refusal = None if allow_unknown else unknown_node
+    return read_asked(
+        path,
+        count,
+        header,
+        unwrap(summary, Summary).engine,
+        unwrap(summary, Summary).contents.members.numbering,
+        refusal,
+    )
+
+
+def _for_rows(summary: Summary, name: str, path: str, flags: QueryFlags) -> Reply:
+    columns = question_named(name).columns
+    ids = _ids(summary, path, len(columns), flags.header, flags.allow_unknown)
+    values = row_answers(summary, name, ids, not flags.unweighted, flags.allow_unknown)
+    table = pa.table([*ids, values], [*columns, "value"])
+
+    def listing() -> Iterable[str]:
+        rows = zip(*table.to_pydict().values(), strict=True)
+        return (f"{name} {' '.join(map(str, nodes))}: {_spelled(value)}" for *nodes, value in rows)
+
+    return Reply(lambda: table, details=table.to_pydict, listing=listing)
+
+
+def _text_of(summary: Summary, path: str) -> str:
+    storage = unwrap(summary, Summary).engine.storage(path)
+    try:
+        data = storage.read(storage.resolve(path), _MOST_FILE_BYTES + 1)
+        if len(data) > _MOST_FILE_BYTES:
+            raise InputError(f"{path} has over {_MOST_FILE_BYTES:,} bytes. Name one question, and give a table of ids.")
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error}.") from error
+    except UnicodeError as error:
+        raise InputError(f"{path} is not UTF-8 text. For a table of ids, name the question to ask of them.") from error
+
+
+def _for_lines(summary: Summary, path: str, flags: QueryFlags) -> Reply:
+    questions = read_questions(_text_of(summary, path), path)
+    values = answer_all(summary, questions, path, not flags.unweighted, flags.seed, flags.allow_unknown)
+    words = list(map(str, questions.values()))
+
+    def table() -> pa.Table:
+        if any(asked.lists for asked in questions.values()):
+            raise InputError(f"{path} asks for neighbours, which do not fit a column of numbers. Use --json.")
+        return pa.table(
+            {"question": words, "value": pa.array([value and float(value) for value in values], pa.float64())}
+        )
+
+    return Reply(
+        table,
+        details=lambda: {"question": words, "value": values},
+        listing=lambda: (f"{question}: {_spelled(value)}" for question, value in zip(words, values, strict=True)),
+    )
+
+
+def reply(summary: Summary, words: Sequence[str], flags: QueryFlags) -> Reply:
+    name = question_name(words[0]) if words else None
+    if flags.sets is not None:
+        if name != "between" or words[1:] or flags.file is not None:
+            raise InputError("--sets gives both sets of one question: between --sets FILE FILE.")
+        sets = (_ids(summary, path, 1, flags.header, False)[0] for path in flags.sets)
+        return _single(summary, name, summary.edges_between(*sets, weighted=not flags.unweighted))
+    if flags.file is None:
+        return _one(summary, Asked.of(words), not flags.unweighted, flags.seed)
+    if words[1:]:
+        raise InputError(f"--file gives the nodes to ask about, so drop {' '.join(words[1:])!r}.")
+    return _for_lines(summary, flags.file, flags) if name is None else _for_rows(summary, name, flags.file, flags)

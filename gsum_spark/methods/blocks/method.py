@@ -1,0 +1,120 @@
+"""The blocks method: its entry in the table of methods, its printout and its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from gsum_spark.methods.blocks.options import Blocks
+from gsum_spark.methods.contract import Method, Request, Result
+from gsum_spark.report.figures import Figures, chosen_point, line, plot_of
+from gsum_spark.support.text import counted, graph_words, percent
+
+if TYPE_CHECKING:
+    from gsum_spark.engine.table import ComputedTable
+    from gsum_spark.graph.named import NamedGraph
+    from gsum_spark.storage.manifest import Manifest
+    from gsum_spark.summary.stored import StoredSummary
+
+_MODEL_NAMES = {"bernoulli": "Bernoulli", "poisson": "Poisson"}
+
+
+def _fit_lines(manifest: Manifest) -> list[str]:
+    metrics, model = manifest["metrics"], manifest["options"]["model"]
+    sampled = metrics["sample_nodes"] + metrics["stray_nodes"] < manifest["nodes"]
+    saved, share = metrics["bits_saved"], abs(metrics["bits_saved"]) / max(metrics["bits_one_block"], 1)
+    lines = [f"Code: {metrics['bits']:,.0f} bits, {metrics['bits'] / manifest['edges']:,.2f} an edge"]
+    lines[0] += f", in the {_MODEL_NAMES.get(model, model)} model."
+    if manifest["supernodes"] > 1:
+        verb = "save" if saved >= 0 else "cost a further"
+        lines[0] += f" The blocks {verb} {counted(round(abs(saved)), 'bit')} ({percent(share)})."
+        doubtful = metrics["doubtful_nodes"]
+        told = f"{counted(doubtful, 'node')} ({percent(doubtful / manifest['nodes'])})" if doubtful else "no node"
+        lines.append(f"In doubt: {told} with a margin under 1 bit.")
+    elif 1 not in (manifest["options"]["k"], manifest["options"]["max_k"]):
+        judged = "the sample's code. A larger one may show more" if sampled and not metrics["sweeps"] else "the code"
+        lines.append(f"No split into blocks shortens {judged}.")
+    if strays := metrics["stray_nodes"]:
+        lines.append(f"Set aside for the fit: {counted(strays, 'node')} in small components or without edges.")
+    if sampled:
+        sample = f"{counted(metrics['sample_nodes'], 'node')} and {counted(metrics['sample_edges'], 'edge')}"
+        lines.append(f"Sample: {sample}, then {counted(metrics['sweeps'], 'sweep')} over the whole graph.")
+    return lines
+
+
+def _previous_lines(manifest: Manifest) -> list[str]:
+    if not (previous := manifest.get("previous")):
+        return []
+    kept, known = previous["kept_blocks"], previous["known_nodes"]
+    return [
+        f"Since {previous['path'] or 'the previous summary'}: {counted(kept, 'block')} kept, "
+        f"{manifest['supernodes'] - kept:,} new and {previous['ended_blocks']:,} ended. "
+        f"Of {counted(known, 'known node')}, {known - previous['kept_nodes']:,} changed block."
+    ]
+
+
+class BlocksMethod(Method[Blocks]):
+    name, title, options = "blocks", "Blocks", Blocks
+    noun, nouns = "block", "blocks"
+    bytes_per_node, classifies = 140, True
+    stages: ClassVar[Mapping[str, str]] = {
+        "sample": "Drawing the sample",
+        "fit": "Fitting blocks",
+        "classify": "Classifying nodes",
+        "refine": "Refining blocks",
+        "previous": "Finding the previous blocks",
+        "adapt": "Adapting blocks",
+        "strays": "Placing small components",
+        "margins": "Weighing margins",
+    }
+
+    def summarize(self, request: Request[Blocks]) -> Result:
+        from gsum_spark.methods.blocks.summarize import summarize_blocks
+
+        return summarize_blocks(request)
+
+    def classify(self, summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
+        from gsum_spark.methods.blocks.classify import classify_nodes
+
+        return classify_nodes(summary, graph)
+
+    def sentences(self, manifest: Manifest) -> list[str]:
+        blocks, superedges = (
+            counted(manifest["supernodes"], "block"),
+            counted(manifest["tables"]["superedges"], "superedge"),
+        )
+        return [
+            f"{graph_words(manifest)}, in {blocks} with {superedges}.",
+            *_fit_lines(manifest),
+            *_previous_lines(manifest),
+        ]
+
+    def figures(self, manifest: Manifest) -> Figures:
+        metrics, k, options = manifest["metrics"], manifest["supernodes"], manifest["options"]
+        saved = metrics["bits_saved"] / max(metrics["bits_one_block"], 1)
+        tiles = [
+            (percent(abs(saved)), f"{'shorter' if saved >= 0 else 'longer'} code than without blocks"),
+            (percent(metrics["doubtful_nodes"] / manifest["nodes"]), "of the nodes in doubt"),
+        ]
+        keeps = (
+            "A block is a set of nodes that link alike. The summary keeps each node's block and degree, and the edges "
+            "between each two blocks."
+        )
+        caption = (
+            "More blocks describe the edges better, and take more bits to describe. Each point is the best that the "
+            "search met. "
+        )
+        if options.get("k") or options.get("max_k") == k:
+            caption += f"The number of blocks was set by --{'k' if options.get('k') else 'max-k'}."
+        elif manifest.get("previous"):
+            caption += "The previous run's blocks were kept unless a change paid clearly."
+        elif k == 1:
+            keeps = "No split into blocks shortens the code: the search found no more structure than in a random graph."
+        else:
+            caption += "The shortest code decides."
+        curve = metrics.get("extra_bits_by_k", [[k, 0]])
+        blocks, bits = [point[0] for point in curve], [metrics["bits"] + point[1] for point in curve]
+        traces = [line(blocks, bits, "Tried"), chosen_point(k, metrics["bits"], f"Chosen: {counted(k, 'block')}")]
+        axis = {"title": "Blocks (k)", "type": "log", "tickvals": [m * 10**e for e in range(4) for m in (1, 2, 5)]}
+        plot = plot_of(traces, axis, {"title": "Code length in bits"})
+        return Figures(keeps, tiles, "Code length against k", caption, plot)

@@ -1,0 +1,88 @@
+"""What a method provides. All else, from flags to reports and nightly runs, is built on this.
+
+A method is a folder with a subclass of `Method`, and a line in `registry`. `gsum --help` imports the subclass and its
+options, so these import what is heavy only when it is used.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from gsum_spark.engine.table import ComputedTable
+    from gsum_spark.graph.named import NamedGraph
+    from gsum_spark.report.figures import Figures
+    from gsum_spark.storage.manifest import Manifest
+    from gsum_spark.summary.series import Series
+    from gsum_spark.summary.stored import StoredSummary
+    from gsum_spark.support.text import Printout
+
+Options = TypeVar("Options")
+
+
+@dataclass(frozen=True)
+class Request(Generic[Options]):
+    """All that a method is given."""
+
+    graph: NamedGraph  # cached; for a lossy method, it has an edge between two nodes
+    options: Options
+    seed: int
+    series: Series  # the earlier runs, for a method with the option `previous`
+    seconds: dict[str, float]  # the time of each stage, which the method adds to
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that a method gives back. The facts of the graph and of the run are added for it."""
+
+    tables: dict[str, ComputedTable]  # `nodes`, `supernodes`, `superedges` and its own, as docs/formats.md has them
+    options: dict[str, Any]  # as they were used, for the manifest
+    metrics: dict[str, Any]
+    keys: dict[str, Any]  # any other keys of the manifest
+    graph: NamedGraph | None = None  # the graph, if the method read further inputs into it
+
+
+class Method(ABC, Generic[Options]):
+    """A way to summarize a graph."""
+
+    name: ClassVar[str]  # for --method, and in manifests
+    title: ClassVar[str]  # of its flags in --help
+    options: type[Options]  # a frozen dataclass, whose fields are declared with `option` and become flags
+    noun: ClassVar[str] = "supernode"
+    nouns: ClassVar[str] = "supernodes"
+    stages: ClassVar[Mapping[str, str]] = {}  # what the progress line says during each stage of its own
+    # On the driver. It is about two thirds of the traced peak, so that no graph is refused that might fit.
+    bytes_per_node: ClassVar[int]
+    exact: ClassVar[bool] = False  # whether its summaries give the graph back; weights must then be whole numbers
+    classifies: ClassVar[bool] = False  # whether it implements `classify`
+
+    @abstractmethod
+    def summarize(self, request: Request[Options]) -> Result:
+        """Summarize the graph. The same request gives the same tables on every engine."""
+
+    @abstractmethod
+    def sentences(self, manifest: Manifest) -> list[str]:
+        """Return the lines that open the printout of a summary."""
+
+    @abstractmethod
+    def figures(self, manifest: Manifest) -> Figures:
+        """Return what the report shows of this method's own measures."""
+
+    def largest(self, summary: StoredSummary, top: int) -> list[dict[str, Any]]:
+        """Return the `top` largest supernodes, as `--json` prints them."""
+        from gsum_spark.methods.largest import largest_supernodes
+
+        return largest_supernodes(summary, top)
+
+    def listing(self, manifest: Manifest, largest: list[dict[str, Any]]) -> Printout:
+        """Return the part of the printout that lists what `largest` gave, which is not empty."""
+        from gsum_spark.methods.largest import supernode_listing
+
+        return supernode_listing(manifest, largest, self.noun, self.nouns)
+
+    def classify(self, summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
+        """Place the new nodes of a cached graph. Return a row for each node, and the counts that are printed."""
+        raise NotImplementedError

@@ -1,0 +1,71 @@
+"""The largest supernodes of a lossy summary, and their ties."""
+
+from typing import Any
+
+import numpy as np
+
+from gsum_spark.storage.manifest import Manifest
+from gsum_spark.summary.stored import StoredSummary
+from gsum_spark.support.text import Printout, TextTable, counted, percent, shortened
+
+_LEADERS, _TIES = 3, 3  # shown for each supernode
+_COLUMNS = ("src", "dst", "weight", "density")
+
+
+def largest_supernodes(summary: StoredSummary, top: int) -> list[dict[str, Any]]:
+    """Return the rows of the `top` largest supernodes, each with its density and its strongest ties."""
+    stored = summary.tables["supernodes"].to_arrow()
+    blocks: list[dict[str, Any]] = stored[:top].to_pylist()  # they are stored by size
+    directed, parts = summary.manifest["directed"], []
+    for part in summary.tables["superedges"].stream():
+        # Unlike `to_numpy`, DLPack does not import pandas, which takes longer than all the rest of `gsum show`.
+        columns = [np.from_dlpack(part[name].combine_chunks()) for name in _COLUMNS]
+        parts.append([column[(columns[0] < top) | (columns[1] < top)] for column in columns])
+    src, dst, weight, density = map(np.concatenate, zip(*parts, strict=True))
+
+    def strongest(others: Any, weights: Any, total: float) -> list[dict[str, Any]]:
+        order = np.lexsort((others, -weights))[:_TIES]
+        ties = [{"supernode": int(others[at]), "share": float(weights[at] / total)} for at in order if weights[at]]
+        stable = "stable_id" in stored.column_names
+        return [tie | {"stable_id": stored["stable_id"][tie["supernode"]].as_py()} if stable else tie for tie in ties]
+
+    for block in blocks:
+        leaving, entering = (src == block["id"]) & (dst != block["id"]), (dst == block["id"]) & (src != block["id"])
+        own, crossing = (src == block["id"]) & (dst == block["id"]), leaving | entering
+        inside = float(weight[own].sum())
+        total = inside + float(weight[crossing].sum())
+        block |= {"density": float(density[own].sum()), "inside": inside / total if total else 0.0}
+        sides = {"links_to": leaving, "linked_from": entering} if directed else {"links_to": crossing}
+        for name, rows in sides.items():
+            block[name] = strongest(np.where(leaving, dst, src)[rows], weight[rows], total)
+    return blocks
+
+
+def _name(row: dict[str, Any], key: str) -> str:
+    return str(row.get("stable_id", row[key]))
+
+
+def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
+    members = ", ".join(map(shortened, block["leaders"][:_LEADERS]))
+    if block.get("strays") == block["size"]:
+        members = "(small components)" if block["inside"] else "(nodes without edges)"
+    members = f"{block['side']}: {members}" if "side" in block else members
+    ties = [", ".join(f"{_name(tie, 'supernode')} ({percent(tie['share'])})" for tie in block[side]) for side in sides]
+    if "label" in block:
+        ties.insert(
+            0, "" if block["label"] is None else f"{shortened(block['label'])} ({percent(block['label_share'])})"
+        )
+    density = np.format_float_positional(block["density"], 2, fractional=False, trim="-")
+    return [_name(block, "id"), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]
+
+
+def supernode_listing(manifest: Manifest, largest: list[dict[str, Any]], noun: str, nouns: str) -> Printout:
+    """Return the table of what `largest_supernodes` gave. `noun` is the method's word for a supernode."""
+    sides = {"links_to": "Links to"} | ({"linked_from": "Linked from"} if manifest["directed"] else {})
+    header = ["Stable id" if manifest.get("previous") else noun.capitalize(), "Nodes", "Density", "Inside"]
+    header += ["Best-connected", *["Commonest label"] * ("label" in largest[0]), *sides.values()]
+    lines: Printout = [TextTable(header, [_block_row(block, list(sides)) for block in largest], numeric=4)]
+    if smaller := manifest["supernodes"] - len(largest):
+        rest = manifest["nodes"] - sum(block["size"] for block in largest)
+        lines.append(f"... and {counted(smaller, f'more {noun}', f'more {nouns}')} with {counted(rest, 'node')}.")
+    return [*lines, f"Inside and links are shares of a {noun}'s {'edge weight' if manifest['weighted'] else 'edges'}."]

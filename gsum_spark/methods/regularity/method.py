@@ -1,0 +1,79 @@
+"""The regularity method: its entry in the table of methods, its printout and its figures."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+from gsum_spark.methods.contract import Method, Request, Result
+from gsum_spark.methods.regularity.options import Regularity
+from gsum_spark.report.figures import GREY, Figures, chosen_point, line, plot_of
+from gsum_spark.support.text import counted, graph_words, percent
+
+if TYPE_CHECKING:
+    from gsum_spark.storage.manifest import Manifest
+
+
+class RegularityMethod(Method[Regularity]):
+    name, title, options = "regularity", "Regularity", Regularity
+    noun, nouns = "class", "classes"
+    bytes_per_node = 64
+    stages: ClassVar[Mapping[str, str]] = {"groups": "Finding groups", "classes": "Refining classes"}
+
+    def summarize(self, request: Request[Regularity]) -> Result:
+        from gsum_spark.methods.regularity.summarize import summarize_regularly
+
+        return summarize_regularly(request)
+
+    def sentences(self, manifest: Manifest) -> list[str]:
+        metrics, k, nodes = manifest["metrics"], manifest["supernodes"], manifest["nodes"]
+        size = f"{nodes // k:,} or {counted(nodes // k + 1, 'node')}" if nodes % k else counted(nodes // k, "node")
+        measure, amount = ("mean weight", "weight") if manifest["weighted"] else ("density", "edges")
+        told = [
+            f"{graph_words(manifest)}, in {k:,} classes of {size}.",
+            f"The partition is {'' if metrics['epsilon_regular'] else 'not '}{metrics['epsilon']:g}-regular: "
+            f"{percent(metrics['irregular_share'])} of its pairs are irregular, and the insides of "
+            f"{metrics['irregular_insides']:,} of its classes. Its index is {metrics['index']:.4g}.",
+            f"The reduced graph keeps {counted(metrics['kept_superedges'], 'superedge')} of {measure} "
+            f"{metrics['threshold']:.3g} and above, with {percent(metrics['kept_share'])} of the {amount}. "
+            f"Its blow-up has {counted(metrics['blow_up_edges'], 'edge')}.",
+        ]
+        if not metrics["epsilon_regular"]:
+            told[1] += " A higher --max-k or --epsilon may give a regular one."
+        if metrics["too_sparse"]:
+            told.append(
+                f"The graph is too sparse for this to say much: {percent(1 - metrics['dense_share'])} of its "
+                f"{amount} lie in pairs less dense than epsilon, which are regular whatever they hold. "
+                "Use --method blocks."
+            )
+        elif metrics["groups"] == 1:
+            told.append("No structure stands out from chance, so any classes would do.")
+        return told
+
+    def figures(self, manifest: Manifest) -> Figures:
+        metrics, tried = manifest["metrics"], manifest["metrics"]["refinements"]
+        tiles = [
+            (percent(metrics["irregular_share"]), f"of the pairs irregular, at epsilon {metrics['epsilon']:g}"),
+            (percent(metrics["kept_share"]), "of the edges in pairs that are kept"),
+        ]
+        keeps = (
+            "The summary keeps classes of equal size. Its reduced graph has the dense pairs of classes, and takes the "
+            "rest for noise."
+        )
+        if metrics["too_sparse"]:
+            keeps += " This graph is too sparse for that to say much: use --method blocks."
+        classes = [own["classes"] for own in tried]
+        irregular = {"yaxis": "y2", "marker": {"color": GREY}, "line": {"dash": "dot"}}
+        traces = [
+            line(classes, [own["index"] for own in tried], "Index"),
+            line(classes, [own["irregular_share"] for own in tried], "Irregular pairs", **irregular),
+            chosen_point(metrics["classes"], metrics["index"], f"Chosen: {metrics['classes']:,} classes"),
+        ]
+        shares = {"overlaying": "y", "side": "right", "tickformat": ".0%", "range": [0, 1.05], "showgrid": False}
+        axis = {"title": "Classes", "type": "log", "tickvals": classes}
+        plot = plot_of(
+            traces, axis, {"title": "Index", "rangemode": "tozero"}, yaxis2=shares | {"automargin": True, "dtick": 0.25}
+        )
+        caption = "The index is the mean squared density. It rises while finer classes find more structure."
+        legend = "Only pairs that the reduced graph keeps are joined."
+        return Figures(keeps, tiles, "Index by refinement", caption, plot, legend)

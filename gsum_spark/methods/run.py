@@ -1,0 +1,106 @@
+"""What is done alike for every method: run it, classify with it, describe its summary, and save that with a report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from gsum_spark.engine.memory import require_memory
+from gsum_spark.io.folder import new_manifest, skipped_text
+from gsum_spark.methods.contract import Method, Request
+from gsum_spark.methods.registry import METHODS, method_for, method_named
+from gsum_spark.storage.manifest import REPORT, SUMMARY
+from gsum_spark.storage.output import Output
+from gsum_spark.summary.series import Series, series_of
+from gsum_spark.summary.stored import Files, StoredSummary
+from gsum_spark.support.errors import InputError
+from gsum_spark.support.options import input_paths
+from gsum_spark.support.progress import log, notice, stage
+from gsum_spark.support.text import Printout
+
+if TYPE_CHECKING:
+    from gsum_spark.graph.named import NamedGraph
+
+
+def _check_for_lossy(graph: NamedGraph, options: object) -> None:
+    if not graph.sharded.edges:
+        raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
+    if graph.bipartite and 1 in (getattr(options, "k", None), getattr(options, "max_k", None)):
+        raise InputError("A bipartite graph needs a supernode for each side. Ask for 2 or more.")
+    if graph.labellings:
+        first = f" Only {next(iter(graph.labellings))!r} is kept." * (len(graph.labellings) > 1)
+        notice(f"This method goes by the links alone. The labels only describe what it finds.{first}")
+
+
+def require_continuable(method: Method[Any], previous: StoredSummary | None) -> None:
+    """Refuse a previous summary that the method would start from, but did not make."""
+    if previous and hasattr(method.options, "previous") and (other := previous.manifest["method"]) != method.name:
+        raise InputError(
+            f"{previous.name} was made by --method {other}, so --method {method.name} cannot start from it."
+        )
+
+
+def summarize(graph: NamedGraph, options: Any, seed: int, series: Series | None = None) -> StoredSummary:
+    """Run the method whose options these are. By default, `series` is found from its option `previous`."""
+    from gsum_spark.summary.sided import for_users
+
+    method, seconds = method_for(options), dict(graph.seconds)
+    require_memory(graph.engine, graph.sharded.nodes, method.bytes_per_node)
+    with graph.cached():
+        if not method.exact:
+            _check_for_lossy(graph, options)
+        series = series or series_of(getattr(options, "previous", None), graph.engine, method.name)
+        require_continuable(method, series.previous)
+        result = method.summarize(Request(graph, options, seed, series, seconds))
+        graph, rows = result.graph or graph, {name: len(table) for name, table in result.tables.items()}
+        keys = {"method": method.name, **graph.facts(), "integer_ids": graph.integer_ids}
+    keys |= {"labelled": bool(graph.labellings), "supernodes": rows["supernodes"], "superedges_dropped": 0}
+    keys |= {"options": graph.options | result.options | {"seed": seed}, "metrics": result.metrics, "seconds": seconds}
+    manifest = new_manifest(SUMMARY, keys | result.keys, rows, graph.engine)
+    tables = for_users(graph, result.tables)
+    return StoredSummary(
+        manifest, tables, graph.engine, (*graph.paths, *input_paths(options)), skipped=skipped_text(graph.skipped)
+    )
+
+
+def classifier_of(summary: StoredSummary) -> Method[Any]:
+    """Return the summary's method, if it can place new nodes."""
+    if not (method := method_named(summary.manifest["method"])).classifies:
+        able = " or ".join(name for name, other in METHODS.items() if other.classifies)
+        raise InputError(f"{summary.name} was made by --method {method.name}. Only --method {able} places new nodes.")
+    return method
+
+
+def describe(summary: StoredSummary, top: int = 10) -> dict[str, Any]:
+    """Return the manifest, with the `top` largest supernodes under `largest`."""
+    return summary.manifest | {"largest": method_named(summary.manifest["method"]).largest(summary, top)}
+
+
+def printout(described: dict[str, Any]) -> Printout:
+    """Turn what `describe` gave into a screenful of text."""
+    method, largest = method_named(described["method"]), described["largest"]
+    return [*method.sentences(described), *(["", *method.listing(described, largest)] if largest else ())]
+
+
+def report_page(summary: StoredSummary) -> bytes:
+    """Return the summary's report, as HTML."""
+    from gsum_spark.report.summary_page import summary_page
+
+    method = method_named(summary.manifest["method"])
+    with stage("report", {}):
+        return summary_page(summary, method.figures(summary.manifest), method.noun, method.nouns)
+
+
+def save(
+    summary: StoredSummary, output: Output, report: bool, more: Callable[[StoredSummary], Files] = lambda _: {}
+) -> Files:
+    """Write the summary's folder. Return the files beside its tables: the report, and those that `more` makes."""
+
+    def report_file(written: StoredSummary) -> Files:
+        try:
+            return {REPORT: report_page(written)} if report else {}
+        except Exception as error:  # hours of work should not be lost for a picture
+            log.warning(f"The summary is saved without its report: {error!r}. gsum report tries again.")
+            return {}
+
+    return summary.save(output, lambda written: report_file(written) | more(written))

@@ -1,0 +1,136 @@
+"""A summary from a path to a folder, as one job that can resume. A nightly job also compares with the run before."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from gsum_spark.engine.base import Engine
+from gsum_spark.io.graph.layout import estimated_rows
+from gsum_spark.io.options import ReadOptions
+from gsum_spark.methods import run as methods
+from gsum_spark.methods.registry import DEFAULT, OPTIONS, method_for
+from gsum_spark.storage.manifest import DIFF_JSON, DIFF_PAGE, SUMMARY, find_manifest
+from gsum_spark.storage.output import Output, folder_output
+from gsum_spark.summary.series import Series, date_of, series_at
+from gsum_spark.summary.stored import Files, StoredSummary
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.options import chosen_options, flags_of, input_paths, inputs_of
+from gsum_spark.support.progress import notice, stage
+from gsum_spark.workflows.comparison.diff import Comparison, require_comparable, require_drift_limit
+from gsum_spark.workflows.resume import resumable_graph
+
+
+class AlreadyFinished(Exception):
+    """A nightly job found the summary of its date in place."""
+
+
+class JobResult(NamedTuple):
+    described: dict[str, Any]  # the manifest, and the largest supernodes
+    files: dict[str, str]  # by name, the paths of the pages and other files beside the tables
+    diff: dict[str, Any] | None  # the comparison with the run before
+
+
+@dataclass(frozen=True, kw_only=True)
+class SummaryJob:
+    """The fields are the flags of `gsum nightly`, with any date filled into the paths."""
+
+    graph: Any
+    out: str
+    options: Any  # of the method
+    reading: ReadOptions
+    nightly: bool = False
+    previous: str | None = None
+    date: str | None = None
+    seed: int = 0
+    report: bool = True
+    overwrite: bool = False
+    work_dir: str | None = None
+    fail_above: float | None = None
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any], *, nightly: bool) -> "SummaryJob":
+        """Make the job from the options that were given, by their flags' names."""
+        own = dict(values)
+        previous = own.pop("previous", None) if nightly else own.get("previous")  # every nightly method is compared
+        of_methods = {key: own.pop(key) for kind in OPTIONS.values() for key in flags_of(kind) if key in own}
+        options = chosen_options(OPTIONS, own.pop("method", DEFAULT.name), of_methods)
+        reading = {key: own.pop(key) for key in flags_of(ReadOptions) if key in own}
+        whole = ReadOptions(**reading, whole_weights=method_for(options).exact)
+        return cls(options=options, reading=whole, nightly=nightly, previous=previous, **own)
+
+    def __post_init__(self) -> None:
+        require_whole("--seed", self.seed, 0)
+        require_drift_limit(self.fail_above)
+        if self.fail_above is not None and (self.previous is None or method_for(self.options).exact):
+            raise InputError("--fail-above needs runs to compare: a lossy method, and --previous or {date} in --out.")
+
+    @property
+    def _inputs(self) -> list[Any]:
+        return [self.graph, *inputs_of(self.reading), *inputs_of(self.options)]
+
+    @property
+    def paths(self) -> list[str]:
+        """All that the job reads or writes."""
+        return [path for path in (*self._inputs, self.out, self.work_dir, self.previous) if isinstance(path, str)]
+
+    def _output(self, engine: Engine) -> Output:
+        inputs = [path for path in self._inputs if isinstance(path, str)]
+        try:
+            return folder_output(engine, self.out, self.overwrite, self.work_dir, inputs)
+        except InputError:  # only now is the folder looked at, since opening it finishes a killed run's commit
+            storage = engine.storage(self.out)
+            there = find_manifest(storage, storage.resolve(self.out)) if self.nightly and not self.overwrite else None
+            if not there or there["kind"] != SUMMARY:
+                raise
+            if (date := date_of(self.out, there)) and str(self.date).startswith(date):
+                raise AlreadyFinished from None
+            raise InputError(f"{self.out} holds the run of {date or 'no date'}. Put {{date}} into --out.") from None
+
+    def _series(self, engine: Engine) -> tuple[Series, ReadOptions]:
+        """Find the earlier runs, and how to read the graph: with the previous one's direction, but not its columns."""
+        method, series = method_for(self.options), Series()
+        if self.previous is not None and not method.exact:
+            series = series_at(self.previous, engine, method.name, self.out, self.date)
+        if series.previous is None:
+            return series, self.reading
+        methods.require_continuable(method, series.previous)
+        require_comparable(series.previous)
+        return series, replace(self.reading.recalling(series.previous.manifest), recalled=())
+
+    def check(self, engine: Engine) -> float:
+        """Raise at once what `run` would raise before its work, and estimate how many rows it will read."""
+        self._output(engine)
+        more = sum(estimated_rows(path, ReadOptions(), engine) for path in input_paths(self.options))
+        return estimated_rows(self.graph, self._series(engine)[1], engine) + more
+
+    def stored_diff(self, engine: Engine) -> dict[str, Any] | None:
+        """Return the comparison that a finished run left in its folder, if it made one."""
+        storage = engine.storage(self.out)
+        if not storage.exists(path := f"{storage.resolve(self.out)}/{DIFF_JSON}"):
+            return None
+        with storage.open(path) as stream:
+            return dict(json.load(stream))
+
+    def run(self, engine: Engine) -> JobResult:
+        """Read, summarize and save. Raises AlreadyFinished if a nightly job has nothing to do."""
+        output, (series, reading) = self._output(engine), self._series(engine)
+        previous = series.previous
+
+        def compared(written: StoredSummary) -> Files:
+            if not self.nightly or previous is None:
+                return {}
+            changes = Comparison(previous, written)
+            return {DIFF_JSON: f"{json.dumps(changes.to_dict(), indent=1)}\n".encode(), DIFF_PAGE: changes.page()}
+
+        settings = (self.options, self.seed, previous and previous.manifest)
+        with resumable_graph(self._inputs, reading, settings, output, engine) as graph:
+            if self.previous is not None and previous is None:
+                first = "No earlier run was found, so this is the first."
+                notice("Lossless summaries are not compared." if method_for(self.options).exact else first)
+            summary = methods.summarize(graph, self.options, self.seed, series)
+            summary.manifest.update({"date": self.date} if self.date else {})
+            with stage("write", {}):
+                files = methods.save(summary, output, self.report, compared)
+            paths = {name: f"{self.out.rstrip('/')}/{name}" for name in files}
+            return JobResult(methods.describe(summary), paths, json.loads(files.get(DIFF_JSON, b"null")))
