@@ -15,7 +15,7 @@ from gsum_spark.support.arrays import Ints
 
 _REAL = ("cora", "Eu-core", "wb-cs-stanford", "homo", "4area", "facebook", "Enron", "Enron (LAW)")
 _ENRON_SIZED = 150_000  # edges, from which gsum should be ten times as fast
-_MOST_CODE = 1.002
+_MAX_CODE = 1.002
 
 
 def _require_graph_tool(bench: Bench) -> None:
@@ -38,7 +38,7 @@ def _fitted(run: Run) -> str:
 
 
 def _verdicts(ours: Run, theirs: Run, speed: float | None) -> list[str]:
-    code = share_of(ours.metrics["code_length_nats"], theirs.result["nats"], "code", _MOST_CODE)
+    code = share_of(ours.metrics["code_length_nats"], theirs.result["nats"], "code", _MAX_CODE)
     return [code, times_as_fast(ours.seconds, theirs.seconds, speed)]
 
 

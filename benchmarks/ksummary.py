@@ -13,7 +13,7 @@ import gsum_spark as gs
 _SIZES = {"Eu-core": (50, 250), "cora": (150,), "facebook": (500, 1500), "Enron": (6000, 14_000), "Epinions": (7500,)}
 _PAPER = {500: 0.0656, 1500: 0.0501, 6000: 0.0096, 14_000: 0.0054, 7500: 0.0081}
 _SSUMM = {"facebook": {0.1: 0.0671, 0.3: 0.0577}, "Enron": {0.1: 0.0154, 0.3: 0.0133}}  # by budget, measured apart
-_MOST_CENTRE_CELLS = 30_000_000  # KMeans holds k dense rows
+_MAX_CENTRE_CELLS = 30_000_000  # KMeans holds k dense rows
 
 
 def errors(bench: Bench) -> Iterator[Row]:
@@ -30,7 +30,7 @@ def errors(bench: Bench) -> Iterator[Row]:
             verdicts = [share_of(error, _PAPER[k], "paper's error")] if k in _PAPER else []
             verdicts += [within(run.seconds, 60)] * (name == "Epinions")
             yield run.row(name, spelled("summarize --method ksummary --k", k), f"l2 / n {error:.5f}", *verdicts)
-            if k * graph.node_count <= _MOST_CENTRE_CELLS:
+            if k * graph.node_count <= _MAX_CENTRE_CELLS:
                 started = time.process_time()
                 gs.summarize(graph, gs.KSummary(k=k))
                 cpu, theirs = time.process_time() - started, peer("in_python.py", "kmeans", pairs, k)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 import gsum_spark as gs
 from gsum_spark.engine.local import LocalPieces
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.sharded import ShardedGraph
 
 

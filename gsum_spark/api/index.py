@@ -11,7 +11,7 @@ from gsum_spark.engine.session import engine_for
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.search.index import SearchIndex, cached_index, open_index
 from gsum_spark.search.options import Exact, Gbda, Spectral, Summarizer, require_buildable
-from gsum_spark.search.summarizing import Recipe
+from gsum_spark.search.summaries import Recipe
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.support.options import takes_options
 from gsum_spark.support.text import counted

@@ -133,7 +133,7 @@ class Diff:
         self._inner = Comparison(unwrap(old, Summary), unwrap(new, Summary))
 
     def __repr__(self) -> str:
-        from gsum_spark.workflows.comparison.sentences import drift_words
+        from gsum_spark.workflows.comparison.output import drift_words
 
         return f"<Diff with a drift of {drift_words(self.drift)}>"
 

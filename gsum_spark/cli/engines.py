@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gsum_spark.graph.named import NamedGraph
     from gsum_spark.io.table_file import TableFile
 
-MOST_ROWS_IN_PROCESS = 5_000_000
+MAX_ROWS_IN_PROCESS = 5_000_000
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def command_engine(
     with interruptible(), reporting(flags.quiet), ExitStack() as stack:
         if local_paths and (not master or (master.startswith("local") and not has_hadoop)):
             rows = check(engine_for(None))
-            if not master and rows <= MOST_ROWS_IN_PROCESS:
+            if not master and rows <= MAX_ROWS_IN_PROCESS:
                 if settings:
                     notice("--conf is not used: this is small enough to need no Spark. --master asks for Spark.")
                 yield engine_for(None)

@@ -1,16 +1,27 @@
 """The flags that several commands share. Those of the library's options are made from their declarations."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
 
-from cyclopts import Group, Parameter
+import cyclopts
+from cyclopts import Group
 
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.options import TEXT_OPTIONS, ReadOptions
 from gsum_spark.methods.registry import DEFAULT, METHODS, OPTIONS
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import Flag, flag_name, flags_of
+
+if sys.version_info >= (3, 11):
+    Parameter = cyclopts.Parameter
+else:
+
+    def Parameter(*names: Any, metavar: str | None = None, **settings: Any) -> Any:
+        """cyclopts 4, the last release for Python 3.10, has no `metavar` and shows none in its help."""
+        return cyclopts.Parameter(*names, **settings)
+
 
 TEXT, RUNNING = Group("Reading text and sheets", sort_key=3), Group("Running", sort_key=4)
 

@@ -36,7 +36,7 @@ LOCAL_SETTINGS = {
     "spark.storage.unrollMemoryThreshold": "250000",
 }
 _LOG_LEVEL = "spark.log.level"
-_MOST_ENDING_SECONDS = 15
+_MAX_ENDING_SECONDS = 15
 
 
 def spark_engine(spark: SparkSession) -> SparkEngine:
@@ -110,7 +110,7 @@ def _end_jvm() -> None:
         SparkContext._gateway = SparkContext._jvm = None
         process.stdin.close()
         try:
-            process.wait(_MOST_ENDING_SECONDS)
+            process.wait(_MAX_ENDING_SECONDS)
         except subprocess.TimeoutExpired:
             process.kill()
 

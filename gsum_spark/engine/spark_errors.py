@@ -13,7 +13,7 @@ from gsum_spark.engine.base import Decoder
 from gsum_spark.storage.damage import cut_short, explain_damage
 from gsum_spark.storage.filesystem import File, Storage, is_marker
 from gsum_spark.support.errors import GsumError, InputError
-from gsum_spark.support.limits import MOST_FETCHED_BYTES, size_words
+from gsum_spark.support.limits import MAX_FETCHED_BYTES, size_words
 
 Guard = Callable[[], AbstractContextManager[object]]  # surrounds a job, and explains its failure
 SPARK_ERRORS = (Py4JJavaError, PySparkException)
@@ -34,7 +34,7 @@ _NOT_THE_FILE = re.compile(
 _NOT_THERE = re.compile(r"FAILED_READ_FILE\.FILE_NOT_EXIST|SparkFileNotFoundException")
 _OTHER_TYPES = re.compile(r"PARQUET_COLUMN_DATA_TYPE_MISMATCH|Parquet column cannot be converted")
 _CODEC = re.compile(r"(?i)\.(gz|gzip|bz2|xz|zstd?|zip|deflate|lz4|snappy)$")
-_MOST_PEEKS = 500  # files of a remote folder that are opened; the others are taken to be like those of their name
+_MAX_PEEKS = 500  # files of a remote folder that are opened; the others are taken to be like those of their name
 
 
 def _not_found(path: str) -> InputError:
@@ -114,7 +114,7 @@ def by_reader(storage: Storage, files: list[File], decoder: Decoder) -> tuple[li
     plain, packed, verdicts = list[File](), list[File](), dict[str, bool]()
     for number, file in enumerate(files):
         extension = named[0] if (named := _CODEC.search(file.path)) else ""
-        if number < _MOST_PEEKS or file.path.startswith("/") or extension not in verdicts:
+        if number < _MAX_PEEKS or file.path.startswith("/") or extension not in verdicts:
             with explain_damage(file.path), storage.open(file.path) as raw:
                 compression = decoder.compression(file.path, raw)
             verdicts[extension] = (extension, compression) in (("", ()), (".gz", ("gzip",)))
@@ -123,8 +123,8 @@ def by_reader(storage: Storage, files: list[File], decoder: Decoder) -> tuple[li
 
 
 def require_fetchable(files: list[File]) -> None:
-    if large := [file.path for file in files if file.size > MOST_FETCHED_BYTES]:
+    if large := [file.path for file in files if file.size > MAX_FETCHED_BYTES]:
         raise InputError(
-            f"{large[0]} is over {size_words(MOST_FETCHED_BYTES)}, the most for a file that Spark can neither split "
+            f"{large[0]} is over {size_words(MAX_FETCHED_BYTES)}, the most for a file that Spark can neither split "
             "nor unpack. Store it in parts, or as UTF-8 text, plain or named .gz."
         )

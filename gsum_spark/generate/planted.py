@@ -5,14 +5,14 @@ from itertools import accumulate, combinations_with_replacement, pairwise, produ
 
 import numpy as np
 
-from gsum_spark.generate.drawing import Area, Plan
+from gsum_spark.generate.plans import Area, GraphPlan
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.text import counted
 
-_MOST_BLOCKS, _MOST_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
+_MAX_BLOCKS, _MAX_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
 _EDGES_PER_NODE = 10
-_MOST_EDGES = 10**11  # a hundred thousand tasks
+_MAX_EDGES = 10**11  # a hundred thousand tasks
 
 
 def _apportion(total: int, weights: list[int]) -> list[int]:
@@ -40,12 +40,12 @@ def _stretches(sizes: Ints) -> list[range]:
 
 def sparse_plan(
     nodes: int, edges: int | None, blocks: int, mixing: float, unevenness: float, directed: bool, seed: int
-) -> Plan:
+) -> GraphPlan:
     """A share `mixing` of the edges falls evenly between blocks. The rest falls inside them, by size."""
-    sizes = _sizes(nodes, blocks, unevenness, seed, _MOST_BLOCKS)
+    sizes = _sizes(nodes, blocks, unevenness, seed, _MAX_BLOCKS)
     if edges is None:
         edges = max(min(_EDGES_PER_NODE * nodes, nodes * (int(sizes.min()) - 1) // 3), 1)
-    require_whole("--edges", edges, 1, _MOST_EDGES)
+    require_whole("--edges", edges, 1, _MAX_EDGES)
     if not 0 <= mixing <= 1:
         raise InputError(f"--mixing must be from 0 to 1, not {mixing}.")
     inside = [Area(block, block) for block in _stretches(sizes)]
@@ -61,31 +61,33 @@ def sparse_plan(
                 f"{counted(edges, 'edge')} do not fit: a block of {counted(len(area.sources), 'node')} would need "
                 f"{quota:,} among {counted(area.pairs(directed), 'pair')}. Lower --edges, or raise --nodes."
             )
-    return Plan(sizes, quotas, directed, seed)
+    return GraphPlan(sizes, quotas, directed, seed)
 
 
-def dense_plan(nodes: int, blocks: int, unevenness: float, directed: bool, seed: int) -> Plan:
+def dense_plan(nodes: int, blocks: int, unevenness: float, directed: bool, seed: int) -> GraphPlan:
     """Each pair of blocks has a density drawn uniformly from 0 to 1, as in the paper on regular decomposition."""
-    sizes, random = _sizes(nodes, blocks, unevenness, seed, _MOST_DENSE_BLOCKS), np.random.default_rng(seed)
+    sizes, random = _sizes(nodes, blocks, unevenness, seed, _MAX_DENSE_BLOCKS), np.random.default_rng(seed)
     stretches = _stretches(sizes)
     pairs = product(stretches, repeat=2) if directed else combinations_with_replacement(stretches, 2)
     areas = [Area(*pair) for pair in pairs]
     edges = random.binomial([area.pairs(directed) for area in areas], random.random(len(areas))).tolist()
-    if sum(edges) > _MOST_EDGES:
-        raise InputError(f"That would be {sum(edges):,} edges, and gsum draws at most {_MOST_EDGES:,}. Lower --nodes.")
-    return Plan(sizes, list(zip(areas, edges, strict=True)), directed, seed)
+    if sum(edges) > _MAX_EDGES:
+        raise InputError(f"That would be {sum(edges):,} edges, and gsum draws at most {_MAX_EDGES:,}. Lower --nodes.")
+    return GraphPlan(sizes, list(zip(areas, edges, strict=True)), directed, seed)
 
 
-def noisy_plans(nodes: int, clusters: int, added: float, dropped: float, seed: int) -> tuple[Plan, Plan]:
+def noisy_plans(nodes: int, clusters: int, added: float, dropped: float, seed: int) -> tuple[GraphPlan, GraphPlan]:
     """Cliques with pairs between them `added` and edges inside them `dropped` by chance; and the cliques alone."""
     for flag, chance in (("--inter-noise", added), ("--intra-noise", dropped)):
         if not 0 <= chance <= 1:
             raise InputError(f"{flag} is a probability, from 0 to 1, not {chance}.")
-    require_whole("--nodes", nodes, 2, math.isqrt(2 * _MOST_EDGES))
-    require_whole("--clusters", clusters, 1, min(nodes // 2, _MOST_BLOCKS))
-    sizes, random = _sizes(nodes, clusters, 1, seed, _MOST_BLOCKS), np.random.default_rng(seed)
+    require_whole("--nodes", nodes, 2, math.isqrt(2 * _MAX_EDGES))
+    require_whole("--clusters", clusters, 1, min(nodes // 2, _MAX_BLOCKS))
+    sizes, random = _sizes(nodes, clusters, 1, seed, _MAX_BLOCKS), np.random.default_rng(seed)
     cliques = [Area(block, block) for block in _stretches(sizes)]
     chances = [(area, 1 - dropped) for area in cliques]
     chances += [(Area(area.sources, range(area.sources.stop, nodes)), added) for area in cliques[:-1]]
     quotas = [(area, int(random.binomial(area.pairs(False), chance))) for area, chance in chances]
-    return Plan(sizes, quotas, False, seed), Plan(sizes, [(area, area.pairs(False)) for area in cliques], False, seed)
+    return GraphPlan(sizes, quotas, False, seed), GraphPlan(
+        sizes, [(area, area.pairs(False)) for area in cliques], False, seed
+    )

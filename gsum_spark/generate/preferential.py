@@ -11,14 +11,14 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.generate.drawing import EDGES
+from gsum_spark.generate.plans import EDGES
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel
 from gsum_spark.support.errors import require_whole
 from gsum_spark.support.hashing import below, mix
 
-_MOST_LINKS = 1000
+_MAX_LINKS = 1000
 
 
 @inner
@@ -57,7 +57,7 @@ def _rows(links: int, seed: int, nodes: range) -> pa.Table:
 def preferential_edges(nodes: int, links: int, seed: int) -> int:
     """How many edges there will be, if the options are sound."""
     require_whole("--nodes", nodes, 2, 2**31 - 1)
-    require_whole("--links", links, 1, min(nodes - 1, _MOST_LINKS))
+    require_whole("--links", links, 1, min(nodes - 1, _MAX_LINKS))
     require_whole("--seed", seed, 0)
     return nodes * links - links * (links + 1) // 2
 

@@ -8,8 +8,8 @@ from gsum_spark.graph.subgraph import induce
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.compiled import kernel
 
-_MOST_ENTRIES = 4_000_000  # of the undecided nodes' lists, which the driver then holds
-_MOST_SWEEPS = 10
+_MAX_ENTRIES = 4_000_000  # of the undecided nodes' lists, which the driver then holds
+_MAX_SWEEPS = 10
 
 
 @kernel
@@ -52,10 +52,10 @@ def small_component_sizes(graph: ShardedGraph, most: int) -> Ints:
     """
     sides, degrees = graph.sides, graph.degrees
     entries, undecided = graph.lengths.sum(axis=1), degrees < most * sides
-    if entries[undecided].sum() > _MOST_ENTRIES:  # something must seed the large part
+    if entries[undecided].sum() > _MAX_ENTRIES:  # something must seed the large part
         undecided &= degrees < degrees.max()
-    for _ in range(_MOST_SWEEPS):
-        if entries[undecided].sum() <= _MOST_ENTRIES:
+    for _ in range(_MAX_SWEEPS):
+        if entries[undecided].sum() <= _MAX_ENTRIES:
             sizes = np.zeros(graph.nodes, np.int32)
             sizes[undecided] = _component_sizes(induce(graph, undecided), sides, degrees[undecided])
             return np.where(sizes <= most, sizes, 0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gsum_spark.graph.kernels.regions import spread
+from gsum_spark.graph.kernels.neighbours import spread
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.hashing import uniforms

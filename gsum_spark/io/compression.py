@@ -16,7 +16,7 @@ from gsum_spark.io.side_files import parts_among
 from gsum_spark.storage.batches import BATCH_BYTES
 from gsum_spark.storage.filesystem import is_marker
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MOST_LINE_BYTES, size_words
+from gsum_spark.support.limits import MAX_LINE_BYTES, size_words
 
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
@@ -25,7 +25,7 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", lambda stream: pa.CompressedInputStream(stream, "zstd")),
 }
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
-_MOST_LAYERS = 3  # of compression; some files unpack to themselves
+_MAX_LAYERS = 3  # of compression; some files unpack to themselves
 _WIDE = {
     "utf-32-le": rb"\xff\xfe\x00\x00|([^\x00]\x00\x00\x00){2}",
     "utf-32-be": rb"\x00\x00\xfe\xff|(\x00\x00\x00[^\x00]){2}",
@@ -89,7 +89,7 @@ class _Rewound(io.RawIOBase):
 
 
 def _decompressed(member: Member) -> Member:
-    for _ in range(_MOST_LAYERS):
+    for _ in range(_MAX_LAYERS):
         if not (name := next((name for name, (at, _) in _COMPRESSIONS.items() if re.match(at, member.start)), None)):
             break
         stream = _COMPRESSIONS[name][1](io.BufferedReader(_Rewound(member.start, member.stream)))
@@ -134,7 +134,7 @@ def with_line_feeds(text: bytes) -> bytes:
 
 def line_too_long(where: str) -> InputError:
     return InputError(
-        f"{where} is over {size_words(MOST_LINE_BYTES)} long, the most for a line. Save the graph with an edge a line."
+        f"{where} is over {size_words(MAX_LINE_BYTES)} long, the most for a line. Save the graph with an edge a line."
     )
 
 
@@ -154,7 +154,7 @@ def line_batches(member: Member, size: int, encoding: str | None = None) -> Iter
         if ended:
             yield (lines := split_lines(whole))
             count += len(lines)
-        if len(rest) > MOST_LINE_BYTES + 1:
+        if len(rest) > MAX_LINE_BYTES + 1:
             raise line_too_long(f"{member.name}: line {count + 1}")
     if rest:
         yield split_lines(with_line_feeds(rest).removesuffix(b"\n"))

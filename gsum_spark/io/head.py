@@ -7,7 +7,7 @@ from gsum_spark.io.compression import DEFAULT_DECODER, LineDecoder, line_too_lon
 from gsum_spark.storage.damage import explain_damage
 from gsum_spark.storage.filesystem import File, Storage
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MOST_DOCUMENT_BYTES, MOST_LINE_BYTES, size_words
+from gsum_spark.support.limits import MAX_DOCUMENT_BYTES, MAX_LINE_BYTES, size_words
 
 _HEAD_BYTES = 2**20  # more than a block of bzip2, which is read whole, so that the unpacked size can be told
 _SURELY_OVER = 3  # times a limit, an estimated size is trusted to refuse a file
@@ -36,11 +36,11 @@ def read_head(storage: Storage, file: File, packing: LineDecoder = DEFAULT_DECOD
             return Head(file.path, b"", True, 0)
         started, blocks = raw.tell() if "zip" in member.packing else 0, member.blocks(_HEAD_BYTES, packing.encoding)
         text = next(blocks, b"")
-        while (more := next(blocks, None)) and lines and len(text) <= MOST_LINE_BYTES and not _has_rows(text):
+        while (more := next(blocks, None)) and lines and len(text) <= MAX_LINE_BYTES and not _has_rows(text):
             text += more + b"".join(block for _, block in zip(range(len(text) // _HEAD_BYTES), blocks, strict=False))
         size = len(text) if not more else (len(text) + len(more)) * file.size / max(raw.tell() - started, 1)
     text = with_line_feeds(text)
-    if lines and len(text) - text.rfind(b"\n") > MOST_LINE_BYTES + 1:
+    if lines and len(text) - text.rfind(b"\n") > MAX_LINE_BYTES + 1:
         raise line_too_long(f"{member.name}: line {text.count(10) + 1}")
     wide = member.wide_encoding(packing.encoding)
     return Head(member.name, text, not more, size, member.packing, wide, member.beside, member.parts)
@@ -66,13 +66,13 @@ def require_size(head: Head, format: str, most: int) -> None:
 
 
 def read_whole(
-    storage: Storage, file: File, packing: LineDecoder, format: str, most: int = MOST_DOCUMENT_BYTES
+    storage: Storage, file: File, packing: LineDecoder, format: str, most: int = MAX_DOCUMENT_BYTES
 ) -> bytes:
     with explain_damage(file.path), storage.open(file.path) as raw:
         return unpacked(file.path, raw, packing, format, most)
 
 
-def unpacked(path: str, raw: IO[bytes], packing: LineDecoder, format: str, most: int = MOST_DOCUMENT_BYTES) -> bytes:
+def unpacked(path: str, raw: IO[bytes], packing: LineDecoder, format: str, most: int = MAX_DOCUMENT_BYTES) -> bytes:
     """The one file that a stream holds. Use it within `explain_damage`."""
     blocks, size = [], 0
     for member in members(path, raw, of_nodes=packing.of_nodes):

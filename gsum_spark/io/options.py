@@ -18,7 +18,7 @@ FORMATS = (
     *("mtx", "konect", "metis", "pajek", "gml", "graphml", "gexf", "json", "npz"),
 )
 SHARD_EDGES = 1_000_000  # about 8 MB a shard, and a few tenths of a second a sweep
-_MOST_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB for one value
+_MAX_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB for one value
 BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS, "comma": ",", "semicolon": ";"}
 _DECIMAL_NAMES = {"comma": ",", "point": ".", ",": ",", ".": "."}
@@ -158,7 +158,7 @@ class ReadOptions(TextOptions):
             if type(value := getattr(self, field.name)).__module__ == "numpy" and not value.shape:  # JSON refuses it
                 object.__setattr__(self, field.name, value.item())
         super().__post_init__()
-        require_whole("--shard-edges", self.shard_edges, 1, _MOST_SHARD_EDGES)
+        require_whole("--shard-edges", self.shard_edges, 1, _MAX_SHARD_EDGES)
         object.__setattr__(self, "nodes", path_or_frame(self.nodes))
         if self.format is not None:
             require_choice("--format", self.format, FORMATS)

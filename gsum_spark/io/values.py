@@ -5,13 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import TEXT
-from gsum_spark.graph.kernels.links import MOST_MULTIPLICITY
+from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY
 from gsum_spark.io.faults import BadRow, refuse
 from gsum_spark.io.patterns import NUMBER, as_text, flags, matches, not_utf8
 from gsum_spark.support.arrays import Flags, Floats
-from gsum_spark.support.limits import MOST_ID_BYTES, size_words
+from gsum_spark.support.limits import MAX_ID_BYTES, size_words
 
-_MOST_WEIGHT = 1e100  # so that sums of squares stay finite
+_MAX_WEIGHT = 1e100  # so that sums of squares stay finite
 _NUMERIC_TYPES = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
 _TEXT_TYPES = (pa.string(), TEXT, pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
 
@@ -36,8 +36,8 @@ def plain(values: pa.Array, role: str) -> pa.Array:
 
 def require_text(text: pa.Array, role: str) -> None:
     refuse(not_utf8(text), "is not UTF-8. Name the file's --encoding, or save it in that one.")
-    long = flags(pc.greater(pc.binary_length(text), MOST_ID_BYTES))
-    refuse(long, f"has a {role} of over {size_words(MOST_ID_BYTES)}, the most that gsum takes: {{}}. Shorten it.", text)
+    long = flags(pc.greater(pc.binary_length(text), MAX_ID_BYTES))
+    refuse(long, f"has a {role} of over {size_words(MAX_ID_BYTES)}, the most that gsum takes: {{}}. Shorten it.", text)
 
 
 def checked_ids(values: pa.Array, role: str) -> pa.Array:
@@ -61,7 +61,7 @@ def checked_ids(values: pa.Array, role: str) -> pa.Array:
 
 def countable(weights: Floats) -> Flags:
     """Which weights a lossless summary can keep."""
-    return np.asarray((weights == np.floor(weights)) & (weights >= 1) & (weights <= MOST_MULTIPLICITY))
+    return np.asarray((weights == np.floor(weights)) & (weights >= 1) & (weights <= MAX_MULTIPLICITY))
 
 
 def checked_weights(values: pa.Array, whole: bool) -> Floats:
@@ -73,7 +73,7 @@ def checked_weights(values: pa.Array, whole: bool) -> Floats:
         raise BadRow(0, f"has a weight of type {values.type}. Name a column of numbers with --weight.")
     weights = values.cast(pa.float64(), safe=False).to_numpy() + 0.0 if len(values) else np.empty(0)  # -0.0 is 0.0
     refuse(weights < 0, "has the negative weight {}. Weights must be 0 or more.", values)
-    refuse(weights > _MOST_WEIGHT, f"has the weight {{}}, which is too large. The most is {_MOST_WEIGHT:g}.", values)
+    refuse(weights > _MAX_WEIGHT, f"has the weight {{}}, which is too large. The most is {_MAX_WEIGHT:g}.", values)
     if whole:
         cure = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. Scale the weights, or drop --weight."
         refuse(~countable(weights), f"has the weight {{}}. {cure}", values)

@@ -9,7 +9,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.rows import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import Labelling, NamedGraph
-from gsum_spark.summary.matching import Flows
+from gsum_spark.summary.flows import Flows
 from gsum_spark.support.arrays import Ints
 
 LEADERS = 5

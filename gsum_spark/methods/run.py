@@ -42,7 +42,7 @@ def require_continuable(method: Method[Any], previous: StoredSummary | None) -> 
 
 def summarize(graph: NamedGraph, options: Any, seed: int, series: Series | None = None) -> StoredSummary:
     """Run the method whose options these are. By default, `series` is found from its option `previous`."""
-    from gsum_spark.summary.sided import for_users
+    from gsum_spark.summary.bipartite import for_users
 
     method, seconds = method_for(options), dict(graph.seconds)
     require_memory(graph.engine, graph.sharded.nodes, method.bytes_per_node)

@@ -6,7 +6,7 @@ from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 
 _ASPECT = 1.55  # of the picture
 _INK = 0.1  # the share of it that discs cover
-_LEAST_RADIUS, _MOST_RADIUS = 0.008, 0.09  # of its height
+_MIN_RADIUS, _MAX_RADIUS = 0.008, 0.09  # of its height
 _STEPS = 200
 
 
@@ -86,7 +86,7 @@ def _fitted(points: Floats, corner: Floats, sides: Floats) -> Floats:
 def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Floats]:
     """Centres and radii of discs that do not overlap, in a picture of height 1. Each component has a box of its own."""
     radii = np.sqrt(sizes / sizes.sum() * _INK * _ASPECT / np.pi)
-    radii = np.maximum(radii * min(_MOST_RADIUS / radii.max(), 1), _LEAST_RADIUS)
+    radii = np.maximum(radii * min(_MAX_RADIUS / radii.max(), 1), _MIN_RADIUS)
     distances, points = _distances(affinity, ties), np.zeros((len(sizes), 2))
     components = np.unique(np.isfinite(distances).argmax(axis=1), return_inverse=True)[1]
     needs = sums_by(components, 2 / len(sizes) + sizes / sizes.sum())

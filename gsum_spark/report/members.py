@@ -11,7 +11,7 @@ from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.hashing import uniforms
 
-MOST_ID_CHARACTERS, _MOST_LABEL_CHARACTERS = 300, 60
+MAX_ID_CHARACTERS, _MAX_LABEL_CHARACTERS = 300, 60
 _LEADING = 2**40  # added to the rank of a supernode's leaders
 _LABELS_SHOWN, _LABELS_COUNTED = (
     4,
@@ -49,7 +49,7 @@ def _bytes_by_rank(ranks: Ints, sizes: Floats) -> tuple[Ints, Floats]:
 def _weigh(rows: pa.Table, choice: Choice) -> tuple[Ints, Floats]:
     """No node takes less room in a page."""
     lengths = pc.binary_length(rows["id"].cast(pa.string())).to_numpy()
-    return _bytes_by_rank(choice.ranks(rows), np.minimum(lengths, MOST_ID_CHARACTERS) + 3.0)
+    return _bytes_by_rank(choice.ranks(rows), np.minimum(lengths, MAX_ID_CHARACTERS) + 3.0)
 
 
 def _take(rows: pa.Table, task: tuple[Choice, int, float]) -> pa.Table:
@@ -57,7 +57,7 @@ def _take(rows: pa.Table, task: tuple[Choice, int, float]) -> pa.Table:
     ranks, luck = choice.ranks(rows), uniforms(0, keys_of(plain_ids(rows["id"]), 0).copy())
     rows = rows.append_column("rank", [ranks - luck]).append_column("links", [choice.degrees_of(rows)])
     rows = rows.filter((ranks > least) | ((ranks == least) & (luck < share)))
-    texts = {"id": MOST_ID_CHARACTERS, "label": _MOST_LABEL_CHARACTERS}
+    texts = {"id": MAX_ID_CHARACTERS, "label": _MAX_LABEL_CHARACTERS}
     columns = {name: _cut(rows[name], most) for name, most in texts.items() if name in rows.column_names}
     return pa.table(columns | {name: rows[name] for name in ("supernode", "links", "rank")})
 
@@ -108,7 +108,7 @@ def label_counts(summary: StoredSummary, supernodes: Ints) -> dict[int, list[tup
         held = [_commonest(pa.concat_tables([*held, part]), _LABELS_COUNTED)]
     found: dict[int, list[tuple[str, int]]] = {}
     shown = _commonest(held[0], _LABELS_SHOWN)
-    columns = (shown["supernode"], _cut(shown["label"], _MOST_LABEL_CHARACTERS), shown["nodes"])
+    columns = (shown["supernode"], _cut(shown["label"], _MAX_LABEL_CHARACTERS), shown["nodes"])
     for supernode, label, nodes in zip(*(column.to_pylist() for column in columns), strict=True):
         found.setdefault(supernode, []).append((label, nodes))
     return found

@@ -10,16 +10,16 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import FAN_IN, Pieces
 from gsum_spark.graph.ids import plain_ids
-from gsum_spark.graph.kernels.packing import Rows
 from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.kernels.supergraph import possible_pairs
 from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.contents import Contents, Members
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
-MOST_LISTED, MOST_IN_MATRIX, MOST_DRAWN = 2000, 400, 150
+MAX_LISTED, MAX_IN_MATRIX, MAX_DRAWN = 2000, 400, 150
 _FEWEST_DRAWN = 110
-_MOST_WITH_PARTNERS, _PARTNERS = 50, 2  # the hubs that explain a large supernode are often small ones
+_MAX_WITH_PARTNERS, _PARTNERS = 50, 2  # the hubs that explain a large supernode are often small ones
 
 
 class Overview(NamedTuple):
@@ -119,13 +119,13 @@ def _partners(links: list[Pieces[Rows]], ids: Ints) -> Ints:
 
 def overview(contents: Contents) -> Overview:
     sizes = contents.by_supernode("size")[0]
-    links, ids = _links(contents, sizes), np.argsort(-sizes, kind="stable")[:MOST_LISTED]
-    drawn = min(len(ids), MOST_DRAWN)
-    if contents.k > MOST_DRAWN:
-        first = np.union1d(ids[:_MOST_WITH_PARTNERS], _partners(links, ids[:_MOST_WITH_PARTNERS]))
+    links, ids = _links(contents, sizes), np.argsort(-sizes, kind="stable")[:MAX_LISTED]
+    drawn = min(len(ids), MAX_DRAWN)
+    if contents.k > MAX_DRAWN:
+        first = np.union1d(ids[:_MAX_WITH_PARTNERS], _partners(links, ids[:_MAX_WITH_PARTNERS]))
         first = np.append(first, ids[~np.isin(ids, first)])[: max(len(first), _FEWEST_DRAWN)]
         first = first[np.argsort(-sizes[first], kind="stable")]
-        ids, drawn = np.append(first, ids[~np.isin(ids, first)])[:MOST_LISTED], len(first)
+        ids, drawn = np.append(first, ids[~np.isin(ids, first)])[:MAX_LISTED], len(first)
     weights = np.zeros((len(ids) + 1, len(ids) + 1))
     for pieces in links:
         for part in _between(pieces, _places(ids, contents.k)):

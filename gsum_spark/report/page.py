@@ -15,7 +15,7 @@ from markupsafe import Markup
 from gsum_spark.support.text import counted, figure, percent
 from gsum_spark.support.version import __version__
 
-MOST_BYTES = 9_500_000  # mail servers often refuse 10 MB
+MAX_BYTES = 9_500_000  # mail servers often refuse 10 MB
 
 
 def _asset(name: str) -> str:

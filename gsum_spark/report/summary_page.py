@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from gsum_spark.report.figures import Figures
 from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
-from gsum_spark.report.members import MOST_ID_CHARACTERS, Choice, label_counts, ranked_nodes, search_index
-from gsum_spark.report.overview import MOST_IN_MATRIX, Overview, overview
-from gsum_spark.report.page import MOST_BYTES, render, title_of
+from gsum_spark.report.members import MAX_ID_CHARACTERS, Choice, label_counts, ranked_nodes, search_index
+from gsum_spark.report.overview import MAX_IN_MATRIX, Overview, overview
+from gsum_spark.report.page import MAX_BYTES, render, title_of
 from gsum_spark.summary.checks import damaged
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats
@@ -102,13 +102,13 @@ def summary_page(summary: StoredSummary, figures: Figures, noun: str, nouns: str
     manifest, contents = summary.manifest, summary.contents
     view = overview(contents)
     rows = _stored_rows(summary, view)
-    in_matrix = view.drawn if contents.lossless else min(len(view.ids), MOST_IN_MATRIX)
+    in_matrix = view.drawn if contents.lossless else min(len(view.ids), MAX_IN_MATRIX)
     leaders = rows["leader"] if contents.lossless else pc.list_flatten(rows["leaders"])
     degrees = [] if contents.lossless else ["out_degree", "in_degree"] if contents.directed else ["degree"]
     nodes = ranked_nodes(summary, Choice(view.ids, leaders.combine_chunks(), degrees), _ROOM_FOR_NODES)
     data = {key: manifest[key] for key in ("nodes", "directed", "weighted")} | {
         "noun": noun,
-        "longest_id": MOST_ID_CHARACTERS,
+        "longest_id": MAX_ID_CHARACTERS,
         "supernodes": _supernodes(summary, view, rows),
         "picture": _picture(view, rows, manifest["metrics"].get("threshold", 0)),
         "matrix": _matrix(view, in_matrix),
@@ -129,6 +129,6 @@ def summary_page(summary: StoredSummary, figures: Figures, noun: str, nouns: str
     while True:
         index = search_index(nodes, summary)
         page = render("summary.html", _SCRIPTS, data | {"index": index}, found=len(nodes), **values)
-        if len(page) <= MOST_BYTES or not len(nodes):
+        if len(page) <= MAX_BYTES or not len(nodes):
             return page
-        nodes = nodes[: int(len(nodes) * max(0.95 - (len(page) - MOST_BYTES) / _ROOM_FOR_NODES, 0.4))]
+        nodes = nodes[: int(len(nodes) * max(0.95 - (len(page) - MAX_BYTES) / _ROOM_FOR_NODES, 0.4))]

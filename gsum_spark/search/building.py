@@ -18,7 +18,7 @@ from gsum_spark.search.queries import tell_unlabelled
 from gsum_spark.search.sharding import add_label_counts, label_counts, shard_database, shard_entries, shard_spectra
 from gsum_spark.search.shelf import Shelf, shard_files
 from gsum_spark.search.spectra import SPECTRA
-from gsum_spark.search.summarizing import Recipe
+from gsum_spark.search.summaries import Recipe
 from gsum_spark.storage.manifest import INDEX, Manifest
 from gsum_spark.storage.output import Output
 from gsum_spark.support.errors import InputError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsum_spark.graph.kernels.packing import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.search.kernels.graphs import EdgeLists
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.hashing import derive, uniforms

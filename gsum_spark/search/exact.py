@@ -24,7 +24,7 @@ from gsum_spark.support.text import counted
 
 _BUDGETS = (100_000, 4_000_000)  # steps a pair in the rounds before the last; most pairs need a tenth of the first
 _TASK_STEPS = 10**9  # the most that a task of hard pairs may need, while there are few tasks
-_FEW_TASKS, _MOST_TASKS = 8, 2000
+_FEW_TASKS, _MAX_TASKS = 8, 2000
 _ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string()} | dict.fromkeys(("ged", "lower", "upper"), pa.int32()))
 _WITH_EDITS = pa.schema([*_ANSWERS, ("mapping", pa.string()), ("edits", pa.string())])
 
@@ -157,7 +157,7 @@ def search_exactly(shelf: Shelf, queries: Shared[Queries], options: Exact, kept:
         asked, counts = np.hstack([survey.open for survey in surveys])
         open_pairs = sums_by(asked, counts, count).astype(int)
         budgets = _budgets(options, rounds.pop(0), open_pairs)
-        tasks = int(min(left, max(budgets.astype(float) @ open_pairs // _TASK_STEPS, _FEW_TASKS), _MOST_TASKS))
+        tasks = int(min(left, max(budgets.astype(float) @ open_pairs // _TASK_STEPS, _FEW_TASKS), _MAX_TASKS))
         this, turns = next_round(budgets), {survey.key: start for survey, start in zip(surveys, before, strict=True)}
         dealt = outcomes.regroup(partial(_deal, this, turns, tasks), tasks, lambda _, parts: parts)
         outcomes = dealt.map(partial(_go_on, this, columns))

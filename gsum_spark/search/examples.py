@@ -12,23 +12,23 @@ import pyarrow as pa
 from gsum_spark.engine.threads import on_all_cores
 from gsum_spark.search.editing import edited_copies
 from gsum_spark.search.estimate import Evidence
-from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MOST_BRANCHES, QUERY, candidates
+from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MAX_BRANCHES, QUERY, candidates
 from gsum_spark.search.kernels.graphs import in_branch_order, linked
-from gsum_spark.search.options import MOST_GBDA_TAU
+from gsum_spark.search.options import MAX_GBDA_TAU
 from gsum_spark.search.packing import Labels, Meeting, Packed, branches_of, edge_lists, meeting, sizes_of
 from gsum_spark.search.pairs import UNKNOWN, Pairs, bounded
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.hashing import derive, uniforms
 
 # Near pairs are rare, so each value of the lower bound is a stratum with a quota of its own.
-_QUOTAS = np.array([1500] * 9 + [600] * 4 + [150] * (MOST_GBDA_TAU - 12))
-_MOST_SCREENED = 2 * 10**8  # pairs
-_MOST_ASSIGNED = 3 * 10**7  # cells, after which the farthest stratum is given up: it may never fill
+_QUOTAS = np.array([1500] * 9 + [600] * 4 + [150] * (MAX_GBDA_TAU - 12))
+_MAX_SCREENED = 2 * 10**8  # pairs
+_MAX_ASSIGNED = 3 * 10**7  # cells, after which the farthest stratum is given up: it may never fill
 _BLOCK = 96  # graphs on each side of the pairs that are screened together
 _LONGEST_TURN = 256  # pairs of blocks
-_MOST_ALIGNED = 4 * 10**7  # nodes and edges, over all pairs
+_MAX_ALIGNED = 4 * 10**7  # nodes and edges, over all pairs
 _STEPS = 300_000  # of search for a pair. If they do not decide it, the best mapping found stands for its distance.
-_COPIES, _MOST_COPIED = 500, 2_000_000  # and their nodes and edges
+_COPIES, _MAX_COPIED = 500, 2_000_000  # and their nodes and edges
 _GBD_GRAPHS = 300  # whose pairs give the paper's prior
 _CHUNK = 500
 
@@ -40,7 +40,7 @@ class Examples(NamedTuple):
 
 
 def _verified(met: Meeting, found: Ints, bounds: Ints, weights: Floats) -> Examples:
-    evidence, radii = Evidence.of(met, found), np.full(len(met.queries.starts) - 1, MOST_GBDA_TAU)
+    evidence, radii = Evidence.of(met, found), np.full(len(met.queries.starts) - 1, MAX_GBDA_TAU)
 
     def distances(start: int) -> Ints:
         pairs = Pairs.of(met, found[start : start + _CHUNK])
@@ -69,7 +69,7 @@ def _screen(met: Meeting, radii: Ints, blocks: tuple[Ints, Ints]) -> tuple[Ints,
     asked, numbers = blocks
     found = candidates(met.queries, met.census, asked, radii, met.graphs, numbers, True)
     plausible = candidates(met.queries, met.census, asked[::8].copy(), radii, met.graphs, numbers, False)
-    cells = 8 * int((plausible[:, GBD].clip(max=MOST_BRANCHES) ** 2).sum())
+    cells = 8 * int((plausible[:, GBD].clip(max=MAX_BRANCHES) ** 2).sum())
     if asked is numbers:
         return found[found[:, QUERY] < found[:, GRAPH]], math.comb(len(asked), 2), cells
     return found, len(asked) * len(numbers), cells
@@ -78,12 +78,12 @@ def _screen(met: Meeting, radii: Ints, blocks: tuple[Ints, Ints]) -> tuple[Ints,
 def sampled_pairs(met: Meeting, seed: int) -> Examples:
     """From graphs that meet themselves. The radius shrinks as strata fill, which makes the rare ones cheap to find."""
     count, sizes = len(met.graphs.starts) - 1, np.add(*sizes_of(met.graphs))
-    quotas = np.ceil(_QUOTAS * min(_MOST_ALIGNED / (_QUOTAS.sum() * (1 + sizes.sum() / max(count, 1))), 1))
+    quotas = np.ceil(_QUOTAS * min(_MAX_ALIGNED / (_QUOTAS.sum() * (1 + sizes.sum() / max(count, 1))), 1))
     kept, have, screened = [np.empty((0, 7), np.int32)], np.zeros(len(quotas), int), np.zeros(len(quotas))
-    radius, assigned = MOST_GBDA_TAU, 0
+    radius, assigned = MAX_GBDA_TAU, 0
     for turn in _turns(np.argsort(uniforms(derive(seed, "blocks"), np.arange(count)))):
         wanted = (have < quotas) & (np.arange(len(quotas)) <= radius)
-        if not wanted.any() or screened.max() > _MOST_SCREENED:
+        if not wanted.any() or screened.max() > _MAX_SCREENED:
             break
         radius = int(np.flatnonzero(wanted).max())
         parts, pairs, cells = zip(*on_all_cores(partial(_screen, met, np.full(count, radius)), turn), strict=True)
@@ -91,7 +91,7 @@ def sampled_pairs(met: Meeting, seed: int) -> Examples:
         kept.append(found[wanted[found[:, LOWER]]])
         have += np.bincount(kept[-1][:, LOWER], minlength=len(quotas))
         screened[wanted] += sum(pairs)
-        if (assigned := assigned + sum(cells)) > _MOST_ASSIGNED:
+        if (assigned := assigned + sum(cells)) > _MAX_ASSIGNED:
             radius, assigned = radius - 1, 0
     found, shares = np.vstack(kept), np.minimum(quotas / have.clip(min=1), 1)
     found = found[uniforms(derive(seed, "quota"), np.arange(len(found))) < shares[found[:, LOWER]]]
@@ -103,8 +103,8 @@ def edited_pairs(rows: pa.Table, sample: Packed, seed: int) -> Examples:
     (lists, labels), (nodes, edges) = edge_lists(rows), sizes_of(sample.graphs)
     draws, usable = uniforms(derive(seed, "copies"), np.arange(2 * _COPIES)).reshape(2, -1), np.flatnonzero(nodes)
     numbers = usable[(draws[0, : 8 * len(usable)] * len(usable)).astype(int)]
-    numbers = numbers[np.cumsum((nodes + edges)[numbers]) <= _MOST_COPIED]
-    copies, bounds = edited_copies(lists, numbers, np.ceil(MOST_GBDA_TAU ** draws[1]).astype(int), seed)
+    numbers = numbers[np.cumsum((nodes + edges)[numbers]) <= _MAX_COPIED]
+    copies, bounds = edited_copies(lists, numbers, np.ceil(MAX_GBDA_TAU ** draws[1]).astype(int), seed)
     labels = Labels(labels.nodes, labels.edges if len(labels.edges) else pa.array([""]))
     branches = branches_of(copies, labels)
     copies, order = in_branch_order(copies, branches)

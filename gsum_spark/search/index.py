@@ -21,7 +21,7 @@ from gsum_spark.search.options import Exact, Gbda, Spectral
 from gsum_spark.search.queries import Queries, strange_labels
 from gsum_spark.search.shelf import Shelf
 from gsum_spark.search.spectral import query_spectra, search_spectra
-from gsum_spark.search.summarizing import Recipe, open_spectra
+from gsum_spark.search.summaries import Recipe, open_spectra
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.storage.manifest import Manifest
 from gsum_spark.storage.output import folder_output

@@ -15,9 +15,9 @@ SUMMARIZERS = {name: method.options for name, method in METHODS.items() if not m
 DEFAULT_SUMMARIZER = "blocks"  # the only one that recognises large sparse graphs
 MAX_STEPS = 300_000_000  # about a second, and a hundred times what any pair of the AIDS benchmark needs at tau 7
 TOP_SHARES = 10  # times the limit of one pair, for all hard pairs of a query that has no tau
-MOST_GBDA_TAU = 30
+MAX_GBDA_TAU = 30
 SHARD_EDGES = 250_000  # some 10,000 molecules
-_MOST_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column
+_MAX_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column
 
 
 @documented
@@ -62,7 +62,7 @@ class Gbda:
     def __post_init__(self) -> None:
         if self.tau is None:
             raise InputError("--method gbda needs --tau.")
-        require_whole("--tau", self.tau, 0, MOST_GBDA_TAU)
+        require_whole("--tau", self.tau, 0, MAX_GBDA_TAU)
         require_choice("--score", self.score, ScoreName)
         most = 1 if self.score == "fitted" else float("inf")
         if self.gamma is not None and not (isinstance(self.gamma, Real) and 0 <= float(self.gamma) <= most):
@@ -92,7 +92,7 @@ SEARCHES = {"exact": Exact, "gbda": Gbda, "spectral": Spectral}
 
 def require_buildable(purpose: str, summarizer: object, seed: int, shard_edges: int | None) -> None:
     require_whole("--seed", seed, 0)
-    require_whole("--shard-edges", shard_edges, 1, _MOST_SHARD_EDGES)
+    require_whole("--shard-edges", shard_edges, 1, _MAX_SHARD_EDGES)
     if purpose not in ("edit", "spectral"):
         raise InputError(f"The purpose of an index is edit or spectral, not {purpose!r}.")
     if summarizer is not None and purpose == "edit":

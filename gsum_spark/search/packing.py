@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import TEXT, keys_of
-from gsum_spark.graph.kernels.packing import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.io.database.graph_table import MEMBERS, coded, flat, nested
 from gsum_spark.search.kernels.bounds import Census, census_of
 from gsum_spark.search.kernels.colours import NODE_MASK

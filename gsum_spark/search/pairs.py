@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import ranges, split_by
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.search.kernels.aligning import align
 from gsum_spark.search.kernels.bounds import GRAPH, LOWER, QUERY, candidates
 from gsum_spark.search.kernels.colours import coloured

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gsum_spark.search.options import MOST_GBDA_TAU, ScoreName
+from gsum_spark.search.options import MAX_GBDA_TAU, ScoreName
 from gsum_spark.support.arrays import Floats, Ints
 
-_SIZE = 2 * MOST_GBDA_TAU + 1  # an edit changes two branches at most
+_SIZE = 2 * MAX_GBDA_TAU + 1  # an edit changes two branches at most
 _COMMON_WEIGHT = 0.5  # of shared branches in the second variant; the paper's better choice
 _COMPONENTS = 5
 
@@ -36,14 +36,14 @@ def likelihoods(nodes: int, branch_kinds: int) -> Floats:
     """Lambda1: for each distance, the chance of each GBD after so many random relabellings of a complete graph."""
     from scipy.stats import binom
 
-    pairs, touched = comb(nodes, 2), np.zeros((MOST_GBDA_TAU + 1, _SIZE))
+    pairs, touched = comb(nodes, 2), np.zeros((MAX_GBDA_TAU + 1, _SIZE))
     covered = np.zeros_like(touched)  # Omega2, by relabelled edges and the nodes that they cover
-    for edges in range(min(MOST_GBDA_TAU, pairs) + 1):
+    for edges in range(min(MAX_GBDA_TAU, pairs) + 1):
         for ends in range(min(2 * edges, nodes) + 1):
             covered[edges, ends] = comb(nodes, ends) * _covers(ends, edges) / comb(pairs, edges)
     counts = np.arange(_SIZE)
-    for relabelled in range(min(MOST_GBDA_TAU, nodes) + 1):  # Omega4 grows by one relabelled node at a time
-        for edges in range(MOST_GBDA_TAU + 1 - relabelled):
+    for relabelled in range(min(MAX_GBDA_TAU, nodes) + 1):  # Omega4 grows by one relabelled node at a time
+        for edges in range(MAX_GBDA_TAU + 1 - relabelled):
             tau = relabelled + edges
             touched[tau] += _hypergeometric(relabelled, nodes + pairs, nodes, tau) * covered[edges]
         fresh = covered * ((nodes - counts).clip(min=0) / max(nodes - relabelled, 1))

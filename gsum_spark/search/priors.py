@@ -10,7 +10,7 @@ import pyarrow as pa
 from gsum_spark.io.database.graph_table import name_keys
 from gsum_spark.search.estimate import Evidence, Model, probabilities, terms
 from gsum_spark.search.examples import Examples, edited_pairs, sampled_gbds, sampled_pairs
-from gsum_spark.search.options import MOST_GBDA_TAU
+from gsum_spark.search.options import MAX_GBDA_TAU
 from gsum_spark.search.packing import ROWS, SEARCHED, meeting, packed
 from gsum_spark.search.paper import fit_mixture
 from gsum_spark.search.shelf import Shelf
@@ -92,5 +92,5 @@ def fit_priors(shelves: list[Shelf], graphs: int, size: int, seed: int) -> dict[
         "edited_copies": len(copies.weights),
         "sizes": max(len(rows["nodes"].unique()), 1),
         "gbd": fit_mixture(sampled_gbds(met, seed), seed),
-        "models": [_model(tau, sampled, copies) for tau in range(MOST_GBDA_TAU + 1)],
+        "models": [_model(tau, sampled, copies) for tau in range(MAX_GBDA_TAU + 1)],
     }

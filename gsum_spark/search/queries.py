@@ -11,7 +11,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 from gsum_spark.support.text import counted
 
-_MOST_SIZE = 20_000_000  # graphs, nodes and edges: some 400 MB for each worker
+_MAX_SIZE = 20_000_000  # graphs, nodes and edges: some 400 MB for each worker
 _RARELY = 0.5  # of the queries' nodes, or edges, have a label that the database has
 
 
@@ -22,9 +22,9 @@ class Queries(NamedTuple):
 
     @classmethod
     def of(cls, database: Database, with_rows: bool) -> "Queries":
-        if (size := database.graphs + database.nodes + database.edges) > _MOST_SIZE:
+        if (size := database.graphs + database.nodes + database.edges) > _MAX_SIZE:
             raise InputError(
-                f"{database.name} has {size:,} graphs, nodes and edges, and one search takes {_MOST_SIZE:,}. "
+                f"{database.name} has {size:,} graphs, nodes and edges, and one search takes {_MAX_SIZE:,}. "
                 "Split the queries, or check that they come after the index."
             )
         names, members = gathered(database, MEMBERS.names)

@@ -19,9 +19,9 @@ from gsum_spark.search.spectra import SPECTRA
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.errors import InputError
 
-_MOST_SHARDS = 40_000  # which a manifest can list
+_MAX_SHARDS = 40_000  # which a manifest can list
 _SPECTRA_LOAD = 1_000_000  # graphs, supernodes and superedges in a shard
-_MOST_LABELS, _LONGEST_LABEL = 5000, 100  # that it counts
+_MAX_LABELS, _LONGEST_LABEL = 5000, 100  # that it counts
 
 
 class _Plan(NamedTuple):
@@ -52,10 +52,10 @@ def shard_database(database: Database, shard_edges: int | None) -> Pieces[pa.Tab
     keys, counts = np.concatenate(counted, axis=1)
     sizes, places = np.unique(keys, return_inverse=True)
     loads = np.maximum(sizes >> 32, sizes & (2**32 - 1)).clip(min=1)
-    room = shard_edges or max(SHARD_EDGES, 2 * (database.nodes + database.edges) // _MOST_SHARDS)
+    room = shard_edges or max(SHARD_EDGES, 2 * (database.nodes + database.edges) // _MAX_SHARDS)
     plan = _Plan(sizes, np.append(0, np.cumsum(np.minimum(loads / room, 1) * sums_by(places, counts))))
-    if (shards := int(np.ceil(plan.starts[-1]))) > _MOST_SHARDS:
-        raise InputError(f"{database.name} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
+    if (shards := int(np.ceil(plan.starts[-1]))) > _MAX_SHARDS:
+        raise InputError(f"{database.name} would make over {_MAX_SHARDS:,} shards. Raise --shard-edges.")
     shared = database.tables.engine.share(plan)
     return database.tables.regroup(lambda table: _route(shared.value, table), shards, _build)
 
@@ -71,7 +71,7 @@ def shard_spectra(database: Database) -> Pieces[pa.Table]:
     def load(table: pa.Table) -> int:
         return len(table) + len(flat(table, "sizes")) + len(flat(table, "src"))
 
-    shards = min(sum(database.tables.map(load).gather()) // _SPECTRA_LOAD + 1, database.graphs, _MOST_SHARDS)
+    shards = min(sum(database.tables.map(load).gather()) // _SPECTRA_LOAD + 1, database.graphs, _MAX_SHARDS)
     return database.tables.regroup(partial(by_name, shards), shards, build)
 
 
@@ -97,7 +97,7 @@ def add_label_counts(parts: list[dict[str, Any]]) -> dict[str, Any]:
         for part in parts:
             counts.update(part[kind])
         short = (entry for entry in counts.items() if len(entry[0]) <= _LONGEST_LABEL)
-        added[kind] = dict(sorted(short, key=lambda entry: (-entry[1], entry[0]))[:_MOST_LABELS])
+        added[kind] = dict(sorted(short, key=lambda entry: (-entry[1], entry[0]))[:_MAX_LABELS])
         added["complete"] &= len(added[kind]) == len(counts)
     return added
 
@@ -106,7 +106,7 @@ def _count_labels(rows: pa.Table, _: None) -> dict[str, Any]:
     counts: dict[str, Any] = {"complete": True}
     for kind in ("node", "edge"):
         names, uses = pc.value_counts(flat(rows, f"{kind}_labels")).flatten()
-        common = np.argsort(-uses.to_numpy(), kind="stable")[: _MOST_LABELS + 1]
+        common = np.argsort(-uses.to_numpy(), kind="stable")[: _MAX_LABELS + 1]
         counts[f"{kind}s"] = dict(zip(names.take(common).to_pylist(), uses.take(common).to_pylist(), strict=True))
     return add_label_counts([counts])
 

@@ -13,7 +13,7 @@ from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
 
-MOST_SUPERNODES = 5000  # a dense matrix of 200 MB, and ten seconds for its eigenvalues
+MAX_SUPERNODES = 5000  # a dense matrix of 200 MB, and ten seconds for its eigenvalues
 _SURE = 3  # standard deviations over the noise
 _INTS, _FLOATS = pa.list_(pa.int32()), pa.list_(pa.float64())
 SPECTRA = pa.schema(
@@ -23,8 +23,8 @@ SPECTRA = pa.schema(
 
 
 def _require_few(count: int, what: str, cure: str) -> None:
-    if count > MOST_SUPERNODES:
-        raise InputError(f"{what} has {count:,} supernodes, and spectra are found for {MOST_SUPERNODES:,}. {cure}")
+    if count > MAX_SUPERNODES:
+        raise InputError(f"{what} has {count:,} supernodes, and spectra are found for {MAX_SUPERNODES:,}. {cure}")
 
 
 def _eigenvalues(weights: Floats) -> Floats:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Shared
-from gsum_spark.graph.kernels.packing import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.io.database.graph_table import Database, flat, gathered
 from gsum_spark.search.answers import Found, ranks
 from gsum_spark.search.kernels.spectra import distances
@@ -17,7 +17,7 @@ from gsum_spark.search.shelf import Shelf
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
 
-_MOST_VALUES = 20_000_000
+_MAX_VALUES = 20_000_000
 _COLUMNS = {"blow-up": "blow_up_spectrum", "paper": "reduced_spectrum"}
 _ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string(), "distance": pa.float64(), "rank": pa.int32()})
 
@@ -29,8 +29,8 @@ def _spectra(rows: pa.Table, column: str) -> tuple[Floats, Ints]:
 def query_spectra(queries: Database, options: Spectral) -> tuple[pa.Array, tuple[Floats, Ints]]:
     """Their ids in order, and their spectra."""
     column = _COLUMNS[options.distance]
-    if (size := queries.graphs + sum(queries.tables.map(lambda rows: len(flat(rows, column))).gather())) > _MOST_VALUES:
-        raise InputError(f"The queries have {size:,} eigenvalues, and one search takes {_MOST_VALUES:,}. Split them.")
+    if (size := queries.graphs + sum(queries.tables.map(lambda rows: len(flat(rows, column))).gather())) > _MAX_VALUES:
+        raise InputError(f"The queries have {size:,} eigenvalues, and one search takes {_MAX_VALUES:,}. Split them.")
     names, rows = gathered(queries, ["graph", column])
     return names, _spectra(rows, column)
 

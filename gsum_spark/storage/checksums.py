@@ -10,11 +10,11 @@ from gsum_spark.support.errors import GsumError, InputError
 CHECKSUMS = "_checksums.json"  # readers of Parquet folders skip such a name
 
 # Of a table that is read whole at each loading. A larger one is checked by its sizes, and page by page as it is used.
-_MOST_LOCAL_BYTES, _MOST_REMOTE_BYTES = 2**28, 2**24
+_MAX_LOCAL_BYTES, _MAX_REMOTE_BYTES = 2**28, 2**24
 
 
 def _small(folder: str, files: list[File]) -> bool:
-    return sum(file.size for file in files) <= (_MOST_LOCAL_BYTES if folder.startswith("/") else _MOST_REMOTE_BYTES)
+    return sum(file.size for file in files) <= (_MAX_LOCAL_BYTES if folder.startswith("/") else _MAX_REMOTE_BYTES)
 
 
 def _crc(storage: Storage, file: File) -> int:

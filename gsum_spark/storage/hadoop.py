@@ -10,7 +10,7 @@ from pyspark.errors import PySparkException
 
 from gsum_spark.storage.filesystem import File, Storage, is_marker
 
-_BUFFER_BYTES, _MOST_CALL_BYTES = 2**16, 2**24  # each read is a call into the JVM
+_BUFFER_BYTES, _MAX_CALL_BYTES = 2**16, 2**24  # each read is a call into the JVM
 
 
 @contextmanager
@@ -44,7 +44,7 @@ class _Stream(io.RawIOBase):
             return 0
         with _as_os_errors(self._path):
             self._stream.seek(self._at)
-            data = self._stream.readNBytes(min(len(buffer), _MOST_CALL_BYTES))
+            data = self._stream.readNBytes(min(len(buffer), _MAX_CALL_BYTES))
         buffer[: len(data)] = data
         self._at += len(data)
         return len(data)
@@ -60,8 +60,8 @@ def _write_blocks(stream: Any, blocks: Iterable[bytes]) -> None:
     """Write in small calls and close: py4j sends an argument as one line of text, which must stay below 2 GiB."""
     try:
         for block in blocks:
-            for start in range(0, len(block), _MOST_CALL_BYTES):
-                stream.write(bytearray(block[start : start + _MOST_CALL_BYTES]))
+            for start in range(0, len(block), _MAX_CALL_BYTES):
+                stream.write(bytearray(block[start : start + _MAX_CALL_BYTES]))
     finally:
         stream.close()
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.graph.ids import Numbering, plain_ids
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.storage.manifest import Manifest, is_lossless
 from gsum_spark.summary.checks import amounts, damaged, numbers
 from gsum_spark.summary.expected import Scaling

@@ -10,7 +10,7 @@ import numpy as np
 
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
-_MOST_ROUNDS = 300  # reached only where a hub has half of its block's edge ends, and the fit lies at infinity
+_MAX_ROUNDS = 300  # reached only where a hub has half of its block's edge ends, and the fit lies at infinity
 _SETTLED = 1e-11
 
 
@@ -41,7 +41,7 @@ class Scaling(NamedTuple):
         k, insides = len(insides), insides * (1 if directed else 2)
         outsides = np.maximum(cls.of(labels, k, directed, degrees).masses - insides, 0)
         scales, open_nodes = degrees.copy(), np.flatnonzero(insides[labels])
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             own, present = labels[open_nodes], scales[:, open_nodes]
             _, _, masses, diagonals, _ = cls.of(own, k, directed, present)
             inner_rates = ratio(insides, masses[0] * masses[1] - diagonals)[own]

@@ -16,8 +16,8 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.exact import name_links
 from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.links import Links
-from gsum_spark.graph.kernels.packing import shard_bounds
 from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
+from gsum_spark.graph.kernels.shard import shard_bounds
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, possible_pairs
 from gsum_spark.graph.sides import published
 from gsum_spark.io.graph.stored_shards import rows_by_shard
@@ -61,7 +61,7 @@ def _bounds(loads: Floats) -> Ints:
     return shard_bounds(np.ceil(loads).astype(np.int64), BATCH_ROWS // 2)
 
 
-class Drawing:
+class RandomGraph:
     """The plan of a graph, which knows its size before any edge is made."""
 
     def __init__(self, contents: Contents, threshold: float | None, max_edges: int) -> None:

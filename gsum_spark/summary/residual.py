@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
-from gsum_spark.graph.kernels.packing import Rows, shard_bounds
-from gsum_spark.graph.kernels.products import times
+from gsum_spark.graph.kernels.neighbours import times
 from gsum_spark.graph.kernels.rows import shard_of, split_by
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Rows, Shard, shard_bounds
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.support.arrays import Flags, Floats, Ints
@@ -20,7 +19,7 @@ from gsum_spark.support.progress import status
 
 _RATES_BY_SHARD = 1_000_000
 _STARTS = 8  # of the search for the cut norm, half for each sign
-_MOST_STEPS, _SETTLED = 30, 0.002
+_MAX_STEPS, _SETTLED = 30, 0.002
 
 
 class Norms(NamedTuple):
@@ -138,7 +137,7 @@ class Residual:
         nodes, signs = np.arange(len(self.scaling.labels)), np.resize([1, -1], _STARTS)
         sets = np.column_stack([uniforms(derive(seed, "cut", start), nodes) < 0.5 for start in range(_STARTS)])
         reached = np.zeros(_STARTS)
-        for step in range(_MOST_STEPS):
+        for step in range(_MAX_STEPS):
             status(f"cut norm, step {step + 1}")
             errors = self.times(sets, step % 2) * signs
             sets, before, reached = errors > 0, reached, np.maximum(errors, 0).sum(axis=0)

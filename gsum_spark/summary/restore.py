@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.summary.archive.file import open_packed, packed_header
-from gsum_spark.summary.random_graph import Drawing
+from gsum_spark.summary.random_graph import RandomGraph
 from gsum_spark.summary.stored import StoredSummary, open_summary
 from gsum_spark.support.errors import InputError
 
@@ -32,7 +32,9 @@ def _summary_at(path: str, engine: Engine) -> StoredSummary | None:
 def restore(summary: StoredSummary, threshold: float | None, seed: int, max_edges: int) -> Restored:
     """The arguments are those of `Summary.restore`."""
     if not summary.lossless:
-        return Restored(Drawing(summary.contents, threshold, max_edges).table(seed), summary.tables["nodes"], summary)
+        return Restored(
+            RandomGraph(summary.contents, threshold, max_edges).table(seed), summary.tables["nodes"], summary
+        )
     _refuse_threshold(threshold)
     graph = summary.exact_graph()
     return Restored(graph.edge_table(), graph.node_table())
@@ -55,4 +57,4 @@ def restored_rows(path: str, engine: Engine, threshold: float | None, max_edges:
         _refuse_threshold(threshold)
         return packed_header(engine, path).facts.links if summary is None else int(summary.manifest["rows"])
     listed = len(summary.tables["superedges"])
-    return listed if listed > enough else Drawing(summary.contents, threshold, max_edges).edges
+    return listed if listed > enough else RandomGraph(summary.contents, threshold, max_edges).edges

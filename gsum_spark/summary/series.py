@@ -13,7 +13,7 @@ from gsum_spark.storage.manifest import MANIFEST, SUMMARY, Manifest, find_manife
 from gsum_spark.summary.stored import StoredSummary, open_summary
 from gsum_spark.support.errors import InputError
 
-_MOST_DEPTH = 4  # as in year/month/day/name
+_MAX_DEPTH = 4  # as in year/month/day/name
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:/\w+=|[-_./])?(0[1-9]|1[0-2])(?:(?:/\w+=|[-_./])?([0-3]\d))?(?!\d)")
 
 
@@ -42,7 +42,7 @@ def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterato
         if (manifest["kind"], manifest.get("method")) == (SUMMARY, method):
             written = storage.files_under(f"{folder}/{MANIFEST}")[0].written
             yield _Run(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
-    elif depth < _MOST_DEPTH and storage.is_folder(folder):
+    elif depth < _MAX_DEPTH and storage.is_folder(folder):
         for name in storage.children(folder):
             yield from () if is_marker(name) else _runs(storage, f"{folder}/{name}", method, depth + 1)
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Files = dict[str, bytes]  # by name
 
 UNSTORED = "The summary"  # in messages, in place of a path
-_MOST_ROWS_IN_PROCESS = 10_000_000  # so many written rows are read back in this process, which spares a dozen jobs
+_MAX_ROWS_IN_PROCESS = 10_000_000  # so many written rows are read back in this process, which spares a dozen jobs
 _TABLES = ("nodes", "supernodes", "superedges")
 _KEYS = ("method", "directed", "mirrored", "weighted", "nodes", "edges", "supernodes", "options", "metrics")
 _LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelled", "integer_labels")
@@ -53,8 +53,8 @@ class StoredSummary:
     @cached_property
     def contents(self) -> Contents:
         """The tables as checked arrays."""
+        from gsum_spark.summary.bipartite import for_methods
         from gsum_spark.summary.contents import Contents
-        from gsum_spark.summary.sided import for_methods
 
         tables = for_methods(self.tables) if self.manifest.get("bipartite") else self.tables
         return Contents(self.manifest, tables, self.engine, self.name)
@@ -88,7 +88,7 @@ class StoredSummary:
         def finish(folder: str) -> None:
             if self.lossless:
                 _check(_in_folder(folder, self.manifest, self.engine, output.given))
-            small = folder.startswith("/") and sum(self.manifest["tables"].values()) <= _MOST_ROWS_IN_PROCESS
+            small = folder.startswith("/") and sum(self.manifest["tables"].values()) <= _MAX_ROWS_IN_PROCESS
             engine = LocalEngine() if small else self.engine
             files.update(make_files(_in_folder(folder, self.manifest, engine, output.given)))
             for name, content in files.items():

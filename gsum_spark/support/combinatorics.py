@@ -11,7 +11,7 @@ from gsum_spark.support.compiled import inner, unsigned
 
 _FACTORIALS = 2**18  # covers the edge ends of a block in most samples, and still fits a core's cache
 _STEPS_PER_UNIT = 512  # of ln u, in the table of Szekeres's formula
-_LEAST_LOG_U, _MOST_LOG_U = -11.0, 4.0  # u is at least (2^63)^(-1/4); the formula is flat past e^4
+_MIN_LOG_U, _MAX_LOG_U = -11.0, 4.0  # u is at least (2^63)^(-1/4); the formula is flat past e^4
 GUMBEL_QUANTILES = 4096
 
 
@@ -23,13 +23,13 @@ class Tables(NamedTuple):
 
 def _szekeres() -> Floats:
     """The formula is in terms of v, where (v / u)^2 is the integral of t / (e^t - 1) from 0 to v."""
-    log_v, step = np.linspace(2 * _LEAST_LOG_U - 1, _MOST_LOG_U + 1, 2**15, retstep=True)
+    log_v, step = np.linspace(2 * _MIN_LOG_U - 1, _MAX_LOG_U + 1, 2**15, retstep=True)
     v = np.exp(log_v)
     heights = v * v / np.expm1(v)
     u = v / np.sqrt(v[0] + step * (np.cumsum(heights) - (heights + heights[0]) / 2))
     log_f = np.log(v / (2**1.5 * math.pi * u)) - np.log(-np.expm1(-v) - np.exp(-v) * u * u / 2) / 2
     g = 2 * v / u - u * np.log(-np.expm1(-v))
-    steps = np.arange(_LEAST_LOG_U, _MOST_LOG_U + 2 / _STEPS_PER_UNIT, 1 / _STEPS_PER_UNIT)
+    steps = np.arange(_MIN_LOG_U, _MAX_LOG_U + 2 / _STEPS_PER_UNIT, 1 / _STEPS_PER_UNIT)
     return np.column_stack([np.interp(steps, np.log(u), values) for values in (log_f, g)])
 
 
@@ -81,7 +81,7 @@ def log_partitions(table: Tables, total: int, parts: int) -> float:
     root = math.sqrt(total)
     if parts * parts < root:
         return log_binomial(table, total - 1, parts - 1) - log_factorial(table, parts)
-    position = (min(math.log(parts / root), _MOST_LOG_U) - _LEAST_LOG_U) * _STEPS_PER_UNIT
+    position = (min(math.log(parts / root), _MAX_LOG_U) - _MIN_LOG_U) * _STEPS_PER_UNIT
     step = int(position)
     past = position - step
     log_f: float = table.szekeres[step, 0] * (1 - past) + table.szekeres[step + 1, 0] * past

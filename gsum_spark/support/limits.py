@@ -1,12 +1,12 @@
 """The most that input may have. docs/input.md lists the same limits."""
 
-MOST_ID_BYTES = 2**16
-MOST_LINE_BYTES = 2**26
-MOST_SPANNING_BYTES = 2**20  # of a row with line breaks in its quotes; the driver may hold one for each batch
-MOST_COLUMNS = 100_000
-MOST_DOCUMENT_BYTES = 2**30  # unpacked, of a format that cannot be split, which the driver parses
-MOST_JSON_BYTES = 2**29  # Python's objects take some eight times as much
-MOST_FETCHED_BYTES = 2**31 - 1  # of a file that Spark hands to a task as one value
+MAX_ID_BYTES = 2**16
+MAX_LINE_BYTES = 2**26
+MAX_SPANNING_BYTES = 2**20  # of a row with line breaks in its quotes; the driver may hold one for each batch
+MAX_COLUMNS = 100_000
+MAX_DOCUMENT_BYTES = 2**30  # unpacked, of a format that cannot be split, which the driver parses
+MAX_JSON_BYTES = 2**29  # Python's objects take some eight times as much
+MAX_FETCHED_BYTES = 2**31 - 1  # of a file that Spark hands to a task as one value
 MAX_RESTORED_EDGES = 100_000_000  # by default, of a graph drawn from a lossy summary: about 1.5 GB as text
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-_MOST_ID_CHARACTERS = 28
+_MAX_ID_CHARACTERS = 28
 
 
 class TextTable(NamedTuple):
@@ -40,5 +40,5 @@ def figure(value: float) -> str:
 
 def shortened(node: object) -> str:
     """Cut the middle out of a long id. Long ones, such as URLs, tend to differ at an end."""
-    text, kept = str(node), _MOST_ID_CHARACTERS // 2 - 1
-    return text if len(text) <= _MOST_ID_CHARACTERS else f"{text[:kept]}..{text[-kept:]}"
+    text, kept = str(node), _MAX_ID_CHARACTERS // 2 - 1
+    return text if len(text) <= _MAX_ID_CHARACTERS else f"{text[:kept]}..{text[-kept:]}"

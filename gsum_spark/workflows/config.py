@@ -1,10 +1,16 @@
-"""Config files: TOML whose keys are a command's flags. The command line and `nightly` read them by the same rules."""
+"""Config files, whose keys are a command's flags, and the run's date in paths: {date}, {date-1}, {date:%Y/%m/%d}.
 
-import datetime
+The command line and `nightly` read them by the same rules.
+"""
+
 import difflib
 import os
+import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from datetime import date, timedelta
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, get_origin
 
@@ -12,13 +18,51 @@ from gsum_spark.io.options import ReadOptions
 from gsum_spark.methods.registry import OPTIONS
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import Flag, flags_of
-from gsum_spark.workflows.dates import any_date, has_date, misspelled, parse_date, with_date
+
+_PLACEHOLDER = re.compile(r"\{date(?:\s*([+-])\s*(\d{1,4}))?(?::([^{}]*%[^{}]*))?\}")
+_MISSPELLED = re.compile(r"\$?\{+[^{},]*\}+")  # with a comma, it is a glob of Hadoop's
+
+
+def parse_date(text: str | None) -> date:
+    try:
+        if text is not None and not re.fullmatch(r"[12]\d{3}-\d\d-\d\d", text):
+            raise ValueError(text)
+        return date.today() if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"--date must be a day such as 2030-01-31, not {text!r}.") from None
+
+
+def has_date(text: str) -> bool:
+    return bool(_PLACEHOLDER.search(text))
+
+
+def with_date(text: str, day: date) -> str:
+    def spelled(found: re.Match[str]) -> str:
+        return (day + timedelta(int(found[1] + found[2]) if found[1] else 0)).strftime(found[3] or "%Y-%m-%d")
+
+    return _PLACEHOLDER.sub(spelled, text)
+
+
+def any_date(text: str) -> str | None:
+    """A glob for the path on all days, unless it has no date or its own characters would be taken for a glob."""
+    if not has_date(text) or re.search(r"[*?\[\]{}\\]", _PLACEHOLDER.sub("", text)):
+        return None
+    digits = {"%Y": "[0-9]" * 4, "%m": "[0-9]" * 2, "%d": "[0-9]" * 2}
+    return _PLACEHOLDER.sub(
+        lambda found: re.sub("%.", lambda own: digits.get(own[0], "*"), found[3] or "%Y-%m-%d"), text
+    )
+
+
+def misspelled(text: str) -> str | None:
+    """Something in braces that is no date."""
+    return next((found for found in _MISSPELLED.findall(text) if not _PLACEHOLDER.fullmatch(found)), None)
+
 
 Texts = dict[str, list[str]]  # by key, an option's value as the command line would give it
 # Lists the keys of each command, which is slow. None leaves a command's section unchecked.
 Commands = Callable[[], Mapping[str, Collection[str] | None]]
 
-_MOST_BYTES = 2**20
+_MAX_BYTES = 2**20
 _SPELLINGS = "Write {date}, {date-1} or {date:%Y/%m/%d}."
 _USUAL_WORDS = {"input": "graph", "edges": "graph", "output": "out", "undirected": "directed"}
 _FLAGS = {key: flag for options in (ReadOptions, *OPTIONS.values()) for key, flag in flags_of(options).items()}
@@ -42,9 +86,9 @@ def read_config(path: str) -> dict[str, Any]:
         import tomli as tomllib
     try:
         with Path(path).open("rb") as stream:
-            data = stream.read(_MOST_BYTES + 1)
-        if len(data) > _MOST_BYTES:
-            raise InputError(f"--config {path} has over {_MOST_BYTES:,} bytes. Name a TOML file of options.")
+            data = stream.read(_MAX_BYTES + 1)
+        if len(data) > _MAX_BYTES:
+            raise InputError(f"--config {path} has over {_MAX_BYTES:,} bytes. Name a TOML file of options.")
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
@@ -147,12 +191,12 @@ def with_dates(texts: Texts, *, nightly: bool) -> Texts:
 
 
 def _parsed(key: str, texts: list[str], kind: Any) -> Any:
-    try:
-        if kind in (int, float):
-            return kind(texts[0])
-    except ValueError:
-        raise InputError(f"{key} takes {'a whole number' if kind is int else 'a number'}, not {texts[0]!r}.") from None
-    return texts if get_origin(kind) is list else texts[0] == "True" if kind is bool else texts[0]
+    if kind not in (int, float):
+        return texts if get_origin(kind) is list else texts[0] == "True" if kind is bool else texts[0]
+    with suppress(ArithmeticError, ValueError):
+        if (number := Decimal(texts[0])) == kind(number) or kind is float:  # 2e6 is a whole number
+            return kind(number)
+    raise InputError(f"{key} takes {'a whole number' if kind is int else 'a number'}, not {texts[0]!r}.")
 
 
 def nightly_values(config: Any, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -169,7 +213,7 @@ def nightly_values(config: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     texts, objects = Texts(), {}
     for key, value in (kept | given).items():
         flag, where = NIGHTLY_FLAGS[key], "The keywords" if key in given else source
-        if flag.is_input and not isinstance(value, str | os.PathLike | int | float | list | datetime.date | None):
+        if flag.is_input and not isinstance(value, str | os.PathLike | int | float | list | date | None):
             objects[key] = value  # such as a DataFrame
         elif value is not None:
             texts[key] = as_texts(where, key, value, boolean=flag.kind is bool, listed=get_origin(flag.kind) is list)

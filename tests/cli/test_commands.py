@@ -114,6 +114,6 @@ def test_a_fault_gets_one_line_and_writes_nothing(gsum, tmp_path, command, messa
 def test_a_large_input_needs_spark_and_so_java(gsum, tmp_path, monkeypatch):
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
     assert gsum("summarize edges.tsv --out small")[0] == 0
-    monkeypatch.setattr(workplace, "MOST_ROWS_IN_PROCESS", 100)
+    monkeypatch.setattr(workplace, "MAX_ROWS_IN_PROCESS", 100)
     status, _, told = gsum("summarize edges.tsv --out large")
     assert status == 1 and "needs Java" in told

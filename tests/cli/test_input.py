@@ -27,7 +27,7 @@ def test_inspect(gsum, monkeypatch):
     Path("late.csv").write_text(FAULTY)
     status, out, err = gsum("inspect late.csv")
     assert (status, "(source)" in out, "line 3 has no target" in err) == (2, True, True)
-    monkeypatch.setattr(inspection, "_MOST_ROWS", 3)
+    monkeypatch.setattr(inspection, "_MAX_ROWS", 3)
     result = json.loads(gsum("inspect late.csv --json --rows 1")[1])
     assert (result["complete"], result["first_rows"]) == (False, [["1", "2", "1"]])
     assert gsum("inspect late.csv --full")[0] == 2

@@ -3,8 +3,8 @@ import pytest
 
 from gsum_spark import InputError
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate import drawing
-from gsum_spark.generate.drawing import edge_table, shuffled, truth_table
+from gsum_spark.generate import plans as drawing
+from gsum_spark.generate.plans import edge_table, shuffled, truth_table
 from gsum_spark.generate.planted import dense_plan, sparse_plan
 
 LOCAL = engine_for(None)

@@ -159,7 +159,7 @@ def test_faults_are_named(tmp_path, content, options, message):
 
 
 def test_a_format_that_cannot_be_split_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "MOST_DOCUMENT_BYTES", 1024)
+    monkeypatch.setattr(sources, "MAX_DOCUMENT_BYTES", 1024)
     with pytest.raises(gs.InputError, match="is over 1 KiB unpacked, the most for GML"):
         read(tmp_path, gzip.compress(WRITERS["gml"](sample_graph(False))))
 

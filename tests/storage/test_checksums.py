@@ -54,7 +54,7 @@ def test_a_table_of_another_run_is_noticed(tmp_path):
 
 
 def test_a_large_table_is_checked_as_it_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(checksums, "_MOST_LOCAL_BYTES", 0)
+    monkeypatch.setattr(checksums, "_MAX_LOCAL_BYTES", 0)
     flip(shutil.copytree(KEPT / "blocks", tmp_path / "copy") / "nodes/part-00000.parquet")
     summary = gs.load_summary(tmp_path / "copy")
     with pytest.raises(gs.InputError, match="is damaged"):

@@ -89,7 +89,7 @@ def test_a_large_summary_is_read_only_around_the_nodes(tmp_path, monkeypatch, me
     whole = gs.summarize(graph, method)
     expected = [getattr(whole, name)(*arguments) for name, *arguments in questions]
     monkeypatch.setattr(loading, "SMALL", 0)
-    monkeypatch.setattr(loading, "MOST_HELD", 0)
+    monkeypatch.setattr(loading, "MAX_HELD", 0)
     summary = stored(whole, tmp_path)
     assert [getattr(summary, name)(*arguments) for name, *arguments in questions] == near(expected)
     with pytest.raises(gs.InputError, match="Ask about single nodes"):
@@ -107,7 +107,7 @@ def test_the_cut_is_the_largest_in_a_small_summary(summary):
 
 
 def test_a_costly_count_is_refused(summary, monkeypatch):
-    monkeypatch.setattr(motifs, "MOST_STEPS", 10)
+    monkeypatch.setattr(motifs, "MAX_STEPS", 10)
     with pytest.raises(gs.InputError, match="too costly here: among 9 supernodes"):
         summary.subgraphs("4-cliques")
 

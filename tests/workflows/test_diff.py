@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.summary.matching import Flows
-from gsum_spark.workflows.comparison.changes import Matching
+from gsum_spark.summary.flows import Flows
+from gsum_spark.workflows.comparison.matching import Matching
 from tests.graphs import graph_of, planted, stable_ids_of
 
 TRUTH = np.arange(2400) % 6

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import command_engine, table_files
 from gsum_spark.cli.flags import (
     DEFAULT_RUN,
+    Parameter,
     Run,
 )
 from gsum_spark.cli.output.summaries import diff_lines

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import command_engine
 from gsum_spark.cli.flags import (
     DEFAULT_READING,
     DEFAULT_SESSION,
+    Parameter,
     Reading,
     Session,
 )

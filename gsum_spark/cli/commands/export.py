@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import command_engine
 from gsum_spark.cli.flags import (
     DEFAULT_RUN,
+    Parameter,
     Run,
 )
 from gsum_spark.cli.output.text import print_result

@@ -5,16 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import engine_and_tables
-from gsum_spark.cli.flags import DEFAULT_RUN, Run
+from gsum_spark.cli.flags import DEFAULT_RUN, Parameter, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.support.progress import stage
 from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
-    from gsum_spark.generate.drawing import Plan
+    from gsum_spark.generate.plans import GraphPlan
 
 
 @Parameter(name="*")
@@ -163,8 +161,8 @@ def _beside(out: str, name: str) -> str:
     return f"{out.rstrip('/').removesuffix(extension_of(out))}{name}.{extension_of(out)}"
 
 
-def _write(plan: Plan, planting: Planting, run: Run, clean: Plan | None = None) -> None:
-    from gsum_spark.generate.drawing import edge_table, truth_table
+def _write(plan: GraphPlan, planting: Planting, run: Run, clean: GraphPlan | None = None) -> None:
+    from gsum_spark.generate.plans import edge_table, truth_table
 
     out, truth = planting.out, planting.truth or _beside(planting.out, "truth")
     more = {"clean": _beside(out, "clean")} if clean else {}

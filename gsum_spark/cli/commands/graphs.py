@@ -5,13 +5,12 @@ from __future__ import annotations
 import time
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import command_engine, command_graph
 from gsum_spark.cli.flags import (
     DEFAULT_READING,
     DEFAULT_RUN,
     DEFAULT_SESSION,
+    Parameter,
     Reading,
     Run,
     Session,

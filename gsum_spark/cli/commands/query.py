@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import engine_and_tables
-from gsum_spark.cli.flags import DEFAULT_RUN, QueryFlags, Run
+from gsum_spark.cli.flags import DEFAULT_RUN, Parameter, QueryFlags, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.progress import stage

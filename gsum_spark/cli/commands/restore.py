@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from cyclopts import Parameter
-
-from gsum_spark.cli.engines import MOST_ROWS_IN_PROCESS, command_engine, engine_and_tables
+from gsum_spark.cli.engines import MAX_ROWS_IN_PROCESS, command_engine, engine_and_tables
 from gsum_spark.cli.flags import (
     DEFAULT_RUN,
+    Parameter,
     Run,
 )
 from gsum_spark.cli.output.text import print_result
@@ -45,7 +44,7 @@ def restore(
     require_whole("--seed", seed, 0)
 
     def rows(engine: Engine) -> int:
-        return restored_rows(summary, engine, threshold, max_edges, MOST_ROWS_IN_PROCESS)
+        return restored_rows(summary, engine, threshold, max_edges, MAX_ROWS_IN_PROCESS)
 
     with (
         engine_and_tables(run, {"--out": out, "--nodes-out": nodes_out}, [summary], rows) as (engine, files),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from typing import Annotated, Literal
 
-from cyclopts import Group, Parameter
+from cyclopts import Group
 
 from gsum_spark.cli.engines import command_engine, engine_and_tables
 from gsum_spark.cli.flags import (
@@ -13,6 +13,7 @@ from gsum_spark.cli.flags import (
     DEFAULT_RUN,
     DatabaseReading,
     Flags,
+    Parameter,
     Run,
     choice_flags,
     with_flags,
@@ -61,7 +62,7 @@ _DEFAULT_SUMMARIZER, _DEFAULT_SEARCH = SummarizerFlags(), SearchFlags()
 
 def _rows(given: str, engine: Engine, options: DatabaseOptions) -> float:
     from gsum_spark.io.database.reader import find_database
-    from gsum_spark.search.summarizing import stored_summaries
+    from gsum_spark.search.summaries import stored_summaries
 
     return 0 if stored_summaries(given, engine) else find_database(given, engine, options).rows
 
@@ -99,7 +100,7 @@ def index(
         raise InputError("--append keeps the index at --out, and --overwrite replaces it. Choose one.")
     from gsum_spark.search.index import cached_index, open_index
     from gsum_spark.search.manifest import read_index
-    from gsum_spark.search.summarizing import Recipe
+    from gsum_spark.search.summaries import Recipe
 
     inputs = [database, *input_paths(options)]
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import command_graph, table_files
 from gsum_spark.cli.flags import (
     DEFAULT_READING,
     DEFAULT_RUN,
     DEFAULT_SESSION,
+    Parameter,
     Reading,
     Run,
     Session,

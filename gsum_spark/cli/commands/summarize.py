@@ -5,14 +5,13 @@ from __future__ import annotations
 import time
 from typing import Annotated, Any
 
-from cyclopts import Parameter
-
 from gsum_spark.cli.engines import command_engine
 from gsum_spark.cli.flags import (
     DEFAULT_METHOD,
     DEFAULT_READING,
     DEFAULT_RUN,
     MethodFlags,
+    Parameter,
     Reading,
     Run,
 )

@@ -5,7 +5,7 @@ from typing import Any
 from gsum_spark.support.text import Printout, TextTable, counted, graph_words, shortened
 
 _CLEAR_GAIN = 3  # standard deviations above the shuffles
-_MOST_COLUMNS = 12  # that are printed
+_MAX_COLUMNS = 12  # that are printed
 
 
 def _facts(result: dict[str, Any]) -> list[str]:
@@ -32,7 +32,7 @@ def _facts(result: dict[str, Any]) -> list[str]:
 
 def _sample(result: dict[str, Any]) -> Printout:
     columns = result["columns"]
-    shown = [at for at, column in enumerate(columns) if at < _MOST_COLUMNS or column["role"]]
+    shown = [at for at, column in enumerate(columns) if at < _MAX_COLUMNS or column["role"]]
 
     def cells(row: list[str | None]) -> list[str]:
         return ["(missing)" if at >= len(row) or row[at] is None else shortened(row[at]) for at in shown]

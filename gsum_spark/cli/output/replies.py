@@ -17,7 +17,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted, figure, percent, shortened
 
 _SHOWN = 5  # ids of a cut's side
-_MOST_FILE_BYTES = 100_000_000
+_MAX_FILE_BYTES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -106,9 +106,9 @@ def _for_rows(summary: Summary, name: str, path: str, flags: QueryFlags) -> Repl
 def _text_of(summary: Summary, path: str) -> str:
     storage = unwrap(summary, Summary).engine.storage(path)
     try:
-        data = storage.read(storage.resolve(path), _MOST_FILE_BYTES + 1)
-        if len(data) > _MOST_FILE_BYTES:
-            raise InputError(f"{path} has over {_MOST_FILE_BYTES:,} bytes. Name one question, and give a table of ids.")
+        data = storage.read(storage.resolve(path), _MAX_FILE_BYTES + 1)
+        if len(data) > _MAX_FILE_BYTES:
+            raise InputError(f"{path} has over {_MAX_FILE_BYTES:,} bytes. Name one question, and give a table of ids.")
         return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error}.") from error

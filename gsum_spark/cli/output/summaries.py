@@ -16,7 +16,7 @@ def job_printout(result: dict[str, Any], files: dict[str, str], started: float) 
 
 
 def diff_lines(result: dict[str, Any], top: int = 5) -> list[str]:
-    from gsum_spark.workflows.comparison.sentences import change_sentences, drift_words, lead
+    from gsum_spark.workflows.comparison.output import change_sentences, drift_words, lead
 
     drift, nodes, edges = (drift_words(result[key]) for key in ("drift", "node_drift", "edge_drift"))
     lines = [f"Drift: {drift} ({nodes} in nodes, {edges} in edges)." if result["drift"] else "No drift.", lead(result)]

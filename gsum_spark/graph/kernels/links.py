@@ -9,7 +9,7 @@ from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import kernel
 from gsum_spark.support.hashing import mix
 
-MOST_MULTIPLICITY = 2**53 - 1  # shards hold weights as floats
+MAX_MULTIPLICITY = 2**53 - 1  # shards hold weights as floats
 
 
 class Links(NamedTuple):

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.packing import join_shards, offsets_of
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Shard, join_shards, offsets_of
 from gsum_spark.support.arrays import Ints
 
 

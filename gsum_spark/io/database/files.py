@@ -20,7 +20,7 @@ from gsum_spark.io.database import gxl, tables
 from gsum_spark.io.database.attributed import USUAL_LABELS
 from gsum_spark.io.database.members import Members
 from gsum_spark.io.database.names import graph_name, graph_path
-from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.rows import assemble_rows, gather_rows, rows_of
 from gsum_spark.io.head import unpacked
@@ -103,7 +103,7 @@ def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.
     if told := tables.left_out(source, roles):
         remarks[told.replace("{", "{{").replace("}", "}}")] = 1
     said = Members.joined([]).remarked(remarks + Counter(tables.lone_nodes(pa.concat_tables(parts))))
-    return pa.concat_tables(parts + nodes), said._replace(oddities=Oddities.of(source, str(copy), path))
+    return pa.concat_tables(parts + nodes), said._replace(oddities=FileNotices.of(source, str(copy), path))
 
 
 def _whole(format: str, options: DatabaseOptions, contents: Contents) -> Members:

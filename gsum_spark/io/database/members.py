@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.io.database.graph_table import MEMBERS, coded, nested
-from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 
@@ -20,7 +20,7 @@ _MEND = "Mend or remove it."
 class Members(NamedTuple):
     table: pa.Table  # MEMBERS, and the `origin` of each, for messages
     remarks: Counter[str]  # notices, with {} for their count
-    oddities: Oddities = Oddities()
+    oddities: FileNotices = FileNotices()
 
     @classmethod
     def joined(cls, parts: Iterable["Members"]) -> "Members":
@@ -29,7 +29,7 @@ class Members(NamedTuple):
             tables.append(part.table)
             remarks += part.remarks
             oddities.append(part.oddities)
-        return cls(pa.concat_tables(tables).combine_chunks(), remarks, Oddities.joined(oddities))
+        return cls(pa.concat_tables(tables).combine_chunks(), remarks, FileNotices.joined(oddities))
 
     def remarked(self, remarks: dict[str, int]) -> "Members":
         return self._replace(remarks=self.remarks + Counter(remarks))

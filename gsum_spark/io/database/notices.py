@@ -12,16 +12,16 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 from gsum_spark.support.text import counted
 
-_MOST_TOLD, _MOST_SKIPPED = 10, 100_000
+_MAX_TOLD, _MAX_SKIPPED = 10, 100_000
 
 
-class Oddities(NamedTuple):
+class FileNotices(NamedTuple):
     remarks: tuple[str, ...] = ()  # the first few
     total: int = 0
     skipped: tuple[dict[str, Any], ...] = ()
 
     @classmethod
-    def of(cls, source: Source, copy: str, home: str) -> "Oddities":
+    def of(cls, source: Source, copy: str, home: str) -> "FileNotices":
         """Of a source that was read from a `copy`."""
         table = source.hints.skipped.table() if source.hints.skipped else None
         rows = (
@@ -31,11 +31,11 @@ class Oddities(NamedTuple):
         return cls(remarks, len(remarks), tuple(rows))
 
     @classmethod
-    def joined(cls, parts: Iterable["Oddities"]) -> "Oddities":
+    def joined(cls, parts: Iterable["FileNotices"]) -> "FileNotices":
         listed = [part for part in parts if part.total]
-        if len(skipped := [row for part in listed for row in part.skipped]) > _MOST_SKIPPED:
-            raise InputError(f"Over {_MOST_SKIPPED:,} rows are bad, as at {skipped[0]['file']}. Check the flags.")
-        remarks = sorted(remark for part in listed for remark in part.remarks)[:_MOST_TOLD]
+        if len(skipped := [row for part in listed for row in part.skipped]) > _MAX_SKIPPED:
+            raise InputError(f"Over {_MAX_SKIPPED:,} rows are bad, as at {skipped[0]['file']}. Check the flags.")
+        remarks = sorted(remark for part in listed for remark in part.remarks)[:_MAX_TOLD]
         return cls(tuple(remarks), sum(part.total for part in listed), tuple(skipped))
 
     def tell(self, skipped: SkippedRows | None) -> None:
@@ -46,5 +46,5 @@ class Oddities(NamedTuple):
         if skipped and self.skipped:
             rows = pa.Table.from_pylist(list(self.skipped), SKIPPED_ROWS)
             skipped.add(
-                Oddities, LocalPieces([rows.sort_by([("file", "ascending"), ("line", "ascending")])]), len(rows)
+                FileNotices, LocalPieces([rows.sort_by([("file", "ascending"), ("line", "ascending")])]), len(rows)
             )

@@ -16,7 +16,7 @@ from gsum_spark.io.database.files import read_files, tell_headers
 from gsum_spark.io.database.graph_table import Database, refuse_repeats, repeat_in
 from gsum_spark.io.database.members import Members
 from gsum_spark.io.database.names import graph_name
-from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import APPENDING, BY_FILE, NETWORKX, DatabaseOptions
 from gsum_spark.io.database.records import read_records
 from gsum_spark.io.database.rows import gather_rows
@@ -124,7 +124,7 @@ def _checked(
         kept.enter_context(members.cached(on_disk=True))
         database = Database.of(found.name, members.map(lambda part: part.table), stored)
     said = members.map(lambda part: part[1:]).gather()
-    Oddities.joined(oddities for _, oddities in said).tell(options.skipped)
+    FileNotices.joined(oddities for _, oddities in said).tell(options.skipped)
     return database, sum((remarks for remarks, _ in said), Counter())
 
 

@@ -12,8 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.io.column_names import usual_ends, usual_id
-from gsum_spark.io.columns import describe, find_column, without_index
+from gsum_spark.io.columns import describe, find_column, usual_ends, usual_id, without_index
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.rows import as_listed, rows_of
 from gsum_spark.io.faults import refuse

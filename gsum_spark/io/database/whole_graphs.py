@@ -23,7 +23,7 @@ from gsum_spark.io.database import tables
 from gsum_spark.io.database.files import is_blank, require_small
 from gsum_spark.io.database.graph_table import by_name, coded
 from gsum_spark.io.database.names import graph_name, graph_path
-from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.reader import Found, open_database, tell_skipped
 from gsum_spark.io.graph.layout import open_edges
@@ -36,7 +36,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice, silenced
 
 Row = dict[str, Any]
-_TASK_GRAPHS, _FEW_TASKS, _MOST_TASKS = 100, 4, 10_000
+_TASK_GRAPHS, _FEW_TASKS, _MAX_TASKS = 100, 4, 10_000
 
 
 class Work(NamedTuple):
@@ -61,7 +61,7 @@ class Work(NamedTuple):
             options = {"weight": None if self.options.weight is None else "weight"}
         layout = open_edges(given, ReadOptions(directed=False, shard_edges=self.shard_edges, **options), engine)
         with open_layout(layout, engine) as graph:
-            row["oddities"] = Oddities.of(layout.source, *copy or ("", ""))
+            row["notices"] = FileNotices.of(layout.source, *copy or ("", ""))
             return row | self.function(graph if graph.sharded.edges else None)
 
     def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], engine: Engine) -> Row:
@@ -89,7 +89,7 @@ class Work(NamedTuple):
 
 
 def _tasks(graphs: int, rows: float) -> int:
-    return int(min(max(graphs // _TASK_GRAPHS + rows // (2 * BATCH_ROWS), _FEW_TASKS), graphs or 1, _MOST_TASKS))
+    return int(min(max(graphs // _TASK_GRAPHS + rows // (2 * BATCH_ROWS), _FEW_TASKS), graphs or 1, _MAX_TASKS))
 
 
 def _with_large(small: Pieces[list[Row]], large: list[Row], engine: Engine) -> Pieces[list[Row]]:

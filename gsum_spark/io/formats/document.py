@@ -20,7 +20,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted
 
 WAY, UNDIRECTED, DIRECTED = "(direction)", "undirected", "directed"  # a column of edges, and its values
-_MOST_ATTRIBUTES = 10_000
+_MAX_ATTRIBUTES = 10_000
 _CHUNK = 2**16  # rows that are held as Python objects
 
 
@@ -65,8 +65,8 @@ class Items:
         for name, (rows, values) in self._fresh.items():
             self._chunks.setdefault(name, []).append((np.array(rows), pa.array(values, TEXT)))
         self._fresh = {}
-        if len(self._chunks) > _MOST_ATTRIBUTES:
-            raise InputError(f"{self._source} has over {_MOST_ATTRIBUTES:,} attributes. Export it with fewer.")
+        if len(self._chunks) > _MAX_ATTRIBUTES:
+            raise InputError(f"{self._source} has over {_MAX_ATTRIBUTES:,} attributes. Export it with fewer.")
 
     @property
     def names(self) -> list[str]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.sides import SIDE, SIDES
-from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.faults import shown
 from gsum_spark.io.formats.document import Document
 from gsum_spark.io.hints import Hints

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.formats.document import Document
 from gsum_spark.io.source import Declared
 from gsum_spark.io.text.json_lines import Number, flattened, loads, spelled

@@ -8,7 +8,7 @@ from typing import Any, cast
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.column_names import usual_ends, usual_id
+from gsum_spark.io.columns import usual_ends, usual_id
 from gsum_spark.io.compression import split_lines, with_line_feeds
 from gsum_spark.io.formats import adjacency, coordinates, gml, node_link, pajek, sparse, tables, xml_graphs
 from gsum_spark.io.formats.document import Document
@@ -20,12 +20,12 @@ from gsum_spark.io.side_files import parts_among
 from gsum_spark.io.source import Source
 from gsum_spark.io.text.encodings import UTF8, whole_text
 from gsum_spark.io.text.json_lines import JsonLinesSource
-from gsum_spark.io.text.lines import MOST_HEADS, Lines, file_lines, narrow_encoding
+from gsum_spark.io.text.lines import MAX_HEADS, Lines, file_lines, narrow_encoding
 from gsum_spark.io.typed import ColumnarSource, FrameSource
 from gsum_spark.storage.columnar import Columnar
 from gsum_spark.storage.filesystem import TABLE, File
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MOST_DOCUMENT_BYTES, MOST_JSON_BYTES
+from gsum_spark.support.limits import MAX_DOCUMENT_BYTES, MAX_JSON_BYTES
 
 _TEXTS: dict[str, tuple[str, Callable[[str, bytes], Document]]] = {
     "gml": ("GML", gml.read_gml),
@@ -63,14 +63,14 @@ class Stored:
     def _lines(self, hints: Hints | None = None) -> Lines:
         return file_lines(self.name, self.files, self.head, self.engine, hints or self.hints)
 
-    def _bytes(self, words: str, most: int = MOST_DOCUMENT_BYTES) -> bytes:
+    def _bytes(self, words: str, most: int = MAX_DOCUMENT_BYTES) -> bytes:
         if self.files[1:]:
             raise InputError(f"{self.name} holds {len(self.files):,} files, and {words} is one. Name that one.")
         require_size(self.head, words, most)
         return read_whole(self.engine.storage(self.name), self.files[0], self.hints.packing, words, most)
 
     def _text(self, words: str, remarks: list[str]) -> bytes:
-        raw = self._bytes(words, MOST_JSON_BYTES if self.format == "json" else MOST_DOCUMENT_BYTES)
+        raw = self._bytes(words, MAX_JSON_BYTES if self.format == "json" else MAX_DOCUMENT_BYTES)
         text, guessed = whole_text(self.name, raw, narrow_encoding(self.hints))
         remarks += [f"{self.name} is not UTF-8, and was read as Windows-1252. --encoding overrules this."] * guessed
         return text
@@ -159,7 +159,7 @@ def _parts(given: str, files: list[File], engine: Engine, hints: Hints) -> list[
             )
     kept = set(parts_among([file.path for file in files], of_nodes=hints.ids == 1))
     files = [file for file in files if file.path in kept]
-    if hints.ids == 2 and 1 < len(files) <= MOST_HEADS and not any("/part-" in file.path for file in files):
+    if hints.ids == 2 and 1 < len(files) <= MAX_HEADS and not any("/part-" in file.path for file in files):
         edges = [file for file in files if not _lists_nodes(file, engine, hints)]
         return edges if any(usual_ends(_first_words(file, engine, hints)) for file in edges) else files
     return files

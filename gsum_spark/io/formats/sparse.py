@@ -16,7 +16,7 @@ from gsum_spark.io.hints import Hints
 from gsum_spark.io.source import Declared, Shape, Source, miscounted
 from gsum_spark.io.typed import HeldSource
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MOST_DOCUMENT_BYTES
+from gsum_spark.support.limits import MAX_DOCUMENT_BYTES
 
 
 def matrix_source(name: str, matrix: Any, engine: Engine, hints: Hints, first: int = 0) -> Source:
@@ -39,8 +39,8 @@ def matrix_source(name: str, matrix: Any, engine: Engine, hints: Hints, first: i
 def require_small_archive(name: str, content: bytes, format: str) -> None:
     """Python unpacks no more of a file than the archive's list says."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MOST_DOCUMENT_BYTES:
-            raise too_large(name, format, MOST_DOCUMENT_BYTES)
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_DOCUMENT_BYTES:
+            raise too_large(name, format, MAX_DOCUMENT_BYTES)
 
 
 def _loaded(content: bytes) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.formats import grid
 from gsum_spark.io.formats.workbook import read_sheets
 from gsum_spark.io.hints import Hints

@@ -7,12 +7,12 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.formats.sparse import require_small_archive
 from gsum_spark.io.hints import Hints
 from gsum_spark.support.errors import InputError
 
-_MOST_ROWS, _MOST_CELLS = 2**20, 50_000_000  # the first is Excel's own; empty cells before a far one count
+_MAX_ROWS, _MAX_CELLS = 2**20, 50_000_000  # the first is Excel's own; empty cells before a far one count
 _NAMES = {2: ("edges", "links", "edge list", "edgelist", "relationships"), 1: ("nodes", "vertices")}
 _TOP_ROWS = 50
 
@@ -36,14 +36,12 @@ def _text(cell: Any) -> str:
     return str(value).strip(" \xa0")
 
 
-def _cells(name: str, sheet: Any, most: int = _MOST_ROWS) -> Iterator[list[str]]:
+def _cells(name: str, sheet: Any, most: int = _MAX_ROWS) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # they are only a claim
     count = 0
     for number, row in enumerate(sheet.iter_rows()):
-        if (count := count + len(row)) > _MOST_CELLS or number >= _MOST_ROWS:
-            raise InputError(
-                f"{name} has a sheet of over {_MOST_CELLS:,} cells or {_MOST_ROWS:,} rows. Save it as CSV."
-            )
+        if (count := count + len(row)) > _MAX_CELLS or number >= _MAX_ROWS:
+            raise InputError(f"{name} has a sheet of over {_MAX_CELLS:,} cells or {_MAX_ROWS:,} rows. Save it as CSV.")
         if number == most:
             return
         cells = list(map(_text, row))
@@ -65,7 +63,7 @@ def _sheet(name: str, sheet: Any) -> Sheet:
 
     rows = list(_cells(name, sheet))
     width = max(map(len, rows), default=0)
-    if width * len(rows) > 4 * _MOST_CELLS:
+    if width * len(rows) > 4 * _MAX_CELLS:
         raise InputError(f"{name} has a cell far from its table in the sheet {sheet.title!r}. Clear it.")
     return Sheet(sheet.title, list(map(line, rows)))
 

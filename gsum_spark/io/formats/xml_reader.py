@@ -5,7 +5,7 @@ from xml.parsers import expat
 
 from gsum_spark.support.errors import InputError
 
-_MOST_DEPTH = 1000
+_MAX_DEPTH = 1000
 
 
 class XmlReader(ABC):
@@ -31,8 +31,8 @@ class XmlReader(ABC):
         return InputError(f"{self.path}: line {self.line} {problem}")
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
-        if len(self.open) > _MOST_DEPTH:
-            raise self.refusal(f"lies over {_MOST_DEPTH:,} elements deep. Mend it.")
+        if len(self.open) > _MAX_DEPTH:
+            raise self.refusal(f"lies over {_MAX_DEPTH:,} elements deep. Mend it.")
         self.start(tag := tag.rpartition(":")[2], given)
         self.open.append(tag)
 

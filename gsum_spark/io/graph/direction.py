@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.packing import Rows, asymmetry
+from gsum_spark.graph.kernels.shard import Rows, asymmetry
 from gsum_spark.io.values import countable
 from gsum_spark.support.progress import notice
 

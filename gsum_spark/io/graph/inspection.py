@@ -15,8 +15,8 @@ from gsum_spark.io.text.fields import WHOLE_LINE
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import collected
 
-_MOST_ROWS = 500_000  # that are read unasked: about a second's work
-_MOST_ROWS_PARSED = 2_000_000  # of a format that is read whole: about ten seconds' work
+_MAX_ROWS = 500_000  # that are read unasked: about a second's work
+_MAX_ROWS_PARSED = 2_000_000  # of a format that is read whole: about ten seconds' work
 
 
 def _encoding(stored: Stored) -> str:
@@ -64,7 +64,7 @@ def inspection(given: str, options: ReadOptions, engine: Engine, count: int, ful
     result: dict[str, Any] = {"files": 0, "compression": [], "complete": False, "columns": [], "node_attributes": []}
     if stored:
         result |= {"files": len(stored.files), "compression": list(stored.head.packing), "format": stored.format}
-        if (rows := stored.whole_rows) and rows > _MOST_ROWS_PARSED and not full:
+        if (rows := stored.whole_rows) and rows > _MAX_ROWS_PARSED and not full:
             told = "Its columns show only when it is read whole, which --full does."
             unknown = {"directed": options.directed, "bipartite": bool(options.bipartite)}
             return result | unknown | {"estimated_rows": round(rows), "notices": [told]}
@@ -73,7 +73,7 @@ def inspection(given: str, options: ReadOptions, engine: Engine, count: int, ful
         rows = layout.source.estimated_rows()
         result |= _from_start(layout, stored, engine) | _columns(layout, count)
         result["estimated_rows"] = round(float(f"{rows:.2g}")) if math.isfinite(rows) else None
-        if not full and rows > _MOST_ROWS:
+        if not full and rows > _MAX_ROWS:
             layout.source.tell()
             return result | {"notices": notices}
         try:

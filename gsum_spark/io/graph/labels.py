@@ -16,7 +16,7 @@ from gsum_spark.io.source import Source
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
-_MOST_LABELS = 100_000  # the driver holds their names
+_MAX_LABELS = 100_000  # the driver holds their names
 
 
 class NodeColumn(NamedTuple):
@@ -31,7 +31,7 @@ class NodeColumn(NamedTuple):
 
 
 def _too_many(where: str) -> InputError:
-    return InputError(f"There are over {_MOST_LABELS:,} labels in {where}. Name a column of kinds, not of names.")
+    return InputError(f"There are over {_MAX_LABELS:,} labels in {where}. Name a column of kinds, not of names.")
 
 
 def _read(listed: NodeColumn, numbering: Shared[Numbering], bipartite: bool) -> list[tuple[Ints, pa.Array, Ints]]:
@@ -46,7 +46,7 @@ def _read(listed: NodeColumn, numbering: Shared[Numbering], bipartite: bool) -> 
     if column == ids:
         raise InputError(f"The labels cannot be {listed}, which holds the ids. Name another.")
     with source.read([ids, column, *sides], label_batch, lambda batch: len(batch.names)) as (batches, counts):
-        if max(counts, default=0) > _MOST_LABELS:
+        if max(counts, default=0) > _MAX_LABELS:
             raise _too_many(str(listed))
         return batches.map(numbered).gather()
 
@@ -57,7 +57,7 @@ def read_labelling(columns: list[NodeColumn], graph: NamedGraph, numbering: Shar
     found = [batch for listed in columns for batch in _read(listed, numbering, graph.bipartite)]
     kind = TEXT if any(names.type == TEXT for _, names, _ in found) else pa.int64()
     names = pa.concat_arrays([pa.array([], kind), *(names.cast(kind) for _, names, _ in found)]).unique().sort()
-    if len(names) > _MOST_LABELS:
+    if len(names) > _MAX_LABELS:
         raise _too_many(where)
 
     codes = np.full(graph.sharded.nodes, len(names), np.int32)

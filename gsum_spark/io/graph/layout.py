@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.column_names import usual_ends
-from gsum_spark.io.columns import describe, edge_columns
+from gsum_spark.io.columns import describe, edge_columns, usual_ends
 from gsum_spark.io.formats.sources import find_files, open_source
 from gsum_spark.io.hints import Hints, SkippedRows
 from gsum_spark.io.options import ReadOptions

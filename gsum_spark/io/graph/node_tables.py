@@ -11,8 +11,7 @@ from gsum_spark.engine.base import Engine
 from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sides import find_given
-from gsum_spark.io.column_names import usual_ends, usual_id
-from gsum_spark.io.columns import describe, edge_columns, find_column, id_column, other_column
+from gsum_spark.io.columns import describe, edge_columns, find_column, id_column, other_column, usual_ends, usual_id
 from gsum_spark.io.faults import BadRow
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.graph.batches import id_batch

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import TEXT, Numbering, usual_integers
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.named import own_slice
 from gsum_spark.graph.sides import untagged
 from gsum_spark.io.graph.batches import Batch

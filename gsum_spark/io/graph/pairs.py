@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.io.columns import edge_columns, has_column

@@ -11,7 +11,7 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.memory import READING_BYTES, lack_of_memory, require_memory
 from gsum_spark.graph.ids import TEXT, Numbering
-from gsum_spark.graph.kernels.packing import shard_bounds
+from gsum_spark.graph.kernels.shard import shard_bounds
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import is_right
@@ -28,8 +28,8 @@ from gsum_spark.support.options import input_paths
 from gsum_spark.support.progress import notice, stage, status
 from gsum_spark.support.text import counted
 
-_MOST_SHARDS = 100_000
-_LEAST_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence
+_MAX_SHARDS = 100_000
+_MIN_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence
 
 
 class _Edges(NamedTuple):
@@ -78,7 +78,7 @@ def _tell_words(surveys: list[Survey]) -> None:
 def _refuse_counts(layout: Layout, rows: int, nodes: int) -> None:
     """Programming contests and many research programs start a list with its numbers of nodes and edges."""
     source = layout.source
-    if rows > _LEAST_COUNTED and not source.header and layout.options.header is None:
+    if rows > _MIN_COUNTED and not source.header and layout.options.header is None:
         first = [str(cell) for cell in source.first_rows(1)[0]]
         if first[-1] == str(rows - 1) and first[0] in (str(nodes - extra) for extra in range(3)):
             raise InputError(
@@ -119,8 +119,8 @@ def _read(layout: Layout, engine: Engine, kept: ExitStack, scratch: ExitStack) -
     if edgeless := int((ends == 0).sum()):
         notice(f"Kept {counted(edgeless, 'listed node')} without edges.")
     shard_edges = options.shard_edges or SHARD_EDGES
-    if row_count > shard_edges * _MOST_SHARDS:
-        raise InputError(f"{counted(row_count, 'row')} would make over {_MOST_SHARDS:,} shards. Raise --shard-edges.")
+    if row_count > shard_edges * _MAX_SHARDS:
+        raise InputError(f"{counted(row_count, 'row')} would make over {_MAX_SHARDS:,} shards. Raise --shard-edges.")
     bounds = shard_bounds(ends // 2 if direction.mirrored else ends, shard_edges)
     status(f"packing {counted(len(ends), 'node')} into {counted(len(bounds) - 1, 'shard')}")
     by_position = any(end is not None and is_position(end) for end in (options.src, options.dst))

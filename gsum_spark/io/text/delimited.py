@@ -18,7 +18,7 @@ from gsum_spark.io.text.fields import WHOLE_LINE
 from gsum_spark.io.text.lines import Lines
 from gsum_spark.storage.batches import Place
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MOST_COLUMNS
+from gsum_spark.support.limits import MAX_COLUMNS
 from gsum_spark.support.text import counted
 
 T = TypeVar("T")
@@ -37,8 +37,8 @@ class TextSource(Source):
     def __init__(self, lines: Lines, guess: Guess, hints: Hints, sure_points: bool = False) -> None:
         dialect = guess.dialect if lines.single else replace(guess.dialect, lead=0)
         super().__init__(lines.name, guess.names, hints, dialect.width + len(dialect.attributes or ()))
-        if self.width > MOST_COLUMNS:
-            raise InputError(f"{self.name} has over {MOST_COLUMNS:,} columns. Save the graph with an edge a line.")
+        if self.width > MAX_COLUMNS:
+            raise InputError(f"{self.name} has over {MAX_COLUMNS:,} columns. Save the graph with an edge a line.")
         self.guess, self.unit, self.idle, self._lines = guess, lines.unit, guess.idle, lines
         self._plan = parsing.Plan(
             dialect,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.io.column_names import usual_ends
+from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
 from gsum_spark.io.patterns import INTEGER, as_text, matches, replaced

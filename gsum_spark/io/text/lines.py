@@ -18,9 +18,9 @@ from gsum_spark.io.patterns import as_text, holds, replaced
 from gsum_spark.io.text.encodings import UTF8, as_utf8, recoded
 from gsum_spark.storage.batches import BATCH_ROWS, Place
 from gsum_spark.storage.filesystem import File
-from gsum_spark.support.limits import MOST_LINE_BYTES, size_words
+from gsum_spark.support.limits import MAX_LINE_BYTES, size_words
 
-MOST_HEADS = 20  # files looked into, while they hold too few lines to judge by
+MAX_HEADS = 20  # files looked into, while they hold too few lines to judge by
 _HEAD_LINES = 2000
 
 
@@ -46,7 +46,7 @@ def file_lines(name: str, files: list[File], head: Head, engine: Engine, hints: 
     """`head` is that of the first file."""
     storage, encoding = engine.storage(files[0].path), narrow_encoding(hints)
     sample, first, lines, seen_bytes, size, stored = list[bytes](), list[bytes](), 0, 0, 0.0, 0
-    for number, file in enumerate(files[:MOST_HEADS]):
+    for number, file in enumerate(files[:MAX_HEADS]):
         if number or (not head.whole and sum(not line.startswith((b"# ", b"% ")) for line in head.lines()) < 3):
             head = read_head(storage, file, hints.packing, lines=True)
         own = head.lines()
@@ -84,8 +84,8 @@ def held_lines(name: str, rows: list[bytes], engine: Engine) -> Lines:
 
 def tidied(raw: pa.Array, encoding: str | None) -> pa.Array:
     """A batch in UTF-8 if its encoding is named, without the byte order marks of files that were joined."""
-    if (long := np.flatnonzero(pc.binary_length(raw).to_numpy() > MOST_LINE_BYTES)).size:
+    if (long := np.flatnonzero(pc.binary_length(raw).to_numpy() > MAX_LINE_BYTES)).size:
         cure = "Save the graph with an edge a line."
-        raise BadRow(long[0], f"is over {size_words(MOST_LINE_BYTES)} long, the most for a line. {cure}")
+        raise BadRow(long[0], f"is over {size_words(MAX_LINE_BYTES)} long, the most for a line. {cure}")
     lines = replaced(raw, r"^\xef\xbb\xbf", "") if holds(raw, "\xef") else as_text(raw)
     return lines if encoding in (None, UTF8) else recoded(lines, encoding, b"\n")

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from gsum_spark.io.patterns import changed, holds, matches, replaced
 from gsum_spark.io.text.fields import QUOTED, separator_class
 from gsum_spark.support.arrays import Flags, Ints
-from gsum_spark.support.limits import MOST_SPANNING_BYTES
+from gsum_spark.support.limits import MAX_SPANNING_BYTES
 
 COMMENT = r"^[ \t]*[#%]+([ \t!]|$)"  # beyond doubt
 _INSIDE = r'(?:[^"]|"")*'
@@ -43,7 +43,7 @@ def _spans(lines: pa.Array, opens: Flags, code: str, opening: str, final: bool) 
     lasts = np.append(stops, count)[np.searchsorted(stops, firsts, "right")]
     sizes = np.append(0, np.cumsum(pc.binary_length(lines).to_numpy() + 1))
     vain = np.append(senseless, final)[lasts] | (
-        sizes[np.minimum(lasts + 1, count)] - sizes[firsts] > MOST_SPANNING_BYTES
+        sizes[np.minimum(lasts + 1, count)] - sizes[firsts] > MAX_SPANNING_BYTES
     )
     taken, reached = np.zeros(len(firsts), bool), -1
     for at, (first, last) in enumerate(zip(firsts.tolist(), np.where(vain, firsts, lasts).tolist(), strict=True)):

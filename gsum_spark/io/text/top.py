@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from gsum_spark.io.column_names import likely_ends, usual_ends, usual_id
+from gsum_spark.io.columns import likely_ends, usual_ends, usual_id
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import is_position
 from gsum_spark.io.patterns import INTEGER, NUMBER
 
-_MOST_TITLES = 50
+_MAX_TITLES = 50
 _integer, _number = re.compile(INTEGER).match, re.compile(NUMBER.replace(r"\.", "[.,]")).match
 
 
@@ -29,7 +29,7 @@ def usual_width(rows: Sequence[Row]) -> int:
     """Later rows count more, as titles come first."""
     weights = Counter[int]()
     for place, row in enumerate(rows, 1):
-        weights[len(row.cells)] += min(place, _MOST_TITLES)
+        weights[len(row.cells)] += min(place, _MAX_TITLES)
     return weights.most_common(1)[0][0]
 
 
@@ -60,7 +60,7 @@ def count_titles(rows: Sequence[Row], hints: Hints) -> int:
         groups = len(row.filled) < len(header.filled) and not recurs(row, rows)  # merged cells that span columns
         return words or other_shape or groups or header.after_gap or "".join(row.filled[:1]).endswith(":")
 
-    for at, header in enumerate(rows[:_MOST_TITLES]):
+    for at, header in enumerate(rows[:_MAX_TITLES]):
         heads = has_usual_names(header.cells, hints) and abs(len(header.cells) - width) <= 1
         if heads and all(above_header(row, header) for row in rows[:at]):
             below = rows[at + 1 : at + 2]
@@ -77,7 +77,7 @@ def count_titles(rows: Sequence[Row], hints: Hints) -> int:
             return False
         return numeric and len(row.cells) != width and not all(map(_number, row.filled[1:] or ["x"]))
 
-    return len(list(takewhile(is_title, range(min(len(rows) - 1, _MOST_TITLES)))))
+    return len(list(takewhile(is_title, range(min(len(rows) - 1, _MAX_TITLES)))))
 
 
 def counts_up(values: Sequence[str]) -> bool:

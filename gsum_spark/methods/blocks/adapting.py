@@ -12,7 +12,7 @@ from gsum_spark.methods.blocks.halves import likely_halves
 from gsum_spark.methods.blocks.kernels.counts import ASIDE
 from gsum_spark.methods.blocks.kernels.moves import Rules
 from gsum_spark.methods.blocks.partition import Fitter, Partition, lacks_a_side, place
-from gsum_spark.summary.matching import Flows
+from gsum_spark.summary.flows import Flows
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
@@ -22,7 +22,7 @@ _MOVE_PRICE, _SPLIT_PRICE, _MERGE_PRICE = 2.0, 0.5, 0.25  # for each node that c
 _BLOCK_PRICE = 15.0  # for each block that comes or goes
 _PARTING = (1.0, 0.7, 0.4, 0.0)  # temperatures, at which the halves of a block trade nodes
 _SETTLED = 0.002  # the share of nodes that may still have moved in the last sweep
-_MOST_SETTLINGS, _MOST_PARTINGS, _LEAST_POOL = 8, 4, 4
+_MAX_SETTLINGS, _MAX_PARTINGS, _MIN_POOL = 8, 4, 4
 
 
 class Adapter:
@@ -66,7 +66,7 @@ class Adapter:
         return np.asarray((_BLOCK_PRICE + each * nodes) * self._fitter.dispersion)
 
     def _settled(self, partition: Partition) -> Partition:
-        for _ in range(_MOST_SETTLINGS):
+        for _ in range(_MAX_SETTLINGS):
             before, partition = partition, self._sweep(partition, [0.0])
             if (partition.labels != before.labels).mean() <= _SETTLED:
                 break
@@ -86,7 +86,7 @@ class Adapter:
 
     def _pooled(self, partition: Partition, restless: Flags) -> Partition:
         """Restless nodes share a block for a while. Those that belong together stay, and the others go back."""
-        if restless.sum() < _LEAST_POOL or partition.k + self._fitter.graph.fewest_groups > self._most:
+        if restless.sum() < _MIN_POOL or partition.k + self._fitter.graph.fewest_groups > self._most:
             return partition
         pooled = self._fitter.count(np.where(restless, partition.k, partition.labels))
         rules, pools = self._loyal(pooled.k), np.unique(pooled.labels[restless])
@@ -95,7 +95,7 @@ class Adapter:
         stayed = np.isin(pooled.labels, pools)
         # Other nodes have moved meanwhile, so the pool is held against the same partition without it.
         back = np.where(stayed, ASIDE, pooled.labels)
-        if stayed.sum() < _LEAST_POOL or lacks_a_side(back, self._fitter.graph.boundary):
+        if stayed.sum() < _MIN_POOL or lacks_a_side(back, self._fitter.graph.boundary):
             return partition
         without = self._fitter.count(place(self._fitter.graph, self._fitter.classifier(self._fitter.count(back)))[0])
         pays = without.length - pooled.length > self._price(_SPLIT_PRICE, int(stayed.sum()))
@@ -104,8 +104,8 @@ class Adapter:
     def _parted(self, partition: Partition) -> Partition:
         """Try every block as two, and then again the parts of those that split."""
         tried = np.bincount(partition.labels[~self._strays], minlength=partition.k) > 0
-        for _ in range(_MOST_PARTINGS):
-            if partition.k >= self._most or not (tried := tried & (partition.model.sizes >= _LEAST_POOL)).any():
+        for _ in range(_MAX_PARTINGS):
+            if partition.k >= self._most or not (tried := tried & (partition.model.sizes >= _MIN_POOL)).any():
                 break
             if not self._affords(len(_PARTING)):
                 break

@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.packing import offsets_of
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Shard, offsets_of
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.support.arrays import Floats, Ints
 
-_MOST_MEAN_COUNT = 100  # larger whole numbers are rounded like fractions, so that sums of them stay small
+_MAX_MEAN_COUNT = 100  # larger whole numbers are rounded like fractions, so that sums of them stay small
 _STEPS_PER_MEAN = 50
 
 
@@ -30,7 +29,7 @@ def weight_unit(graph: ShardedGraph) -> float:
     graph.require_weight()
     positive, fractional, total = map(math.fsum, zip(*graph.shards.sweep(_sums, None), strict=True))
     mean = total / positive
-    return 1.0 if not fractional and mean <= _MOST_MEAN_COUNT else _rounded(mean / _STEPS_PER_MEAN)
+    return 1.0 if not fractional and mean <= _MAX_MEAN_COUNT else _rounded(mean / _STEPS_PER_MEAN)
 
 
 def _squares_over_means(shard: Shard, shares: Floats) -> float:

@@ -9,7 +9,7 @@ from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.subgraph import subgraph
 from gsum_spark.methods.blocks.adapting import Adapter
 from gsum_spark.methods.blocks.kernels.counts import ASIDE, KINDS
-from gsum_spark.methods.blocks.options import MOST_K, SAMPLE_EDGES, Blocks, model_of
+from gsum_spark.methods.blocks.options import MAX_K, SAMPLE_EDGES, Blocks, model_of
 from gsum_spark.methods.blocks.partition import Fitter, Partition, classify, lacks_a_side
 from gsum_spark.methods.blocks.sample import Sample, draw_sample
 from gsum_spark.methods.blocks.search import SWEEPS_FOR_SURPLUS, Search
@@ -21,7 +21,7 @@ from gsum_spark.support.progress import notice, stage
 from gsum_spark.support.text import counted
 
 _THINNEST_SAMPLE = 2.0  # in mean degree; below it a sample is mostly trees, which show no blocks
-_MOST_UNREST = 0.25  # the share of nodes that are new or want to move, above which a fresh fit is tried too
+_MAX_UNREST = 0.25  # the share of nodes that are new or want to move, above which a fresh fit is tried too
 _WORTH_A_FRESH_FIT = 0.005  # of the code; fresh fits of one real graph differ by a third of this
 
 
@@ -102,7 +102,7 @@ def refit_blocks(
         partition, unrest = Adapter(fitter, least, most, 0 if same else options.sweeps, strays).adapt(start)
         if not least <= partition.k <= most:
             partition = Search(fitter, least, most, options.sweeps).refine(partition)
-    if unrest > _MOST_UNREST and options.sweeps is None:
+    if unrest > _MAX_UNREST and options.sweeps is None:
         fresh = fit_blocks(graph, options, seed, seconds, dispersion)
         if (saved := 1 - fitter.whole_length(fresh.partition) / fitter.whole_length(partition)) > _WORTH_A_FRESH_FIT:
             notice(f"Much has changed, and a fresh fit was {saved:.1%} shorter, so that one is kept.")
@@ -113,7 +113,7 @@ def refit_blocks(
 
 
 def _bounds(graph: ShardedGraph, options: Blocks) -> tuple[int, int]:
-    least, most = options.k or graph.fewest_groups, min(options.k or options.max_k or MOST_K, MOST_K)
+    least, most = options.k or graph.fewest_groups, min(options.k or options.max_k or MAX_K, MAX_K)
     if least > graph.nodes:
         raise InputError(f"--k {least} is more than the graph's {counted(graph.nodes, 'node')}. Lower it.")
     return least, most

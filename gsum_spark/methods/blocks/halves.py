@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gsum_spark.graph.kernels.products import pulled
+from gsum_spark.graph.kernels.neighbours import pulled
 from gsum_spark.methods.blocks.partition import Fitter, Partition
 from gsum_spark.support.arrays import Flags, Floats
 from gsum_spark.support.hashing import uniforms
 
 _STEPS = 14  # a clean split gains about 1.7 times on the noise in each, so over 1,000 times in all
-_MOST_DEVIATIONS = 3.0  # lest the vector gather on a few nodes, such as a dangling clique
+_MAX_DEVIATIONS = 3.0  # lest the vector gather on a few nodes, such as a dangling clique
 
 
 def likely_halves(fitter: Fitter, partition: Partition) -> Flags:
@@ -26,7 +26,7 @@ def likely_halves(fitter: Fitter, partition: Partition) -> Flags:
 
     def standardized(values: Floats) -> Floats:
         centred = values - means(values)
-        return np.clip(centred / np.maximum(np.sqrt(means(centred**2)), 1e-30), -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+        return np.clip(centred / np.maximum(np.sqrt(means(centred**2)), 1e-30), -_MAX_DEVIATIONS, _MAX_DEVIATIONS)
 
     def sums(values: Floats) -> Floats:
         for_each_side = np.tile(values.astype(np.float32), (fitter.graph.sides, 1))

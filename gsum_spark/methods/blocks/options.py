@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 ModelName = Literal["degree-corrected", "bernoulli", "poisson"]
 
-MOST_K = 2000  # a task holds dense counts between twice as many blocks: 64 MB, or 128 MB if directed
+MAX_K = 2000  # a task holds dense counts between twice as many blocks: 64 MB, or 128 MB if directed
 SAMPLE_EDGES = 2_000_000
-MOST_SAMPLE_EDGES = 50_000_000  # 400 MB of lists on the driver
+MAX_SAMPLE_EDGES = 50_000_000  # 400 MB of lists on the driver
 
 
 @documented
@@ -57,10 +57,10 @@ class Blocks:
     )
 
     def __post_init__(self) -> None:
-        require_whole("--k", self.k, 1, MOST_K)
+        require_whole("--k", self.k, 1, MAX_K)
         require_whole("--max-k", self.max_k, 1)
         require_whole("--sample-nodes", self.sample_nodes, 2)
-        require_whole("--sample-edges", self.sample_edges, 1, MOST_SAMPLE_EDGES)
+        require_whole("--sample-edges", self.sample_edges, 1, MAX_SAMPLE_EDGES)
         require_whole("--sweeps", self.sweeps, 0)
         if self.k is not None and self.max_k is not None:
             raise InputError("Give --k or --max-k, not both.")

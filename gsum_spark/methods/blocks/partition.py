@@ -24,7 +24,7 @@ from gsum_spark.support.hashing import derive
 
 _STILL = 0.001  # the share of nodes that move, below which further warm sweeps over many shards do not pay
 _OFFERS_A_TURN = 128  # blocks whose best partners one thread looks for at a time
-_MOST_PLACINGS = 6  # sweeps, and so links from a placed node; few nodes of real graphs are further
+_MAX_PLACINGS = 6  # sweeps, and so links from a placed node; few nodes of real graphs are further
 
 
 class Partition(NamedTuple):
@@ -62,11 +62,11 @@ def lacks_a_side(labels: Ints, boundary: int) -> bool:
 def place(graph: ShardedGraph, classifier: Classifier) -> tuple[Ints, Floats]:
     """A block and a margin for each node that has none. Those with no link to a placed node wait for one that has."""
     labels, margins = classifier.labels, np.zeros(graph.nodes)
-    for turn in range(1, _MOST_PLACINGS + 1):
+    for turn in range(1, _MAX_PLACINGS + 1):
         if (labels >= 0).all():
             break
         blocks, found = classify(graph, classifier._replace(labels=labels), skip_placed=True)
-        labels = np.where(found > 0, blocks, labels) if found.any() and turn < _MOST_PLACINGS else blocks
+        labels = np.where(found > 0, blocks, labels) if found.any() and turn < _MAX_PLACINGS else blocks
         margins += found
     return labels, margins
 

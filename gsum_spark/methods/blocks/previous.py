@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.methods.blocks.options import MOST_K, Blocks, recorded
+from gsum_spark.methods.blocks.options import MAX_K, Blocks, recorded
 from gsum_spark.summary.checks import damaged
 from gsum_spark.summary.contents import Contents
-from gsum_spark.summary.matching import Flows
+from gsum_spark.summary.flows import Flows
 from gsum_spark.summary.series import Series
 from gsum_spark.summary.stored import UNSTORED, StoredSummary
 from gsum_spark.support.arrays import Ints
@@ -20,7 +20,7 @@ from gsum_spark.support.progress import notice
 def blocks_for(summary: StoredSummary, graph: NamedGraph) -> Contents:
     """The summary's contents, if it has blocks that this graph's nodes could join."""
     contents = summary.contents
-    if contents.k > MOST_K:
+    if contents.k > MAX_K:
         raise damaged(contents.source, "supernodes")
     for kind, other, stored, given in (
         ("directed", "undirected", contents.directed, graph.sharded.directed),

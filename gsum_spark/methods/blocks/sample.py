@@ -7,7 +7,7 @@ import numpy as np
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.subgraph import subgraph
-from gsum_spark.methods.blocks.options import MOST_SAMPLE_EDGES, SAMPLE_EDGES, Blocks
+from gsum_spark.methods.blocks.options import MAX_SAMPLE_EDGES, SAMPLE_EDGES, Blocks
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive, uniforms
@@ -32,7 +32,7 @@ def _pairs_by_turn(graph: ShardedGraph, turns: Ints) -> Ints:
 
 
 def _choose(graph: ShardedGraph, eligible: Flags, options: Blocks, seed: int) -> Flags:
-    budget = options.sample_edges or (MOST_SAMPLE_EDGES if options.sample_nodes else SAMPLE_EDGES)
+    budget = options.sample_edges or (MAX_SAMPLE_EDGES if options.sample_nodes else SAMPLE_EDGES)
     luck = np.where(eligible, uniforms(derive(seed, "sample"), np.arange(graph.nodes)), 1.0)
     if options.sample_nodes and options.sample_nodes < eligible.sum():
         eligible = luck < np.partition(luck, options.sample_nodes)[options.sample_nodes]

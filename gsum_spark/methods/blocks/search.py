@@ -14,7 +14,7 @@ import numpy as np
 
 from gsum_spark.graph.regions import grow_regions
 from gsum_spark.methods.blocks.kernels.counts import ASIDE
-from gsum_spark.methods.blocks.options import MOST_K
+from gsum_spark.methods.blocks.options import MAX_K
 from gsum_spark.methods.blocks.partition import Fitter, Partition
 from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.hashing import uniforms
@@ -36,14 +36,14 @@ _COOLING = (*(step / 20 for step in range(20, 0, -1)), 0.0, 0.0)
 _SETTLING = (0.0, 0.0)
 
 _REGIONS_PER_ROOT_OF_EDGES = 10
-_MOST_REGIONS, _MOST_REGIONS_AMONG_SHARDS = 2 * MOST_K, 1000  # partial counts between regions must travel
-_MOST_SPREADS, _MOST_SPREADS_AMONG_SHARDS = 200, 12
+_MAX_REGIONS, _MAX_REGIONS_AMONG_SHARDS = 2 * MAX_K, 1000  # partial counts between regions must travel
+_MAX_SPREADS, _MAX_SPREADS_AMONG_SHARDS = 200, 12
 
 _CLIFF = 100.0  # nats, won by each merge before it and lost by the next; real graphs show under 75
-_LEAST_EDGES_TO_LOOK_AHEAD = 300_000  # below that, planning all merges costs more than the sweeps that it may save
+_MIN_EDGES_TO_LOOK_AHEAD = 300_000  # below that, planning all merges costs more than the sweeps that it may save
 _SURPLUS = 4  # times too many blocks: a sample or a leap may miss small ones, and merging is easier than splitting
-_LEAST_VAGUE_OUTLINE = 500  # blocks, where a sample shows no cliff: those that it missed need room to form
-_STILL_LEARNING, _MOST_LESSONS = 0.005, 6  # the share of the code that a round of sweeps saves; and the most rounds
+_MIN_VAGUE_OUTLINE = 500  # blocks, where a sample shows no cliff: those that it missed need room to form
+_STILL_LEARNING, _MAX_LESSONS = 0.005, 6  # the share of the code that a round of sweeps saves; and the most rounds
 SWEEPS_FOR_SURPLUS = 30  # what it takes to merge a surplus away again
 
 
@@ -95,7 +95,7 @@ class Search:
         path = [self._regions(members)]
         wanted = _SURPLUS * self._descend(path[0], _FROM_REGIONS, path).k
         if generous and not self._leapt:
-            wanted = max(wanted, _LEAST_VAGUE_OUTLINE)
+            wanted = max(wanted, _MIN_VAGUE_OUTLINE)
         return self._sweep(min(path, key=lambda partition: abs(partition.k - wanted)), _SETTLING)
 
     def refine(self, partition: Partition) -> Partition:
@@ -117,7 +117,7 @@ class Search:
 
     def _settled_descent(self, partition: Partition) -> Partition:
         partition = self._enough(partition)
-        for _ in range(_MOST_LESSONS if self._shards > 1 else 1):
+        for _ in range(_MAX_LESSONS if self._shards > 1 else 1):
             before, partition = partition, self._sweep(partition, _FROM_REGIONS.temperatures)
             if not (self._gains(before, partition, _STILL_LEARNING) and self._affords(SWEEPS_FOR_SURPLUS)):
                 break
@@ -154,9 +154,9 @@ class Search:
         """Nodes that no region reaches get one at random."""
         graph, alone = self._fitter.graph, self._shards == 1
         wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
-        most = _MOST_REGIONS if alone else _MOST_REGIONS_AMONG_SHARDS
+        most = _MAX_REGIONS if alone else _MAX_REGIONS_AMONG_SHARDS
         count = max(min(wanted, most) // graph.fewest_groups, self._least)
-        steps = _MOST_SPREADS if alone else _MOST_SPREADS_AMONG_SHARDS
+        steps = _MAX_SPREADS if alone else _MAX_SPREADS_AMONG_SHARDS
         labels = grow_regions(graph, members, count, steps, self._fitter.next_seed)
         labels = np.where(labels >= 0, labels, self._luck(graph.nodes) * count).astype(np.int16)
         return self._fitter.count(np.where(members, labels, ASIDE))
@@ -164,7 +164,7 @@ class Search:
     def _halve(self, partition: Partition) -> Partition:
         """Each block as two, at random; only the largest, if there would be too many."""
         halved = np.zeros(partition.k + 1, bool)  # the last stands for ASIDE
-        halved[np.argsort(-partition.model.sizes, kind="stable")[: _MOST_REGIONS - partition.k]] = True
+        halved[np.argsort(-partition.model.sizes, kind="stable")[: _MAX_REGIONS - partition.k]] = True
         moved = halved[partition.labels] & (self._luck(len(partition.labels)) < 0.5)
         return self._fitter.count(partition.labels + moved * partition.k)
 
@@ -191,7 +191,7 @@ class Search:
         """A round's merges, and whether they end at a cliff."""
         k, edges = partition.k, self._fitter.graph.edges
         planned = min(math.ceil(share * k), k - self._least)
-        ahead = edges >= max(_LEAST_EDGES_TO_LOOK_AHEAD, k * k // 4)
+        ahead = edges >= max(_MIN_EDGES_TO_LOOK_AHEAD, k * k // 4)
         pairs, changes = self._fitter.plan_merges(partition, k - self._least if ahead else planned)
         paying = _paying(changes)
         if (

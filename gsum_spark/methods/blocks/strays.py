@@ -9,14 +9,14 @@ from gsum_spark.methods.blocks.partition import Fitter, Partition, classify
 from gsum_spark.methods.blocks.search import Search
 from gsum_spark.support.arrays import Flags
 
-_MOST_NODES = 32  # of a small component; real graphs have hardly any between this and their giant one
+_MAX_NODES = 32  # of a small component; real graphs have hardly any between this and their giant one
 _TIMES_SMALLER = 10  # than the rest, so that a graph of a few equal cliques has no strays
-_MOST_DILUTION = 0.05  # nodes without edges cost little in any block, but would falsify its density
+_MAX_DILUTION = 0.05  # nodes without edges cost little in any block, but would falsify its density
 _WORTH_BLOCKS = 0.002  # the share of the code that strays must save to get more than one block
 
 
 def find_strays(graph: ShardedGraph) -> Flags:
-    sizes = small_component_sizes(graph, _MOST_NODES)
+    sizes = small_component_sizes(graph, _MAX_NODES)
     largest = max(int((sizes == 0).sum()), int(sizes.max()))
     return (sizes > 0) & (sizes <= max(largest // _TIMES_SMALLER, 1))
 
@@ -31,7 +31,7 @@ def place_strays(fitter: Fitter, partition: Partition, strays: Flags, most: int)
         return joined
     pooled = fitter.count(np.where(strays, partition.k, partition.labels))
     edgeless = np.bincount(joined.labels[fitter.graph.degrees == 0], minlength=joined.k)
-    dilutes = (edgeless > _MOST_DILUTION * joined.model.sizes).any()
+    dilutes = (edgeless > _MAX_DILUTION * joined.model.sizes).any()
     best = pooled if dilutes or pooled.length < joined.length else joined
     worthwhile = _WORTH_BLOCKS * fitter.whole_length(best)
     # A split into b blocks saves at most ln b an edge, and costs about as much a node.

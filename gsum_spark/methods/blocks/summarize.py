@@ -16,7 +16,7 @@ from gsum_spark.io.graph.pairs import open_pairs
 from gsum_spark.io.options import path_or_frame
 from gsum_spark.methods.blocks.evidence import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
 from gsum_spark.methods.blocks.fit import Fit, fit_blocks, refit_blocks
-from gsum_spark.methods.blocks.options import MOST_K, Blocks, model_of, recorded
+from gsum_spark.methods.blocks.options import MAX_K, Blocks, model_of, recorded
 from gsum_spark.methods.blocks.partition import renumber
 from gsum_spark.methods.blocks.previous import Previous, name_blocks
 from gsum_spark.methods.contract import Request, Result
@@ -56,8 +56,8 @@ def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGrap
         else:
             same = previous.fitted_alike(links, options)
             fit = refit_blocks(evidence, options, seed, seconds, dispersion, previous.labels, same=same)
-    if fit.partition.k == MOST_K and not (options.k or options.max_k == MOST_K):
-        notice(f"Stopped at {MOST_K:,} blocks, the most that gsum fits. More might give a shorter code.")
+    if fit.partition.k == MAX_K and not (options.k or options.max_k == MAX_K):
+        notice(f"Stopped at {MAX_K:,} blocks, the most that gsum fits. More might give a shorter code.")
 
     with stage("tables", seconds):
         numbers = largest_first(fit.partition.labels, fit.partition.model.sizes)

@@ -15,7 +15,7 @@ from gsum_spark.support.hashing import derive
 
 # Shards do not see each other's moves during a sweep. If all nodes moved at once, neighbours would swap for ever.
 _SHARE_AMONG_SHARDS = 0.7
-_LEAST_FOR_LANES = 200_000  # list entries; below that, a step is too short to hand to a thread
+_MIN_FOR_LANES = 200_000  # list entries; below that, a step is too short to hand to a thread
 _STEPS = 4  # of a sweep in lanes, so that a node misses the moves of a sixteenth of the others, on average
 _ENTRIES_A_ROW = 12  # that take as long as a row itself
 
@@ -48,7 +48,7 @@ class _Lane:
 def move(shard: Shard, task: Sweeps) -> Ints:
     """The blocks of the shard's nodes after a sweep at each temperature."""
     whole, model = shard.rows == len(task.classifier.labels), task.classifier.model
-    if whole and len(shard.neighbours) >= _LEAST_FOR_LANES:
+    if whole and len(shard.neighbours) >= _MIN_FOR_LANES:
         return _move_in_lanes(shard, task)
     lane, share = _Lane(shard, task.classifier), 1.0 if whole else _SHARE_AMONG_SHARDS
     partners = draw_partners(lane.counts, model.pairs[0], task.seed)

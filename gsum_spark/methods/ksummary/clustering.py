@@ -15,7 +15,7 @@ from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
 _ROUNDS = (0.1, 0.3, 0.6, 1.0)  # candidates that each sweep samples, for each centre; k-means|| needs about five
-_MOST_TRIES = 128
+_MAX_TRIES = 128
 
 
 def row_sketches(graph: ShardedGraph, l1: bool, seed: int) -> Pieces[Sketches]:
@@ -77,7 +77,7 @@ def _seeded(points: Sketches, weights: Floats, k: int, l1: bool, seed: int) -> I
     """
     found, costs, made, turn = np.zeros(len(points), np.int32), np.ones(len(points)), 0, 0
     while made < k and (chances := np.cumsum(weights * costs))[-1] > 0:
-        tries, turn = min(made // 2 + 1, k - made, _MOST_TRIES), turn + 1
+        tries, turn = min(made // 2 + 1, k - made, _MAX_TRIES), turn + 1
         draws, tests = uniforms(derive(seed, turn), np.arange(2 * tries)).reshape(2, -1)
         drawn = np.searchsorted(chances / chances[-1], draws, side="right")
         fresh = [drawn[0]]

@@ -6,9 +6,8 @@ import numpy as np
 
 from gsum_spark.engine.base import Shared
 from gsum_spark.graph.kernels.minhash import two_minhashes
-from gsum_spark.graph.kernels.packing import join_shards
 from gsum_spark.graph.kernels.rows import Picked, pick, split_by
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Shard, join_shards
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import right_groups
 from gsum_spark.methods.ksummary.kernels.contraction import contract
@@ -19,7 +18,7 @@ from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
 _SHRINK = 3  # of the supernodes in one regroup; between regroups, those that were in different tasks get to meet
-_LEAST_BY_TASK = 16  # with fewer, a task has too little choice
+_MIN_BY_TASK = 16  # with fewer, a task has too little choice
 
 
 def _tasks(graph: ShardedGraph, labels: Ints, count: int, seed: int) -> Ints:
@@ -71,7 +70,7 @@ def coarsen(graph: ShardedGraph, target: int, seed: int) -> Ints:
     """Each node's supernode, of at least `target`. Tasks offer merges, and the cheapest are made."""
     labels: Ints = np.arange(graph.nodes, dtype=np.int32)
     count, tasks = graph.nodes, len(graph.shards)
-    target = target if tasks == 1 else max(target, _LEAST_BY_TASK * tasks)
+    target = target if tasks == 1 else max(target, _MIN_BY_TASK * tasks)
     while count > target:
         status(counted(count, "supernode"))
         goal = target if tasks == 1 else max(target, count // _SHRINK)

@@ -9,7 +9,7 @@ from gsum_spark.support.options import documented, option, require_choice
 
 NormName = Literal["l2", "l1", "cut"]
 
-MOST_K = 100_000  # clustering compares every node with 2k centres
+MAX_K = 100_000  # clustering compares every node with 2k centres
 
 
 @documented
@@ -35,7 +35,7 @@ class KSummary:
     )
 
     def __post_init__(self) -> None:
-        require_whole("--k", self.k, 1, MOST_K)
+        require_whole("--k", self.k, 1, MAX_K)
         if (self.k is None) == (self.budget is None):
             raise InputError("A k-summary needs its size: give either --k or --budget.")
         if self.budget is not None and not (isinstance(self.budget, Real) and 0 < self.budget <= 1):

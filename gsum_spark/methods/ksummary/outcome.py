@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.kernels.supergraph import Superedges, explained
-from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.supergraph import sorted_superedges
+from gsum_spark.graph.sharded import ShardedGraph, sorted_superedges
 from gsum_spark.methods.ksummary.budget import Budget, most_useful
 from gsum_spark.methods.lossy import largest_first
 from gsum_spark.summary.expected import Scaling

@@ -7,9 +7,8 @@ import numpy as np
 
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, explained
-from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
 from gsum_spark.graph.sides import apart, right_groups
-from gsum_spark.graph.supergraph import scattered_superedges
 from gsum_spark.methods.ksummary.budget import Budget
 from gsum_spark.methods.ksummary.kernels.centres import Centres, centres_of
 from gsum_spark.methods.ksummary.kernels.contraction import as_rows
@@ -20,7 +19,7 @@ from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
-MOST_PAIRS = 1_000_000  # that the driver holds and broadcasts: about 50 MB as centres
+MAX_PAIRS = 1_000_000  # that the driver holds and broadcasts: about 50 MB as centres
 _SETTLED = 2e-4  # a step that takes less than this share off the squared error is the last of its kind
 _CHURN = 0.5  # the share of a supernode's members that may come or go in one sweep
 _SEEDS = 0.15  # new supernodes that a reseeding tries, for each present one
@@ -30,7 +29,7 @@ _SEEDS = 0.15  # new supernodes that a reseeding tries, for each present one
 class Partition:
     labels: Ints
     sizes: Ints
-    pairs: Superedges  # all, or the `MOST_PAIRS` that explain most
+    pairs: Superedges  # all, or the `MAX_PAIRS` that explain most
     kept: Superedges  # of those, the ones that a budget has room for
     error: float  # squared: of the lifted matrix, or under a budget of the kept superedges
 
@@ -69,11 +68,11 @@ class Refiner:
             def survey(pairs: Superedges) -> tuple[Superedges, Superedges, float]:
                 """A piece is a fair sample, so it takes an equal share of each bound."""
                 worths = explained(pairs, sizes, directed, lifted=budget is None)
-                held = _strongest(pairs, worths, MOST_PAIRS // count)
+                held = _strongest(pairs, worths, MAX_PAIRS // count)
                 if budget is None:
                     return held, held, float(worths.sum())
                 room = budget.room(len(sizes), int(pairs.edges.max(initial=1))) // count
-                kept = _strongest(pairs, worths, min(room, MOST_PAIRS // count))
+                kept = _strongest(pairs, worths, min(room, MAX_PAIRS // count))
                 return held, kept, float(np.sort(worths)[::-1][:room].sum())
 
             *parts, index = zip(*pieces.map(survey).gather(), strict=True)

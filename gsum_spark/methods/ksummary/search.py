@@ -10,15 +10,15 @@ from gsum_spark.methods.ksummary.coarsening import coarsen
 from gsum_spark.methods.ksummary.refining import Partition, Refiner, least_error
 from gsum_spark.support.hashing import derive
 
-_HEADROOM, _LEAST_START = 1.5, 500  # moves begin at so many times k, or at so many supernodes
+_HEADROOM, _MIN_START = 1.5, 500  # moves begin at so many times k, or at so many supernodes
 _STEP, _FINE_STEP = 0.7, 0.85  # the share of the supernodes that is left after a step down
-_REGIONS, _MOST_SPREADS = 4, 12  # regions for each supernode, and sweeps to grow them
+_REGIONS, _MAX_SPREADS = 4, 12  # regions for each supernode, and sweeps to grow them
 _MARKUPS = (1.0, 1.5)  # each wins on some real graphs; 2.5 on none
 _PATIENCE = 2  # steps down that may be worse than the best, before a budget's k is settled
 
 
 def _start(refiner: Refiner, k: int, seed: int) -> Partition:
-    count = min(max(int(_HEADROOM * k), _LEAST_START), refiner.graph.nodes)
+    count = min(max(int(_HEADROOM * k), _MIN_START), refiner.graph.nodes)
     return refiner.measure(coarsen(refiner.graph, count, derive(seed, "coarsen")))
 
 
@@ -36,7 +36,7 @@ def search_regions(refiner: Refiner, k: int, seed: int) -> Partition:
     """For large, sparse communities: two of their nodes share too few neighbours for merges to find them."""
     graph, turns = refiner.graph, itertools.count()
     count, everyone = min(_REGIONS * k, graph.nodes), np.ones(graph.nodes, bool)
-    labels = grow_regions(graph, everyone, count, _MOST_SPREADS, lambda: derive(seed, "regions", next(turns)))
+    labels = grow_regions(graph, everyone, count, _MAX_SPREADS, lambda: derive(seed, "regions", next(turns)))
     unreached_last = np.where(labels < 0, count, labels).astype(np.int32)
     return _descend(refiner, refiner.moved(refiner.measure(unreached_last), 20), k, 4)
 

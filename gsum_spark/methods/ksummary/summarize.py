@@ -13,7 +13,7 @@ from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.ksummary.budget import Budget
 from gsum_spark.methods.ksummary.clustering import cluster, recentred, row_sketches, squared_sketches
-from gsum_spark.methods.ksummary.options import MOST_K, KSummary
+from gsum_spark.methods.ksummary.options import MAX_K, KSummary
 from gsum_spark.methods.ksummary.outcome import Outcome
 from gsum_spark.methods.ksummary.refining import Refiner, least_error
 from gsum_spark.methods.ksummary.search import search_budget, search_k, search_regions
@@ -27,9 +27,9 @@ from gsum_spark.support.progress import stage
 from gsum_spark.support.text import counted
 
 _LLOYD_ROUNDS = 6
-_LEAST_WEIGHT = 1e-100
+_MIN_WEIGHT = 1e-100
 _FEW = 30  # supernodes, up to which a start often ends in a poor optimum, and another is cheap
-_MOST_FROM_REGIONS = 250  # so that all pairs of regions fit the driver
+_MAX_FROM_REGIONS = 250  # so that all pairs of regions fit the driver
 
 
 def summarize_k(request: Request[KSummary]) -> Result:
@@ -39,8 +39,8 @@ def summarize_k(request: Request[KSummary]) -> Result:
     if (options.k or 0) > sharded.nodes:
         raise InputError(f"--k is {options.k:,}, but the graph has only {counted(sharded.nodes, 'node')}.")
     sharded.require_weight()
-    if sharded.weight_sums.largest < _LEAST_WEIGHT:
-        raise InputError(f"Every weight is below {_LEAST_WEIGHT:g}, too small to square. Scale the weights.")
+    if sharded.weight_sums.largest < _MIN_WEIGHT:
+        raise InputError(f"Every weight is below {_MIN_WEIGHT:g}, too small to square. Scale the weights.")
     share = options.budget
     budget = None if share is None else Budget(share * graph_bits(sharded.nodes, sharded.edges), sharded.nodes)
     norm = "l2" if options.norm == "l1" and not graph.weighted else options.norm  # without weights, l1 is 2 l2^2
@@ -68,10 +68,10 @@ def summarize_k(request: Request[KSummary]) -> Result:
 
 def _merged(refiner: Refiner, size: int | Budget, norm: str, seed: int) -> dict[str, Ints]:
     found = (
-        search_budget(refiner, size.most_k(MOST_K), seed) if isinstance(size, Budget) else search_k(refiner, size, seed)
+        search_budget(refiner, size.most_k(MAX_K), seed) if isinstance(size, Budget) else search_k(refiner, size, seed)
     )
     routes = {"merges": found.labels}
-    if found.k <= _MOST_FROM_REGIONS:
+    if found.k <= _MAX_FROM_REGIONS:
         routes["regions"] = search_regions(refiner, found.k, seed).labels
     if norm == "l1":  # the squared error of roots grows with the weights as the l1 error does
         routes["merges on roots"] = search_k(

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
-from gsum_spark.graph.kernels.links import MOST_MULTIPLICITY, Links, links_of
-from gsum_spark.graph.kernels.packing import shard_bounds
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY, Links, links_of
+from gsum_spark.graph.kernels.shard import Shard, shard_bounds
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.lossless.kernels import bundles
 from gsum_spark.methods.lossless.kernels.bundles import Histograms, choose
@@ -51,7 +50,7 @@ class _Decided(NamedTuple):
 
 def _plain_sums(shard: Shard, directed: bool) -> tuple[int, int, float]:
     times = links_of(shard, directed).times
-    if max(shard.weights.max(initial=0), shard.loops.max(initial=0)) > MOST_MULTIPLICITY:
+    if max(shard.weights.max(initial=0), shard.loops.max(initial=0)) > MAX_MULTIPLICITY:
         raise InputError("The weights of a pair add up to 2^53 or more, which cannot be kept exactly. Scale them down.")
     values, counts = np.unique(times, return_counts=True)
     return (

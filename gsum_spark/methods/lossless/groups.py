@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gsum_spark.graph.kernels.minhash import band, band_threshold, jaccards
-from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Shard, offsets_of
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.hashing import derive
 
-_MOST_MEMBERS = 64  # a larger bucket is cut up, and its parts meet again in later bands
+_MAX_MEMBERS = 64  # a larger bucket is cut up, and its parts meet again in later bands
 
 
 def _bucket_pairs(buckets: Ints, nodes: Ints, degrees: Ints) -> tuple[Ints, Ints]:
@@ -19,7 +18,7 @@ def _bucket_pairs(buckets: Ints, nodes: Ints, degrees: Ints) -> tuple[Ints, Ints
     order = np.lexsort((degrees[nodes], buckets))
     buckets, nodes, places = buckets[order], nodes[order], np.arange(len(nodes))
     starts = np.maximum.accumulate(np.where(np.append(True, buckets[1:] != buckets[:-1]), places, 0))
-    leaders = places - (places - starts) % _MOST_MEMBERS
+    leaders = places - (places - starts) % _MAX_MEMBERS
     return nodes[leaders[leaders < places]], nodes[leaders < places]
 
 

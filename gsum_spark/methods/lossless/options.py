@@ -12,7 +12,7 @@ ROWS = 2
 # Below the threshold of 25 bands, 0.2, bits are saved mostly by groups that mean nothing. Parts are saved at any
 # similarity, but groups from more than 3 bands stand in the way of better pairs.
 BANDS = {"bits": 25, "edges": 3}
-MOST_BANDS, MOST_ROWS = 1000, 32
+MAX_BANDS, MAX_ROWS = 1000, 32
 SHUFFLES = 20  # of a labelling that is scored, as in the paper
 
 
@@ -39,6 +39,6 @@ class Lossless:
     rows: int = option(int, "The minhashes in a band; by default 2.", default=ROWS)
 
     def __post_init__(self) -> None:
-        require_whole("--bands", self.bands, 1, MOST_BANDS)
-        require_whole("--rows", self.rows, 1, MOST_ROWS)
+        require_whole("--bands", self.bands, 1, MAX_BANDS)
+        require_whole("--rows", self.rows, 1, MAX_ROWS)
         require_choice("--cost", self.cost, CostName)

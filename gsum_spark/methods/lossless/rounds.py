@@ -8,9 +8,8 @@ import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
-from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, split_by
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Shard, offsets_of
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.lossless.encoding import encode
 from gsum_spark.methods.lossless.kernels.costs import Census

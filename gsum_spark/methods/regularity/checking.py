@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.regularity.kernels.witnesses import CANDIDATES, Ends, step
 from gsum_spark.methods.regularity.tally import Tally

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gsum_spark.graph.kernels.packing import offsets_of
 from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import right_groups
 from gsum_spark.methods.regularity.tally import Tally

@@ -6,7 +6,7 @@ by no more than chance are merged again.
 
 import numpy as np
 
-from gsum_spark.graph.kernels.products import pulled
+from gsum_spark.graph.kernels.neighbours import pulled
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.regularity.tally import Tally, densities_of
 from gsum_spark.support.arrays import Floats, Ints, sums_by
@@ -14,9 +14,9 @@ from gsum_spark.support.hashing import derive, uniforms
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
-_POWER_STEPS, _MOVE_SWEEPS, _MOST_ROUNDS = 4, 6, 6
+_POWER_STEPS, _MOVE_SWEEPS, _MAX_ROUNDS = 4, 6, 6
 _BLINDLY = 32  # groups are made before any is judged: twenty faint clusters may not show in two groups
-_MOST_GROUPS = 128
+_MAX_GROUPS = 128
 _SETTLED = 1e-3  # of the nodes move, or of the code's gain is added
 
 
@@ -89,10 +89,10 @@ def _merged(graph: ShardedGraph, tally: Tally, most: int) -> Tally:
 
 
 def find_groups(graph: ShardedGraph, most_classes: int, seed: int) -> Tally:
-    most, tally = min(max(most_classes, _BLINDLY), _MOST_GROUPS), Tally.of(graph, np.zeros(graph.nodes, np.int16))
+    most, tally = min(max(most_classes, _BLINDLY), _MAX_GROUPS), Tally.of(graph, np.zeros(graph.nodes, np.int16))
     best, start = tally, _code_length(graph, tally.weights, tally.sizes)
     blind_rounds, gained = int(np.log2(min(_BLINDLY, max(graph.nodes // 8, 2)))), 0.0
-    for number in range(1, blind_rounds + _MOST_ROUNDS):
+    for number in range(1, blind_rounds + _MAX_ROUNDS):
         status(counted(tally.k, "group"))
         tally = _moved(graph, Tally.of(graph, _split(graph, tally, derive(seed, number))), derive(seed, number, "move"))
         if number >= blind_rounds:

@@ -8,7 +8,7 @@ from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.options import documented, option
 
 EPSILON = 0.1
-MOST_K = 512  # a task returns 40 numbers for each pair of classes
+MAX_K = 512  # a task returns 40 numbers for each pair of classes
 
 
 @documented
@@ -34,7 +34,7 @@ class Regularity:
     regular_only: bool = option(bool, "Keep no irregular pair, as in the paper.", default=False)
 
     def __post_init__(self) -> None:
-        require_whole("--max-k", self.max_k, 2, MOST_K)
+        require_whole("--max-k", self.max_k, 2, MAX_K)
         if self.epsilon is not None and not (isinstance(self.epsilon, Real) and 0 < self.epsilon < 1):
             raise InputError(f"--epsilon must lie between 0 and 1, not {self.epsilon!r}.")
         if self.threshold is not None and not (isinstance(self.threshold, Real) and 0 <= self.threshold < math.inf):

@@ -1,7 +1,7 @@
 // What answers to clicks and typing: the chosen supernode, the search, and the listing. Text is only ever set as text.
 
-const MOST_MEMBERS = 8;
-const MOST_RESULTS = 8;
+const MAX_MEMBERS = 8;
+const MAX_RESULTS = 8;
 let chosen;
 let listed = 0;
 
@@ -42,7 +42,7 @@ function description(place) {
 function showDetails(place) {
   const ties = (side) =>
     (supernodes[side]?.[place] ?? []).map(([other, weight]) => row([fullName(other), percent(weight / supernodes.total[place])], { action: () => choose(other) }));
-  const members = membersOf(place, MOST_MEMBERS).map((node, at) => {
+  const members = membersOf(place, MAX_MEMBERS).map((node, at) => {
     const role = at === 0 && supernodes.glyph?.[place].endsWith("star") ? "hub" : "";
     return row([ids[node], labelWords(labelOf(node)), index.degrees ? counted(index.degrees[node], "link") : role]);
   });
@@ -65,7 +65,7 @@ function choose(place) {
 
 function showHome(node) {
   if (places.has(homes[node])) return choose(places.get(homes[node]));
-  const fellows = homes.flatMap((home, other) => (home === homes[node] ? [other] : [])).slice(0, MOST_MEMBERS);
+  const fellows = homes.flatMap((home, other) => (home === homes[node] ? [other] : [])).slice(0, MAX_MEMBERS);
   byId("details").replaceChildren(
     element("h2", `${Noun} ${homes[node]}`),
     element("p", "It is not among the largest, so this report lacks its ties."),
@@ -93,7 +93,7 @@ function showResults(entered) {
   const text = byId("search").value;
   if (!text.trim()) return byId("results").replaceChildren();
   const { exact, nodes } = search(text);
-  const rows = nodes.slice(0, MOST_RESULTS).map((node) => row([ids[node], labelWords(labelOf(node)), `${Noun} ${homes[node]}`], { action: () => showHome(node) }));
+  const rows = nodes.slice(0, MAX_RESULTS).map((node) => row([ids[node], labelWords(labelOf(node)), `${Noun} ${homes[node]}`], { action: () => showHome(node) }));
   const told = nodes.length > rows.length ? `And ${figure(nodes.length - rows.length)} more.` : nodes.length ? "" : "No node in this report matches.";
   byId("results").replaceChildren(element("table", rows), element("p", told, "caption"));
   if (nodes.length && (exact || entered || nodes.length === 1)) showHome(nodes[0]);

@@ -6,7 +6,7 @@ const PALETTE = ["#5b93dd", "#ea705b", "#3fa66b", "#eea92b", "#8e66c2", "#35b0bf
 const SYMBOLS = { clique: "circle", star: "star", in_star: "star", out_star: "star-diamond", disconnected: "circle-open" };
 const GREY = "#c3c9d2";
 const WIDTH = 1.55;
-const MOST_CAPTIONS = 45;
+const MAX_CAPTIONS = 45;
 const MARGIN = { l: 4, r: 4, t: 30, b: 4 };
 
 const nodesOf = (own) => own.reduce((sum, place) => sum + supernodes.size[place], 0);
@@ -91,7 +91,7 @@ function nameTrace(scale) {
     const x = Math.min(Math.max(picture.x[place], width), WIDTH - width);
     const y = picture.y[place] - (fits ? 0 : radius + 7 / scale);
     const clear = boxes.every((other) => Math.abs(other.x - x) > other.width + width || Math.abs(other.y - y) > 13 / scale);
-    if (clear && (fits || boxes.filter((other) => !other.fits).length < MOST_CAPTIONS)) boxes.push({ x, y, width, fits, text });
+    if (clear && (fits || boxes.filter((other) => !other.fits).length < MAX_CAPTIONS)) boxes.push({ x, y, width, fits, text });
   }
   const textfont = { size: 11, color: "#101820", shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" };
   return { mode: "text", x: boxes.map((box) => box.x), y: boxes.map((box) => box.y), text: boxes.map((box) => plain(box.text)), textfont, hoverinfo: "skip" };

@@ -9,7 +9,7 @@ from gsum_spark.search.kernels.graphs import Graphs, Member, links, member
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 
-MOST_BRANCHES = 256  # that two graphs do not share, for their assignment to be worked out
+MAX_BRANCHES = 256  # that two graphs do not share, for their assignment to be worked out
 # The columns of `candidates`. ASSIGNED is in half edits.
 QUERY, GRAPH, LOWER, GBD, NODE_LABELS, EDGE_LABELS, ASSIGNED = range(7)
 
@@ -109,7 +109,7 @@ def candidates(
     """
     found: Ints = np.empty((1024, 7), np.int32)
     tally, count = np.zeros(census.size, np.int64), wide(0)
-    problem, scratch = new_assignment(MOST_BRANCHES), np.empty((6, MOST_BRANCHES), np.int32)
+    problem, scratch = new_assignment(MAX_BRANCHES), np.empty((6, MAX_BRANCHES), np.int32)
     for number in numbers:
         if count + len(asked) > len(found):
             found = _grown(found, 2 * (count + len(asked)))
@@ -154,7 +154,7 @@ def _screen(
         end, other_end = query.first + query.nodes, graph.first + graph.nodes
         gbd = multiset_distance(queries.branches, query.first, end, graphs.branches, graph.first, other_end)
         halves = gbd + nodes
-        if assign and halves <= 2 * radius and gbd <= MOST_BRANCHES:
+        if assign and halves <= 2 * radius and gbd <= MAX_BRANCHES:
             halves = _assigned(queries, query, graphs, graph, problem, scratch, min(2 * radius, FAR - 1))
         if halves <= 2 * radius:
             for column, value in enumerate((which, number, max(nodes + edges, (halves + 1) // 2), gbd, nodes, edges)):

@@ -6,9 +6,9 @@ from gsum_spark.search.kernels.mapping import Search, explore, new_search
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import kernel, routine, wide
 
-MOST_NODES, MOST_EDGE_LABELS = 2048, 1024  # a search keeps 24 bytes for each pair of nodes
+MAX_NODES, MAX_EDGE_LABELS = 2048, 1024  # a search keeps 24 bytes for each pair of nodes
 _RESTARTS = 8
-_BEYOND = 2**23  # more than any two graphs of `MOST_NODES` are apart, and far less than a banned cell costs
+_BEYOND = 2**23  # more than any two graphs of `MAX_NODES` are apart, and far less than a banned cell costs
 
 
 @routine
@@ -49,8 +49,8 @@ def decide(
         smaller, small, larger, large = queries, member(queries, asked), graphs, member(graphs, number)
         if small.nodes > large.nodes:
             smaller, small, larger, large = larger, large, smaller, small
-        if lower < upper and lower <= radii[asked] and large.nodes <= MOST_NODES and large.nodes**2 <= budget:
-            labels = edge_labels_of(smaller, small, wide(MOST_EDGE_LABELS))
-            if len(labels) < MOST_EDGE_LABELS:
+        if lower < upper and lower <= radii[asked] and large.nodes <= MAX_NODES and large.nodes**2 <= budget:
+            labels = edge_labels_of(smaller, small, wide(MAX_EDGE_LABELS))
+            if len(labels) < MAX_EDGE_LABELS:
                 search, own = new_search(smaller, small, larger, large, labels), images[starts[pair] :]
                 pairs[pair, 2], pairs[pair, 3] = _narrow(search, lower, upper, radii[asked], budget, own)

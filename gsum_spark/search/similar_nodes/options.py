@@ -8,7 +8,7 @@ from gsum_spark.support.errors import InputError, require_whole
 MAX_PAIRS = 10_000_000
 _MISSED = 0.02  # of the pairs that lie just at the threshold; those above it are missed far less often
 _HIT_PER_BAND = 0.1  # more rows spare false candidates, but need more bands
-_MOST_ROWS = 16
+_MAX_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class Similarity:
 
     @property
     def rows(self) -> int:
-        wanted = math.log(_HIT_PER_BAND) / math.log(self.jaccard) if self.jaccard < 1 else _MOST_ROWS
-        return max(min(round(wanted), _MOST_ROWS), 1)
+        wanted = math.log(_HIT_PER_BAND) / math.log(self.jaccard) if self.jaccard < 1 else _MAX_ROWS
+        return max(min(round(wanted), _MAX_ROWS), 1)
 
     @property
     def bands(self) -> int:

@@ -22,7 +22,7 @@ from gsum_spark.support.hashing import derive
 from gsum_spark.support.progress import stage
 
 _CANDIDATES_PER_PAIR = 20  # of --max-pairs; a pair counts once for each band that it shares
-_LEAST_CANDIDATES = 50_000_000  # allowed whatever --max-pairs says
+_MIN_CANDIDATES = 50_000_000  # allowed whatever --max-pairs says
 _PAIRS_AT_ONCE = 2_000_000
 
 
@@ -91,7 +91,7 @@ def similar_pairs(graph: NamedGraph, options: Similarity, seed: int) -> Computed
         groups = max(len(shards), graph.sharded.nodes * options.bands // _PAIRS_AT_ONCE)
         buckets = shards.regroup(partial(_route_bands, options, groups, seed), groups, _buckets)
         candidates = sum(buckets.map(lambda held: int(held.later.sum())).gather())
-    if candidates > (most := max(_CANDIDATES_PER_PAIR * options.max_pairs, _LEAST_CANDIDATES)):
+    if candidates > (most := max(_CANDIDATES_PER_PAIR * options.max_pairs, _MIN_CANDIDATES)):
         raise InputError(f"The bands hold {candidates:,} pairs to check, and --max-pairs allows {most:,}. {cure}")
     with stage("pairs", {}):
         by_second = buckets.regroup(partial(_route_pairs, bounds), len(shards), _distinct)

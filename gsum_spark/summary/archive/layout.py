@@ -14,7 +14,7 @@ _CRC = struct.Struct("<I")
 HEADER_BYTES = _HEADER.size + _CRC.size
 _FLAGS = 7  # the leading fields of Facts
 # No bit is coded in less than 2^-16 bits, and each node and link takes at least one.
-_MOST_ITEMS_PER_BYTE = 8 * 2**16
+_MAX_ITEMS_PER_BYTE = 8 * 2**16
 
 
 class Header(NamedTuple):
@@ -79,7 +79,7 @@ def read_frames(name: str, data: bytes, header: Header) -> list[Frame]:
     for number in range(1, header.parts + 1):
         claimed, nodes, links, length = _FRAME.unpack(data[start : start + _FRAME.size].ljust(_FRAME.size, b"\0"))
         body = _unsealed(name, data, start, _FRAME.size + length, f"part {number}")
-        fits = 0 < nodes + links < min(length * _MOST_ITEMS_PER_BYTE, 2**31) and links <= nodes * header.nodes
+        fits = 0 < nodes + links < min(length * _MAX_ITEMS_PER_BYTE, 2**31) and links <= nodes * header.nodes
         if claimed != first or not nodes or not fits:
             raise damaged(name, f"part {number} claims sizes that it cannot have")
         frames.append(Frame(first, nodes, links, body[_FRAME.size :]))

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from gsum_spark.graph.exact import Facts
 from gsum_spark.graph.ids import TEXT, plain_ids
 from gsum_spark.graph.kernels.links import Links
-from gsum_spark.graph.kernels.packing import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.summary.archive.kernels.arithmetic import Coder, fresh_counters
 from gsum_spark.summary.archive.kernels.lists import Part, code_lists, fresh_memory
 from gsum_spark.summary.archive.kernels.numbers import COUNTERS, code_numbers
@@ -19,7 +19,7 @@ from gsum_spark.support.arrays import Ints
 
 _LENGTH = struct.Struct("<I")
 _LZMA = [{"id": lzma.FILTER_LZMA2, "preset": 6, "dict_size": 1 << 23, "pb": 0}]
-_MOST_TEXT_BYTES = 2**31 - 1
+_MAX_TEXT_BYTES = 2**31 - 1
 
 
 class Malformed(ValueError):
@@ -57,7 +57,7 @@ def _read_sorted_column(streams: Iterator[bytes], count: int, integers: bool) ->
     first = _read_numbers(next(streams), count)
     if integers:
         return pa.array(np.cumsum(first << 32 | _read_numbers(next(streams), count)))
-    if first.sum(dtype=float) > _MOST_TEXT_BYTES:
+    if first.sum(dtype=float) > _MAX_TEXT_BYTES:
         raise Malformed
     starts = offsets_of(first)
     text = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=_LZMA).decompress(next(streams), int(starts[-1]))

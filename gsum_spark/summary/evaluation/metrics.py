@@ -7,7 +7,7 @@ import numpy as np
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.kernels.links import Links
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.io.graph.node_tables import read_truth

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import betaln
 
 from gsum_spark.graph.kernels.supergraph import Superedges, explained, possible_pairs
-from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.supergraph import scattered_superedges
+from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
 from gsum_spark.summary.bits import GLYPH_BITS, graph_bits, partition_bits, superedge_bits
 from gsum_spark.summary.contents import Contents
 from gsum_spark.support.arrays import Floats, Ints, sums_by

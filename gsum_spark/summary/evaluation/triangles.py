@@ -5,8 +5,7 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.kernels.links import links_of
-from gsum_spark.graph.kernels.packing import Rows, join_shards
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Rows, Shard, join_shards
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.summary.queries.answers import graph_shapes
 from gsum_spark.summary.queries.matrix import sparse

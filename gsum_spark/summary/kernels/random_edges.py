@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.packing import Rows, offsets_of
 from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.shard import Rows, offsets_of
 from gsum_spark.graph.kernels.supergraph import Superedges
 from gsum_spark.summary.expected import Scaling, ratio
 from gsum_spark.support.arrays import Floats, Ints

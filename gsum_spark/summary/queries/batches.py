@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
 from gsum_spark.graph.sides import find_given
-from gsum_spark.io.column_names import usual_ends, usual_id
+from gsum_spark.io.columns import usual_ends, usual_id
 from gsum_spark.summary.contents import Contents
 from gsum_spark.summary.queries.answers import Answers
 from gsum_spark.support.arrays import Floats, Ints

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from gsum_spark.graph.ids import plain_ids
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.summary.checks import damaged, numbers
 from gsum_spark.summary.contents import Contents, superedge_rows
 from gsum_spark.summary.exact import read_supernodes
@@ -19,14 +19,14 @@ from gsum_spark.summary.queries.matrix import Matrix, diagonal, sparse
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
-MOST_HELD = 50_000_000  # superedges, corrections or restored links: 5 GB at the peak of building a matrix
+MAX_HELD = 50_000_000  # superedges, corrections or restored links: 5 GB at the peak of building a matrix
 SMALL = 2_000_000  # rows, up to which reading all once is as quick as picking some
 
 
 def require_room(count: int, what: str) -> None:
-    if count > MOST_HELD:
+    if count > MAX_HELD:
         raise InputError(
-            f"This question needs {count:,} {what} in one process, and the limit is {MOST_HELD:,}. "
+            f"This question needs {count:,} {what} in one process, and the limit is {MAX_HELD:,}. "
             "Ask about single nodes, or ask a summary with fewer supernodes."
         )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsum_spark.graph.kernels.packing import Rows
+from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.support.arrays import Floats, Ints
 
 

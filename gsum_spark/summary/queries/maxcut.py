@@ -11,8 +11,8 @@ from gsum_spark.support.arrays import Flags, Floats
 Product = Callable[[Floats], Floats]
 
 _STEPS, _PULL = 150, 1.5  # a pull of 2 would be the most that a step of 1 leaves stable
-_MOST_STARTS, _WORK = 32, 500_000  # small matrices get more starts
-_MOST_MOVES = 1000  # rounds of them
+_MAX_STARTS, _WORK = 32, 500_000  # small matrices get more starts
+_MAX_MOVES = 1000  # rounds of them
 
 
 def _both_ways(matrix: Matrix) -> Product:
@@ -37,7 +37,7 @@ def _bifurcated(times: Product, degrees: Floats, starts: int, random: np.random.
 def _improved(times: Product, signs: Floats, least: float) -> tuple[float, Floats]:
     """The signs, and how much more weight lies within their sides than across. If many moves fail, half are tried."""
     leanings, count = signs * times(signs), len(signs)
-    for _ in range(_MOST_MOVES):
+    for _ in range(_MAX_MOVES):
         if not len(movers := np.flatnonzero(leanings > least)):
             break
         count, tried = min(count, len(movers)), signs.copy()
@@ -52,7 +52,7 @@ def _improved(times: Product, signs: Floats, least: float) -> tuple[float, Float
 def large_cut(matrix: Matrix, seed: int) -> Flags:
     """By node, its side. The first node's is False."""
     times, random = _both_ways(matrix), np.random.default_rng(seed)
-    degrees, starts = times(np.ones(len(matrix.labels))), min(max(_WORK // matrix.size, 1), _MOST_STARTS)
+    degrees, starts = times(np.ones(len(matrix.labels))), min(max(_WORK // matrix.size, 1), _MAX_STARTS)
     cuts = (_improved(times, signs, 1e-12 * degrees.sum()) for signs in _bifurcated(times, degrees, starts, random).T)
     signs = min(cuts, key=lambda cut: cut[0])[1]
     return np.asarray(signs != signs[0])

@@ -14,15 +14,15 @@ from gsum_spark.summary.queries.matrix import diagonal
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
 
-MOST_STEPS = 10**10  # about a minute
+MAX_STEPS = 10**10  # about a minute
 _STEPS_AT_ONCE = 10**7
 
 
 def require_cheap(steps: float, k: int) -> None:
-    if steps > MOST_STEPS:
+    if steps > MAX_STEPS:
         raise InputError(
             f"This count is too costly here: among {k:,} supernodes it takes about {steps:.0e} steps, and the limit "
-            f"is {MOST_STEPS:.0e}. Ask a summary with fewer supernodes."
+            f"is {MAX_STEPS:.0e}. Ask a summary with fewer supernodes."
         )
 
 

@@ -10,15 +10,14 @@ import pyarrow as pa
 from gsum_spark.engine.table import ComputedTable, EngineTable
 from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.sides import published
-from gsum_spark.summary.matching import Flows
+from gsum_spark.summary.flows import Flows
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import Alert, InputError
 from gsum_spark.support.progress import stage
-from gsum_spark.workflows.comparison.changes import Matching
-from gsum_spark.workflows.comparison.densities import Pairs
+from gsum_spark.workflows.comparison.matching import MatchedPairs, Matching
 
-_MOST_SUPEREDGES = 20_000_000  # of each summary; the driver needs about 3 GB for so many
+_MAX_SUPEREDGES = 20_000_000  # of each summary; the driver needs about 3 GB for so many
 
 
 def require_drift_limit(fail_above: float | None) -> None:
@@ -36,8 +35,8 @@ def require_comparable(summary: StoredSummary) -> None:
     name, manifest = summary.name, summary.manifest
     if summary.lossless:
         raise InputError(f"{name} is lossless, and its supernodes are too fine to match. Compare summaries in blocks.")
-    if (rows := manifest["tables"]["superedges"]) > _MOST_SUPEREDGES:
-        raise InputError(f"{name} has {rows:,} superedges, and diff takes {_MOST_SUPEREDGES:,}. Use a smaller --k.")
+    if (rows := manifest["tables"]["superedges"]) > _MAX_SUPEREDGES:
+        raise InputError(f"{name} has {rows:,} superedges, and diff takes {_MAX_SUPEREDGES:,}. Use a smaller --k.")
 
 
 def _facts(summary: StoredSummary) -> dict[str, Any]:
@@ -66,7 +65,7 @@ class Comparison:
             self._old, self.new, self._before = old, new, then.carried(numbering)
             sizes = then.by_supernode("size")[0], np.bincount(labels)
             self._matching = Matching(Flows.of(self._before, labels), sizes, (then.names, now.names))
-            pairs = Pairs.of(then, now, self._matching)
+            pairs = MatchedPairs.of(then, now, self._matching)
             self._edge_drift, self._densities = pairs.drift, pairs.changes(self._matching, now.directed)
         counts, stays = self._matching.flows.nodes, self._matching.stays
         self._kept, self._moved = int(counts[stays].sum()), int(counts[~stays].sum())
@@ -113,6 +112,6 @@ class Comparison:
 
     def page(self) -> bytes:
         """Return the changes as HTML."""
-        from gsum_spark.workflows.comparison.diff_page import diff_page
+        from gsum_spark.workflows.comparison.output import diff_page
 
         return diff_page(self.to_dict(), self._matching)

@@ -14,7 +14,7 @@ from tests.graphs import communities, graph_of, labels_of, nmi, planted, sharded
 def lanes(monkeypatch):
     """Even a small graph is swept in lanes, and they are listed here."""
     made, lane = [], sweeping._Lane
-    monkeypatch.setattr(sweeping, "_LEAST_FOR_LANES", 0)
+    monkeypatch.setattr(sweeping, "_MIN_FOR_LANES", 0)
     monkeypatch.setattr(sweeping, "_Lane", lambda *given: made.append(lane(*given)) or made[-1])
     return made
 
@@ -42,7 +42,7 @@ def test_a_leap_to_clear_blocks_saves_sweeps_and_loses_nothing(monkeypatch):
     truth = np.arange(4000) % 10
     graph, found = graph_of(planted(truth, 80_000, 0).tolist(), shard_edges=20_000), []
     for least_edges in (10**9, 0):
-        monkeypatch.setattr(search, "_LEAST_EDGES_TO_LOOK_AHEAD", least_edges)
+        monkeypatch.setattr(search, "_MIN_EDGES_TO_LOOK_AHEAD", least_edges)
         found.append(gs.summarize(graph, gs.Blocks(sample_edges=30_000)))
     stepped, leapt = (summary.manifest["metrics"] for summary in found)
     assert nmi(labels_of(found[1]), truth) == pytest.approx(1)

@@ -46,9 +46,9 @@ def test_weights_alone_can_tell_the_supernodes(tmp_path):
     assert same_partition(labels_of(summary), truth)
 
 
-@pytest.mark.parametrize("most_pairs", [refining.MOST_PAIRS, 600])
+@pytest.mark.parametrize("most_pairs", [refining.MAX_PAIRS, 600])
 def test_less_error_than_kmeans_even_if_the_driver_holds_few_pairs(tmp_path, monkeypatch, most_pairs):
-    monkeypatch.setattr(refining, "MOST_PAIRS", most_pairs)
+    monkeypatch.setattr(refining, "MAX_PAIRS", most_pairs)
     matrix = communities([60, 80, 100], inside=0.2)[0]
     summary = gs.summarize(read_matrix(tmp_path, matrix, shard_edges=700), gs.KSummary(k=40))
     theirs = KMeans(40, random_state=0).fit_predict(matrix)
@@ -79,10 +79,10 @@ def test_spark_gives_the_same_summary(tmp_path, spark, monkeypatch, method, dire
     moved = refining.Refiner.moved
     monkeypatch.setattr(refining.Refiner, "moved", lambda _, partition, sweeps: partition)
     monkeypatch.setattr(refining.Refiner, "polished", lambda refiner, partition: moved(refiner, partition, 1))
-    limits = {"search._LEAST_START": 1, "search._STEP": 0.1, "method._LLOYD_ROUNDS": 1, "clustering._ROUNDS": (2,)}
-    for name, value in (limits | {"method._MOST_FROM_REGIONS": 3 * directed, "method._FEW": 0}).items():
+    limits = {"search._MIN_START": 1, "search._STEP": 0.1, "method._LLOYD_ROUNDS": 1, "clustering._ROUNDS": (2,)}
+    for name, value in (limits | {"method._MAX_FROM_REGIONS": 3 * directed, "method._FEW": 0}).items():
         monkeypatch.setattr(f"gsum_spark.methods.ksummary.{name}", value)
-    monkeypatch.setattr("gsum_spark.summary.residual._MOST_STEPS", 2)
+    monkeypatch.setattr("gsum_spark.summary.residual._MAX_STEPS", 2)
     matrix = random_matrix(0, directed, weighted=directed, sizes=(20, 30, 40), between=0.05)
     here, there = (
         gs.summarize(read_matrix(tmp_path, matrix, directed, directed, shard_edges=shard_edges, spark=session), method)

@@ -111,7 +111,7 @@ def test_a_moves_gain_is_the_fall_in_its_rows_error(directed):
 
 def test_spark_gives_the_same_summary(spark, tmp_path, monkeypatch):
     """With every loop cut short, since each turn is a few Spark jobs."""
-    for name, value in {"_POWER_STEPS": 1, "_MOVE_SWEEPS": 1, "_MOST_ROUNDS": 1, "_BLINDLY": 2}.items():
+    for name, value in {"_POWER_STEPS": 1, "_MOVE_SWEEPS": 1, "_MAX_ROUNDS": 1, "_BLINDLY": 2}.items():
         monkeypatch.setattr(groups, name, value)
     matrix, _ = communities([40, 40, 40], inside=0.9, between=0.1)
     here, there = (summarized(tmp_path, matrix, False, *where, max_k=3) for where in ((), (spark, 1500)))

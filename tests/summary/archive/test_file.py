@@ -54,7 +54,7 @@ def test_numbers_of_any_width():
 
 
 def test_branches_may_share_their_records(tmp_path, monkeypatch):
-    monkeypatch.setattr(lists, "_MOST_BRANCH_BITS", 3)
+    monkeypatch.setattr(lists, "_MAX_BRANCH_BITS", 3)
     graph = Multigraph(tmp_path, 3)
     gs.summarize(graph.read(shard_edges=40), gs.Lossless()).pack(tmp_path / "packed.gsum")
     graph.assert_restored(*gs.unpack(tmp_path / "packed.gsum"))

@@ -70,7 +70,7 @@ def test_agreement_leaves_out_nodes_without_a_true_label(tmp_path):
 
 
 def test_spark_measures_the_same_with_graphframes_triangles(tmp_path, spark, graphframes, monkeypatch):
-    monkeypatch.setattr("gsum_spark.summary.residual._MOST_STEPS", 2)
+    monkeypatch.setattr("gsum_spark.summary.residual._MAX_STEPS", 2)
     matrix, results = random_matrix(0, directed=True), []
     gs.summarize(read_matrix(tmp_path, matrix, True), gs.Blocks(k=2)).save(tmp_path / "out")
     for session in (None, spark):

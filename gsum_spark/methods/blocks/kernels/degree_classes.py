@@ -8,8 +8,8 @@ from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel
 
 # The search follows only the commonest classes, which bounds the model; the reported code length counts them all.
-MOST_CLASSES = 1024
-_SLOTS = 4 * MOST_CLASSES
+MAX_CLASSES = 1024
+_SLOTS = 4 * MAX_CLASSES
 
 
 class DegreeClasses(NamedTuple):
@@ -56,7 +56,7 @@ def degree_classes(degrees: Ints, wanted: bool) -> DegreeClasses:
     if not wanted:
         return DegreeClasses(keys, np.full(len(degrees), -1, np.int16), 0)
     _, example, position, members = np.unique(equal_degrees(degrees), True, True, True)
-    common = np.argsort(-members, kind="stable")[: min(MOST_CLASSES, int((members > 1).sum()))]
+    common = np.argsort(-members, kind="stable")[: min(MAX_CLASSES, int((members > 1).sum()))]
     _enter(keys, degrees[example[common]])
     number = np.full(len(members), -1, np.int16)
     number[common] = np.arange(len(common))

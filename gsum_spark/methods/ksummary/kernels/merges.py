@@ -13,8 +13,8 @@ from gsum_spark.support.compiled import kernel, wide
 
 # A round merges at most these shares of the supernodes, and of those too many; at least this share of the target.
 # Rounds half as large take twice the time for 0.1% less error.
-_MOST_SHARE, _GAP_SHARE, _LEAST_SHARE = 0.3, 0.5, 0.04
-_DUE, _LEAST_DUE = 2.5, 32  # how many rows are searched for each merge of a round, and in any round
+_MAX_SHARE, _GAP_SHARE, _MIN_SHARE = 0.3, 0.5, 0.04
+_DUE, _MIN_DUE = 2.5, 32  # how many rows are searched for each merge of a round, and in any round
 _FADING = 0.1  # of a loss that was not looked at again, so that every row gets its turn
 
 
@@ -85,10 +85,10 @@ def merge_down(rows: Shard, sizes: Floats, right: Flags, target: int, price: flo
     names, known, made = np.arange(rows.rows), np.full(rows.rows, -np.inf), []
     target = max(target, int(right.any()) + int(not right.all()))
     while (count := rows.rows) > target:
-        step = min(_MOST_SHARE * count, max(_GAP_SHARE * (count - target), _LEAST_SHARE * target))
+        step = min(_MAX_SHARE * count, max(_GAP_SHARE * (count - target), _MIN_SHARE * target))
         step = min(max(int(step), 1), count - target)
         # Long rows cost most to search and merge last, so only those that were cheap lately are searched again.
-        last = min(int(_DUE * step) + _LEAST_DUE, count - 1)
+        last = min(int(_DUE * step) + _MIN_DUE, count - 1)
         due = np.flatnonzero(known <= np.partition(known, last)[last])
         centres = centres_of(rows, sizes, right[names])
         found, losses = partners(centres, due, empty_tally(centres), price)

@@ -9,7 +9,7 @@ from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel
 
 DISCONNECTED, CLIQUE, STAR = range(3)
-_MOST_TRIED = 64  # multiplicities tried as a bundle's usual one, besides the commonest
+_MAX_TRIED = 64  # multiplicities tried as a bundle's usual one, besides the commonest
 
 
 class Histograms(NamedTuple):
@@ -55,7 +55,7 @@ def _usual(prices: Prices, found: Histograms, start: int, end: int) -> _Usual:
         edges, plain = edges + found.counts[row], plain + found.counts[row] * number_bits(prices, found.times[row])
         best = row if found.counts[row] > found.counts[best] else best
     least = _difference_bits(prices, found, start, end, found.times[best])
-    for row in range(start, end if prices.bits else start, 1 + (end - start) // _MOST_TRIED):
+    for row in range(start, end if prices.bits else start, 1 + (end - start) // _MAX_TRIED):
         bits = _difference_bits(prices, found, start, end, found.times[row])
         best, least = (row, bits) if bits < least else (best, least)
     return _Usual(edges, found.times[best], found.counts[best], plain * prices.repeats, least * prices.repeats)

@@ -30,7 +30,7 @@ from gsum_spark.summary.archive.kernels.references import (
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 
-_MOST_BRANCH_BITS = 22  # in a larger graph, branches of the tree share their records
+_MAX_BRANCH_BITS = 22  # in a larger graph, branches of the tree share their records
 _VISITS, _VISITOR, _HISTORY = range(3)
 _HOLDERS = 3  # how many of the last rows that hold a target are followed once it is found
 
@@ -67,7 +67,7 @@ class _Row(NamedTuple):
 
 
 def fresh_memory(part: Part) -> Memory:
-    size = 1 << min(int(part.nodes).bit_length() + 1, _MOST_BRANCH_BITS)
+    size = 1 << min(int(part.nodes).bit_length() + 1, _MAX_BRANCH_BITS)
     latest = np.zeros(len(part.offsets) - 1 + size, np.int32)
     earlier, owners = (np.empty(len(part.targets), np.int32) for _ in range(2))
     references = no_references(part.targets)

@@ -13,9 +13,9 @@ CONTEXTS, DIRECT = 11, 3  # counters consulted for each bit, and further guesses
 _INPUTS = CONTEXTS + DIRECT + 1
 _CONTEXT_BITS = 16
 MIXERS, CHOICES = 3, 512  # each mixer picks its weights by a context of its own
-_MOST_ODDS = 2815  # log-odds are in 256ths of a nat
+_MAX_ODDS = 2815  # log-odds are in 256ths of a nat
 _STEP = 4278222805  # e^(-1/256) in 32 fractional bits
-_MOST_WEIGHT = 1 << 22
+_MAX_WEIGHT = 1 << 22
 
 
 class Mixer(NamedTuple):
@@ -33,11 +33,11 @@ class Mixer(NamedTuple):
 @cache
 def _curves() -> tuple[Ints, Ints]:
     falling, upper = 1 << 32, []
-    for _ in range(_MOST_ODDS + 1):
+    for _ in range(_MAX_ODDS + 1):
         upper.append(min((CERTAIN << 32) // ((1 << 32) + falling), CERTAIN - 1))
         falling = falling * _STEP >> 32
     chances = np.array([CERTAIN - chance for chance in upper[:0:-1]] + upper, np.int32)
-    return chances, (np.searchsorted(chances, np.arange(8, CERTAIN, 16)) - _MOST_ODDS).astype(np.int32)
+    return chances, (np.searchsorted(chances, np.arange(8, CERTAIN, 16)) - _MAX_ODDS).astype(np.int32)
 
 
 def fresh_mixer() -> Mixer:
@@ -67,9 +67,9 @@ def code_mixed(coder: Coder, mixer: Mixer, bit: int) -> int:
         odds, chosen = 0, which * CHOICES + mixer.choices[which]
         for place in range(_INPUTS):
             odds += weights[chosen, place] * inputs[place]
-        odds = min(max(odds >> 16, -_MOST_ODDS), _MOST_ODDS)
-        total, mixer.guesses[which] = total + odds, mixer.chances[odds + _MOST_ODDS]
-    bit = code_bit(coder, wide(mixer.chances[total // MIXERS + _MOST_ODDS]), bit)
+        odds = min(max(odds >> 16, -_MAX_ODDS), _MAX_ODDS)
+        total, mixer.guesses[which] = total + odds, mixer.chances[odds + _MAX_ODDS]
+    bit = code_bit(coder, wide(mixer.chances[total // MIXERS + _MAX_ODDS]), bit)
 
     for which in range(MIXERS):
         chosen, error = which * CHOICES + mixer.choices[which], bit * CERTAIN - mixer.guesses[which]
@@ -78,7 +78,7 @@ def code_mixed(coder: Coder, mixer: Mixer, bit: int) -> int:
             error *= 6 + 8000 // (100 + mixer.uses[chosen])
             for place in range(_INPUTS):
                 weight = weights[chosen, place] + (error * inputs[place] + (1 << 19) >> 20)
-                weights[chosen, place] = min(max(weight, -_MOST_WEIGHT), _MOST_WEIGHT)
+                weights[chosen, place] = min(max(weight, -_MAX_WEIGHT), _MAX_WEIGHT)
     for which in range(CONTEXTS):
         learn(mixer.counters, contexts[which], bit)
     return bit

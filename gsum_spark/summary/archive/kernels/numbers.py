@@ -4,7 +4,7 @@ from gsum_spark.summary.archive.kernels.arithmetic import CERTAIN, Coder, code_b
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import kernel
 
-_MOST_BITS, _LEARNT_BITS = 62, 6
+_MAX_BITS, _LEARNT_BITS = 62, 6
 _WIDTHS, _DIGITS = 4, 4 + 8 * 64  # where their counters start
 COUNTERS = _DIGITS + (64 << _LEARNT_BITS)
 
@@ -20,7 +20,7 @@ def code_numbers(coder: Coder, counters: Ints, numbers: Ints) -> None:
         repeats = repeats << 1 & 2 | code_counted(coder, counters, repeats, int(number == last))
         if not repeats & 1:
             width, widths = 0, _WIDTHS + 64 * min(last_width, 7)
-            while width < _MOST_BITS and code_counted(coder, counters, widths + width, int(number >> width > 0)):
+            while width < _MAX_BITS and code_counted(coder, counters, widths + width, int(number >> width > 0)):
                 width += 1
             last, last_width = min(width, 1), width
             for digit in range(width - 2, -1, -1):

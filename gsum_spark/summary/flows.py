@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.support.arrays import Ints
 
-_LEAST_OVERLAP = 0.2  # of the smaller of two, so that a straggler does not pass a name on
+_MIN_OVERLAP = 0.2  # of the smaller of two, so that a straggler does not pass a name on
 
 
 class Flows(NamedTuple):
@@ -32,6 +32,6 @@ class Flows(NamedTuple):
         """By new supernode, the old one that it continues, or -1. Each of the two is the other's largest part."""
         mutual = np.intersect1d(self.largest(self.old), self.largest(self.new))
         old, new, found = self.old[mutual], self.new[mutual], np.full(len(new_sizes), -1)
-        enough = self.nodes[mutual] >= _LEAST_OVERLAP * np.minimum(old_sizes[old], new_sizes[new])
+        enough = self.nodes[mutual] >= _MIN_OVERLAP * np.minimum(old_sizes[old], new_sizes[new])
         found[new[enough]] = old[enough]
         return found

@@ -14,7 +14,7 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database.graph_table import Database, refuse_repeats
-from gsum_spark.io.database.notices import Oddities
+from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import DatabaseOptions, option_names
 from gsum_spark.io.database.reader import find_database
 from gsum_spark.io.database.whole_graphs import Row, Work, each_graph
@@ -127,8 +127,8 @@ def open_spectra(
                 name, stored = found.name, options.stored(found.format)
                 rows = each_graph(given, found, Work(recipe.row, options, recipe.shard_edges), engine, scratch)
             scratch.enter_context(rows.cached(on_disk=True))
-            said = rows.map(lambda own: Oddities.joined(row.get("oddities", Oddities()) for row in own)).gather()
-            Oddities.joined(said).tell(options.skipped)
+            said = rows.map(lambda own: FileNotices.joined(row.get("notices", FileNotices()) for row in own)).gather()
+            FileNotices.joined(said).tell(options.skipped)
             tables = rows.map(_table)
             kept.enter_context(tables.cached(on_disk=True))
             database = Database.of(name, tables, stored)

@@ -1,12 +1,15 @@
-"""A comparison in words, for the terminal and for its page."""
+"""A comparison in words, for the terminal, and as a page that also shows where the nodes went."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from gsum_spark.support.text import counted
-from gsum_spark.workflows.comparison.changes import MOST_PAIRS, Change
+import numpy as np
 
-_MOST_PARTS = 8
+from gsum_spark.report.page import render, title_of
+from gsum_spark.support.text import counted, percent
+from gsum_spark.workflows.comparison.matching import MAX_PAIRS, Change, Matching
+
+_MAX_PARTS = 8
 
 
 def drift_words(drift: float) -> str:
@@ -15,7 +18,7 @@ def drift_words(drift: float) -> str:
 
 def _listed(words: Iterable[str]) -> str:
     *first, last = words
-    first = first if len(first) <= _MOST_PARTS else [*first[:_MOST_PARTS], f"{len(first) - _MOST_PARTS:,} others"]
+    first = first if len(first) <= _MAX_PARTS else [*first[:_MAX_PARTS], f"{len(first) - _MAX_PARTS:,} others"]
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -86,6 +89,52 @@ def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
         told["Renamed"] = [f"{counted(len(former), 'block')} went on under another stable id: {pairs}."]
     for key, (heading, sentence) in kinds.items():
         if changes := result[key]:
-            more = f"... and {'at least ' * (len(changes) == MOST_PAIRS)}{len(changes) - most:,} more."
+            more = f"... and {'at least ' * (len(changes) == MAX_PAIRS)}{len(changes) - most:,} more."
             told[heading] = [*map(sentence, changes[:most]), *[more] * (len(changes) > most)]
     return told
+
+
+_MAX_BLOCKS, _MAX_FLOWS = 24, 60
+_MAX_SENTENCES = 12  # of each kind
+_STAYED, _MOVED = "rgba(168, 176, 186, 0.45)", "rgba(232, 131, 26, 0.7)"
+_ADDED, _REMOVED = "rgba(63, 166, 107, 0.65)", "rgba(214, 69, 65, 0.6)"
+
+
+def _flows_plot(matching: Matching) -> tuple[dict[str, Any], int]:
+    """Of the blocks that changed most, and how many new blocks it leaves out."""
+    (old, new, nodes), olds, news = matching.flows, len(matching.old_sizes), len(matching.new_sizes)
+    # The ends of the ribbons: old blocks, new blocks, then the source of added nodes and the sink of removed ones.
+    src = np.concatenate([old, np.full(news, olds + news), np.arange(olds)])
+    dst = np.concatenate([olds + new, olds + np.arange(news), np.full(olds, olds + news + 1)])
+    counts = np.concatenate([nodes, matching.added, matching.removed])
+    colours = np.concatenate([np.where(matching.stays, _STAYED, _MOVED), [_ADDED] * news, [_REMOVED] * olds])
+    stays = colours == _STAYED
+    ends = np.column_stack([src, dst])[np.lexsort((-counts, stays, counts == 0))].ravel()
+    matches = np.concatenate([np.where(matching.heirs < 0, -1, olds + matching.heirs), matching.forebears, [-1, -1]])
+    ends = np.column_stack([ends, matches[ends]]).ravel()
+    shown = ends[np.sort(np.unique(ends, return_index=True)[1])][: 2 * _MAX_BLOCKS]
+    among = np.flatnonzero(np.isin(src, shown) & np.isin(dst, shown) & (counts > 0))
+    among = among[np.lexsort((-counts[among], ~stays[among]))][: _MAX_BLOCKS + _MAX_FLOWS]
+    ends_used, numbers = np.unique([src[among], dst[among]], return_inverse=True)
+    names = [*map(str, matching.old_names.tolist()), *map(str, matching.new_names.tolist()), "new", "gone"]
+    source, target = numbers.reshape(2, -1).tolist()
+    sankey = {
+        "type": "sankey",
+        "valueformat": ",d",
+        "valuesuffix": " nodes",
+        "node": {"label": [names[end] for end in ends_used], "color": "#2b6cb0", "pad": 7, "thickness": 12},
+        "link": {"source": source, "target": target, "value": counts[among].tolist(), "color": colours[among].tolist()},
+    }
+    return {"data": [sankey], "layout": {}}, news - int(((olds <= ends_used) & (ends_used < olds + news)).sum())
+
+
+def diff_page(result: dict[str, Any], matching: Matching) -> bytes:
+    old, new = (result[key]["date"] or title_of(result[key]["path"] or key) for key in ("old", "new"))
+    plot, left_out = _flows_plot(matching)
+    tiles = [
+        (drift_words(result["drift"]), "drift"),
+        (percent(result["node_drift"]), "of the nodes changed block"),
+        (percent(result["edge_drift"]), "of the edges between blocks differ"),
+    ]
+    values = {"tiles": tiles, "lead": lead(result), "changes": change_sentences(result, _MAX_SENTENCES)}
+    return render("diff.html", (), {"plots": {"flows": plot}}, title=f"{old} to {new}", left_out=left_out, **values)

@@ -1,4 +1,4 @@
-"""A shard's rows of the adjacency matrix, times a few vectors."""
+"""Passes over a shard's neighbours: its rows of the adjacency matrix times vectors, and a step of growing regions."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
-from gsum_spark.support.arrays import Floats, Singles
+from gsum_spark.support.arrays import Floats, Ints, Singles
 from gsum_spark.support.compiled import kernel
+from gsum_spark.support.hashing import below, mix
 
 
 @kernel
@@ -33,3 +34,19 @@ def pulled(shard: Shard, vectors: Singles) -> Singles:
                 total += weight_at(shard, entry) * vector[np.uint32(shard.neighbours[entry])]
             sums[row, layer] = total
     return sums
+
+
+@kernel
+def spread(shard: Shard, labels: Ints, sides: int, seed: int) -> Ints:
+    """Give each node that has no region that of a random neighbour that has one."""
+    own = labels[shard.first : shard.first + row_count(shard)].copy()
+    for row in range(len(own)):
+        if own[row] < 0:
+            start, end = span(shard, row, 0, sides)
+            luck, seen = mix(seed, shard.first + row), 0
+            for entry in range(start, end):
+                if labels[shard.neighbours[entry]] >= 0:
+                    seen += 1
+                    if below(luck, seen, seen) == 0:
+                        own[row] = labels[shard.neighbours[entry]]
+    return own

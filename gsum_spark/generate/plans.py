@@ -39,7 +39,7 @@ class Area(NamedTuple):
         return self.sources.start + source, self.targets.start + target
 
 
-class Plan(NamedTuple):
+class GraphPlan(NamedTuple):
     """A graph before it is drawn."""
 
     sizes: Ints  # of the blocks
@@ -88,7 +88,7 @@ def _draws(area: Area, edges: int, directed: bool) -> Iterator[_Draw]:
         yield _Draw(area, range(pairs * before // edges, pairs * after // edges), after - before)
 
 
-def _pieces(plan: Plan) -> list[list[_Draw]]:
+def _pieces(plan: GraphPlan) -> list[list[_Draw]]:
     pieces, room = [list[_Draw]()], BATCH_ROWS
     for area, edges in plan.quotas:
         for draw in _draws(area, edges, plan.directed):
@@ -118,12 +118,12 @@ def _truth_rows(sizes: Ints, seed: int, places: range) -> pa.Table:
     return pa.table([ids[order], np.searchsorted(ends, line[order], side="right").astype(np.int32)], schema=_TRUTH)
 
 
-def edge_table(plan: Plan, engine: Engine) -> ComputedTable:
+def edge_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
     """Distinct edges without loops. An undirected one has its lower id first."""
     rows = engine.pieces(list(enumerate(_pieces(plan)))).map(partial(_edge_rows, plan.nodes, plan.directed, plan.seed))
     return ComputedTable(rows, EDGES, plan.edges)
 
 
-def truth_table(plan: Plan, engine: Engine) -> ComputedTable:
+def truth_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
     stretches = [range(plan.nodes)[start : start + BATCH_ROWS] for start in range(0, plan.nodes, BATCH_ROWS)]
     return ComputedTable(engine.pieces(stretches).map(partial(_truth_rows, plan.sizes, plan.seed)), _TRUTH, plan.nodes)
