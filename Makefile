@@ -19,7 +19,7 @@ DEMO := out/demo
 fetch = set -- $$(echo $(1) | tr : ' ') && mvn --quiet --batch-mode --file conf/jars.pom.xml dependency:copy-dependencies \
 	-Djar.group=$$1 -Djar.name=$$2 -Djar.version=$$3 -DoutputDirectory="$(abspath $(2))" $(3)
 
-.PHONY: demo test test-spark-3.5 test-cluster test-install dist lint format bench jars spark-3.5 install clean
+.PHONY: demo test test-slow test-spark-3.5 test-cluster test-install dist lint format bench jars spark-3.5 install clean
 
 demo: install  ## Summarize GRAPH=file, or a generated graph, on local Spark. FLAGS="..." adds flags.
 ifndef GRAPH
@@ -32,7 +32,10 @@ else
 endif
 
 test: install
-	$(PYTEST_ON_TWO)
+	$(PYTEST_ON_TWO) -m "not slow"
+
+test-slow: install  ## Quality on large public graphs, and commands that start a Spark of their own.
+	$(PYTEST_ON_TWO) -m slow
 
 test-spark-3.5: spark-3.5  ## The tests that use Spark, on the oldest that gsum supports.
 	PYTHONPATH="$(abspath $(OLD_SPARK))" SPARK_HOME="$(abspath $(OLD_SPARK))/pyspark" \
@@ -61,7 +64,7 @@ format: $(READY)
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-bench: install $(WEBGRAPH_JARS)/.fetched  ## Measure, and write the table of docs/performance.md. ONLY="blocks ..." names suites.
+bench: install $(WEBGRAPH_JARS)/.fetched  ## Measure, and update benchmarks/results.md and docs/performance.md. ONLY="blocks ..." names suites.
 	$(BIN)/python benchmarks/run.py $(ONLY) $(FLAGS)
 
 install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so all else goes on without it.

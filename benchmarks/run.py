@@ -38,6 +38,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "blocks-spark": spark.beside_label_propagation,
     "blocks-largest": spark.largest,
     "blocks-hub": spark.hub,
+    "blocks-workers": spark.tuned_workers,
     "blocks-scaling": scaling.blocks,
     "lossless": lossless.sizes,
     "lossless-packed": lossless.packed,

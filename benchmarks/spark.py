@@ -56,6 +56,18 @@ def hub(bench: Bench) -> Iterator[Row]:
         )
 
 
+def tuned_workers(bench: Bench) -> Iterator[Row]:
+    """What the tuning of Spark's Python workers saves, on a graph of many small shards."""
+    bench.compile("--sample-edges", 110_000)
+    graph, flags = bench.planted(size := bench.size(1_000_000)), ("--shard-edges", 50_000, "--sample-edges", 110_000)
+    tuned, plain = (
+        gsum("summarize", graph, "--out", bench.out, *flags, *ON_SPARK, "--conf", f"spark.gsum.tuneWorkers={value}")
+        for value in ("true", "false")
+    )
+    yield tuned.row(f"Planted, {millions(size)} edges in shards of 50,000", _SUMMARIZE, "")
+    yield plain.row("", "with `spark.gsum.tuneWorkers=false`", "", times_as_fast(tuned.seconds, plain.seconds, 1))
+
+
 def beside_minhash_lsh(bench: Bench) -> Iterator[Row]:
     """Pairs of nodes with a Jaccard similarity of 0.5 or more, against all of them from a sparse product."""
     for name, path in bench.real("facebook"):

@@ -50,7 +50,7 @@ def _named(graph: Graph, seed: int = 0) -> NamedGraph:
 
 
 def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, seed: int = 0) -> Table:
-    """The pairs of nodes, `src` and `dst`, whose neighbours are at least that similar, with their exact `jaccard`.
+    """List the pairs of nodes (`src`, `dst`) whose neighbours are at least this similar, with their exact `jaccard`.
 
     Minhash bands miss about 2% of the pairs just at the threshold, and fewer above it.
 
@@ -63,7 +63,10 @@ def similar(graph: Graph, jaccard: float = 0.5, *, max_pairs: int = MAX_PAIRS, s
 
 
 def score_labels(graph: Graph, method: Lossless | None = None, *, shuffles: int = SHUFFLES, seed: int = 0) -> Table:
-    """For each `label` that the graph was read with: its `gain` in compression over shuffles, and their `spread`."""
+    """Score how well each `label` that the graph was read with fits its structure.
+
+    A row has the label's `gain` in compression over random shuffles of it, and the `spread` of those shuffles.
+    """
     require_whole("--shuffles", shuffles, 2)
     with (named := _named(graph, seed)).cached():
         return ComputedTable.of(label_scores(named, method or Lossless(), shuffles, int(seed)))
@@ -78,7 +81,7 @@ def evaluate(
     triangles: bool = True,
     seed: int = 0,
 ) -> dict[str, Any]:
-    """How far a summary is from a graph, and how large it is. docs/evaluate.md lists the keys.
+    """Measure how far a summary is from a graph, and how large it is. docs/evaluate.md lists the keys.
 
     Args:
         summary: Made or loaded with the Spark session that the graph was read with, or both without one.
@@ -86,7 +89,7 @@ def evaluate(
         truth: A table of node ids and their true labels, for `nmi` and `ari`.
         truth_label: Its column of labels; by default the first that is not the ids.
         triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
-        seed: Of the search for the cut norm.
+        seed: The seed of the search for the cut norm.
     """
     from gsum_spark.summary.evaluation.metrics import evaluate_summary
 
@@ -105,6 +108,6 @@ def classify(summary: Summary, graph: Graph) -> Table:
 
 
 def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:
-    """The edge rows and the nodes of a `.gsum` file, checked against its checksums."""
+    """Return the edge rows and the nodes of a `.gsum` file, checked against its checksums."""
     with open_packed(engine_for(spark), os.fspath(path)) as graph:
         return graph.edge_table(), graph.node_table()

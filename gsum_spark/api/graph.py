@@ -37,14 +37,14 @@ class Graph(Facade[NamedGraph]):
 
     @classmethod
     def from_edges(cls, edges: Any, *, spark: SparkSession | None = None, **reading: Any) -> Graph:
-        """The graph of a Spark, pandas or Arrow table with one row an edge. The arguments are those of `read_graph`."""
+        """Read a Spark, pandas or Arrow table with a row for each edge. The arguments are those of `read_graph`."""
         if isinstance(edges, str | os.PathLike):
             raise InputError("from_edges takes a table, not a path. For a file: read_graph.")
         return read_graph(edges, spark=spark, **reading)
 
     @classmethod
     def from_graphframe(cls, graph: GraphFrame, **reading: Any) -> Graph:
-        """The graph of a GraphFrame, with its vertices that have no edges. `label` names columns of the vertices."""
+        """Read a GraphFrame, including vertices without edges. `label` names columns of the vertices."""
         return read_graph(graph.edges, src="src", dst="dst", nodes=graph.vertices, **reading)
 
     @property

@@ -34,23 +34,23 @@ class Questions(Facade[StoredSummary]):
         return known_nodes(self._inner.contents, ids, side)
 
     def adjacency(self, u: Id, v: Id, *, weighted: bool = True) -> float:
-        """The edges, or their weight, from `u` to `v`."""
+        """Return the number of edges, or their weight, from `u` to `v`."""
         return self._inner.contents.rounded(
             self._inner.answers(weighted).adjacency(self._numbered([u], 0), self._numbered([v], 1))[0]
         )
 
     def degree(self, node: Id, direction: Direction = "all", *, weighted: bool = True) -> float:
-        """A node's edges, or their weight. In a directed graph: those that go "out", come "in", or "all"."""
+        """Return the number of a node's edges, or their weight. If directed: those that go "out", "in" or "all"."""
         return self._inner.contents.rounded(
             self._inner.answers(weighted).degrees(self._numbered([node]), _checked(direction))[0]
         )
 
     def centrality(self, node: Id, *, weighted: bool = True) -> float:
-        """A node's share of all degrees: in an undirected graph, how often a long random walk is there."""
+        """Return a node's share of all degrees. If undirected, that is how often a long random walk is there."""
         return float(self._inner.answers(weighted).centrality(self._numbered([node]))[0])
 
     def neighbours(self, node: Id, direction: Direction = "all") -> list[Id]:
-        """Of a lossless summary: the ids that a node is linked with, sorted."""
+        """Return the sorted ids that a node is linked with. Only a lossless summary can tell."""
         if not self._inner.contents.lossless:
             raise InputError("Only a lossless summary lists neighbours. Ask for adjacency, or use --method lossless.")
         from gsum_spark.graph.sides import untagged
@@ -61,32 +61,32 @@ class Questions(Facade[StoredSummary]):
         return sorted(ids.to_pylist())
 
     def triangles(self, node: Id | None = None, *, weighted: bool = True) -> float:
-        """All triangles, or those at a node, whichever way their edges point."""
+        """Count all triangles, or those at a node, whichever way their edges point."""
         if node is None:
             return self.subgraphs("triangles", weighted=weighted)
         nodes = self._numbered([node])
         return self._inner.contents.rounded(self._inner.answers(weighted).triangles_at(nodes)[0])
 
     def density(self, *, weighted: bool = True) -> float:
-        """The triangles for each set of three nodes."""
+        """Return the triangle density: the number of triangles, divided by the number of sets of three nodes."""
         nodes = self._inner.contents.manifest["nodes"]
         return float(self.triangles(weighted=weighted) / max(nodes * (nodes - 1) * (nodes - 2) // 6, 1))
 
     def subgraphs(self, shape: str, *, weighted: bool = True) -> float:
-        """The copies of "wedges", "triangles", "stars" or "paths" (of three edges), "4-cycles" or "4-cliques"."""
+        """Count "wedges", "triangles", "stars" or "paths" (of three edges), "4-cycles" or "4-cliques"."""
         from gsum_spark.summary.queries.shapes import shape_name
 
         name = shape_name(shape)
         return self._inner.contents.rounded(self._inner.answers(weighted).count(name))
 
     def edges_between(self, sources: Iterable[Id], targets: Iterable[Id], *, weighted: bool = True) -> float:
-        """The edges, or their weight, from one set to another. An undirected edge within both sets counts twice."""
+        """Count the edges, or their weight, from one set to another. An undirected edge within both counts twice."""
         return self._inner.contents.rounded(
             self._inner.answers(weighted).between(self._numbered(sources, 0), self._numbered(targets, 1))
         )
 
     def maxcut(self, *, seed: int = 0, weighted: bool = True) -> Cut:
-        """A large cut, though not always the largest: its `value`, and its two `sides`."""
+        """Find a large cut, though not always the largest. It has its `value`, and its two `sides`."""
         require_whole("--seed", seed, 0)
         answers = self._inner.answers(weighted)
         value, far = answers.cut(int(seed))
@@ -102,12 +102,12 @@ class Questions(Facade[StoredSummary]):
         allow_unknown: bool = False,
         weighted: bool = True,
     ) -> Frame:
-        """One question for every row of a table. Returns the table with the answers in a column `value`.
+        """Ask one question for every row of a table, and return the table with the answers in a column `value`.
 
         Args:
             question: "adjacency", "degree", "out-degree", "in-degree", "centrality" or "triangles".
             frame: A pandas or Spark DataFrame, or an Arrow table. Spark's rows stay on the executors.
-            columns: Those that hold the ids. By default those with a usual name, such as `id`, or else the first.
+            columns: The columns of ids. By default those with a usual name, such as `id`, or else the first.
             allow_unknown: Whether a node that the summary lacks gets a null, in place of an error.
             weighted: As for a single question.
         """

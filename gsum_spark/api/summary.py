@@ -53,12 +53,12 @@ class Summary(Questions):
 
     @property
     def corrections(self) -> Table:
-        """Of a lossless summary: one row for each pair of nodes, `src` and `dst`, that needs a `delta`."""
+        """One row for each pair of nodes, `src` and `dst`, that needs a `delta`. Only a lossless summary has it."""
         self._inner.require_lossless()
         return self._inner.tables["corrections"]
 
     def restore(self, *, threshold: float | None = None, seed: int = 0, max_edges: int = MAX_RESTORED_EDGES) -> Table:
-        """A table of edges, in no certain order. Nodes without edges, and labels, are in `nodes`.
+        """Return the graph as a table of edges, in no certain order. Labels and lone nodes are in `nodes`.
 
         A lossless summary gives the rows that it was made from, checked against their checksum. A lossy one draws
         each pair with its density, but a regularity summary gives all pairs of the superedges that it `kept`.
@@ -99,7 +99,7 @@ class Summary(Questions):
         export(self._inner, os.fspath(path), table, overwrite, None)
 
     def to_graphframe(self, spark: SparkSession) -> GraphFrame:
-        """The supergraph, with supernodes for vertices. The session needs the GraphFrames jar."""
+        """Return the supergraph, with supernodes as vertices. The session needs the GraphFrames jar."""
         return graph_frame(self.supernodes.to_spark(spark), self.superedges.to_spark(spark))
 
     def save(

@@ -142,7 +142,7 @@ class QueryFlags:
     unweighted: Annotated[bool, Parameter(show_default=False)] = False
     """Count a linked pair once, whatever its weight or multiplicity."""
     seed: int = 0
-    """Of the search for a cut."""
+    """The seed of the search for a cut."""
 
 
 DEFAULT_READING, DEFAULT_SESSION, DEFAULT_RUN = Reading(), Session(), Run()

@@ -92,7 +92,7 @@ class Asked(NamedTuple):
 
 
 def row_answers(summary: Summary, name: str, ids: Sequence[Any], weighted: bool, allow_unknown: bool) -> pa.Array:
-    """For columns of ids. Null where a node is unknown."""
+    """Answer one question for each row of the columns `ids`. The answer is null where a node is unknown."""
     contents = unwrap(summary, Summary).contents
     find = partial(find_nodes, contents.members.numbering) if allow_unknown else partial(known_nodes, contents)
     values = answer_rows(
@@ -112,7 +112,7 @@ def _fields(text: str, separator: str) -> list[str]:
 
 
 def read_questions(text: str, path: str) -> dict[int, Asked]:
-    """By line. What follows a question's name separates its words: a tab, a comma or blanks."""
+    """Parse a file of questions, by line number. The tab, comma or blank after a question's name is its separator."""
     questions = {}
     for number, line in enumerate(map(str.strip, re.split(r"\r\n?|\n", text)), 1):
         if line and not line.startswith("#"):

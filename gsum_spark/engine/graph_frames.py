@@ -20,12 +20,12 @@ _JARS = {"3": "graphframes-spark3_2.12:0.11.0", "4": "graphframes-spark4_2.13:0.
 
 
 def jar_coordinates(spark_version: str) -> str:
-    """The Maven coordinates of the jar for this Spark."""
+    """Return the Maven coordinates of the jar for this Spark."""
     return f"io.graphframes:{_JARS[spark_version.partition('.')[0]]}"
 
 
 def fetched_jars(spark_version: str) -> list[str]:
-    """The jars for this Spark that `make` put into this Python environment."""
+    """Return the jars for this Spark that `make` put into this Python environment."""
     kind = f"*-spark{spark_version.partition('.')[0]}_*.jar"
     return sorted(map(str, Path(sys.prefix, "share", "gsum", "jars").glob(kind)))
 

@@ -17,7 +17,7 @@ _LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_b
 
 
 def machine_bytes() -> float:
-    """What this machine or container has, or this process may take."""
+    """Return the memory that this process may use: the least of the machine's, the container's and its own limit."""
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError, ImportError):  # not every system tells
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

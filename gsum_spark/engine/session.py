@@ -56,7 +56,7 @@ def engine_for(spark: SparkSession | None) -> Engine:
 
 
 def submitted() -> bool:
-    """Whether `spark-submit` runs this program."""
+    """Tell whether `spark-submit` runs this program."""
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 

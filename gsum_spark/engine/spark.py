@@ -138,7 +138,7 @@ class SparkEngine(Engine):
         return scans[0].union(scans[1]) if scans[1:] else scans[0]
 
     def _scan_decoded(self, files: list[File], parse: Callable[[Place, pa.Array], T], decoder: Decoder) -> Pieces[T]:
-        """A task streams a file that it can open, and gets any other from Spark as one value."""
+        """Decode each file in one task, which streams it if it can open it, and else gets it from Spark whole."""
 
         def parsed(number: int, path: str, content: bytes | None = None) -> Iterator[T]:
             if content is None:

@@ -111,15 +111,15 @@ def literal_paths(files: list[File]) -> list[str]:
 
 def by_reader(storage: Storage, files: list[File], decoder: Decoder) -> tuple[list[File], list[File]]:
     """Split text files into those that Spark's reader, which goes by their names, reads rightly, and the others."""
-    plain, packed, verdicts = list[File](), list[File](), dict[str, bool]()
+    plain, others, readable = list[File](), list[File](), dict[str, bool]()
     for number, file in enumerate(files):
         extension = named[0] if (named := _CODEC.search(file.path)) else ""
-        if number < _MAX_PEEKS or file.path.startswith("/") or extension not in verdicts:
+        if number < _MAX_PEEKS or file.path.startswith("/") or extension not in readable:
             with explain_damage(file.path), storage.open(file.path) as raw:
                 compression = decoder.compression(file.path, raw)
-            verdicts[extension] = (extension, compression) in (("", ()), (".gz", ("gzip",)))
-        (plain if verdicts[extension] and not _objection(file.path) else packed).append(file)
-    return plain, packed
+            readable[extension] = (extension, compression) in (("", ()), (".gz", ("gzip",)))
+        (plain if readable[extension] and not _objection(file.path) else others).append(file)
+    return plain, others
 
 
 def require_fetchable(files: list[File]) -> None:

@@ -141,7 +141,7 @@ class StoredTable(EngineTable):
         return engine.scan_columns(files, columns, lambda _, rows: rows)
 
     def select(self, engine: Engine, columns: list[str], wanted: Expression | None) -> pa.Table:
-        """Without Spark, only the row groups that may hold a wanted row are read, and a few at a time."""
+        """Without Spark, read only the row groups that may hold a wanted row, a few at a time."""
         if wanted is None or engine.on_spark:
             found = super().select(engine, columns, wanted)
             self._require_all(len(self) if wanted is not None else len(found))

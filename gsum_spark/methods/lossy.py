@@ -16,7 +16,7 @@ LEADERS = 5
 
 
 def degree_columns(graph: NamedGraph) -> dict[str, Any]:
-    """By node: how many neighbours it has and, if the graph is weighted, the weight of its edges."""
+    """Return the columns of each node's degree and, if the graph is weighted, its strength (weighted degree)."""
     prefixes = ("out_", "in_") if graph.sharded.directed else ("",)
     measures = {"degree": graph.sharded.lengths}
     if graph.weighted:
@@ -29,14 +29,14 @@ def degree_columns(graph: NamedGraph) -> dict[str, Any]:
 
 
 def largest_first(labels: Ints, sizes: Ints) -> Ints:
-    """A new number for each supernode: by size, then by its first node."""
+    """Return a new number for each supernode: the largest first, and equal ones in the order of their first nodes."""
     numbers = np.empty(len(sizes), np.int32)
     numbers[np.lexsort((np.unique(labels, return_index=True)[1], -sizes))] = np.arange(len(sizes))
     return numbers
 
 
 def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
-    """For each supernode, the ids of the members with the most neighbours."""
+    """List for each supernode the ids of the members with the most neighbours."""
     ranked = np.argsort(labels.astype(np.int64) << 33 | (2**32 - graph.sharded.degrees), kind="stable")
     shown = np.minimum(sizes, LEADERS)
     offsets = np.append(0, np.cumsum(shown))

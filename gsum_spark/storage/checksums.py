@@ -1,4 +1,4 @@
-"""What each stored table says of its own files, so that a missing, altered or foreign one is noticed."""
+"""The list of a stored table's files with their checksums, so that a missing, altered or foreign one is noticed."""
 
 import json
 import zlib
@@ -29,7 +29,7 @@ def _rows(storage: Storage, file: File) -> int:
 
 
 def require_rows(storage: Storage, folder: str, rows: int) -> list[File]:
-    """The files of a table that was just written. A committer or a disk that tasks do not share can lose some."""
+    """Return the files of a table that was just written, and check its rows: a committer or a disk can lose some."""
     files = storage.files_under(folder) if storage.exists(folder) else []
     if (found := sum(_rows(storage, file) for file in files)) != rows:
         raise GsumError(

@@ -31,7 +31,7 @@ TABLE = "table:"  # in place of a path: a table or a view of Spark's catalog
 
 
 def is_local(path: str) -> bool:
-    """Whether a path can be meant for this machine's own disks."""
+    """Tell whether a path may be on this machine's own disks: it has no scheme, or `file:`."""
     return path.startswith("file:") or not re.match(rf"{TABLE}|[A-Za-z][A-Za-z0-9+.-]+:/", path)
 
 
@@ -45,7 +45,7 @@ class Storage(ABC):
 
     @abstractmethod
     def resolve(self, path: str) -> str:
-        """The one spelling of a path, absolute and without a closing slash."""
+        """Return the canonical form of a path: absolute, and without a closing slash."""
 
     @abstractmethod
     def exists(self, path: str) -> bool: ...
@@ -55,22 +55,22 @@ class Storage(ABC):
 
     @abstractmethod
     def children(self, folder: str) -> list[str]:
-        """The names in a folder."""
+        """List the names in a folder."""
 
     @abstractmethod
     def matches(self, pattern: str) -> list[str]:
-        """The paths that a glob matches."""
+        """List the paths that a glob matches."""
 
     @abstractmethod
     def files_under(self, path: str) -> list[File]:
-        """The file itself, or all files in the folder and its subfolders, without markers."""
+        """List the file itself, or all files in the folder and its subfolders, without markers."""
 
     @abstractmethod
     def open(self, path: str) -> IO[bytes]:
-        """A stream that can seek."""
+        """Open a file as a stream that can seek."""
 
     def read(self, path: str, most: int) -> bytes:
-        """The first `most` bytes of a file."""
+        """Read the first `most` bytes of a file."""
         with self.open(path) as stream:
             return stream.read(most)
 
@@ -102,11 +102,11 @@ class Storage(ABC):
         """Remove the folder if it is empty. This never fails."""
 
     def renames_at_once(self, path: str) -> bool:
-        """Whether a folder is renamed in one cheap step. An object store copies each file."""
+        """Tell whether a folder is renamed in one cheap step. An object store copies each file."""
         return path.startswith(("/", "file:", "hdfs:", "viewfs:", "webhdfs:", "swebhdfs:"))
 
     def is_pinned(self, folder: str) -> bool:
-        """Whether a folder must stay where it is, so that only its content can be replaced."""
+        """Tell whether a folder must stay where it is, so that only its content can be replaced."""
         return False
 
     @abstractmethod
@@ -121,13 +121,13 @@ class Storage(ABC):
         """Refuse a path that surely cannot be made."""
 
     def places(self, path: str) -> list[str]:
-        """The path if it exists, or else what it matches as a glob, without markers."""
+        """Return the path if it exists, or else the paths that it matches as a glob, without markers."""
         if self.exists(path):
             return [path]
         return [match for match in self.matches(path) if not is_marker(match.rpartition("/")[2])]
 
     def find(self, given: str, *, empty_too: bool = False) -> list[File]:
-        """The files with content that a file name, a folder or a glob stands for, in order of their paths."""
+        """List the non-empty files that a file name, a folder or a glob stands for, in order of their paths."""
         if not (found := self.places(self.resolve(given))):
             problem = "matches no file" if re.search(r"[*?\[]", given) else "does not exist"
             table = f", or for a table of Spark's, say {TABLE}{given}" * bool(re.fullmatch(r"\w+\.\w{5,}|\w+", given))

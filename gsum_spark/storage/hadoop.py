@@ -72,7 +72,7 @@ class HadoopStorage(Storage):
 
     @contextmanager
     def _at(self, path: str) -> Iterator[tuple[Any, Any]]:
-        """The path's file system, and the path as Hadoop's own object."""
+        """Give the path's file system, and the path as Hadoop's own object."""
         with _as_os_errors(path):
             place = self._fs.Path(path)
             yield place.getFileSystem(self._configuration), place

@@ -29,7 +29,7 @@ def _parsed(storage: Storage, folder: str) -> Manifest:
 
 
 def find_manifest(storage: Storage, folder: str) -> Manifest | None:
-    """The folder's manifest, if it has one that gsum wrote."""
+    """Return the folder's manifest, or None unless it has one that gsum wrote."""
     manifest = _parsed(storage, folder)
     ours = {"format_version", "kind", "tables"} <= manifest.keys()
     return manifest if ours and _names_subfolders(manifest["tables"]) else None
@@ -47,7 +47,7 @@ def _refuse_newer(manifest: Manifest, given: str) -> None:
 
 
 def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
-    """The manifest of a folder that must hold a `kind`, in a format that this release knows."""
+    """Return the manifest of a folder, after checking its `kind`, its format and its tables' checksums."""
     folder = storage.resolve(given)
     if not storage.exists(folder):
         raise InputError(f"{given} does not exist. Check the path.")

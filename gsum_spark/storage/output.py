@@ -84,7 +84,7 @@ class Output:
         return f"{self._scratch}/{_CHECKPOINTS}"
 
     def _replaced(self) -> set[str] | None:
-        """What `Ownership` says of the present output, or None if there is none."""
+        """Return the names that gsum wrote in the present output, or None if there is none. Refuse what must stay."""
         if not self._storage.exists(self.path):
             return None
         ours = self._ownership(self._storage, self.path)

@@ -12,5 +12,5 @@ Flags = NDArray[np.bool_]
 
 
 def sums_by(groups: Ints, values: NDArray[Any], count: int = 0) -> Floats:
-    """The sum of the values in each of at least `count` groups."""
+    """Sum the values by their group, into an array of at least `count` groups."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)

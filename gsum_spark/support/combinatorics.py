@@ -22,7 +22,7 @@ class Tables(NamedTuple):
 
 
 def _szekeres() -> Floats:
-    """The formula is in terms of v, where (v / u)^2 is the integral of t / (e^t - 1) from 0 to v."""
+    """Tabulate Szekeres's formula. It uses v, where (v / u)^2 is the integral of t / (e^t - 1) from 0 to v."""
     log_v, step = np.linspace(2 * _MIN_LOG_U - 1, _MAX_LOG_U + 1, 2**15, retstep=True)
     v = np.exp(log_v)
     heights = v * v / np.expm1(v)
@@ -35,13 +35,13 @@ def _szekeres() -> Floats:
 
 @cache
 def tables() -> Tables:
-    """Without SciPy, whose import would be a tenth of a short run."""
+    """Compute the tables, once. They avoid SciPy, whose import would take a tenth of a short run."""
     gumbel = -np.log(-np.log((np.arange(GUMBEL_QUANTILES) + 0.5) / GUMBEL_QUANTILES))
     return Tables(np.fromiter(map(math.lgamma, range(1, _FACTORIALS + 1)), float), _szekeres(), gumbel)
 
 
 def log_factorials(counts: Ints | Floats) -> float:
-    """The sum of ln n! over whole numbers, of which few differ."""
+    """Return the sum of ln n! over the counts. It is fast if few of them differ."""
     distinct, repeats = np.unique(counts, return_counts=True)
     return math.fsum(repeats * list(map(math.lgamma, distinct + 1.0)))
 

@@ -9,14 +9,14 @@ from gsum_spark.support.compiled import inner, kernel
 
 
 def derive(seed: int, *purpose: int | str) -> int:
-    """A seed of its own for one purpose, such as `derive(seed, "sweep", 3)`."""
+    """Return a separate seed for one purpose, such as `derive(seed, "sweep", 3)`."""
     text = " ".join(map(str, (seed, *purpose)))
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little", signed=True)
 
 
 @inner
 def mix(seed: int, value: int) -> int:
-    """64 well-mixed bits, as a signed integer: the output function of SplitMix64, one-to-one in `value`."""
+    """Hash to a signed 64-bit integer, by the output function of SplitMix64. It is one-to-one in `value`."""
     bits = np.uint64(seed) + (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -25,19 +25,19 @@ def mix(seed: int, value: int) -> int:
 
 @inner
 def uniform(seed: int, value: int) -> float:
-    """A number in [0, 1)."""
+    """Hash to a number in [0, 1)."""
     return (mix(seed, value) & (2**53 - 1)) * 2.0**-53
 
 
 @inner
 def below(seed: int, value: int, bound: int) -> int:
-    """A whole number in [0, bound)."""
+    """Hash to a whole number in [0, bound)."""
     return int(uniform(seed, value) * bound)
 
 
 @kernel
 def uniforms(seed: int, values: Ints) -> Floats:
-    """`uniform` of each value."""
+    """Apply `uniform` to each value."""
     drawn = np.empty(len(values))
     for i in range(len(values)):
         drawn[i] = uniform(seed, values[i])
@@ -46,7 +46,7 @@ def uniforms(seed: int, values: Ints) -> Floats:
 
 @kernel
 def hash_texts(seed: int, text: Ints, starts: Ints) -> Ints:
-    """64 bits for each run of bytes from one of `starts` up to the next."""
+    """Hash each text to 64 bits. Text i is the bytes from `starts[i]` up to `starts[i + 1]`."""
     hashes = np.empty(len(starts) - 1, np.int64)
     for i in range(len(hashes)):
         state = mix(seed, starts[i + 1] - starts[i])

@@ -11,11 +11,11 @@ MAX_RESTORED_EDGES = 100_000_000  # by default, of a graph drawn from a lossy su
 
 
 def most_numbered_nodes(entries: int) -> int:
-    """How many nodes a header may declare by a number alone. Each costs memory, whether or not it has an edge."""
+    """Return how many nodes a header may declare by a count alone. Each costs memory, even without an edge."""
     return 5_000_000 + 10 * entries
 
 
 def size_words(size: float) -> str:
-    """`64 KiB`, `1.5 GiB`."""
+    """Format a number of bytes, as in `64 KiB` or `1.5 GiB`."""
     unit = min(max(int(size + 1).bit_length() - 1, 0) // 10, 4)
     return f"{size / 1024**unit:.3g} {('bytes', 'KiB', 'MiB', 'GiB', 'TiB')[unit]}"

@@ -18,7 +18,7 @@ Printout = list[str | TextTable]
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
-    """`1 node`, `2,048 nodes`."""
+    """Format a count with its noun, as in `1 node` or `2,048 nodes`."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 

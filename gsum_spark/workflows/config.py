@@ -44,7 +44,7 @@ def with_date(text: str, day: date) -> str:
 
 
 def any_date(text: str) -> str | None:
-    """A glob for the path on all days, unless it has no date or its own characters would be taken for a glob."""
+    """Return a glob for the path on all days, or None if it has no date, or has characters that a glob would use."""
     if not has_date(text) or re.search(r"[*?\[\]{}\\]", _PLACEHOLDER.sub("", text)):
         return None
     digits = {"%Y": "[0-9]" * 4, "%m": "[0-9]" * 2, "%d": "[0-9]" * 2}
@@ -54,7 +54,7 @@ def any_date(text: str) -> str | None:
 
 
 def misspelled(text: str) -> str | None:
-    """Something in braces that is no date."""
+    """Return the first text in braces that is not a date's placeholder, if there is one."""
     return next((found for found in _MISSPELLED.findall(text) if not _PLACEHOLDER.fullmatch(found)), None)
 
 

@@ -137,10 +137,10 @@ def test_hadoop_storage(spark, tmp_path):
     storage.move(f"{root}/a", f"{root}/b")
     written = pytest.approx((tmp_path / "b/data").stat().st_mtime, abs=1)
     assert storage.find(f"{root}/*") == [(f"{root}/b/data", 5, written)]
-    (tmp_path / "b").chmod(0o750), (tmp_path / "heir").mkdir()
-    storage.copy_permissions(f"{root}/heir", f"{root}/b")
-    assert (tmp_path / "heir").stat().st_mode & 0o777 == 0o750
-    storage.delete(f"{root}/heir")
+    (tmp_path / "b").chmod(0o750), (tmp_path / "draft").mkdir()
+    storage.copy_permissions(f"{root}/b", f"{root}/draft")
+    assert (tmp_path / "draft").stat().st_mode & 0o777 == 0o750
+    storage.delete(f"{root}/draft")
     assert storage.read(f"{root}/b/data", 4) == b"1234"
     with pytest.raises(OSError, match="absent"):
         storage.read(f"{root}/absent", 1)

@@ -39,7 +39,7 @@ def evaluate(
         truth: A table of node ids and their true labels, for NMI and ARI.
         truth_label: Its column of labels; by default the first that is not the ids.
         triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
-        seed: Of the search for the cut norm.
+        seed: The seed of the search for the cut norm.
     """
     require_whole("--seed", seed, 0)
     options = reading.options()

@@ -15,7 +15,7 @@ _REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
 def printable(text: str) -> str:
-    """The text with escapes for whatever would steer a terminal."""
+    """Escape the characters that would control a terminal or reorder its text."""
 
     def steers(character: str) -> bool:
         return unicodedata.category(character) in _STEERING or unicodedata.bidirectional(character) in _REORDERING

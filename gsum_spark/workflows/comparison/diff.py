@@ -46,7 +46,7 @@ def _facts(summary: StoredSummary) -> dict[str, Any]:
 
 def _moved_rows(numbering: Numbering, before: Ints, matching: Matching, rows: pa.Table) -> pa.Table:
     old, new = before[numbering.find(plain_ids(rows["id"]))], rows["supernode"].to_numpy()
-    moved = (old >= 0) & (matching.heirs[old] != new)
+    moved = (old >= 0) & (matching.successors[old] != new)
     return pa.table({"id": rows["id"], "old": matching.old_names[old], "new": matching.new_names[new]}).filter(moved)
 
 
@@ -88,7 +88,7 @@ class Comparison:
         return published(table, contents.manifest["integer_ids"], ("id",), "id") if contents.bipartite else table
 
     def to_dict(self) -> dict[str, Any]:
-        """All that changed, as `gsum diff --json` prints it."""
+        """Return all that changed, as `gsum diff --json` prints it."""
         matching, manifests = self._matching, (self._old.manifest, self.new.manifest)
         others = {"added": int(matching.added.sum()), "removed": int(matching.removed.sum())}
         return {

@@ -39,7 +39,7 @@ def lead(result: dict[str, Any]) -> str:
 
 
 def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
-    """By heading, at most so many and a count of the rest."""
+    """Return the changes as sentences, by heading: the first few of each kind, and a count of the rest."""
     former = {pair["new"]: pair["old"] for pair in result["matched"] if pair["new"] != pair["old"]}
 
     def name(block: int) -> str:
@@ -101,7 +101,7 @@ _ADDED, _REMOVED = "rgba(63, 166, 107, 0.65)", "rgba(214, 69, 65, 0.6)"
 
 
 def _flows_plot(matching: Matching) -> tuple[dict[str, Any], int]:
-    """Of the blocks that changed most, and how many new blocks it leaves out."""
+    """Return a Sankey plot of the blocks that changed most, and how many new blocks it leaves out."""
     (old, new, nodes), olds, news = matching.flows, len(matching.old_sizes), len(matching.new_sizes)
     # The ends of the ribbons: old blocks, new blocks, then the source of added nodes and the sink of removed ones.
     src = np.concatenate([old, np.full(news, olds + news), np.arange(olds)])
@@ -110,7 +110,9 @@ def _flows_plot(matching: Matching) -> tuple[dict[str, Any], int]:
     colours = np.concatenate([np.where(matching.stays, _STAYED, _MOVED), [_ADDED] * news, [_REMOVED] * olds])
     stays = colours == _STAYED
     ends = np.column_stack([src, dst])[np.lexsort((-counts, stays, counts == 0))].ravel()
-    matches = np.concatenate([np.where(matching.heirs < 0, -1, olds + matching.heirs), matching.forebears, [-1, -1]])
+    matches = np.concatenate(
+        [np.where(matching.successors < 0, -1, olds + matching.successors), matching.predecessors, [-1, -1]]
+    )
     ends = np.column_stack([ends, matches[ends]]).ravel()
     shown = ends[np.sort(np.unique(ends, return_index=True)[1])][: 2 * _MAX_BLOCKS]
     among = np.flatnonzero(np.isin(src, shown) & np.isin(dst, shown) & (counts > 0))
