@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from gsum_spark.api.facade import Facade, unwrap
 from gsum_spark.engine.session import engine_for
 from gsum_spark.io.database.options import DatabaseOptions
-from gsum_spark.search.index import SearchIndex, cached_index, open_index
+from gsum_spark.search.index.spectra import IndexSettings
 from gsum_spark.search.options import Exact, Gbda, Spectral, Summarizer, require_buildable
-from gsum_spark.search.summaries import Recipe
+from gsum_spark.search.run import SearchIndex, cached_index, open_index
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.support.options import takes_options
 from gsum_spark.support.text import counted
@@ -45,7 +45,7 @@ class Index:
 
     @property
     def manifest(self) -> dict[str, Any]:
-        """Sizes, labels, options, priors and shards."""
+        """The index's manifest: its sizes, labels, options, priors and shards."""
         return self._inner.manifest
 
     def save(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
@@ -61,10 +61,10 @@ class Index:
         self._inner.append(_unwrapped(database), DatabaseOptions.of(reading), None)
 
     def search(self, queries: Any, method: Exact | Gbda | Spectral, **reading: Any) -> Any:
-        """The answers, one row a pair of `query` and `graph`: a Spark DataFrame, or without Spark a pandas one.
+        """Return a row for each `query` and `graph` that match: a Spark DataFrame, or without Spark a pandas one.
 
         Args:
-            queries: Anything that `build_index` reads, and `reading` takes its arguments for that.
+            queries: Anything that `build_index` reads. `reading` takes the same arguments as there.
             method: The method with its options.
 
         Example:
@@ -94,17 +94,15 @@ def build_index(
         purpose: "edit" serves `Exact` and `Gbda`, and "spectral" serves `Spectral`.
         summarizer: For spectral search: a lossy method with its options, such as `KSummary(k=20)`, or "none".
         shard_edges: How many edges one task holds; by default 250,000, or for spectral search a million.
-        seed: Of the sample that GBDA is fitted to, or of the summaries.
+        seed: The seed of the sample that GBDA is fitted to, or of the summaries.
 
     Raises:
         InputError: If the input is missing, empty or faulty, or has an id twice.
     """
     require_buildable(purpose, summarizer, seed, shard_edges)
-    recipe, spark = (
-        Recipe(summarizer, int(seed), shard_edges and int(shard_edges)),
-        spark or getattr(database, "sparkSession", None),
-    )
-    with cached_index(_unwrapped(database), DatabaseOptions(**reading), purpose, recipe, engine_for(spark)) as index:
+    settings = IndexSettings(summarizer, int(seed), shard_edges and int(shard_edges))
+    spark = spark or getattr(database, "sparkSession", None)
+    with cached_index(_unwrapped(database), DatabaseOptions(**reading), purpose, settings, engine_for(spark)) as index:
         return Index(index, spark)
 
 

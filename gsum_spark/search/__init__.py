@@ -1,1 +1,1 @@
-"""Search of a graph database: its index, exact edit distances, and their estimate from branches."""
+"""Search of a graph database: `run` builds an `index`, and searches it by `exact`, `gbda` or `spectral`."""

@@ -1,4 +1,4 @@
-"""The ways to search an index."""
+"""The options of each way to search an index. This module is light to import."""
 
 from dataclasses import MISSING, dataclass
 from numbers import Real
@@ -14,10 +14,10 @@ Summarizer = Any  # the options of a lossy method, or "none"
 SUMMARIZERS = {name: method.options for name, method in METHODS.items() if not method.exact}
 DEFAULT_SUMMARIZER = "blocks"  # the only one that recognises large sparse graphs
 MAX_STEPS = 300_000_000  # about a second, and a hundred times what any pair of the AIDS benchmark needs at tau 7
-TOP_SHARES = 10  # times the limit of one pair, for all hard pairs of a query that has no tau
+TOP_SHARES = 10  # Without a tau, the hard pairs of a query share so many times the limit of one pair.
 MAX_GBDA_TAU = 30
 SHARD_EDGES = 250_000  # some 10,000 molecules
-_MAX_SHARD_EDGES = 10_000_000  # its texts then stay under Arrow's 2 GiB for one column
+_MAX_SHARD_EDGES = 10_000_000  # a shard's texts then stay under Arrow's 2 GiB for one column
 
 
 @documented
@@ -91,14 +91,15 @@ SEARCHES = {"exact": Exact, "gbda": Gbda, "spectral": Spectral}
 
 
 def require_buildable(purpose: str, summarizer: object, seed: int, shard_edges: int | None) -> None:
+    """Raise InputError unless an index can be built with these arguments."""
     require_whole("--seed", seed, 0)
     require_whole("--shard-edges", shard_edges, 1, _MAX_SHARD_EDGES)
     if purpose not in ("edit", "spectral"):
         raise InputError(f"The purpose of an index is edit or spectral, not {purpose!r}.")
     if summarizer is not None and purpose == "edit":
         raise InputError("Only an index --for spectral summarizes its graphs. Add that, or drop the summarizer.")
-    tied = any(getattr(summarizer, name, None) is not None for name in ("unknown", "previous"))  # to one graph
-    lossy = isinstance(summarizer, tuple(SUMMARIZERS.values())) and not tied
+    for_one_graph = any(getattr(summarizer, name, None) is not None for name in ("unknown", "previous"))
+    lossy = isinstance(summarizer, tuple(SUMMARIZERS.values())) and not for_one_graph
     if not lossy and summarizer not in (None, "none"):
         kinds = ", ".join(f"{kind.__name__}(...)" for kind in SUMMARIZERS.values())
         raise InputError(f'The summarizer must be {kinds} or "none", not {summarizer!r}.')

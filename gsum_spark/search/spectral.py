@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Shared
 from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.io.database.graph_table import Database, flat, gathered
-from gsum_spark.search.answers import Found, ranks
+from gsum_spark.search.index.shards import IndexShards
 from gsum_spark.search.kernels.spectra import distances
 from gsum_spark.search.options import Spectral
-from gsum_spark.search.shelf import Shelf
+from gsum_spark.search.queries import ShardAnswers, ranks
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
 
@@ -27,7 +27,7 @@ def _spectra(rows: pa.Table, column: str) -> tuple[Floats, Ints]:
 
 
 def query_spectra(queries: Database, options: Spectral) -> tuple[pa.Array, tuple[Floats, Ints]]:
-    """Their ids in order, and their spectra."""
+    """Gather the queries on the driver. Return their sorted ids, and their eigenvalues with each query's offset."""
     column = _COLUMNS[options.distance]
     if (size := queries.graphs + sum(queries.tables.map(lambda rows: len(flat(rows, column))).gather())) > _MAX_VALUES:
         raise InputError(f"The queries have {size:,} eigenvalues, and one search takes {_MAX_VALUES:,}. Split them.")
@@ -38,6 +38,7 @@ def query_spectra(queries: Database, options: Spectral) -> tuple[pa.Array, tuple
 def _score_shard(
     queries: Shared[tuple[Floats, Ints]], options: Spectral, integer_ids: bool, rows: pa.Table
 ) -> tuple[pa.Table, int]:
+    """Return each query's `top` nearest graphs among these rows, with ties broken by id, and the number of rows."""
     rows = rows.take(pc.sort_indices(rows["graph"].cast(pa.int64()) if integer_ids else rows["graph"]))
     (values, starts), own = queries.value, _spectra(rows, _COLUMNS[options.distance])
     most = min(options.top, len(rows))
@@ -57,13 +58,14 @@ def _ranked(top: int, answers: pa.Table) -> pa.Table:
 
 
 def search_spectra(
-    shelf: Shelf, queries: tuple[Floats, Ints], options: Spectral, integer_ids: bool, kept: ExitStack
-) -> Found:
+    shards: IndexShards, queries: tuple[Floats, Ints], options: Spectral, integer_ids: bool, kept: ExitStack
+) -> ShardAnswers:
+    """Score every shard against the queries' spectra. The answers stay cached in `kept`."""
     column = _COLUMNS[options.distance]
-    shared = shelf.engine.share(queries)
-    scored = shelf.scan(shelf.entries, ["graph", column], partial(_score_shard, shared, options, integer_ids))
+    shared = shards.engine.share(queries)
+    scored = shards.scan(shards.entries, ["graph", column], partial(_score_shard, shared, options, integer_ids))
     kept.enter_context(scored.cached())
     rows, graphs = map(sum, zip(*scored.map(lambda shard: (len(shard[0]), shard[1])).gather(), strict=True))
-    shelf.require_all(shelf.entries, graphs)
-    facts, order = {"shards_read": len(shelf.entries)}, [("distance", "ascending")]
-    return Found(scored.map(lambda shard: shard[0]), _ANSWERS, rows, order, facts, partial(_ranked, options.top))
+    shards.require_all(shards.entries, graphs)
+    facts, order = {"shards_read": len(shards.entries)}, [("distance", "ascending")]
+    return ShardAnswers(scored.map(lambda shard: shard[0]), _ANSWERS, rows, order, facts, partial(_ranked, options.top))

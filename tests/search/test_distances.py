@@ -4,27 +4,26 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gsum_spark.search import paper
-from gsum_spark.search.estimate import Evidence
-from gsum_spark.search.kernels import colours
+from gsum_spark.search.gbda import paper
+from gsum_spark.search.kernels import graphs as graph_kernels
 from gsum_spark.search.kernels.bounds import ASSIGNED, GBD, LOWER
-from gsum_spark.search.pairs import UNKNOWN, Pairs, bounded
+from gsum_spark.search.pairs import UNKNOWN, GraphPairs, PairFeatures, pair_bounds
 from tests.labelled import labelled, meet, random_graphs, true_distance
 from tests.steps import compiled
 
-sort_keys = compiled(colours.sort_keys)
+sort_keys = compiled(graph_kernels.sort_keys)
 FIRST = labelled("ABC", [(0, 2, "y"), (0, 1, "y"), (1, 2, "z")])
 SECOND = labelled("BAAC", [(0, 2, "x"), (0, 3, "z"), (1, 3, "y")])
 
 
 def facing(queries, graphs):
-    met, numbers = meet(queries, graphs), np.arange(len(queries))
-    return met, bounded(met, numbers, numbers)
+    batch, numbers = meet(queries, graphs), np.arange(len(queries))
+    return batch, pair_bounds(batch, numbers, numbers)
 
 
-def narrowed(met, found, radius=UNKNOWN, budget=10**8):
-    pairs = Pairs.of(met, found)
-    pairs.narrow(met, np.full(len(found), radius), budget)
+def narrowed(batch, found, radius=UNKNOWN, budget=10**8):
+    pairs = GraphPairs.of(batch, found)
+    pairs.narrow(batch, np.full(len(found), radius), budget)
     return pairs
 
 
@@ -40,8 +39,8 @@ def test_the_variants_of_the_papers_score_change_its_inputs():
 
 
 def test_the_papers_examples():
-    met, found = facing([FIRST], [SECOND])
-    assert (found[0, GBD], narrowed(met, found).upper[0]) == (3, 3)
+    batch, found = facing([FIRST], [SECOND])
+    assert (found[0, GBD], narrowed(batch, found).upper[0]) == (3, 3)
     assert paper.branch_kinds(4, 3, 3) == 60
     assert paper.likelihoods(4, 60)[:4, 3] == pytest.approx([0, 0, 0.511335, 0.563102], abs=5e-7)
 
@@ -60,22 +59,22 @@ def known():
 
 
 def test_distances_are_those_of_networkx(known):
-    met, found, truth = known
-    pairs = narrowed(met, found)
+    batch, found, truth = known
+    pairs = narrowed(batch, found)
     assert pairs.lower.tolist() == pairs.upper.tolist() == truth.tolist()
 
 
 def test_no_bound_passes_the_distance(known):
-    met, found, truth = known
+    batch, found, truth = known
     assert (found[:, LOWER] <= truth).all()
     assert (2 * truth >= found[:, [GBD, ASSIGNED]].T).all()
-    assert (Evidence.of(met, found).upper >= truth).all()
+    assert (PairFeatures.of(batch, found).upper >= truth).all()
 
 
 @pytest.mark.parametrize("budget", [0, 300, 3000, 30_000])
 def test_bounds_hold_when_the_work_runs_out(budget):
-    met, found = facing(random_graphs(60, 9, seed=3, least=7), random_graphs(60, 9, seed=4, least=7))
-    truth, pairs = narrowed(met, found), narrowed(met, found, budget=budget)
+    batch, found = facing(random_graphs(60, 9, seed=3, least=7), random_graphs(60, 9, seed=4, least=7))
+    truth, pairs = narrowed(batch, found), narrowed(batch, found, budget=budget)
     assert (truth.lower == truth.upper).all()
     assert ((pairs.lower <= truth.lower) & (truth.upper <= pairs.upper) & (pairs.upper < 100)).all()
     assert (pairs.lower < pairs.upper).any()
@@ -83,8 +82,8 @@ def test_bounds_hold_when_the_work_runs_out(budget):
 
 @pytest.mark.parametrize("radius", [0, 2, 5])
 def test_a_radius_decides_just_the_pairs_within_it(known, radius):
-    met, found, truth = known
-    pairs = narrowed(met, found, radius)
+    batch, found, truth = known
+    pairs = narrowed(batch, found, radius)
     assert np.array_equal(pairs.lower <= radius, truth <= radius)
     assert np.array_equal(pairs.upper[truth <= radius], truth[truth <= radius])
 
@@ -95,8 +94,8 @@ def test_large_graphs_are_aligned_without_search():
     edges = [(src, dst, str(draw.integers(2))) for src, dst in graph.edges]
     added = [(src, dst, "0") for src, dst in combinations(range(2990, 2994), 2) if not graph.has_edge(src, dst)]
     other = [(shuffled[src], shuffled[dst], label) for src, dst, label in edges[7:] + added]
-    met, found = facing([labelled(nodes, edges)], [labelled(nodes[np.argsort(shuffled)], other)])
-    assert narrowed(met, found).upper[0] == 7 + len(added)
+    batch, found = facing([labelled(nodes, edges)], [labelled(nodes[np.argsort(shuffled)], other)])
+    assert narrowed(batch, found).upper[0] == 7 + len(added)
 
 
 @pytest.mark.parametrize("count", [0, 1, 5, 17, 1000])

@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.search import building, exact
+from gsum_spark.search import run
+from gsum_spark.search.exact import search as exact
 from gsum_spark.storage.hadoop import HadoopStorage
 from tests.labelled import labelled, plain, random_graphs, true_distance, tve
 
@@ -171,10 +172,17 @@ def test_a_refused_append_leaves_the_index_as_it_was(copy, monkeypatch):
     with pytest.raises(gs.InputError, match="already has a graph '7'"):
         index.append({1000: GRAPHS[0], 7: GRAPHS[1]})
     rival = manifest.read_text().replace('"graphs": 40', '"graphs": 41')
-    monkeypatch.setattr(building, "shard_files", lambda *_: manifest.write_text(rival))
+    monkeypatch.setattr(run, "shard_files", lambda *_, **__: manifest.write_text(rival))
     with pytest.raises(gs.GsumError, match="Another run changed"):
         index.append({1000: GRAPHS[0]})
     assert (sorted(copy.rglob("*")), manifest.read_text()) == (listing, rival)
+
+
+def test_only_a_new_index_is_saved_and_only_a_stored_one_is_appended_to(stored, larger, tmp_path):
+    with pytest.raises(gs.InputError, match=f"is stored in .*{stored}. To have it elsewhere"):
+        gs.load_index(stored).save(tmp_path / "again")
+    with pytest.raises(gs.InputError, match="Call save first"):
+        larger.append(QUERIES)
 
 
 def test_labels_that_the_database_lacks_are_warned_of(stored, caplog):

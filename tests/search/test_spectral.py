@@ -7,8 +7,8 @@ import pytest
 
 import gsum_spark as gs
 from gsum_spark.graph.kernels.supergraph import Superedges
+from gsum_spark.search.index.spectra import ReducedGraph
 from gsum_spark.search.kernels.spectra import distances
-from gsum_spark.search.spectra import Outline
 from tests.graphs import communities, rows_of, write_rows
 
 
@@ -49,7 +49,7 @@ def test_distances_follow_their_definitions(seed):
 def test_the_blow_ups_spectrum_is_that_of_the_graph_it_stands_for():
     sizes, pairs = np.array([2, 3, 4, 9]), np.array([[0, 1, 1], [1, 2, 3]])
     counts = sizes[pairs[0]] * sizes[pairs[1]]
-    values = Outline(sizes, Superedges(*pairs, counts, counts * 1.0)).row()["blow_up_spectrum"]
+    values = ReducedGraph(sizes, Superedges(*pairs, counts, counts * 1.0)).row()["blow_up_spectrum"]
     labels, reduced = np.repeat(np.arange(4), sizes), nx.to_numpy_array(nx.Graph(pairs.T.tolist()))
     whole = nx.normalized_laplacian_spectrum(nx.from_numpy_array(reduced[np.ix_(labels, labels)]))
     assert np.sort(np.append(values, np.ones(14))) == pytest.approx(np.sort(whole), abs=1e-6)

@@ -61,8 +61,9 @@ _DEFAULT_SUMMARIZER, _DEFAULT_SEARCH = SummarizerFlags(), SearchFlags()
 
 
 def _rows(given: str, engine: Engine, options: DatabaseOptions) -> float:
+    """Estimate the rows of a database, which decide whether to start Spark. Stored summaries count as none."""
     from gsum_spark.io.database.reader import find_database
-    from gsum_spark.search.summaries import stored_summaries
+    from gsum_spark.search.index.spectra import stored_summaries
 
     return 0 if stored_summaries(given, engine) else find_database(given, engine, options).rows
 
@@ -98,9 +99,9 @@ def index(
     require_buildable(purpose or "edit", summarizer, seed, shard_edges)
     if append and run.overwrite:
         raise InputError("--append keeps the index at --out, and --overwrite replaces it. Choose one.")
-    from gsum_spark.search.index import cached_index, open_index
-    from gsum_spark.search.manifest import read_index
-    from gsum_spark.search.summaries import Recipe
+    from gsum_spark.search.index.manifest import read_index
+    from gsum_spark.search.index.spectra import IndexSettings
+    from gsum_spark.search.run import cached_index, open_index
 
     inputs = [database, *input_paths(options)]
 
@@ -119,15 +120,13 @@ def index(
             built.append(database, options, shard_edges)
         else:
             folder_output(engine, out, run.overwrite, run.work_dir, inputs)
-            recipe = Recipe(summarizer, seed, shard_edges)
-            with cached_index(database, options, purpose or "edit", recipe, engine) as built, stage("write", {}):
+            settings = IndexSettings(summarizer, seed, shard_edges)
+            with cached_index(database, options, purpose or "edit", settings, engine) as built, stage("write", {}):
                 built.save(out, run.overwrite, run.work_dir)
-    result = {"path": out, **describe_index(built.manifest)} | (
-        {"added": built.manifest["graphs"] - before} if append else {}
-    )
-    print_result(
-        run.json, result, [*index_lines(result), *skipped_lines({} if append else result), saved(out, started)]
-    )
+    added = {"added": built.manifest["graphs"] - before} if append else {}
+    result = {"path": out, **describe_index(built.manifest), **added}
+    lines = [*index_lines(result), *skipped_lines({} if append else result), saved(out, started)]
+    print_result(run.json, result, lines)
 
 
 def search(
@@ -151,8 +150,8 @@ def search(
     """
     started, options, given = time.monotonic(), reading.options(), method.given()
     chosen = chosen_options(SEARCHES, name := given.pop("method"), given)
-    from gsum_spark.search.index import open_index
-    from gsum_spark.search.manifest import read_index, require_served
+    from gsum_spark.search.index.manifest import read_index, require_served
+    from gsum_spark.search.run import open_index
 
     def rows(engine: Engine) -> float:
         manifest = read_index(engine.storage(index), index)

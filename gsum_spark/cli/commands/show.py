@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gsum_spark.cli.engines import command_engine
-from gsum_spark.cli.flags import (
-    DEFAULT_SESSION,
-    Session,
-)
+from gsum_spark.cli.flags import DEFAULT_SESSION, Session
 from gsum_spark.cli.output.graphs import shards_line
 from gsum_spark.cli.output.search import describe_index, index_lines
 from gsum_spark.cli.output.text import print_result
@@ -43,7 +40,7 @@ def show(path: str, /, *, top: int = 10, session: Session = DEFAULT_SESSION) -> 
             result = {"path": path, **read_manifest(storage, path, SHARDS)}
             lines = [shards_line(result)]
         elif kind == INDEX:
-            from gsum_spark.search.manifest import read_index
+            from gsum_spark.search.index.manifest import read_index
 
             result = {"path": path, **describe_index(read_index(storage, path))}
             lines = index_lines(result)

@@ -1,4 +1,4 @@
-"""What is printed of an index, and of a search."""
+"""The text that describes an index, and the result of a search."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ _LABELS_SHOWN = 8
 
 
 def describe_index(manifest: dict[str, Any]) -> dict[str, Any]:
-    """The manifest without its long lists."""
+    """Return the manifest without its long lists, and with the ranges of its graphs' sizes."""
     shards = manifest["shards"]
     ranges = {
         f"{name}_range": [min(shard[name][0] for shard in shards), max(shard[name][1] for shard in shards)]
@@ -75,6 +75,6 @@ def search_lines(result: dict[str, Any]) -> list[str]:
             f"Undecided after {options['max_steps']:,} steps: {counted(undecided, 'pair')}, with bounds and no ged. "
             "A higher --max-steps may decide more."
         )
-    return lines + ["The queries' labels hardly occur in the database, so expect few answers."] * bool(
-        result["warning"]
-    )
+    if result["warning"]:
+        lines.append("The queries' labels hardly occur in the database, so expect few answers.")
+    return lines

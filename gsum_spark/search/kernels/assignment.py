@@ -1,4 +1,4 @@
-"""The cheapest assignment of rows to columns, by shortest augmenting paths. It is mended when costs rise."""
+"""The cheapest assignment of rows to columns, by shortest augmenting paths. It can be mended when costs rise."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 
-ROW_PRICE, COLUMN_PRICE, COLUMN_OF, ROW_OF = range(4)  # the lines of a solution
+ROW_PRICE, COLUMN_PRICE, COLUMN_OF, ROW_OF = range(4)  # the first index of a solution: dual prices, and the matching
 FAR = 2**28  # more than any sum of real costs
 
 
@@ -17,7 +17,7 @@ class Assignment(NamedTuple):
     costs: Ints
     rows: Ints
     columns: Ints
-    waiting: Ints  # scratch for a path: the columns, those that it has reached last
+    waiting: Ints  # scratch for a path: the columns, with those that it has reached at the end
     distances: Ints
     came_from: Ints
     steps: Ints  # one number: the cells looked at so far
@@ -25,7 +25,7 @@ class Assignment(NamedTuple):
 
 @kernel
 def new_assignment(size: int) -> Assignment:
-    """Unsigned indexes spare the check for negative ones."""
+    """Allocate a problem of `size` rows and columns. Its indexes are unsigned, which spares a check for their sign."""
     order, scratch = np.empty((4, size), np.uint32), np.empty(size, np.int32)
     for place in range(size):
         order[0, place] = order[1, place] = place
@@ -35,13 +35,13 @@ def new_assignment(size: int) -> Assignment:
 
 @inner
 def excess(problem: Assignment, solution: Ints, row: int, column: int) -> int:
-    """The reduced cost: any assignment with this cell costs at least so much more than the cheapest."""
+    """Return the reduced cost: any assignment with this cell costs at least so much more than the cheapest."""
     return wide(problem.costs[row, column] - solution[ROW_PRICE, row] - solution[COLUMN_PRICE, column])
 
 
 @routine
 def _augment(problem: Assignment, solution: Ints, size: int, start: int, slack: int) -> int:
-    """Give a row a column. Returns the rise of the total, or FAR as soon as that passes `slack`."""
+    """Give a row a column. Return the rise of the total, or FAR as soon as that passes `slack`."""
     waiting, distances, came_from = problem.waiting, problem.distances, problem.came_from
     for place in range(size):
         waiting[place] = problem.columns[place]
@@ -80,7 +80,10 @@ def _augment(problem: Assignment, solution: Ints, size: int, start: int, slack: 
 
 @routine
 def mend(problem: Assignment, solution: Ints, size: int, total: int, limit: int) -> int:
-    """The least total, or FAR if it is above `limit`. `total` counts the present prices, which no cost is below."""
+    """Assign anew after costs rose, and return the least total, or FAR if it is above `limit`.
+
+    `total` is what the present prices add up to. No cost may be below its row's and its column's price together.
+    """
     for place in range(size):
         row = problem.rows[place]
         column = solution[COLUMN_OF, row]
@@ -94,7 +97,7 @@ def mend(problem: Assignment, solution: Ints, size: int, total: int, limit: int)
 
 @routine
 def solve(problem: Assignment, solution: Ints, size: int, limit: int) -> int:
-    """As `mend`, from nothing, for the first `size` rows and columns."""
+    """Assign the first `size` rows and columns from scratch. Return the least total, or FAR if it is above `limit`."""
     total = 0
     for column in range(size):
         least = FAR

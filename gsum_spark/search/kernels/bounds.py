@@ -1,57 +1,59 @@
-"""Bounds from below on the edit distance of a query and a graph, from the cheapest to the tightest."""
+"""Lower bounds on the edit distance of a query and a graph, from the cheapest to the tightest."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gsum_spark.search.kernels.assignment import FAR, Assignment, new_assignment, solve
-from gsum_spark.search.kernels.graphs import Graphs, Member, links, member
+from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, links, locate
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 
-MAX_BRANCHES = 256  # that two graphs do not share, for their assignment to be worked out
+MAX_BRANCHES = 256  # The assignment is solved only for graphs that differ in at most so many branches.
 # The columns of `candidates`. ASSIGNED is in half edits.
 QUERY, GRAPH, LOWER, GBD, NODE_LABELS, EDGE_LABELS, ASSIGNED = range(7)
 
 
-class Census(NamedTuple):
+class LabelHistograms(NamedTuple):
     """How often each query has each label. Node label l is kind 2l, and edge label l is kind 2l + 1."""
 
     starts: Ints
     kinds: Ints
     counts: Ints
-    size: int  # above every kind, of the queries or of the graphs that they meet
+    size: int  # more than any kind, of the queries or of the graphs that they are compared with
 
 
-def census_of(queries: Graphs, labels: int) -> Census:
+def label_histograms(queries: Graphs, labels: int) -> LabelHistograms:
     count = len(queries.starts) - 1
     owners = np.repeat(np.arange(count) << 32, np.diff(queries.starts))
     of_links = np.repeat(owners, np.diff(queries.link_starts)) + 2 * queries.link_labels + 1
     keys, counts = np.unique(np.concatenate([owners + 2 * queries.labels, of_links]), return_counts=True)
-    return Census(np.searchsorted(keys >> 32, np.arange(count + 1)), keys & (2**32 - 1), counts, 2 * labels)
+    return LabelHistograms(np.searchsorted(keys >> 32, np.arange(count + 1)), keys & (2**32 - 1), counts, 2 * labels)
 
 
 @inner
-def _tally(graphs: Graphs, graph: Member, tally: Ints, step: int) -> None:
+def _add_labels(graphs: Graphs, graph: GraphSpan, counts: Ints, step: int) -> None:
     for node in range(graph.first, graph.first + graph.nodes):
-        tally[2 * graphs.labels[node]] += step
+        counts[2 * graphs.labels[node]] += step
         for link in links(graphs, node):
-            tally[2 * graphs.link_labels[link] + 1] += step
+            counts[2 * graphs.link_labels[link] + 1] += step
 
 
 @inner
-def _label_distances(census: Census, number: int, query: Member, graph: Member, tally: Ints) -> tuple[int, int]:
-    """The edits that the multisets of node labels need, and those of edge labels."""
+def _label_distances(
+    labels: LabelHistograms, number: int, query: GraphSpan, graph: GraphSpan, counts: Ints
+) -> tuple[int, int]:
+    """Return the edits that the multisets of node labels need, and those that the edge labels need."""
     nodes = ends = 0
-    for place in range(census.starts[number], census.starts[number + 1]):
-        common, of_edges = min(census.counts[place], tally[census.kinds[place]]), census.kinds[place] & 1
+    for place in range(labels.starts[number], labels.starts[number + 1]):
+        common, of_edges = min(labels.counts[place], counts[labels.kinds[place]]), labels.kinds[place] & 1
         nodes, ends = nodes + common * (1 - of_edges), ends + common * of_edges
     return max(query.nodes, graph.nodes) - nodes, max(query.edges, graph.edges) - ends // 2
 
 
 @inner
 def multiset_distance(one: Ints, start: int, end: int, other: Ints, other_start: int, other_end: int) -> int:
-    """The larger size, less what two sorted runs have in common. Of branches, this is the GBD."""
+    """Return the longer one's length, less what two sorted runs have in common. For branches, this is the GBD."""
     distance = max(end - start, other_end - other_start)
     while start < end and other_start < other_end:
         mine, theirs = one[start], other[other_start]
@@ -62,9 +64,9 @@ def multiset_distance(one: Ints, start: int, end: int, other: Ints, other_start:
 
 @inner
 def branch_cost(one: Graphs, node: int, other: Graphs, image: int) -> int:
-    """In half edits, as an edge has two ends: 2 if the labels differ, and the distance of the edges' labels.
+    """Return the cost of mapping one branch to another, in half edits, since an edge has two ends.
 
-    Node -1 is one that is not there.
+    It is 2 if the nodes' labels differ, plus the distance of the edges' labels. Node -1 is an absent one.
     """
     if node < 0:
         return 2 + len(links(other, image))
@@ -76,10 +78,10 @@ def branch_cost(one: Graphs, node: int, other: Graphs, image: int) -> int:
 
 
 @routine
-def _assigned(
-    queries: Graphs, query: Member, graphs: Graphs, graph: Member, problem: Assignment, scratch: Ints, limit: int
+def _assignment_cost(
+    queries: Graphs, query: GraphSpan, graphs: Graphs, graph: GraphSpan, problem: Assignment, scratch: Ints, limit: int
 ) -> int:
-    """The cheapest assignment of branches. `branch_cost` is a metric, so equal branches can be paired beforehand."""
+    """Return the cheapest assignment of branches. `branch_cost` is a metric, so equal ones are paired beforehand."""
     mine, theirs, rows, columns = query.first, graph.first, 0, 0
     end, other_end = query.first + query.nodes, graph.first + graph.nodes
     while mine < end or theirs < other_end:
@@ -100,20 +102,20 @@ def _assigned(
 
 @kernel
 def candidates(
-    queries: Graphs, census: Census, asked: Ints, radii: Ints, graphs: Graphs, numbers: Ints, assign: bool
+    queries: Graphs, labels: LabelHistograms, asked: Ints, radii: Ints, graphs: Graphs, numbers: Ints, assign: bool
 ) -> Ints:
-    """A row for each pair of an `asked` query and a numbered graph that no bound puts beyond the query's radius.
+    """Return a row of bounds for each pair of an `asked` query and a numbered graph that may be within the radius.
 
     The bounds: the differences in size; those of the labels; half of the GBD plus the node labels' difference, as an
     edit changes two branches or else one and a label; and, with `assign`, the assignment of branches.
     """
     found: Ints = np.empty((1024, 7), np.int32)
-    tally, count = np.zeros(census.size, np.int64), wide(0)
+    counts, count = np.zeros(labels.size, np.int64), wide(0)
     problem, scratch = new_assignment(MAX_BRANCHES), np.empty((6, MAX_BRANCHES), np.int32)
     for number in numbers:
         if count + len(asked) > len(found):
             found = _grown(found, 2 * (count + len(asked)))
-        count = _screen(queries, census, asked, radii, graphs, number, assign, tally, problem, scratch, found, count)
+        count = _screen(queries, labels, asked, radii, graphs, number, assign, counts, problem, scratch, found, count)
     return found[:count]
 
 
@@ -129,37 +131,37 @@ def _grown(rows: Ints, length: int) -> Ints:
 @routine
 def _screen(
     queries: Graphs,
-    census: Census,
+    labels: LabelHistograms,
     asked: Ints,
     radii: Ints,
     graphs: Graphs,
     number: int,
     assign: bool,
-    tally: Ints,
+    counts: Ints,
     problem: Assignment,
     scratch: Ints,
     found: Ints,
     count: int,
 ) -> int:
-    """Add one graph's rows to the `count` that were found."""
-    graph = member(graphs, number)
-    _tally(graphs, graph, tally, 1)
+    """Write one graph's rows after the `count` that `found` has, and return the new count."""
+    graph = locate(graphs, number)
+    _add_labels(graphs, graph, counts, 1)
     for which in asked:
-        query, radius = member(queries, which), radii[which]
+        query, radius = locate(queries, which), radii[which]
         if abs(query.nodes - graph.nodes) + abs(query.edges - graph.edges) > radius:
             continue
-        nodes, edges = _label_distances(census, which, query, graph, tally)
+        nodes, edges = _label_distances(labels, which, query, graph, counts)
         if nodes + edges > radius:
             continue
         end, other_end = query.first + query.nodes, graph.first + graph.nodes
         gbd = multiset_distance(queries.branches, query.first, end, graphs.branches, graph.first, other_end)
         halves = gbd + nodes
         if assign and halves <= 2 * radius and gbd <= MAX_BRANCHES:
-            halves = _assigned(queries, query, graphs, graph, problem, scratch, min(2 * radius, FAR - 1))
+            halves = _assignment_cost(queries, query, graphs, graph, problem, scratch, min(2 * radius, FAR - 1))
         if halves <= 2 * radius:
             for column, value in enumerate((which, number, max(nodes + edges, (halves + 1) // 2), gbd, nodes, edges)):
                 found[count, column] = value
             found[count, ASSIGNED] = halves
             count += 1
-    _tally(graphs, graph, tally, -1)
+    _add_labels(graphs, graph, counts, -1)
     return count

@@ -1,12 +1,16 @@
-"""Many labelled graphs in a few arrays."""
+"""Many labelled graphs in a few arrays, and the hashes of their nodes' branches and wider neighbourhoods."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gsum_spark.support.arrays import Ints
-from gsum_spark.support.compiled import inner, kernel
+from gsum_spark.support.compiled import inner, kernel, routine
 from gsum_spark.support.hashing import mix
+
+DEPTHS = 4
+NODE_MASK = 2**26 - 1  # a key's lowest bits hold a node, and the rest a hash
+_MANY = 256  # For more keys than this, NumPy's sort is worth its call.
 
 
 class EdgeLists(NamedTuple):
@@ -21,18 +25,18 @@ class EdgeLists(NamedTuple):
 
 
 class Graphs(NamedTuple):
-    """The same as adjacency lists. Labels are small numbers. Within a graph, nodes are in the order of `branches`."""
+    """Graphs as adjacency lists. Labels are small numbers. Within a graph, nodes are in the order of `branches`."""
 
-    starts: Ints  # of each graph's nodes
+    starts: Ints  # where each graph's nodes start
     labels: Ints
     branches: Ints
-    link_starts: Ints  # of each node's links, which are in the order of their labels
-    neighbours: Ints  # counted within the graph
+    link_starts: Ints  # where each node's links start; they are in the order of their labels
+    neighbours: Ints  # numbered within their graph
     link_labels: Ints
 
 
-class Member(NamedTuple):
-    """Where one graph's nodes lie."""
+class GraphSpan(NamedTuple):
+    """One graph among `Graphs`: its first node, and its numbers of nodes and edges."""
 
     first: int
     nodes: int
@@ -40,9 +44,9 @@ class Member(NamedTuple):
 
 
 @inner
-def member(graphs: Graphs, number: int) -> Member:
+def locate(graphs: Graphs, number: int) -> GraphSpan:
     first, end = graphs.starts[number], graphs.starts[number + 1]
-    return Member(first, end - first, (graphs.link_starts[end] - graphs.link_starts[first]) // 2)
+    return GraphSpan(first, end - first, (graphs.link_starts[end] - graphs.link_starts[first]) // 2)
 
 
 @inner
@@ -52,7 +56,7 @@ def links(graphs: Graphs, node: int) -> range:
 
 @kernel
 def branch_hashes(lists: EdgeLists, node_keys: Ints, edge_keys: Ints) -> Ints:
-    """For each node, 64 bits of its label and the multiset of its edges' labels. `keys` are the labels' hashes."""
+    """Hash each node's branch: its label and the multiset of its edges' labels. The `keys` are the labels' hashes."""
     hashes = np.empty(len(lists.node_labels), np.int64)
     for node in range(len(hashes)):
         hashes[node] = mix(1, node_keys[lists.node_labels[node]])
@@ -83,12 +87,12 @@ def _link(src: Ints, dst: Ints, firsts: Ints, labels: Ints, order: Ints, nodes: 
 
 
 def edge_firsts(lists: EdgeLists) -> Ints:
-    """For each edge, the first node of its graph."""
+    """Return, for each edge, the first node of its graph."""
     return np.repeat(lists.node_starts[:-1], np.diff(lists.edge_starts))
 
 
 def in_branch_order(lists: EdgeLists, branches: Ints) -> tuple[EdgeLists, Ints]:
-    """The graphs with their nodes renumbered by branch, and where each node was."""
+    """Renumber each graph's nodes by branch. Return the new lists, and where each node was."""
     owners = np.repeat(np.arange(len(lists.node_starts) - 1), np.diff(lists.node_starts))
     order, firsts = np.lexsort((branches, owners)), edge_firsts(lists)
     numbers = np.empty(len(order), np.int32)
@@ -97,9 +101,73 @@ def in_branch_order(lists: EdgeLists, branches: Ints) -> tuple[EdgeLists, Ints]:
     return lists._replace(node_labels=lists.node_labels[order], src=src, dst=dst), order
 
 
-def linked(lists: EdgeLists, branches: Ints) -> Graphs:
-    """From lists that are in branch order."""
+def to_adjacency(lists: EdgeLists, branches: Ints) -> Graphs:
+    """Turn edge lists that are in branch order into adjacency lists."""
     narrow = np.min_scalar_type(int(lists.edge_labels.max(initial=0)))  # up to 16 bits, the sort is linear
     order = np.argsort(lists.edge_labels.astype(narrow), kind="stable")
     adjacency = _link(lists.src, lists.dst, edge_firsts(lists), lists.edge_labels, order, len(branches))
     return Graphs(lists.node_starts, lists.node_labels, branches, *adjacency)
+
+
+class Coloured(NamedTuple):
+    """Graphs with Weisfeiler-Lehman colours: hashes of ever wider neighbourhoods. At depth 0 they are the branches."""
+
+    graphs: Graphs
+    colours: Ints  # by depth and node
+    sorted_keys: Ints  # by depth, each graph's colours as sorted keys
+
+
+@routine
+def sort_keys(keys: Ints) -> None:
+    """Sort in place by Shell's sort, which needs no memory, and is an insertion sort on the few keys of most calls."""
+    gap = 1
+    while gap < len(keys) // 4:
+        gap = gap * 9 // 4 + 2
+    while gap:
+        for end in range(gap, len(keys)):
+            key, at = keys[end], end
+            while at >= gap and keys[at - gap] > key:
+                keys[at], at = keys[at - gap], at - gap
+            keys[at] = key
+        gap = max(gap * 4 // 9, 1) if gap > 1 else 0
+
+
+@kernel
+def _colour(graphs: Graphs, numbers: Ints, colours: Ints, sorted_keys: Ints) -> None:
+    for number in numbers:
+        first, nodes, _ = locate(graphs, number)
+        for depth in range(DEPTHS):
+            for node in range(first, first + nodes):
+                colour = graphs.branches[node]
+                if depth:
+                    colour = mix(1, colours[depth - 1, node])
+                    for link in links(graphs, node):
+                        colour += mix(2, colours[depth - 1, first + graphs.neighbours[link]])
+                colours[depth, node], sorted_keys[depth, node] = colour, colour & ~NODE_MASK | node - first
+            if nodes <= _MANY:
+                sort_keys(sorted_keys[depth, first : first + nodes])
+
+
+def coloured(graphs: Graphs, numbers: Ints) -> Coloured:
+    """Colour the graphs with these numbers. The colours of all others are left undefined."""
+    colours, sorted_keys = np.empty((2, DEPTHS, len(graphs.labels)), np.int64)
+    numbers = np.unique(numbers).astype(int)
+    _colour(graphs, numbers, colours, sorted_keys)
+    for number in numbers[np.diff(graphs.starts)[numbers] > _MANY]:
+        sorted_keys[:, graphs.starts[number] : graphs.starts[number + 1]].sort()
+    return Coloured(graphs, colours, sorted_keys)
+
+
+@kernel
+def colour_distances(queries: Coloured, asked: Ints, graphs: Coloured, numbers: Ints) -> Ints:
+    """Count, for each pair and each depth from 1, the nodes of the larger graph whose colour the other lacks."""
+    distances = np.empty((len(asked), DEPTHS - 1), np.int64)
+    for pair in range(len(asked)):
+        query, graph = locate(queries.graphs, asked[pair]), locate(graphs.graphs, numbers[pair])
+        for depth in range(1, DEPTHS):
+            at, to, distance = query.first, graph.first, max(query.nodes, graph.nodes)
+            while at < query.first + query.nodes and to < graph.first + graph.nodes:
+                mine, theirs = queries.sorted_keys[depth, at] | NODE_MASK, graphs.sorted_keys[depth, to] | NODE_MASK
+                at, to, distance = at + (mine <= theirs), to + (theirs <= mine), distance - (mine == theirs)
+            distances[pair, depth - 1] = distance
+    return distances

@@ -8,7 +8,7 @@ from gsum_spark.support.compiled import inner, kernel
 
 @inner
 def _paper(short: Floats, long: Floats) -> float:
-    """Equation 4 of Fiorucci et al.: the mean gap to the head and the tail of the longer, at the best split."""
+    """Return equation 4 of Fiorucci et al.: the mean gap to the longer one's head and tail, at the best split."""
     shift, total = len(long) - len(short), 0.0
     for at in range(len(short)):
         total += abs(short[at] - long[at + shift])
@@ -21,7 +21,7 @@ def _paper(short: Floats, long: Floats) -> float:
 
 @inner
 def _blow_up(short: Floats, long: Floats) -> float:
-    """The sum of the gaps once both are padded with ones, so that those below 1 meet, and those above."""
+    """Sum the gaps once both are padded with ones, so that values below 1 are matched, and so are those above."""
     total = 0.0
     for at in range(len(long)):
         low, high = (short[at], short[len(short) - 1 - at]) if at < len(short) else (1.0, 1.0)
@@ -31,7 +31,7 @@ def _blow_up(short: Floats, long: Floats) -> float:
 
 @kernel
 def distances(query: Floats, values: Floats, starts: Ints, paper: bool) -> Floats:
-    """From one spectrum to each run of `values`."""
+    """Return the distance from one spectrum to each of those that `starts` marks in `values`."""
     found = np.empty(len(starts) - 1)
     for graph in range(len(found)):
         short, long = query, values[starts[graph] : starts[graph + 1]]

@@ -1,1 +1,1 @@
-"""Pairs of nodes with like neighbours."""
+"""Search within one graph, for pairs of nodes that have similar neighbours."""

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from gsum_spark.support.errors import InputError, require_whole
 
 MAX_PAIRS = 10_000_000
-_MISSED = 0.02  # of the pairs that lie just at the threshold; those above it are missed far less often
-_HIT_PER_BAND = 0.1  # more rows spare false candidates, but need more bands
+_MISSED = 0.02  # the share of missed pairs just at the threshold; those above it are missed far less often
+_HIT_PER_BAND = 0.1  # the chance that such a pair shares a band; less spares false candidates, but needs more bands
 _MAX_ROWS = 16
 
 
 @dataclass(frozen=True)
 class Similarity:
+    """The least Jaccard similarity of a pair, and the minhash bands, of `rows` hashes each, that find such pairs."""
+
     jaccard: float = 0.5
     max_pairs: int = MAX_PAIRS
 

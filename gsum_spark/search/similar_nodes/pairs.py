@@ -1,4 +1,4 @@
-"""Candidates from minhash bands, each checked exactly where its first node's lists are."""
+"""Find candidate pairs by minhash bands, and check each one exactly in the shard of its first node."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -21,7 +21,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive
 from gsum_spark.support.progress import stage
 
-_CANDIDATES_PER_PAIR = 20  # of --max-pairs; a pair counts once for each band that it shares
+_CANDIDATES_PER_PAIR = 20  # allowed for each of --max-pairs; a pair counts once for each band that it shares
 _MIN_CANDIDATES = 50_000_000  # allowed whatever --max-pairs says
 _PAIRS_AT_ONCE = 2_000_000
 
@@ -49,7 +49,7 @@ def _buckets(_: int, messages: list[Ints]) -> _Buckets:
 
 
 def _route_pairs(bounds: Ints, buckets: _Buckets) -> Iterator[tuple[int, Ints]]:
-    """Each pair goes to the shard of its second node."""
+    """Send each pair of nodes in a bucket to the shard of its second node."""
     for _, places in split_by(np.cumsum(buckets.later) // _PAIRS_AT_ONCE):
         later = buckets.later[places]
         keys = np.unique(np.repeat(buckets.nodes[places], later) << 31 | buckets.nodes[ranges(places + 1, later)])
@@ -62,19 +62,17 @@ def _distinct(_: int, messages: list[Ints]) -> Ints:
 
 
 def _route_lists(bounds: Ints, piece: tuple[Ints, Shard]) -> Iterator[tuple[int, tuple[Ints, Picked]]]:
-    """Pairs go on to the shard of their first node, with the lists of their second ones, each list once."""
+    """Send pairs on to the shard of their first node, with their second nodes' adjacency lists, each list once."""
     keys, shard = piece
     for target, own in split_by(shard_of(bounds, keys >> 31)):
         yield target, (keys[own], pick(shard, np.unique(keys[own] & (2**31 - 1)) - shard.first))
 
 
 def _checked(least: float, piece: tuple[list[tuple[Ints, Picked]], Shard]) -> Links:
-    """The pairs that are similar enough, with the bits of their similarity for `times`."""
+    """Return the pairs that are similar enough. `times` carries the bits of their similarity, a float."""
     messages, shard = piece
-    keys, others = (
-        _distinct(0, [keys for keys, _ in messages]),
-        join_picked([lists for _, lists in messages], shard.layers),
-    )
+    keys = _distinct(0, [keys for keys, _ in messages])
+    others = join_picked([lists for _, lists in messages], shard.layers)
     rows, other_rows = (keys >> 31) - shard.first, np.searchsorted(others.nodes, keys & (2**31 - 1))
     similarities = jaccards(shard, rows, others.shard, other_rows, least)
     return Links(keys[similarities >= least], similarities[similarities >= least].view(np.int64))
@@ -85,7 +83,7 @@ def _with_similarities(rows: pa.Table) -> pa.Table:
 
 
 def similar_pairs(graph: NamedGraph, options: Similarity, seed: int) -> ComputedTable:
-    """The graph must be cached."""
+    """Return the table of similar nodes: `src`, `dst` and `jaccard`. The graph must be cached."""
     shards, bounds, cure = graph.sharded.shards, graph.sharded.bounds, "Raise --jaccard, or --max-pairs."
     with stage("bands", {}):
         groups = max(len(shards), graph.sharded.nodes * options.bands // _PAIRS_AT_ONCE)
@@ -95,9 +93,7 @@ def similar_pairs(graph: NamedGraph, options: Similarity, seed: int) -> Computed
         raise InputError(f"The bands hold {candidates:,} pairs to check, and --max-pairs allows {most:,}. {cure}")
     with stage("pairs", {}):
         by_second = buckets.regroup(partial(_route_pairs, bounds), len(shards), _distinct)
-        by_first = by_second.join(shards).regroup(
-            partial(_route_lists, bounds), len(shards), lambda _, messages: messages
-        )
+        by_first = by_second.join(shards).regroup(partial(_route_lists, bounds), len(shards), lambda _, parts: parts)
         pairs = by_first.join(shards).map(partial(_checked, float(options.jaccard)))
         count = sum(pairs.map(lambda found: len(found.keys)).gather())
     if count > options.max_pairs:

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.search.kernels.colours import DEPTHS, NODE_MASK, Coloured, sort_keys
-from gsum_spark.search.kernels.graphs import Member, links, member
+from gsum_spark.search.kernels.graphs import DEPTHS, NODE_MASK, Coloured, GraphSpan, links, locate, sort_keys
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 from gsum_spark.support.hashing import mix
 
-_PARTNER, _OPEN, _ANCHORS, _KEYS = range(4)  # the lines of `_Half.state`
+_PARTNER, _OPEN, _ANCHORS, _KEYS = range(4)  # the rows of `_Aligned.state`
 _LABEL, _NOTHING = -1, -2  # in place of a depth
-# What two unpaired neighbours of a pair must share: their colour at a depth, and perhaps their paired neighbours.
-# Then whether one of several alike may be taken, and whether the pair itself may have differing branches.
+# A rule pairs the unpaired neighbours of a pair. Its columns: the depth at which their colours must be equal, whether
+# their paired neighbours must be too, whether ties may be broken, and whether the pair's own branches may differ.
 _RULES = np.array(
     [
         (2, True, False, True),
@@ -36,34 +35,34 @@ _RULES = np.array(
     ],
     np.int64,
 )
-_FEW = 16  # of more open neighbours than this, ties are paired all at once, or a hub would take quadratic time
+_FEW = 16  # With more unpaired neighbours than this, ties are paired all at once, or a hub would take quadratic time.
 
 
-class _Half(NamedTuple):
-    """One graph of the two. For each node: its partner, its unpaired neighbours, a hash of its paired ones; scratch."""
+class _Aligned(NamedTuple):
+    """One graph of a pair. `state` holds each node's partner, unpaired degree, hash of paired neighbours, and key."""
 
     of: Coloured
-    graph: Member
+    graph: GraphSpan
     state: Ints
 
 
 @inner
-def _reset(half: _Half) -> None:
-    for node in range(half.graph.nodes):
-        half.state[_PARTNER, node], half.state[_ANCHORS, node] = -1, 0
-        half.state[_OPEN, node] = len(links(half.of.graphs, half.graph.first + node))
+def _reset(side: _Aligned) -> None:
+    for node in range(side.graph.nodes):
+        side.state[_PARTNER, node], side.state[_ANCHORS, node] = -1, 0
+        side.state[_OPEN, node] = len(links(side.of.graphs, side.graph.first + node))
 
 
 @routine
-def _take(half: _Half, node: int, partner: int, number: int) -> None:
-    graphs, half.state[_PARTNER, node] = half.of.graphs, partner
-    for link in links(graphs, half.graph.first + node):
-        half.state[_OPEN, graphs.neighbours[link]] -= 1
-        half.state[_ANCHORS, graphs.neighbours[link]] += mix(number, graphs.link_labels[link])
+def _take(side: _Aligned, node: int, partner: int, number: int) -> None:
+    graphs, side.state[_PARTNER, node] = side.of.graphs, partner
+    for link in links(graphs, side.graph.first + node):
+        side.state[_OPEN, graphs.neighbours[link]] -= 1
+        side.state[_ANCHORS, graphs.neighbours[link]] += mix(number, graphs.link_labels[link])
 
 
 @inner
-def _pair(one: _Half, node: int, other: _Half, image: int, order: Ints, count: int) -> int:
+def _pair(one: _Aligned, node: int, other: _Aligned, image: int, order: Ints, count: int) -> int:
     _take(one, node, image, count)
     _take(other, image, node, count)
     order[count] = node
@@ -71,35 +70,38 @@ def _pair(one: _Half, node: int, other: _Half, image: int, order: Ints, count: i
 
 
 @routine
-def _list_open(half: _Half, node: int, rule: int) -> None:
-    """Put a node's unpaired neighbours, each below its key under a rule, in order into the scratch line."""
-    graphs, depth, count = half.of.graphs, _RULES[rule, 0], 0
-    for link in links(graphs, half.graph.first + node):
+def _list_open(side: _Aligned, node: int, rule: int) -> None:
+    """Write a node's unpaired neighbours to the row _KEYS, sorted by their keys under a rule."""
+    graphs, depth, count = side.of.graphs, _RULES[rule, 0], 0
+    for link in links(graphs, side.graph.first + node):
         neighbour = wide(graphs.neighbours[link])
-        if half.state[_PARTNER, neighbour] < 0:
-            key, at = half.state[_ANCHORS, neighbour] * _RULES[rule, 1], half.graph.first + neighbour
+        if side.state[_PARTNER, neighbour] < 0:
+            key, at = side.state[_ANCHORS, neighbour] * _RULES[rule, 1], side.graph.first + neighbour
             if depth != _NOTHING:
-                key += mix(half.of.colours[depth, at] if depth >= 0 else graphs.labels[at], graphs.link_labels[link])
-            half.state[_KEYS, count], count = key & ~NODE_MASK | neighbour, count + 1
-    sort_keys(half.state[_KEYS, :count])
+                colour = side.of.colours[depth, at] if depth >= 0 else graphs.labels[at]
+                key += mix(colour, graphs.link_labels[link])
+            side.state[_KEYS, count], count = key & ~NODE_MASK | neighbour, count + 1
+    sort_keys(side.state[_KEYS, :count])
 
 
 @inner
-def _alone(keys: Ints, at: int) -> bool:
+def _is_unique(keys: Ints, at: int) -> bool:
     before = at > 0 and keys[at - 1] ^ keys[at] | NODE_MASK == NODE_MASK
     return not (before or (at + 1 < len(keys) and keys[at + 1] ^ keys[at] | NODE_MASK == NODE_MASK))
 
 
 @routine
-def _next_match(one: _Half, mine: Ints, at: int, other: _Half, theirs: Ints, to: int, ties: bool) -> tuple[int, int]:
-    """From these places on, the next two unpaired nodes with one key; or the end of `mine`."""
+def _next_match(
+    one: _Aligned, mine: Ints, at: int, other: _Aligned, theirs: Ints, to: int, ties: bool
+) -> tuple[int, int]:
+    """Return the places, from these on, of the next two unpaired nodes with equal keys; or the end of `mine`."""
     while at < len(mine) and to < len(theirs):
         key, other_key = mine[at] & ~NODE_MASK, theirs[to] & ~NODE_MASK
         if key < other_key or one.state[_PARTNER, mine[at] & NODE_MASK] >= 0:
             at += 1
         elif other_key < key or other.state[_PARTNER, theirs[to] & NODE_MASK] >= 0:
             to += 1
-        elif ties or (_alone(mine, at) and _alone(theirs, to)):
+        elif ties or (_is_unique(mine, at) and _is_unique(theirs, to)):
             return at, to
         else:
             at += 1
@@ -107,8 +109,8 @@ def _next_match(one: _Half, mine: Ints, at: int, other: _Half, theirs: Ints, to:
 
 
 @routine
-def _grow(one: _Half, other: _Half, order: Ints, count: int, done: Ints) -> int:
-    """Pair what can be reached. `done` counts, for each rule, the pairs that it has been tried on."""
+def _grow(one: _Aligned, other: _Aligned, order: Ints, count: int, done: Ints) -> int:
+    """Grow the mapping along edges, and return its size. `done` counts the pairs that each rule has been tried on."""
     rule = wide(0)
     while rule < len(_RULES):
         if done[rule] == count:
@@ -118,10 +120,8 @@ def _grow(one: _Half, other: _Half, order: Ints, count: int, done: Ints) -> int:
         image, done[rule] = one.state[_PARTNER, node], done[rule] + 1
         if not (one.state[_OPEN, node] and other.state[_OPEN, image]):
             continue
-        if (
-            _RULES[rule, 3]
-            or one.of.colours[0, one.graph.first + node] == other.of.colours[0, other.graph.first + image]
-        ):
+        branch = one.of.colours[0, one.graph.first + node]
+        if _RULES[rule, 3] or branch == other.of.colours[0, other.graph.first + image]:
             _list_open(one, node, rule)
             _list_open(other, image, rule)
             mine, theirs = one.state[_KEYS, : one.state[_OPEN, node]], other.state[_KEYS, : other.state[_OPEN, image]]
@@ -137,15 +137,15 @@ def _grow(one: _Half, other: _Half, order: Ints, count: int, done: Ints) -> int:
 
 
 @routine
-def _align(one: _Half, other: _Half, order: Ints, done: Ints) -> None:
+def _align(one: _Aligned, other: _Aligned, order: Ints, done: Ints) -> None:
     """Pair every node of `one`, which is not the larger."""
     count = spare = wide(0)
     for rule in range(len(done)):
         done[rule] = 0
     for step in range(2 * DEPTHS):  # unique colours from the deepest on, and then any
         depth, ties = DEPTHS - 1 - step % DEPTHS, step >= DEPTHS
-        mine = one.of.in_order[depth, one.graph.first : one.graph.first + one.graph.nodes]
-        theirs = other.of.in_order[depth, other.graph.first : other.graph.first + other.graph.nodes]
+        mine = one.of.sorted_keys[depth, one.graph.first : one.graph.first + one.graph.nodes]
+        theirs = other.of.sorted_keys[depth, other.graph.first : other.graph.first + other.graph.nodes]
         at, to = _next_match(one, mine, wide(0), other, theirs, wide(0), ties)
         while at < len(mine):
             count = _pair(one, mine[at] & NODE_MASK, other, theirs[to] & NODE_MASK, order, count)
@@ -162,8 +162,8 @@ def _align(one: _Half, other: _Half, order: Ints, done: Ints) -> None:
 
 
 @routine
-def _cost(one: _Half, other: _Half) -> int:
-    """The edits of the mapping."""
+def _cost(one: _Aligned, other: _Aligned) -> int:
+    """Count the edits that the mapping implies."""
     small, large, marks, labels = one.of.graphs, other.of.graphs, other.state[_OPEN], other.state[_KEYS]
     cost = other.graph.nodes - one.graph.nodes + one.graph.edges + other.graph.edges
     for image in range(other.graph.nodes):
@@ -181,7 +181,7 @@ def _cost(one: _Half, other: _Half) -> int:
 
 
 @routine
-def _align_pair(one: _Half, other: _Half, order: Ints, done: Ints, images: Ints) -> int:
+def _align_pair(one: _Aligned, other: _Aligned, order: Ints, done: Ints, images: Ints) -> int:
     _reset(one)
     _reset(other)
     _align(one, other, order, done)
@@ -192,18 +192,18 @@ def _align_pair(one: _Half, other: _Half, order: Ints, done: Ints, images: Ints)
 
 @kernel
 def align(queries: Coloured, asked: Ints, graphs: Coloured, numbers: Ints, starts: Ints, images: Ints) -> Ints:
-    """The edits of a mapping for each pair. From its start on, `images` gets those of the smaller graph's nodes.
+    """Map each pair's smaller graph to its larger, and return the edits that each mapping takes.
 
-    Of two graphs of one size, the query is the smaller.
+    A pair's mapping goes to `images`, from its start on. Of two graphs of one size, the query counts as the smaller.
     """
     most = 0
     for pair in range(len(asked)):
-        most = max(most, member(queries.graphs, asked[pair]).nodes, member(graphs.graphs, numbers[pair]).nodes)
+        most = max(most, locate(queries.graphs, asked[pair]).nodes, locate(graphs.graphs, numbers[pair]).nodes)
     states, order, done = np.empty((2, 4, most), np.int64), np.empty(most, np.int64), np.empty(len(_RULES), np.int64)
     costs = np.empty(len(asked), np.int64)
     for pair in range(len(asked)):
-        one = _Half(queries, member(queries.graphs, asked[pair]), states[0])
-        other = _Half(graphs, member(graphs.graphs, numbers[pair]), states[1])
+        one = _Aligned(queries, locate(queries.graphs, asked[pair]), states[0])
+        other = _Aligned(graphs, locate(graphs.graphs, numbers[pair]), states[1])
         if one.graph.nodes > other.graph.nodes:
             one, other = other, one
         costs[pair] = _align_pair(one, other, order, done, images[starts[pair] :])

@@ -13,13 +13,13 @@ from gsum_spark.search.options import MAX_GBDA_TAU, ScoreName
 from gsum_spark.support.arrays import Floats, Ints
 
 _SIZE = 2 * MAX_GBDA_TAU + 1  # an edit changes two branches at most
-_COMMON_WEIGHT = 0.5  # of shared branches in the second variant; the paper's better choice
+_COMMON_WEIGHT = 0.5  # the weight of shared branches in the second variant; the paper's better choice
 _COMPONENTS = 5
 
 
 @cache
 def _covers(nodes: int, edges: int) -> int:
-    """The sets of edges that touch all the nodes. The terms alternate, so they are added as integers."""
+    """Count the sets of so many edges that touch all the nodes. The terms alternate, so they are added as integers."""
     return int(
         sum((-1) ** (nodes - some) * comb(nodes, some) * comb(comb(some, 2), edges) for some in range(nodes + 1))
     )
@@ -33,7 +33,7 @@ def _hypergeometric(hits: int, among: int, marked: int, drawn: int) -> float:
 
 @lru_cache(maxsize=4096)
 def likelihoods(nodes: int, branch_kinds: int) -> Floats:
-    """Lambda1: for each distance, the chance of each GBD after so many random relabellings of a complete graph."""
+    """Return Lambda1: for each distance, the chance of each GBD after that many relabellings of a complete graph."""
     from scipy.stats import binom
 
     pairs, touched = comb(nodes, 2), np.zeros((MAX_GBDA_TAU + 1, _SIZE))
@@ -56,13 +56,13 @@ def branch_kinds(nodes: int, node_labels: int, edge_labels: int) -> int:
 
 
 def jeffreys_prior(table: Floats) -> Floats:
-    """Lambda3. The sum of (dL/dtau)^2 / L is 4 times that of (d sqrt L / dtau)^2, whose differences stay finite."""
+    """Return Lambda3. It sums (d sqrt L / dtau)^2, a quarter of (dL/dtau)^2 / L, because that stays finite."""
     prior = np.sqrt((np.gradient(np.sqrt(table.clip(min=0)), axis=0) ** 2).sum(axis=1))
     return np.asarray(prior / prior.sum())
 
 
 def fit_mixture(distances: Ints, seed: int) -> list[list[float]]:
-    """The weight, mean and deviation of each Gaussian in the prior of GBDs."""
+    """Fit the prior of GBDs, and return the weight, mean and deviation of each of its Gaussians."""
     from sklearn.mixture import GaussianMixture
 
     if len(distances) < 2:
@@ -74,7 +74,7 @@ def fit_mixture(distances: Ints, seed: int) -> list[list[float]]:
 
 
 def _mixture_mass(mixture: list[list[float]], distances: Ints) -> Floats:
-    """Lambda2, kept above 0."""
+    """Return Lambda2, the prior probability of each GBD, kept above 0."""
     from scipy.special import ndtr
 
     weights, means, deviations = np.array(mixture).T
@@ -83,7 +83,7 @@ def _mixture_mass(mixture: list[list[float]], distances: Ints) -> Floats:
 
 
 def paper_scores(name: ScoreName, tau: int, gbd: Ints, nodes: Ints, manifest: dict[str, Any]) -> Floats:
-    """For pairs with these GBDs, whose larger graphs have so many nodes."""
+    """Score the pairs that have these GBDs, and whose larger graphs have so many `nodes`."""
     if name == "paper-v2":
         gbd = np.rint(nodes - _COMMON_WEIGHT * (nodes - gbd)).astype(int)
     if name == "paper-v1":

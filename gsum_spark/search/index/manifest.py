@@ -1,4 +1,4 @@
-"""The manifest of an index. Reading it needs no kernel."""
+"""Read and check the manifest of an index. This module is light to import."""
 
 from gsum_spark.search.options import Exact, Gbda, Spectral
 from gsum_spark.storage.filesystem import Storage
@@ -12,6 +12,7 @@ _OWN_KEYS = {EDIT: ("labels", "priors"), SPECTRAL: ("summarizer",)}
 
 
 def read_index(storage: Storage, path: str) -> Manifest:
+    """Return the manifest of the index at `path`, or raise InputError if it lacks a key."""
     manifest = read_manifest(storage, path, INDEX)
     if (purpose := manifest.get("for", EDIT)) not in _OWN_KEYS:
         raise InputError(f"{path} is an index for {purpose!r}, which this gsum does not know. Upgrade gsum-spark.")
@@ -24,6 +25,7 @@ def read_index(storage: Storage, path: str) -> Manifest:
 
 
 def require_served(manifest: Manifest, method: object) -> None:
+    """Raise InputError unless this index was built for the search that `method` asks for."""
     if not isinstance(method, Exact | Gbda | Spectral):
         raise InputError(f"The method must be given as in Exact(tau=3) or Spectral(top=10), not as {method!r}.")
     if (needed := SPECTRAL if isinstance(method, Spectral) else EDIT) != manifest["for"]:

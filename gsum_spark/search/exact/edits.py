@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.search.pairs import Pairs
+from gsum_spark.search.pairs import GraphPairs
 from gsum_spark.support.arrays import Ints
 
 Edit = dict[str, Any]
 
 
-class _Graph(NamedTuple):
-    ids: Any  # arrays of Python texts
+class _TextGraph(NamedTuple):
+    ids: Any  # This and the labels are arrays of Python strings.
     labels: Any
     src: Ints
     dst: Ints
     edge_labels: Any
 
     @classmethod
-    def at(cls, rows: pa.Table, row: int) -> "_Graph":
+    def at(cls, rows: pa.Table, row: int) -> "_TextGraph":
         names = ("node_ids", "node_labels", "src", "dst", "edge_labels")
         return cls(*(rows[name][row].values.to_numpy(zero_copy_only=False) for name in names))
 
@@ -29,14 +29,14 @@ class _Graph(NamedTuple):
         return sorted((self.ids[self.src[edge]], self.ids[self.dst[edge]]))
 
 
-def _keys(src: Ints, dst: Ints) -> Ints:
-    """Negative for an edge with an end that is."""
+def _edge_keys(src: Ints, dst: Ints) -> Ints:
+    """Return a key for each undirected edge. It is negative if one of the edge's ends is."""
     return np.asarray(np.minimum(src, dst).astype(int) << 32 | np.maximum(src, dst))
 
 
-def _edits(query: _Graph, graph: _Graph, images: Ints) -> Iterator[Edit]:
-    """In an order in which they can be made."""
-    keys, other_keys = _keys(images[query.src], images[query.dst]), _keys(graph.src, graph.dst)
+def _edits(query: _TextGraph, graph: _TextGraph, images: Ints) -> Iterator[Edit]:
+    """Yield the edits that turn the query into the graph, in an order in which they can be made."""
+    keys, other_keys = _edge_keys(images[query.src], images[query.dst]), _edge_keys(graph.src, graph.dst)
     _, kept, keeps = np.intersect1d(keys, other_keys, return_indices=True)
     for edge in np.setdiff1d(np.arange(len(keys)), kept):
         yield {"edit": "delete edge", "query": query.ends(edge), "from": query.edge_labels[edge]}
@@ -56,11 +56,11 @@ def _edits(query: _Graph, graph: _Graph, images: Ints) -> Iterator[Edit]:
         yield {"edit": "insert edge", "graph": graph.ends(edge), "to": graph.edge_labels[edge]}
 
 
-def edit_columns(queries: pa.Table, rows: pa.Table, pairs: Pairs) -> dict[str, pa.Array]:
-    """`mapping` gives each node of the query its node in the graph, or null."""
+def edit_columns(queries: pa.Table, rows: pa.Table, pairs: GraphPairs) -> dict[str, pa.Array]:
+    """Return the columns `mapping` and `edits`. A mapping gives each node of the query its image, or null."""
     mappings, edits = [], []
-    for pair, (asked, row) in enumerate(pairs.facts[:, :2].tolist()):
-        query, graph = _Graph.at(queries, asked), _Graph.at(rows, row)
+    for pair, (asked, row) in enumerate(pairs.table[:, :2].tolist()):
+        query, graph = _TextGraph.at(queries, asked), _TextGraph.at(rows, row)
         images = stored = pairs.images[pairs.starts[pair] : pairs.starts[pair + 1]]
         if len(query.ids) > len(graph.ids):
             images = np.full(len(query.ids), -1)

@@ -1,0 +1,1 @@
+"""Search by true edit distance, within a threshold or for the nearest graphs."""

@@ -1,0 +1,1 @@
+"""GBDA: the probability that two graphs lie within tau edits, from their graph branch distance (GBD) and more."""
