@@ -9,7 +9,7 @@ import os
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, field, fields
-from typing import Any, NamedTuple, TypeVar, get_args
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from gsum_spark.support.errors import InputError
 
@@ -26,6 +26,9 @@ class Flag(NamedTuple):
     negative: str | None = None  # the flag that sets a bool to False
     rivals: str | None = None  # options with the same word exclude each other: a flag for one overrules a file's other
     is_input: bool = False  # whether it names a table that the run reads
+    # Whether a later run takes the value from a manifest: as it finds rows and columns, or picks labels and weights.
+    recall: Literal["layout", "values"] | None = None
+    tabular: bool = False  # whether it applies to every database that is read from tables of edges
 
 
 def option(kind: Any, help: str, *, default: Any = None, **more: Any) -> Any:
