@@ -48,14 +48,14 @@ def _plain(name: str) -> str:
 
 
 def usual_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """The positions of the source and the target, if they go by their usual names."""
+    """Return the positions of the source and the target if they have usual names, or else None."""
     plain = ["" if at > 1 and name.lower() == "end" else _plain(name) for at, name in enumerate(names)]
     exact = ((plain.index(a), plain.index(b)) for a, b in _END_NAMES if a in plain and b in plain)
     return next(exact, None) or _paired(names)
 
 
 def _paired(names: Sequence[str]) -> tuple[int, int] | None:
-    """Such as from_account and to_account, or Source airport and Destination airport."""
+    """Find two names that differ only in the end they name, such as from_account and to_account."""
     words = [tuple(re.split(r"[\s_.-]+", name.lower())) for name in names[:100]]
     for one, other in _END_NAMES[:7]:
         for at, own in enumerate(words):
@@ -66,7 +66,7 @@ def _paired(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def likely_ends(names: Sequence[str], below: Sequence[str]) -> bool:
-    """Whether the first two are words for kinds of node, or one word numbered 1 and 2, unlike the ids `below`."""
+    """Return whether the first two names are kinds of node, or one word with 1 and 2, unlike the ids `below`."""
     if len(names) < 2:
         return False
     first, second = map(_plain, names[:2])
@@ -78,7 +78,7 @@ def likely_ends(names: Sequence[str], below: Sequence[str]) -> bool:
 
 
 def usual_id(names: Sequence[str]) -> int | None:
-    """The position of a node's id: a usual name anywhere, or a first column such as `user_id` or `name`."""
+    """Return the position of the node ids: a usual name anywhere, or a first column such as `user_id` or `name`."""
     plain = [_plain(name) for name in names]
     first = 0 if names and (plain[0] == "name" or re.search(r"(_id|_ID|[a-z]Id)$", names[0])) else None
     return next((plain.index(name) for name in _NODE_NAMES if name in plain), first)
@@ -91,16 +91,17 @@ _MAX_LISTED = 20
 
 
 def describe(source: Source, positions: Sequence[int]) -> str:
-    """`'src', 'dst'`, or `1, 2` if the columns have no names."""
+    """List columns for a message: `'src', 'dst'`, or `1, 2` if they have no names."""
     names = [repr(source.header[position]) if source.header else str(position + 1) for position in positions]
     return ", ".join(names[:_MAX_LISTED] + ["..."] * (len(names) > _MAX_LISTED))
 
 
 def find_column(source: Source, column: Column, flag: str) -> int:
+    """Return the position, from 0, of the column that the user gave to `flag` by name or by position from 1."""
     if is_position(column) and len(str(column)) < 9 and 1 <= int(column) <= source.width:
         return int(column) - 1
-    for spelled in (str, str.casefold):
-        found = [position for position, name in enumerate(source.header) if spelled(name) == spelled(str(column))]
+    for fold in (str, str.casefold):
+        found = [position for position, name in enumerate(source.header) if fold(name) == fold(str(column))]
         if len(found) == 1:
             return found[0]
         if found:
@@ -117,10 +118,10 @@ def has_column(source: Source, column: Column) -> bool:
 
 
 def without_index(source: Source, needed: int) -> list[int]:
-    """The columns that may hold ids."""
+    """Return the columns that may hold ids: no row numbers, times or fillers, as long as `needed` columns remain."""
     positions = list(range(source.width))
     for unfit in (
-        source.idle,
+        source.fillers,
         {at for at, name in enumerate(source.header) if _NO_IDS.fullmatch(name)},
         {at for at, name in enumerate(source.header) if needed == 2 and _NO_ENDS.fullmatch(name)},
     ):
@@ -130,7 +131,7 @@ def without_index(source: Source, needed: int) -> list[int]:
 
 
 def edge_columns(source: Source, src: Column | None, dst: Column | None, weight: Column | None) -> list[int]:
-    """The positions of source, target and, if named, weight. Unnamed ends take the usual names, or come first."""
+    """Return the positions of source, target and any weight. Ends not given have usual names, or come first."""
     given = {"--src": src, "--dst": dst, "--weight": weight}
     chosen = {flag: find_column(source, column, flag) for flag, column in given.items() if column is not None}
     if len(set(chosen.values())) < len(chosen):
@@ -153,7 +154,7 @@ def edge_columns(source: Source, src: Column | None, dst: Column | None, weight:
 
 
 def id_column(source: Source, named: Column | None = None) -> int:
-    """The column of a list of nodes that holds their ids: the one with a usual name, or the first."""
+    """Return the column of ids in a list of nodes: the `named` one, one with a usual name, or the first."""
     if named is not None:
         return find_column(source, named, "--node-id")
     usual = usual_id(source.header)
@@ -166,7 +167,7 @@ def side_column(source: Source) -> int | None:
 
 
 def other_column(source: Source) -> int:
-    """The first column of a list of nodes that holds neither their ids nor their sides."""
+    """Return the first column of a list of nodes that holds neither their ids nor their sides."""
     others = [position for position in without_index(source, 1) if position != id_column(source)]
     if not others:
         raise InputError(f"{source.name} has only one column. It needs the nodes' ids, and their labels.")

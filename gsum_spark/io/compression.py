@@ -1,4 +1,7 @@
-"""From stored bytes to lines: compression, archives and wide encodings such as UTF-16, all detected by content."""
+"""From stored bytes to lines, a file's start or its whole content.
+
+Compression, zip archives and wide encodings such as UTF-16 are all detected by content.
+"""
 
 import bz2
 import codecs
@@ -14,9 +17,10 @@ import pyarrow as pa
 
 from gsum_spark.io.side_files import parts_among
 from gsum_spark.storage.batches import BATCH_BYTES
-from gsum_spark.storage.filesystem import is_marker
+from gsum_spark.storage.damage import explain_damage
+from gsum_spark.storage.filesystem import File, Storage, is_marker
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MAX_LINE_BYTES, size_words
+from gsum_spark.support.limits import MAX_DOCUMENT_BYTES, MAX_LINE_BYTES, size_words
 
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
@@ -25,35 +29,36 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", lambda stream: pa.CompressedInputStream(stream, "zstd")),
 }
 _ZIP = rb"PK(\x03\x04|\x05\x06)"
-_MAX_LAYERS = 3  # of compression; some files unpack to themselves
+WORKBOOK_ENTRY = "xl/workbook.xml"
+_MAX_LAYERS = 3  # of compression; some files decompress to themselves
 _WIDE = {
     "utf-32-le": rb"\xff\xfe\x00\x00|([^\x00]\x00\x00\x00){2}",
     "utf-32-be": rb"\x00\x00\xfe\xff|(\x00\x00\x00[^\x00]){2}",
     "utf-16-le": rb"\xff\xfe|([\t-~]\x00){3}",
     "utf-16-be": rb"\xfe\xff|(\x00[\t-~]){3}",
 }
-_START = 16  # bytes that tell all of these
+_START = 16  # bytes that suffice to detect all of these
 
 
-class Member(NamedTuple):
-    """A file, or one of the files in an archive, unpacked as it is read."""
+class DecodedFile(NamedTuple):
+    """A file, or one of the files in an archive, that is decompressed as it is read."""
 
     name: str
     start: bytes  # what was read already
     stream: IO[bytes]
-    packing: tuple[str, ...] = ()  # from the outside in
+    compression: tuple[str, ...] = ()  # from the outside in
     beside: tuple[str, ...] = ()  # the other files of its archive that are not read
-    parts: int = 1  # how many files of its archive are
+    parts: int = 1  # how many files of its archive are read
 
     def wide_encoding(self, named: str | None = None) -> str | None:
-        """The encoding in which a line feed is not that one byte: the named one, or the one that the start shows."""
+        """Return the named or detected encoding if a line feed is more than one byte in it, or else None."""
         shown = next((name for name, start in _WIDE.items() if re.match(start, self.start)), None)
         if named in ("utf-16", "utf-32"):
             return shown if shown and shown.startswith(named) else f"{named}-le"
         return shown if named is None else named if is_wide(named) else None
 
     def blocks(self, size: int, encoding: str | None = None) -> Iterator[bytes]:
-        """The content, without a byte order mark. A wide encoding comes as UTF-8, and any other as it is."""
+        """Yield the content without a byte order mark. A wide encoding comes as UTF-8, and any other as it is."""
         wide = self.wide_encoding(encoding)
         decoder = codecs.getincrementaldecoder(wide)() if wide else None
         block, mark = self.start + self.stream.read(size), codecs.BOM_UTF8
@@ -73,7 +78,7 @@ def is_wide(encoding: str) -> bool:
     return "\n,".encode(encoding) != b"\n,"
 
 
-class _Rewound(io.RawIOBase):
+class _PrefixedStream(io.RawIOBase):
     """A stream with its first bytes put back."""
 
     def __init__(self, start: bytes, stream: IO[bytes]) -> None:
@@ -88,25 +93,25 @@ class _Rewound(io.RawIOBase):
         return len(data)
 
 
-def _decompressed(member: Member) -> Member:
+def _decompressed(file: DecodedFile) -> DecodedFile:
     for _ in range(_MAX_LAYERS):
-        if not (name := next((name for name, (at, _) in _COMPRESSIONS.items() if re.match(at, member.start)), None)):
+        if not (name := next((name for name, (at, _) in _COMPRESSIONS.items() if re.match(at, file.start)), None)):
             break
-        stream = _COMPRESSIONS[name][1](io.BufferedReader(_Rewound(member.start, member.stream)))
-        member = member._replace(start=stream.read(_START), stream=stream, packing=(*member.packing, name))
-    return member
+        stream = _COMPRESSIONS[name][1](io.BufferedReader(_PrefixedStream(file.start, file.stream)))
+        file = file._replace(start=stream.read(_START), stream=stream, compression=(*file.compression, name))
+    return file
 
 
-def _archived(path: str, raw: IO[bytes], of_nodes: bool) -> Iterator[Member]:
+def _archived(path: str, raw: IO[bytes], of_nodes: bool) -> Iterator[DecodedFile]:
     try:
         archive = zipfile.ZipFile(raw)
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
         raise InputError(f"{path} is a zip file that is cut short or damaged. Copy or export it again.") from error
     entries = [entry for entry in archive.infolist() if entry.file_size]
     names = sorted(entry.filename for entry in entries if not any(map(is_marker, entry.filename.split("/"))))
-    if "xl/workbook.xml" in names or (names and all(name.endswith(".npy") for name in names)):  # formats of their own
+    if WORKBOOK_ENTRY in names or (names and all(name.endswith(".npy") for name in names)):  # formats of their own
         raw.seek(0)
-        yield Member(path, raw.read(_START), raw, beside=tuple(names))
+        yield DecodedFile(path, raw.read(_START), raw, beside=tuple(names))
         return
     if {"mimetype", "[Content_Types].xml"} & set(names):
         raise InputError(f"{path} is an office document that gsum cannot read. Save it as .xlsx or .csv.")
@@ -117,15 +122,15 @@ def _archived(path: str, raw: IO[bytes], of_nodes: bool) -> Iterator[Member]:
         except (RuntimeError, ValueError) as error:
             raise InputError(f"{path} is encrypted, damaged, or packed in a rare way. Unpack it first.") from error
         beside = tuple(sorted(set(names) - set(parts)))
-        yield _decompressed(Member(f"{path}/{name}", stream.read(_START), stream, ("zip",), beside, len(parts)))
+        yield _decompressed(DecodedFile(f"{path}/{name}", stream.read(_START), stream, ("zip",), beside, len(parts)))
 
 
-def members(path: str, raw: IO[bytes], *, of_nodes: bool = False) -> Iterator[Member]:
-    """The file itself, or the parts of the table in a zip archive. Use it within `explain_damage`."""
+def decoded_files(path: str, raw: IO[bytes], *, of_nodes: bool = False) -> Iterator[DecodedFile]:
+    """Yield the file itself, or the parts of the table in a zip archive. Call this within `explain_damage`."""
     if re.match(_ZIP, start := raw.read(_START)):
         yield from _archived(path, raw, of_nodes)
     else:
-        yield _decompressed(Member(path, start, raw))
+        yield _decompressed(DecodedFile(path, start, raw))
 
 
 def with_line_feeds(text: bytes) -> bytes:
@@ -144,10 +149,10 @@ def split_lines(text: bytes) -> pa.Array:
     return pc.split_pattern(pa.array([text], pa.large_binary()), b"\n").flatten()
 
 
-def line_batches(member: Member, size: int, encoding: str | None = None) -> Iterator[pa.Array]:
-    """Whole lines, about `size` bytes at a time."""
+def line_batches(file: DecodedFile, size: int, encoding: str | None = None) -> Iterator[pa.Array]:
+    """Yield arrays of whole lines, about `size` bytes at a time."""
     rest, count = b"", 0
-    for fresh in member.blocks(size, encoding):
+    for fresh in file.blocks(size, encoding):
         text, held = rest + fresh.removesuffix(b"\r"), b"\r" * fresh.endswith(b"\r")  # an LF may follow that CR
         whole, ended, rest = with_line_feeds(text).rpartition(b"\n")
         rest += held
@@ -155,7 +160,7 @@ def line_batches(member: Member, size: int, encoding: str | None = None) -> Iter
             yield (lines := split_lines(whole))
             count += len(lines)
         if len(rest) > MAX_LINE_BYTES + 1:
-            raise line_too_long(f"{member.name}: line {count + 1}")
+            raise line_too_long(f"{file.name}: line {count + 1}")
     if rest:
         yield split_lines(with_line_feeds(rest).removesuffix(b"\n"))
 
@@ -167,12 +172,84 @@ class LineDecoder(NamedTuple):
     of_nodes: bool = False  # whether an archive's table of nodes is wanted, and not its edges
 
     def lines(self, path: str, stored: IO[bytes]) -> Iterator[tuple[str, Iterator[pa.Array]]]:
-        for member in members(path, stored, of_nodes=self.of_nodes):
-            yield member.name, line_batches(member, BATCH_BYTES // 2, self.encoding)
+        for file in decoded_files(path, stored, of_nodes=self.of_nodes):
+            yield file.name, line_batches(file, BATCH_BYTES // 2, self.encoding)
 
     def compression(self, path: str, stored: IO[bytes]) -> tuple[str, ...] | None:
-        member = next(members(path, stored), None)
-        return member.packing if member and not member.wide_encoding(self.encoding) else None
+        file = next(decoded_files(path, stored), None)
+        return file.compression if file and not file.wide_encoding(self.encoding) else None
 
 
 DEFAULT_DECODER = LineDecoder()
+
+
+_HEAD_BYTES = 2**20  # more than a block of bzip2, which is read whole, so that the full size can be estimated
+
+
+class FileHead(NamedTuple):
+    """The decompressed start of a file, from which the driver detects its format."""
+
+    path: str  # with the name in its archive
+    text: bytes  # with LF between lines; the last may be cut
+    whole: bool
+    size: float  # an estimate for the whole file, decompressed
+    compression: tuple[str, ...] = ()
+    wide: str | None = None  # the encoding that was turned into UTF-8
+    beside: tuple[str, ...] = ()
+    parts: int = 1
+
+    @property
+    def zipped_parts(self) -> tuple[str, ...]:
+        """The entries of a zip file that is a format of its own, as .xlsx and .npz are. Other files have none."""
+        return self.beside if self.text.startswith(b"PK\x03\x04") and not self.compression else ()
+
+    def lines(self) -> list[bytes]:
+        """Return the lines that are complete."""
+        lines = self.text.split(b"\n")
+        return lines if self.whole and lines[-1] else lines[:-1]
+
+
+def read_head(storage: Storage, file: File, decoder: LineDecoder = DEFAULT_DECODER, *, lines: bool = False) -> FileHead:
+    """Read the start of a file. With `lines`, read on until two lines that are no comments are complete."""
+    with explain_damage(file.path), storage.open(file.path) as raw:
+        if (decoded := next(decoded_files(file.path, raw, of_nodes=decoder.of_nodes), None)) is None:
+            return FileHead(file.path, b"", True, 0)
+        started, blocks = (
+            raw.tell() if "zip" in decoded.compression else 0,
+            decoded.blocks(_HEAD_BYTES, decoder.encoding),
+        )
+        text = next(blocks, b"")
+        while (more := next(blocks, None)) and lines and len(text) <= MAX_LINE_BYTES and not _has_rows(text):
+            text += more + b"".join(block for _, block in zip(range(len(text) // _HEAD_BYTES), blocks, strict=False))
+        size = len(text) if not more else (len(text) + len(more)) * file.size / max(raw.tell() - started, 1)
+    text = with_line_feeds(text)
+    if lines and len(text) - text.rfind(b"\n") > MAX_LINE_BYTES + 1:
+        raise line_too_long(f"{decoded.name}: line {text.count(10) + 1}")
+    wide = decoded.wide_encoding(decoder.encoding)
+    return FileHead(decoded.name, text, not more, size, decoded.compression, wide, decoded.beside, decoded.parts)
+
+
+def _has_rows(text: bytes) -> bool:
+    ended = text[: max(text.rfind(b"\n"), text.rfind(b"\r"), 0)]
+    rows = re.finditer(rb"[\r\n](?![#%][ \t])[^\r\n]", b"\n" + ended)
+    return next(rows, None) is not None and next(rows, None) is not None
+
+
+def too_large(name: str, format: str, most: int) -> InputError:
+    return InputError(
+        f"{name} is over {size_words(most)} unpacked, the most for {format}, which cannot be split. "
+        "Save its edges as Parquet or CSV, which have no such limit."
+    )
+
+
+def decompress(path: str, raw: IO[bytes], decoder: LineDecoder, format: str, most: int = MAX_DOCUMENT_BYTES) -> bytes:
+    """Return the content of the one file in a stream, of `most` bytes at most. Call this within `explain_damage`."""
+    blocks, size = [], 0
+    for decoded in decoded_files(path, raw, of_nodes=decoder.of_nodes):
+        if decoded.parts > 1:
+            raise InputError(f"{path} holds {decoded.parts} files, and {format} is one. Unpack it, and name that one.")
+        for block in decoded.blocks(16 * _HEAD_BYTES, decoder.encoding):
+            if (size := size + len(block)) > most:
+                raise too_large(path, format, most)
+            blocks.append(block)
+    return b"".join(blocks)

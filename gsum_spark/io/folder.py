@@ -1,8 +1,12 @@
 """Writing stored folders: tables with their checksums, and the manifest that makes them whole."""
 
 import json
+import platform
 import re
 from collections.abc import Callable, Iterable, Mapping
+
+import numpy
+import pyarrow
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
@@ -21,36 +25,23 @@ from gsum_spark.storage.manifest import (
 )
 from gsum_spark.storage.output import Output, folder_output
 from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.version import __version__
 
 FileContent = Callable[[], Iterable[bytes]]  # makes the bytes of a file when it is written
 
 
 def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], engine: Engine) -> Manifest:
-    import platform
-
-    import numba
-    import numpy
-    import pyarrow
-
-    from gsum_spark.support.version import __version__
+    """Return a manifest with these keys, the `rows` of each table, and the versions of gsum and its libraries."""
+    import numba  # only a run that writes needs it
 
     versions = {"gsum": __version__, "python": platform.python_version(), "spark": engine.spark_version}
     versions |= {library.__name__: library.__version__ for library in (numba, numpy, pyarrow)}
-    return {
-        "format_version": FORMAT_VERSION,
-        "kind": kind,
-        **keys,
-        "versions": versions,
-        "checksums": True,
-        "tables": rows,
-    }
+    head = {"format_version": FORMAT_VERSION, "kind": kind, **keys}
+    return head | {"versions": versions, "checksums": True, "tables": rows}
 
 
 def skipped_text(rows: EngineTable | None) -> FileContent | None:
-    def text() -> Iterable[bytes]:
-        return delimited(rows.stream(), "\t") if rows else ()
-
-    return text if rows else None
+    return (lambda: delimited(rows.stream(), "\t")) if rows else None
 
 
 def stored_text(storage: Storage, folder: str) -> FileContent | None:

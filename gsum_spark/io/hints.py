@@ -14,12 +14,12 @@ SKIPPED_ROWS = pa.schema({"file": pa.string(), "line": pa.int64(), "problem": pa
 
 
 def code_page(encoding: str | None) -> str | None:
-    """The encoding that was named for a graph, if text that is not UTF-8 may be in it."""
+    """Return the named encoding as a fallback for a graph's other tables, or None if it is a form of Unicode."""
     return None if encoding is None or encoding.startswith("utf") else encoding
 
 
 class SkippedRows:
-    """Those of all tables that one graph is read from. A table that is read twice counts once."""
+    """The bad rows of all tables that one graph is read from. A table that is read twice counts once."""
 
     def __init__(self, earlier: ComputedTable | None = None) -> None:
         self._tables: dict[object, ComputedTable] = {None: earlier} if earlier else {}
@@ -40,6 +40,8 @@ class SkippedRows:
 
 @dataclass(frozen=True)
 class Hints:
+    """What the caller knows or wants of a table, which guides the guesses about its layout."""
+
     ids: int = 2  # how many columns hold ids: 2 for edges, 1 for nodes
     columns: tuple[Column, ...] = ()  # those that the user named
     text: TextOptions = TextOptions()  # noqa: RUF009 (it is frozen)
@@ -47,7 +49,7 @@ class Hints:
     labels: tuple[Column, ...] = ()  # of the nodes that come with the edges
     code_page: str | None = None  # for text that turns out not to be UTF-8: the one that was named for the graph
     node_id: str | None = None  # the attribute that names the nodes of a graph file
-    ends_named: bool = False  # so it is a list of edges, whatever it looks like
+    ends_named: bool = False  # whether the user named the ends, which makes it a list of edges
     bipartite: bool | None = None
     ids_have_blanks: bool = False
     marked_rows: bool = False  # under a header, a full row that starts with # is one, even among numbers
@@ -58,5 +60,5 @@ class Hints:
         return "edges" if self.ids == 2 else "nodes"
 
     @property
-    def packing(self) -> LineDecoder:
+    def decoder(self) -> LineDecoder:
         return LineDecoder(self.text.encoding, self.ids == 1)

@@ -8,15 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from gsum_spark.io.format_registry import GRAPH_FORMATS
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.options import flags_of, option, require_choice
 
 Column = str | int  # a header name, or a position from 1
 
-FORMATS = (
-    *("text", "csv", "tsv", "matrix", "adjlist", "jsonl", "parquet", "orc", "xlsx"),
-    *("mtx", "konect", "metis", "pajek", "gml", "graphml", "gexf", "json", "npz"),
-)
 SHARD_EDGES = 1_000_000  # about 8 MB a shard, and a few tenths of a second a sweep
 _MAX_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB for one value
 BLANKS = " "  # as a separator: any run of spaces and tabs
@@ -32,7 +29,7 @@ def is_position(column: Column) -> bool:
 
 
 def kind_of(given: Any) -> str:
-    """Of an object that holds a graph or a table, told without importing its library."""
+    """Return the kind of a Python object that holds a graph or a table, without importing its library."""
     marks = {"DataFrame": "sparkSession", "NetworkX graph": "is_directed", "SciPy matrix": "tocoo"}
     for kind, mark in (marks | {"pandas table": "iloc", "Arrow table": "__arrow_c_stream__"}).items():
         if (hasattr(type(given), mark) or mark in getattr(given, "__dict__", ())) and not is_column(given):
@@ -53,7 +50,7 @@ def is_column(given: Any) -> bool:
 
 
 def path_or_frame(given: Any) -> Any:
-    """A path as text; None, or an object that can be read, as it is."""
+    """Return a path as text, and None or a readable object as it is. Refuse anything else."""
     if isinstance(given, str | os.PathLike):
         return os.fspath(given)
     if given is not None:
@@ -72,7 +69,7 @@ def _encoding(name: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class TextOptions:
-    """What overrules the guesses about text and sheets. None leaves a choice to gsum."""
+    """Options that overrule the guesses about text and sheets. None leaves a choice to gsum."""
 
     header: bool | None = option(bool, "Whether the first row names the columns.", negative="--no-header")
     separator: str | None = option(str, "What separates the fields: a character, tab or blanks.")
@@ -103,12 +100,18 @@ class TextOptions:
 
     @property
     def text(self) -> TextOptions:
-        """These options alone."""
+        """The options for text alone, without those of a subclass."""
         return TextOptions(**{name: getattr(self, name) for name in TEXT_OPTIONS})
 
 
 TEXT_OPTIONS = tuple(field.name for field in fields(TextOptions))
-_LAYOUT = ("format", "src", "dst", "weight", "node_id", "skip_bad_rows", *TEXT_OPTIONS, "header_found")
+
+
+def recalled_options(options: TextOptions, *kinds: str) -> list[str]:
+    """Return the names of the options whose `Flag.recall` is one of these kinds. Those of text are all "layout"."""
+    return [
+        name for name, flag in flags_of(options).items() if ("layout" if name in TEXT_OPTIONS else flag.recall) in kinds
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,26 +128,34 @@ class ReadOptions(TextOptions):
         "Sources and targets are two kinds of node: user 1 is not item 1, and no supernode has both kinds.",
         negative="--no-bipartite",
     )
-    format: str | None = option(str, f"One of {', '.join(FORMATS)}. By default, told from the content.")
-    src: Column | None = option(str, "The column of sources: a name, or a position from 1.", metavar="COL")
-    dst: Column | None = option(str, "The column of targets.", metavar="COL")
+    format: str | None = option(
+        str, f"One of {', '.join(GRAPH_FORMATS)}. By default, told from the content.", recall="layout"
+    )
+    src: Column | None = option(
+        str, "The column of sources: a name, or a position from 1.", metavar="COL", recall="layout"
+    )
+    dst: Column | None = option(str, "The column of targets.", metavar="COL", recall="layout")
     weight: Column | None = option(
-        str, "The column, or the attribute, of weights. Without it, further columns are left out.", metavar="COL"
+        str,
+        "The column, or the attribute, of weights. Without it, further columns are left out.",
+        metavar="COL",
+        recall="values",
     )
     nodes: Any = option(str, "A table of node ids, which adds those that have no edges.", metavar="FILE", is_input=True)
     node_id: Column | None = option(
         str,
         "The column of ids in the table of nodes, or the attribute that names the nodes of a graph file.",
         metavar="COL",
+        recall="layout",
     )
     label: Column | Sequence[Column] | None = option(
         list[str],
         "The column of the table of nodes, or the attribute, that labels nodes. Scoring labels takes several.",
         metavar="COL",
     )
-    skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS)
+    skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS, recall="layout")
     shard_edges: int | None = option(int, "How many edges one task holds; by default a million.")
-    whole_weights: bool = False  # to refuse any other while its line is known
+    whole_weights: bool = False  # whether to refuse weights that are no positive integers, naming their line
     recalled: tuple[tuple[str, Any], ...] = ()  # how an earlier table was read: tried first, if it fits this one
 
     @property
@@ -161,13 +172,13 @@ class ReadOptions(TextOptions):
         require_whole("--shard-edges", self.shard_edges, 1, _MAX_SHARD_EDGES)
         object.__setattr__(self, "nodes", path_or_frame(self.nodes))
         if self.format is not None:
-            require_choice("--format", self.format, FORMATS)
+            require_choice("--format", self.format, tuple(GRAPH_FORMATS))
 
     def recalling(self, manifest: dict[str, Any]) -> ReadOptions:
-        """Where nothing else is asked for: as the graph of that summary was read."""
+        """Return these options with the unset ones taken from the manifest of an earlier summary."""
         stored = manifest["options"]
-        unset = (name for name in _LAYOUT if getattr(self, name, None) is None)
-        recalled = tuple((name, stored[name]) for name in unset if name in stored)
+        unset = (name for name in recalled_options(self, "layout", "values") if getattr(self, name) is None)
+        recalled = tuple((name, stored[name]) for name in (*unset, "header_found") if name in stored)
         if "nodes" in stored and self.nodes is None:  # then it named a column of that list
             recalled = tuple(entry for entry in recalled if entry[0] != "node_id")
         kinds: dict[str, Any] = {name: bool(manifest.get(name)) for name in ("directed", "bipartite")}
@@ -176,7 +187,7 @@ class ReadOptions(TextOptions):
         )
 
     def given(self) -> dict[str, Any]:
-        """The options that are set, for a manifest."""
+        """Return the options that are set, for a manifest."""
         values = {name: getattr(self, name) for name in flags_of(self)}
         values["label"] = list(map(str, self.labels)) or None
         if not isinstance(self.nodes, str | None):

@@ -3,14 +3,20 @@
 import re
 from collections.abc import Sequence
 
-PACKED = r"(\.(gz|bz2|xz|zstd?|zip))?$"  # the end of a name, after its own extension
+from gsum_spark.io.format_registry import GRAPH_FORMATS, load_formats
+
+COMPRESSED = r"(\.(gz|bz2|xz|zstd?|zip))?$"  # a pattern for what may follow a name's own extension
 _NO_DATA = re.compile(
     r"(?i)(^|/)((readme|licen[cs]e|copying|citation|~\$|meta\.|ent\.|rel\.)[^/]*|thumbs\.db|desktop\.ini|manifest)$"
     r"|[./](md|pdf|html?|docx?|png|jpe?g|dtd|crc|done|ok|md5|sha256|success)$|\$folder\$$|manifest\.json$"
 )
 _OF_NODES = re.compile(r"(?i)(labels?|(?<![a-z])(nodes|vertices|names|truth|features|content)|truepartition)(?![a-z])")
 _OF_EDGES = re.compile(r"(?i)edge|link|^part-")
-_WHOLE_GRAPH = re.compile(rf"(?i)\.(gml|graphml|gexf|net|paj|mtx|npz|xlsx){PACKED}")
+
+
+def has_extension(path: str, extensions: str) -> bool:
+    """Return whether a path ends in one of these extensions, such as "sdf|mol", whether it is compressed or not."""
+    return bool(extensions and re.search(rf"(?i)\.({extensions}){COMPRESSED}", path))
 
 
 def _of_nodes(path: str) -> bool:
@@ -19,9 +25,10 @@ def _of_nodes(path: str) -> bool:
 
 
 def parts_among(paths: Sequence[str], *, of_nodes: bool = False) -> list[str]:
-    """Those that hold the edges, or the list `of_nodes`, as far as names tell. Never none."""
+    """Return the paths that by their names hold the edges, or the list `of_nodes`. At least one is kept."""
     parts = [path for path in paths if not _NO_DATA.search(path)] or list(paths)
-    if of_nodes:
+    if of_nodes or len(parts) < 2:
         return parts
     parts = [path for path in parts if not _of_nodes(path)] or parts
-    return [path for path in parts if _WHOLE_GRAPH.search(path)] or parts
+    standalone = "|".join(format.standalone for format in load_formats(GRAPH_FORMATS).values() if format.standalone)
+    return [path for path in parts if has_extension(path, standalone)] or parts

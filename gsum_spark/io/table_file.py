@@ -23,14 +23,14 @@ _OWN_NAME = rf"{_MARK}|part-.*\.parquet|\..*\.crc|\.DS_Store|_SUCCESS|_(started|
 
 
 def _replaceable(storage: Storage, path: str) -> set[str] | None:
-    """The `Ownership` of tables: any file, or a folder of nothing but Parquet parts that has gsum's mark."""
+    """Return what may be overwritten at a path: any file, or a folder of only Parquet parts with gsum's mark."""
     names = storage.children(path) if storage.is_folder(path) else []
     ours = all(re.fullmatch(_OWN_NAME, name) for name in names) and (_MARK in names or not names)
     return set(names) if ours else None
 
 
 def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
-    """A column as text, quoted only where it must be, so that `cut` and `awk` see plain ids. Null is empty."""
+    """Format a column, quoted only where it must be, so that `cut` and `awk` see plain ids. Null is empty."""
     text = column.cast(_TEXT).combine_chunks()
     awkward = pc.match_substring_regex(
         text, rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%\xa0\x{{feff}}]|\xa0$|^\\N$|^[-+|:;,]+$'
@@ -48,7 +48,7 @@ def joined_lines(lines: pa.Array) -> bytes:
 
 
 def flattened(part: pa.Table) -> pa.Table:
-    """With each list as one text."""
+    """Return the table with each list joined into one text."""
     for at, field in enumerate(part.schema):
         if pa.types.is_list(field.type):
             part = part.set_column(at, field.name, pc.binary_join(part[at].cast(pa.list_(pa.string())), "; "))
@@ -56,6 +56,7 @@ def flattened(part: pa.Table) -> pa.Table:
 
 
 def delimited(parts: Iterable[pa.Table], separator: str) -> Iterator[bytes]:
+    """Yield the bytes of a delimited file with a header, a batch at a time."""
     for number, part in enumerate(parts):
         if number == 0:
             yield f"{separator.join(part.column_names)}\n".encode()
@@ -64,8 +65,8 @@ def delimited(parts: Iterable[pa.Table], separator: str) -> Iterator[bytes]:
             yield joined_lines(pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT)))
 
 
-class _Formulas:
-    """Finds text that a spreadsheet would run, and if it is to `guard`, puts an apostrophe before it."""
+class _FormulaGuard:
+    """Finds text that a spreadsheet would run as a formula. With `guard`, it puts an apostrophe before that."""
 
     def __init__(self, guard: bool) -> None:
         self._guard, self.example = guard, ""
@@ -98,11 +99,11 @@ class TableFile:
         self.path, self._name = self._output.path, path
 
     def write(self, table: EngineTable, *, exact: bool = False) -> None:
-        """Executors write Parquet. Text passes through the driver, a piece at a time.
+        """Write the table. Executors write Parquet, while text passes through the driver, a piece at a time.
 
-        A .csv file is for people, unless its ids must be `exact`.
+        In a .csv file, which is meant for spreadsheets, formulas are disarmed unless the ids must stay `exact`.
         """
-        formulas = _Formulas(guard := self._separator == "," and not exact)
+        formulas = _FormulaGuard(guard := self._separator == "," and not exact)
         with self._output.staged() as path:
             if self._separator is None:
                 table.write(path, self._engine)
@@ -112,6 +113,8 @@ class TableFile:
                 storage, parts = self._engine.storage(path), map(formulas, map(flattened, table.stream()))
                 storage.write(storage.resolve(path), delimited(parts, self._separator))
         if formulas.example:
-            told = f"{self._name} holds text that a spreadsheet would run as a formula, such as {formulas.example!r}."
+            message = (
+                f"{self._name} holds text that a spreadsheet would run as a formula, such as {formulas.example!r}."
+            )
             guarded = "Each has an apostrophe before it. A .tsv or .parquet keeps them as they are."
-            log.warning(f"{told} {guarded if guard else 'It is unaltered, so import the file as text, if at all.'}")
+            log.warning(f"{message} {guarded if guard else 'It is unaltered, so import the file as text, if at all.'}")

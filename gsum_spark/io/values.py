@@ -1,4 +1,4 @@
-"""One column of any type as ids, weights, labels or sides."""
+"""Whole columns at a time: patterns on text that may not be UTF-8, and checks of ids, weights, labels and sides."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,18 +6,68 @@ import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY
-from gsum_spark.io.faults import BadRow, refuse
-from gsum_spark.io.patterns import NUMBER, as_text, flags, matches, not_utf8
+from gsum_spark.io.source import BadRow, refuse
 from gsum_spark.support.arrays import Flags, Floats
 from gsum_spark.support.limits import MAX_ID_BYTES, size_words
+
+INTEGER = r"^[+-]?[0-9]+$"
+NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_UTF8 = (
+    r"^([\x00-\x7f]|[\xc2-\xdf][\x80-\xbf]|(\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]"
+    r"|(\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2})*$"
+)
+
+
+def flags(mask: pa.Array) -> Flags:
+    """Convert a boolean column to NumPy, with null as False."""
+    return np.asarray(pc.fill_null(mask, False).to_numpy(zero_copy_only=False))
+
+
+def matches(text: pa.Array, pattern: str) -> Flags:
+    """Return which values match a regular expression, which is applied to bytes and not to characters."""
+    return flags(pc.match_substring_regex(text.cast(pa.large_binary()), pattern))
+
+
+def as_text(raw: pa.Array) -> pa.Array:
+    """Cast bytes to strings without validation, for the functions of Arrow that look only at ASCII."""
+    return raw.cast(options=pc.CastOptions(pa.large_string(), allow_invalid_utf8=True))
+
+
+def replaced(text: pa.Array, pattern: str, replacement: str) -> pa.Array:
+    return as_text(pc.replace_substring_regex(text.cast(pa.large_binary()), pattern, replacement))
+
+
+def changed(text: pa.Array, chosen: Flags, values: pa.Array) -> pa.Array:
+    """Return the column with these values in place of the chosen ones."""
+    return pc.replace_with_mask(text, pa.array(chosen), values) if chosen.any() else text
+
+
+def bytes_of(text: pa.Array) -> np.ndarray:
+    """Return all values end to end, without a copy. Searching these is many times faster than searching each value."""
+    _, offsets, content = text.buffers()
+    starts = np.frombuffer(offsets or bytes(8), np.int64)
+    return np.frombuffer(content or b"", np.uint8)[starts[text.offset] : starts[text.offset + len(text)]]
+
+
+def holds(text: pa.Array, character: str) -> bool:
+    return bool((bytes_of(text) == ord(character)).any())
+
+
+def is_ascii(text: pa.Array) -> bool:
+    return bool(bytes_of(text).max(initial=0) < 128)
+
+
+def not_utf8(text: pa.Array) -> Flags:
+    return np.zeros(len(text), bool) if is_ascii(text) else ~matches(text, _UTF8) & flags(text.is_valid())
+
 
 _MAX_WEIGHT = 1e100  # so that sums of squares stay finite
 _NUMERIC_TYPES = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
 _TEXT_TYPES = (pa.string(), TEXT, pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
 
 
-def _undone(values: pa.Array) -> tuple[pa.Array, Flags]:
-    """A column without dictionary, with any text as TEXT; and which values are missing."""
+def _normalized(values: pa.Array) -> tuple[pa.Array, Flags]:
+    """Return the column without dictionary encoding and with any text as TEXT, and which values are missing."""
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     missing = flags(values.is_null(nan_is_null=True))
@@ -27,9 +77,9 @@ def _undone(values: pa.Array) -> tuple[pa.Array, Flags]:
     return values, missing
 
 
-def plain(values: pa.Array, role: str) -> pa.Array:
-    """A column in which none is missing."""
-    values, missing = _undone(values)
+def without_nulls(values: pa.Array, role: str) -> pa.Array:
+    """Return the normalized column, and refuse a row whose value is missing."""
+    values, missing = _normalized(values)
     refuse(missing, f"has no {role}. Fill it in, remove the row, or say --skip-bad-rows.")
     return values
 
@@ -41,8 +91,8 @@ def require_text(text: pa.Array, role: str) -> None:
 
 
 def checked_ids(values: pa.Array, role: str) -> pa.Array:
-    """A column as int64, or as TEXT."""
-    values = plain(values, role)
+    """Return a column of ids as int64 or TEXT, and refuse values that cannot be ids."""
+    values = without_nulls(values, role)
     if (kind := values.type) == TEXT:
         require_text(values, "node id")
         return values
@@ -60,12 +110,12 @@ def checked_ids(values: pa.Array, role: str) -> pa.Array:
 
 
 def countable(weights: Floats) -> Flags:
-    """Which weights a lossless summary can keep."""
+    """Return which weights are multiplicities, which a lossless summary can keep."""
     return np.asarray((weights == np.floor(weights)) & (weights >= 1) & (weights <= MAX_MULTIPLICITY))
 
 
 def checked_weights(values: pa.Array, whole: bool) -> Floats:
-    values = plain(values, "weight")
+    values = without_nulls(values, "weight")
     if values.type == TEXT:
         refuse(~matches(values, NUMBER), "has the weight {}, which is no number. Mend it, or drop --weight.", values)
         values = pc.ascii_ltrim(values, "+")
@@ -75,14 +125,14 @@ def checked_weights(values: pa.Array, whole: bool) -> Floats:
     refuse(weights < 0, "has the negative weight {}. Weights must be 0 or more.", values)
     refuse(weights > _MAX_WEIGHT, f"has the weight {{}}, which is too large. The most is {_MAX_WEIGHT:g}.", values)
     if whole:
-        cure = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. Scale the weights, or drop --weight."
-        refuse(~countable(weights), f"has the weight {{}}. {cure}", values)
+        advice = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. Scale the weights, or drop --weight."
+        refuse(~countable(weights), f"has the weight {{}}. {advice}", values)
     return np.asarray(weights)
 
 
 def label_text(values: pa.Array, role: str, *, ids: bool = False) -> pa.Array:
-    """Ids or labels as checked TEXT, in which a missing one is null."""
-    values, missing = _undone(values)
+    """Return ids or labels as checked TEXT, in which a missing one is null."""
+    values, missing = _normalized(values)
     if pa.types.is_nested(values.type):
         raise BadRow(0, f"has a {role} of type {values.type}. Name a column of text or numbers.")
     if ids and pa.types.is_floating(values.type):
@@ -92,7 +142,7 @@ def label_text(values: pa.Array, role: str, *, ids: bool = False) -> pa.Array:
 
 
 def sides_of(values: pa.Array) -> Flags:
-    """Which nodes are right ones."""
+    """Return which rows of a column of sides name the right side of a bipartite graph."""
     text = values.cast(TEXT)
     right = matches(text, "^(?i:right|dst|target|column|1|true)$")
     left = matches(text, "^(?i:left|src|source|row|0|false)$")

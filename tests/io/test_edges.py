@@ -12,7 +12,7 @@ import gsum_spark as gs
 from gsum_spark.engine.local import LocalPieces
 from gsum_spark.engine.session import engine_for
 from gsum_spark.graph import ids
-from gsum_spark.io.graph import numbering
+from gsum_spark.io.graph import batches
 from gsum_spark.io.graph.batches import of_nodes
 from tests.graphs import edges_of, ids_of, write_rows
 
@@ -44,7 +44,7 @@ def test_guesses_are_told(tmp_path, caplog):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_rows_survive_any_sharding(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(numbering, "_IDS_PER_RANGE", 7)
+    monkeypatch.setattr(batches, "_IDS_PER_RANGE", 7)
     draw = random.Random(seed)
     names = [draw.randrange(-(10**12), 10**12) if seed % 2 else f"é{draw.random()}" for _ in range(30)]
     rows = [(draw.choice(names), draw.choice(names)) for _ in range(200)]
@@ -56,9 +56,9 @@ def test_random_rows_survive_any_sharding(tmp_path, monkeypatch, seed):
 
 
 def test_long_ids_are_numbered_in_more_ranges(monkeypatch):
-    monkeypatch.setattr(numbering, "_BYTES_PER_RANGE", 10_000)
+    monkeypatch.setattr(batches, "_BYTES_PER_RANGE", 10_000)
     batch = of_nodes(pa.array([f"{node:x<1000}" for node in range(100, 200)], ids.TEXT))
-    ranges = numbering.id_ranges(LocalPieces([batch]), [numbering.Survey.of(batch)], ids.TEXT).gather()
+    ranges = batches.id_ranges(LocalPieces([batch]), [batches.BatchProfile.of(batch)], ids.TEXT).gather()
     assert pa.concat_arrays([part.ids for part in ranges]) == batch.ids
     assert max(part.ids.nbytes for part in ranges) < 15_000
 

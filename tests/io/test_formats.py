@@ -1,5 +1,6 @@
 import gzip
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -9,12 +10,14 @@ import pytest
 from scipy import sparse
 
 import gsum_spark as gs
-from gsum_spark.io.formats import sources
+from gsum_spark.io import format_registry
+from gsum_spark.io.formats.gml import GML
 from tests.files import TRIANGLE, WRITERS, read, sample_graph, scanned, workbook, zipped
 from tests.graphs import edges_of, ids_of
 
 WITH_ATTRIBUTES = ("gml", "graphml", "gexf", "json", "cytoscape", "xlsx")
 EDGES_ALONE = ("jsonl", "csv", "parquet", "orc")
+SMALL_GML = replace(GML, max_bytes=1024)
 MATRIX = "%%MatrixMarket matrix coordinate {} {}\n"
 GRAPHML = '<graphml><graph edgedefault="{}">{}</graph></graphml>'
 
@@ -159,7 +162,7 @@ def test_faults_are_named(tmp_path, content, options, message):
 
 
 def test_a_format_that_cannot_be_split_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_DOCUMENT_BYTES", 1024)
+    monkeypatch.setitem(format_registry.GRAPH_FORMATS, "gml", f"{__name__}:SMALL_GML")
     with pytest.raises(gs.InputError, match="is over 1 KiB unpacked, the most for GML"):
         read(tmp_path, gzip.compress(WRITERS["gml"](sample_graph(False))))
 

@@ -16,8 +16,7 @@ import pytest
 import gsum_spark as gs
 from gsum_spark.engine.session import spark_engine
 from gsum_spark.io import compression
-from gsum_spark.io.compression import DEFAULT_DECODER
-from gsum_spark.io.head import read_head
+from gsum_spark.io.compression import DEFAULT_DECODER, read_head
 from tests.files import WRITERS, sample_graph, scanned, zipped
 
 ROUNDS = int(os.environ.get("GSUM_ROUNDS", "1"))  # more, for a longer search by hand

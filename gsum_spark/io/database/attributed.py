@@ -1,14 +1,21 @@
-"""Graphs whose nodes and edges carry named attributes, one of which is their label."""
+"""GXL, the XML of the IAM databases, and NetworkX graphs. In both, a label is one of several named attributes."""
 
+import io
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.io.database.members import Edges, Listing, Members, Nodes, assemble
+from gsum_spark.engine.base import Pieces
+from gsum_spark.io.compression import LineDecoder, decompress
+from gsum_spark.io.database.assemble import EdgeRows, GraphBatch, LabelRemark, NodeRows, RawGraphs, assemble
+from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan, file_name, require_small
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.formats.objects import text_of
+from gsum_spark.io.formats.xml_graphs import XmlReader
+from gsum_spark.io.text.lines import UTF8
+from gsum_spark.storage.damage import explain_damage
 from gsum_spark.support.errors import InputError
 
 USUAL_LABELS = {
@@ -17,7 +24,7 @@ USUAL_LABELS = {
 }
 
 
-class Item(NamedTuple):
+class AttributedItem(NamedTuple):
     """A node, with its id, or an edge, with those of its ends."""
 
     graph: int
@@ -26,51 +33,123 @@ class Item(NamedTuple):
     attributes: Mapping[Any, Any]
 
 
-def _labels(source: str, items: Sequence[Item], kind: str, wanted: object) -> tuple[pa.Array, dict[str, int]]:
-    """The labels, and a remark on where they came from."""
-    present, flag = sorted({str(name) for item in items for name in item.attributes}), "--edge-label"
-    flag = flag if kind == "edge" else "--label"
+def _labels(source: str, items: Sequence[AttributedItem], kind: str, wanted: object) -> tuple[pa.Array, dict[str, int]]:
+    """Return the items' labels, and a remark on which attribute they came from."""
+    present = sorted({str(name) for item in items for name in item.attributes})
+    flag = "--edge-label" if kind == "edge" else "--label"
     listed = ", ".join(map(repr, present[:20])).replace("{", "{{").replace("}", "}}")
     if wanted is not None and present and str(wanted) not in present:
         raise InputError(f"{source} has no {kind} attribute {wanted!r} for {flag}. It has {listed}.")
     name = next((name for name in USUAL_LABELS[kind] if name in present), None) if wanted is None else str(wanted)
-    remarks = {}
+    remarks = dict[str, int]()
     if wanted is None and present not in ([], ["label"]):
         chosen = f"are labelled by {name!r}" if name else "have no labels"
-        remarks[f"The {kind}s {chosen}. {flag} names one of their attributes: {listed}."] = 1
+        remarks[LabelRemark(f"The {kind}s {chosen}. {flag} names one of their attributes: {listed}.")] = 1
     return pa.array([text_of(item.attributes.get(name)) for item in items], pa.string()), remarks
 
 
 def assemble_items(
-    source: str, names: list[str], nodes: list[Item], edges: list[Item], directed: int, options: DatabaseOptions
-) -> Members:
-    """`directed` counts the graphs that say they are."""
+    source: str,
+    names: list[str],
+    nodes: list[AttributedItem],
+    edges: list[AttributedItem],
+    directed: int,
+    options: DatabaseOptions,
+) -> GraphBatch:
+    """Assemble graphs from their nodes and edges. `directed` counts those that declare a direction."""
 
-    def columns(items: list[Item], ends: int) -> list[Any]:
+    def columns(items: list[AttributedItem], ends: int) -> list[Any]:
         places = np.array([item[:2] for item in items], np.int64).reshape(-1, 2).T
         return [*places, *(pa.array([item.ids[end] for item in items], pa.string()) for end in range(ends))]
 
     node_labels, of_nodes = _labels(source, nodes, "node", options.label)
     edge_labels, of_edges = _labels(source, edges, "edge", options.edge_label)
-    rows = Nodes._make([*columns(nodes, 1), node_labels]), Edges._make([*columns(edges, 2), edge_labels])
-    listing = Listing(source, pa.array(names, pa.string()), np.zeros(len(names), int), *rows, declared=True)
-    return assemble(listing).remarked(of_nodes | of_edges | {"Directed graphs were read as undirected: {}.": directed})
+    rows = NodeRows._make([*columns(nodes, 1), node_labels]), EdgeRows._make([*columns(edges, 2), edge_labels])
+    raw = RawGraphs(source, pa.array(names, pa.string()), np.zeros(len(names), int), *rows, declared=True)
+    return assemble(raw).remarked(of_nodes | of_edges | {"Directed graphs were read as undirected: {}.": directed})
+
+
+def _by_name(given: Any) -> Mapping[Any, Any]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return given if isinstance(given, Mapping) else dict(enumerate(listed))
 
 
 def is_networkx(given: object) -> bool:
-    """Whether this is a NetworkX graph, or a list or a dict of them."""
-    graphs = given.values() if isinstance(given, Mapping) else given if isinstance(given, list | tuple) else [given]
-    return all(hasattr(graph, "adj") and hasattr(graph, "is_directed") for graph in graphs)
+    """Return whether this is a NetworkX graph, or a list or a dict of them."""
+    return all(hasattr(graph, "adj") and hasattr(graph, "is_directed") for graph in _by_name(given).values())
 
 
-def from_networkx(given: Any, options: DatabaseOptions) -> Members:
-    """A dict's graphs are named by their keys, and others by their positions from 0."""
-    graphs = (
-        given if isinstance(given, Mapping) else dict(enumerate(given if isinstance(given, list | tuple) else [given]))
-    )
-    nodes, edges = list[Item](), list[Item]()
+def from_networkx(given: Any, options: DatabaseOptions) -> GraphBatch:
+    """Assemble NetworkX graphs. Those of a dict are named by their keys, and others by their positions from 0."""
+    graphs = _by_name(given)
+    nodes, edges = list[AttributedItem](), list[AttributedItem]()
     for number, graph in enumerate(graphs.values()):
-        nodes += (Item(number, 0, (str(node),), data) for node, data in graph.nodes(data=True))
-        edges += (Item(number, 0, (str(src), str(dst)), data) for src, dst, data in graph.edges(data=True))
+        nodes += (AttributedItem(number, 0, (str(node),), data) for node, data in graph.nodes(data=True))
+        edges += (AttributedItem(number, 0, (str(src), str(dst)), data) for src, dst, data in graph.edges(data=True))
     directed = sum(graph.is_directed() for graph in graphs.values())
     return assemble_items("The NetworkX input", list(map(str, graphs)), nodes, edges, directed, options)
+
+
+_ENDS = {"node": ("id",), "edge": ("from", "to")}
+
+
+class _GxlReader(XmlReader):
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        self.names, self.directed = list[str](), 0
+        self.items: dict[str, list[AttributedItem]] = {"node": [], "edge": []}
+        self._attributes: dict[str, str] = {}
+        self._attribute = ""
+
+    def start(self, tag: str, given: dict[str, str]) -> None:
+        if not self.open and tag != "gxl":
+            raise self.refusal(
+                f"opens with <{tag}>, so it is no GXL. Move the file away, or name the others with a glob."
+            )
+        if tag == "rel" or (tag == "graph" and "graph" in self.open):
+            raise self.refusal("has a hyperedge or a graph inside a graph. Graphs must be simple.")
+        if tag == "graph":
+            self.names.append(given.get("id") or f"{file_name(self.path)}:{len(self.names) + 1}")
+            self.directed += given.get("edgemode") in ("directed", "defaultdirected")
+        elif tag in _ENDS:
+            if self.open[-1:] != ["graph"] or not all(end in given for end in _ENDS[tag]):
+                raise self.refusal(f"has a <{tag}> outside a graph, or without {' and '.join(_ENDS[tag])}. Mend it.")
+            self._attributes, ids = {}, tuple(given[end] for end in _ENDS[tag])
+            self.items[tag].append(AttributedItem(len(self.names) - 1, self.line, ids, self._attributes))
+        elif tag == "attr" and self.open[-1:] in (["node"], ["edge"]):
+            self._attribute = given.get("name", "")
+            self._attributes[self._attribute] = ""
+
+    def text(self, text: str) -> None:
+        if self._attribute:
+            self._attributes[self._attribute] += text
+
+    def end(self, tag: str) -> None:
+        if self._attribute and self.open[-1] in _ENDS:
+            self._attributes[self._attribute], self._attribute = self._attributes[self._attribute].strip(), ""
+
+
+def _read_gxl(path: str, content: bytes, options: DatabaseOptions) -> GraphBatch:
+    """Parse a file. A single graph is named by the file, and several by their ids."""
+    with explain_damage(path):
+        content = decompress(path, io.BytesIO(content), LineDecoder(UTF8), "GXL")
+    (reader := _GxlReader(path)).parse(content)
+    if not reader.names:
+        raise InputError(f"{path} holds no <graph>. Remove it, or name the GXL files with a glob.")
+    names = reader.names if len(reader.names) > 1 else [file_name(path)]
+    return assemble_items(path, names, reader.items["node"], reader.items["edge"], reader.directed, options)
+
+
+def _scan_gxl(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    require_small(scan.found.files)
+    options = scan.options
+    return scan.engine.scan_files(
+        scan.found.files, lambda own: GraphBatch.joined(_read_gxl(*file, options) for file in own)
+    )
+
+
+_OPTIONS = ("label", "edge_label", "weight")
+GXL = DatabaseFormat("GXL", _scan_gxl, _OPTIONS, rb"(?s)\s*<.{0,2000}?gxl", "gxl")
+NETWORKX = DatabaseFormat(
+    "NetworkX graphs", lambda scan: scan.engine.pieces([from_networkx(scan.given, scan.options)]), _OPTIONS
+)

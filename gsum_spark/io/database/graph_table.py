@@ -30,6 +30,8 @@ MEMBERS = pa.schema(
 
 
 class Database(NamedTuple):
+    """The graphs of a database, a row each, with their totals."""
+
     name: str
     tables: Pieces[pa.Table]  # a row a `graph`, with its `nodes`, its `edges`, and its `origin` in words
     graphs: int
@@ -57,19 +59,19 @@ def flat(table: pa.Table, column: str) -> pa.Array:
 
 
 def coded(texts: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, Ints]:
-    """The distinct texts in order, and the place of each text among them."""
+    """Return the distinct texts in order, and the place of each text among them."""
     encoded = (texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts).dictionary_encode()
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     return encoded.dictionary.take(order), np.argsort(order).astype(np.int32)[encoded.indices.to_numpy()]
 
 
 def name_keys(table: pa.Table, salt: int = 0) -> Ints:
-    """63 bits for each row's `graph`."""
+    """Return a hash of 63 bits for each row's `graph`."""
     return keys_of(table["graph"].cast(TEXT).combine_chunks(), salt) & (2**63 - 1)
 
 
 def by_name(tasks: int, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
-    """A route that brings all rows of a `graph` to one task."""
+    """Route rows for a shuffle, so that all rows of a `graph` reach one task."""
     return ((task, table.take(rows)) for task, rows in split_by(name_keys(table) % tasks))
 
 
@@ -79,14 +81,13 @@ def _repeat(_task: int, parts: list[pa.Table]) -> tuple[str, str, str] | None:
         return None
     names, codes = coded(table["graph"])
     first = int(np.argmax(np.bincount(codes) > 1))
-    one, other = sorted(table["origin"].filter(codes == first).to_pylist(), key=lambda origin: (len(origin), origin))[
-        :2
-    ]
+    origins = table["origin"].filter(codes == first).to_pylist()
+    one, other, *_ = sorted(origins, key=lambda origin: (len(origin), origin))
     return names[first].as_py(), one, other
 
 
 def first_repeat(tables: Pieces[pa.Table], rows: int) -> tuple[str, str, str] | None:
-    """A `graph` that has two rows, and their `origin`s."""
+    """Return the first `graph` that has two rows, and their `origin`s, or None."""
     tasks = rows // BATCH_ROWS + 1
     return min(filter(None, tables.regroup(lambda table: by_name(tasks, table), tasks, _repeat).gather()), default=None)
 
@@ -101,7 +102,7 @@ def refuse_repeats(database: Database) -> None:
 
 
 def gathered(database: Database, columns: list[str]) -> tuple[pa.Array, pa.Table]:
-    """The ids in order, as integers if all are, and their rows. The caller must know a bound on their size."""
+    """Collect the sorted ids, as integers if all are, and their rows. The caller must know a bound on their size."""
     rows = pa.concat_tables(database.tables.map(lambda table: table.select(columns)).gather())
     names = rows["graph"].combine_chunks()
     names = names.cast(pa.int64()) if usual_integers(names.cast(TEXT)).all() else names

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from gsum_spark.engine.local import LocalPieces
 from gsum_spark.io.hints import SKIPPED_ROWS, SkippedRows
-from gsum_spark.io.source import Source
+from gsum_spark.io.source import NodeIdAdvice, Source
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 from gsum_spark.support.text import counted
@@ -16,18 +16,19 @@ _MAX_TOLD, _MAX_SKIPPED = 10, 100_000
 
 
 class FileNotices(NamedTuple):
+    """The remarks on files of single graphs, and their skipped rows, which tasks return to the driver."""
+
     remarks: tuple[str, ...] = ()  # the first few
     total: int = 0
     skipped: tuple[dict[str, Any], ...] = ()
 
     @classmethod
-    def of(cls, source: Source, copy: str, home: str) -> "FileNotices":
-        """Of a source that was read from a `copy`."""
+    def of(cls, source: Source, copy: str, origin: str) -> "FileNotices":
+        """Collect them from a source that was read from a scratch `copy` of the path `origin`."""
         table = source.hints.skipped.table() if source.hints.skipped else None
-        rows = (
-            [row | {"file": row["file"].replace(copy, home)} for row in table.to_arrow().to_pylist()] if table else []
-        )
-        remarks = tuple(remark.replace(copy, home) for remark in source.remarks if "--node-id" not in remark)
+        rows = table.to_arrow().to_pylist() if table else []
+        rows = [row | {"file": row["file"].replace(copy, origin)} for row in rows]
+        remarks = tuple(own.replace(copy, origin) for own in source.remarks if not isinstance(own, NodeIdAdvice))
         return cls(remarks, len(remarks), tuple(rows))
 
     @classmethod
@@ -44,7 +45,6 @@ class FileNotices(NamedTuple):
         if more := self.total - len(self.remarks):
             notice(f"... and {counted(more, 'more remark')} on other files. gsum inspect shows those of one.")
         if skipped and self.skipped:
-            rows = pa.Table.from_pylist(list(self.skipped), SKIPPED_ROWS)
-            skipped.add(
-                FileNotices, LocalPieces([rows.sort_by([("file", "ascending"), ("line", "ascending")])]), len(rows)
-            )
+            order = [("file", "ascending"), ("line", "ascending")]
+            rows = pa.Table.from_pylist(list(self.skipped), SKIPPED_ROWS).sort_by(order)
+            skipped.add(FileNotices, LocalPieces([rows]), len(rows))

@@ -7,15 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.io.database.members import Edges, Listing, Members, Nodes, assemble
-from gsum_spark.io.database.names import file_name
-from gsum_spark.io.database.records import Layout, Stretch, refuse
-from gsum_spark.io.patterns import matches
+from gsum_spark.io.database.assemble import EdgeRows, GraphBatch, NodeRows, RawGraphs, assemble
+from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan, file_name
+from gsum_spark.io.database.records import RecordSpan, RecordSyntax, read_records, refuse_lines
+from gsum_spark.io.values import matches
 from gsum_spark.support.arrays import Flags, Ints
 
-START = rb"([^\n]*\n){3}[ 0-9]{6}[^\n]*V[23]000"
-BY_POSITION = "#"  # in place of a field's name
+_START = rb"([^\n]*\n){3}[ 0-9]{6}[^\n]*V[23]000"
+_BY_POSITION = "#"  # in place of a field's name
 _END = r"^\$\$\$\$"
 _COUNTS = r"^([ 0-9]{2}[0-9]){2}"
 _ATOM = r"^[ 0-9.eE+-]{30} ?[A-Za-z*][!-~]{0,2}( |$)"
@@ -30,9 +31,9 @@ def _columns(lines: pa.Array, start: int, end: int) -> pa.Array:
 
 
 def _numbers(lines: pa.Array, rows: Ints, start: int) -> Ints:
-    """Three columns of a V2000 line."""
+    """Read the number in the three columns from `start` of some V2000 lines."""
     text = _columns(lines.take(rows), start, start + 3)
-    refuse(rows, ~matches(text, "^[0-9]+$"), f"has no number in columns {start + 1} to {start + 3}. Mend it.")
+    refuse_lines(rows, ~matches(text, "^[0-9]+$"), f"has no number in columns {start + 1} to {start + 3}. Mend it.")
     return np.asarray(text.cast(pa.int64()))
 
 
@@ -40,20 +41,24 @@ def _text(numbers: Ints) -> pa.Array:
     return pa.array(numbers).cast(pa.string())
 
 
-def _v2000(lines: pa.Array, graphs: Ints, counts: Ints, ends: Ints) -> tuple[Nodes, Edges]:
-    """`counts` and `ends` are the rows of each molecule's counts and of its `M  END`."""
+def _v2000(lines: pa.Array, graphs: Ints, counts: Ints, ends: Ints) -> tuple[NodeRows, EdgeRows]:
+    """Read atoms and bonds. `counts` and `ends` are the rows of each molecule's counts and of its `M  END`."""
     atoms, bonds = _numbers(lines, counts, 0), _numbers(lines, counts, 3)
     after = counts + 1 + atoms + bonds
-    refuse(counts, after > ends, "counts more atoms and bonds than follow. Mend or remove the record.")
+    refuse_lines(counts, after > ends, "counts more atoms and bonds than follow. Mend or remove the record.")
     at, to = ranges(counts + 1, atoms), ranges(counts + 1 + atoms, bonds)
-    refuse(at, ~matches(lines.take(at), _ATOM), f"should be an atom: three coordinates and a symbol. {_MISCOUNTED}")
-    refuse(to, ~matches(lines.take(to), _BOND), f"should be a bond: two atoms and a type. {_MISCOUNTED}")
-    refuse(after, matches(lines.take(after), f"{_BOND}|{_ATOM}"), f"is an atom or a bond too many. {_MISCOUNTED}")
-    nodes = Nodes(np.repeat(graphs, atoms), at, _text(at - np.repeat(counts, atoms)), _columns(lines.take(at), 30, 34))
-    return nodes, Edges(np.repeat(graphs, bonds), to, *(_text(_numbers(lines, to, start)) for start in (0, 3, 6)))
+    refuse_lines(
+        at, ~matches(lines.take(at), _ATOM), f"should be an atom: three coordinates and a symbol. {_MISCOUNTED}"
+    )
+    refuse_lines(to, ~matches(lines.take(to), _BOND), f"should be a bond: two atoms and a type. {_MISCOUNTED}")
+    refuse_lines(after, matches(lines.take(after), f"{_BOND}|{_ATOM}"), f"is an atom or a bond too many. {_MISCOUNTED}")
+    nodes = NodeRows(
+        np.repeat(graphs, atoms), at, _text(at - np.repeat(counts, atoms)), _columns(lines.take(at), 30, 34)
+    )
+    return nodes, EdgeRows(np.repeat(graphs, bonds), to, *(_text(_numbers(lines, to, start)) for start in (0, 3, 6)))
 
 
-def _v3000(lines: pa.Array, graphs: Ints, counts: Ints, ends: Ints) -> tuple[Nodes, Edges]:
+def _v3000(lines: pa.Array, graphs: Ints, counts: Ints, ends: Ints) -> tuple[NodeRows, EdgeRows]:
     rows, owners = ranges(counts, ends - counts), np.repeat(np.arange(len(graphs)), ends - counts)
     whole = ~matches(lines.take(rows - 1), "^M  V30 .*-$")  # a continued line has all that we need in its first part
     rows, owners = rows[whole], owners[whole]
@@ -61,75 +66,87 @@ def _v3000(lines: pa.Array, graphs: Ints, counts: Ints, ends: Ints) -> tuple[Nod
     marks = matches(held, "^M  V30 +(BEGIN|END) ")
     last_mark = np.maximum.accumulate(np.where(marks, np.arange(len(rows)), 0))
     totals = np.flatnonzero(matches(held, "^M  V30 +COUNTS +[0-9]{1,9} +[0-9]{1,9}( |$)"))
-    refuse(counts, np.bincount(owners[totals], minlength=len(graphs)) != 1, "must be followed by one `M  V30 COUNTS`.")
+    refuse_lines(
+        counts, np.bincount(owners[totals], minlength=len(graphs)) != 1, "must be followed by one `M  V30 COUNTS`."
+    )
     stated = pc.ascii_split_whitespace(held.take(totals))
 
     def block(name: str, position: int) -> tuple[Ints, Ints, list[pa.Array]]:
         inside = np.flatnonzero(matches(held, f"^M  V30 +BEGIN {name}")[last_mark] & ~marks)
-        refuse(rows[inside], ~matches(held.take(inside), _V3000), f"is no {name.lower()} of V3000. {_MISCOUNTED}")
+        refuse_lines(rows[inside], ~matches(held.take(inside), _V3000), f"is no {name.lower()} of V3000. {_MISCOUNTED}")
         expected = np.asarray(pc.list_element(stated, position).cast(pa.int64()))
         wrong = np.bincount(owners[inside], minlength=len(graphs)) != expected
-        refuse(rows[totals], wrong, f"counts more or fewer {name.lower()}s than follow. Mend or remove the record.")
+        refuse_lines(
+            rows[totals], wrong, f"counts more or fewer {name.lower()}s than follow. Mend or remove the record."
+        )
         fields = pc.extract_regex(held.take(inside).cast(pa.large_binary()), _V3000).flatten()
         return graphs[owners[inside]], rows[inside], [field.cast(pa.string()) for field in fields]
 
     (of_atoms, at, atom), (of_bonds, to, bond) = block("ATOM", 3), block("BOND", 4)
-    return Nodes(of_atoms, at, atom[0], atom[1]), Edges(of_bonds, to, bond[2], bond[3], bond[1])
+    return NodeRows(of_atoms, at, atom[0], atom[1]), EdgeRows(of_bonds, to, bond[2], bond[3], bond[1])
 
 
 def _field_rows(lines: pa.Array, field: str, starts: Ints, ends: Ints) -> Ints:
-    """The first line of the field's value in each record."""
+    """Return the first line of the field's value in each record."""
     found = np.append(np.flatnonzero(matches(lines, rf"^>.*<{re.escape(field)}>")) + 1, len(lines))
     rows = found[np.searchsorted(found, starts, "right").clip(max=len(found) - 1)]
-    refuse(starts, rows >= ends, f"begins a molecule without the field <{field}>. Add it, or name another with --id.")
+    refuse_lines(
+        starts, rows >= ends, f"begins a molecule without the field <{field}>. Add it, or name another with --id."
+    )
     return np.asarray(rows)
 
 
 def _decoded(raw: bytes) -> str:
-    """The format names no encoding, and older files have Latin-1."""
+    """Decode a name as UTF-8 or Latin-1. The format names no encoding, and older files have the latter."""
     try:
         return raw.decode().strip()
     except UnicodeDecodeError:
         return raw.decode("latin-1").strip()
 
 
-def _names(stretch: Stretch, lines: pa.Array, field: str | None, starts: Ints, ends: Ints, filled: Flags) -> pa.Array:
-    stem, starts, ends = file_name(stretch.path), starts[filled], ends[filled]
-    if field is None and len(starts) == 1 and (stretch.alone or re.search(r"(?i)\.mol(\.gz)?$", stretch.path)):
+def _names(span: RecordSpan, lines: pa.Array, field: str | None, starts: Ints, ends: Ints, filled: Flags) -> pa.Array:
+    """Name each molecule by a field, or else by its title; if that is blank, by its file and position."""
+    stem, starts, ends = file_name(span.path), starts[filled], ends[filled]
+    if field is None and len(starts) == 1 and (span.alone or re.search(r"(?i)\.mol(\.gz)?$", span.path)):
         return pa.array([stem])
-    rows = starts if field in (None, BY_POSITION) else _field_rows(lines, str(field), starts, ends)
-    given = [b""] * len(rows) if field == BY_POSITION else lines.take(rows).cast(pa.large_binary()).to_pylist()
-    positions = (np.flatnonzero(filled) + stretch.marks_before + 1).tolist()
+    rows = starts if field in (None, _BY_POSITION) else _field_rows(lines, str(field), starts, ends)
+    given = [b""] * len(rows) if field == _BY_POSITION else lines.take(rows).cast(pa.large_binary()).to_pylist()
+    positions = (np.flatnonzero(filled) + span.marks_before + 1).tolist()
     return pa.array([_decoded(raw) or f"{stem}:{at}" for raw, at in zip(given, positions, strict=True)], pa.string())
 
 
-def _parse(field: str | None, stretch: Stretch, lines: pa.Array) -> Members:
+def _parse(field: str | None, span: RecordSpan, lines: pa.Array) -> GraphBatch:
     marks = np.flatnonzero(matches(lines, _END))
     all_starts, all_ends = np.append(0, marks + 1), np.append(marks, len(lines))
     written = np.append(0, np.cumsum(matches(lines, r"[^ \t\x1a]")))
     filled = written[all_ends] > written[all_starts]
     starts, ends, counts = all_starts[filled], all_ends[filled], all_starts[filled] + 3
-    refuse(starts, counts >= ends, "begins a record that is cut short. Mend or remove it.")
-    refuse(counts, ~matches(lines.take(counts), _COUNTS), _NO_COUNTS)
+    refuse_lines(starts, counts >= ends, "begins a record that is cut short. Mend or remove it.")
+    refuse_lines(counts, ~matches(lines.take(counts), _COUNTS), _NO_COUNTS)
     closings = np.append(np.flatnonzero(matches(lines, "^M +END")), len(lines))
     closed = closings[np.searchsorted(closings, counts)]
-    refuse(starts, closed >= ends, "begins a molecule without `M  END`: it is cut short. Mend or remove the record.")
-    refuse(
+    refuse_lines(
+        starts, closed >= ends, "begins a molecule without `M  END`: it is cut short. Mend or remove the record."
+    )
+    refuse_lines(
         closings[:-1], ~np.isin(closings[:-1], closed), "ends a molecule that has no `$$$$` before it. Add that line."
     )
 
-    names, newer = _names(stretch, lines, field, all_starts, all_ends, filled), matches(lines.take(counts), "V3000")
+    names, newer = _names(span, lines, field, all_starts, all_ends, filled), matches(lines.take(counts), "V3000")
     parts = []
     for read, own in ((_v2000, np.flatnonzero(~newer)), (_v3000, np.flatnonzero(newer))):
         if len(own):
             nodes, edges = read(lines, np.arange(len(own)), counts[own], closed[own])
-            nodes = nodes._replace(lines=stretch.numbers(nodes.lines))
-            edges = edges._replace(lines=stretch.numbers(edges.lines))
-            listing = Listing(stretch.path, names.take(own), stretch.numbers(starts[own]), nodes, edges, declared=True)
-            parts.append(assemble(listing))
-    return Members.joined(parts)
+            nodes = nodes._replace(lines=span.numbers(nodes.lines))
+            edges = edges._replace(lines=span.numbers(edges.lines))
+            raw = RawGraphs(span.path, names.take(own), span.numbers(starts[own]), nodes, edges, declared=True)
+            parts.append(assemble(raw))
+    return GraphBatch.joined(parts)
 
 
-def layout(field: str | None) -> Layout:
-    """A molecule is named by a field, or else its title; if that is blank, by its file and position."""
-    return Layout(_END, True, partial(_parse, field))
+def _read(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    return read_records(RecordSyntax(_END, True, partial(_parse, scan.stored.get("id"))), scan)
+
+
+_FALLBACK = _BY_POSITION, "Titles repeat, so molecules are named by their positions. --id names a field."
+SDF = DatabaseFormat("SDF", _read, ("id", "encoding"), _START, "sdf?|mol", precedence=1, fallback_id=_FALLBACK)

@@ -1,33 +1,42 @@
-"""Tables with one row an edge and a column that names its graph, perhaps beside a table of nodes."""
+"""Databases of edge tables: one table with a column that names each row's graph, or one file a graph."""
 
-from __future__ import annotations
-
+import re
+import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.io.columns import describe, find_column, usual_ends, usual_id, without_index
-from gsum_spark.io.database.options import DatabaseOptions
-from gsum_spark.io.database.rows import as_listed, rows_of
-from gsum_spark.io.faults import refuse
+from gsum_spark.engine.session import engine_for
+from gsum_spark.io.columns import describe, find_column, id_column, usual_ends, usual_id, without_index
+from gsum_spark.io.database.assemble import GraphBatch, LabelRemark, as_listed, assemble_rows, gather_rows, rows_of
+from gsum_spark.io.database.attributed import USUAL_LABELS
+from gsum_spark.io.database.contract import (
+    DatabaseFormat,
+    DatabaseInput,
+    DatabaseScan,
+    graph_name,
+    graph_path,
+    require_small,
+)
+from gsum_spark.io.database.notices import FileNotices
+from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import Column
-from gsum_spark.io.patterns import flags, matches
-from gsum_spark.io.source import Source
-from gsum_spark.io.values import label_text
+from gsum_spark.io.source import Source, refuse
+from gsum_spark.io.values import flags, label_text, matches
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import notice
-
-if TYPE_CHECKING:
-    from gsum_spark.engine.base import DataFrame
+from gsum_spark.support.progress import notice, silenced
 
 _USUAL = {
     "graph": ("graph", "graph_id", "graphid"),
@@ -45,9 +54,7 @@ def _find(source: Source, given: Column | None, flag: str, usual: Sequence[str])
     return next((names.index(name) for name in usual if name in names), None)
 
 
-def open_table(
-    given: str | DataFrame, engine: Engine, options: DatabaseOptions, files: list[File] | None = None
-) -> Source:
+def open_table(given: Any, engine: Engine, options: DatabaseOptions, files: list[File] | None = None) -> Source:
     named = (options.id, options.src, options.dst, options.label, options.edge_label, options.weight, *_USUAL["graph"])
     hints = Hints(
         columns=tuple(name for name in named if name is not None),
@@ -71,8 +78,8 @@ def _needed_graph_column(source: Source, options: DatabaseOptions) -> int:
     return position
 
 
-def _completed(source: Source, found: dict[str, int | None], ends: dict[str, int | None]) -> dict[str, int]:
-    """Ends that the user did not name go by their usual names, or are the first columns left."""
+def _with_default_ends(source: Source, found: dict[str, int | None], ends: dict[str, int | None]) -> dict[str, int]:
+    """Add the ends that the user did not name: those with usual names, or the first columns left."""
     chosen = {role: position for role, position in found.items() if position is not None}
     for role, usual in ends.items():
         free = [at for at in (usual, *without_index(source, 2)) if at is not None and at not in chosen.values()]
@@ -85,7 +92,7 @@ def _completed(source: Source, found: dict[str, int | None], ends: dict[str, int
 
 
 def edge_roles(source: Source, options: DatabaseOptions, graph: int | None) -> dict[str, int]:
-    """The position of each column that is used."""
+    """Return the position of each column that is used, by its role."""
     found = {
         "graph": graph,
         "src": _find(source, options.src, "--src", ()),
@@ -93,30 +100,32 @@ def edge_roles(source: Source, options: DatabaseOptions, graph: int | None) -> d
         "label": _find(source, options.edge_label, "--weight" if options.weight else "--edge-label", _USUAL["label"]),
     }
     found |= {role: _find(source, None, "", _USUAL[role]) for role in ("src_label", "dst_label")}
-    return _completed(source, found, dict(zip(("src", "dst"), usual_ends(source.header) or (None, None), strict=True)))
+    return _with_default_ends(
+        source, found, dict(zip(("src", "dst"), usual_ends(source.header) or (None, None), strict=True))
+    )
 
 
 def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
     label = _find(source, options.label, "--label", ("node_label", "label"))
     found: dict[str, int | None] = {"graph": _needed_graph_column(source, options), "src_label": label}
-    return _completed(source, found, {"src": usual_id(source.header)})
+    return _with_default_ends(source, found, {"src": usual_id(source.header)})
 
 
 def left_out(source: Source, roles: dict[str, int]) -> str:
-    used = (*roles.values(), source.declared.ways)
+    used = (*roles.values(), source.declared.directions)
     others = [position for position in without_index(source, 2) if position not in used]
     hint = "--edge-label names labels, and --weight weights" if "dst" in roles else "--label names the labels"
     return f"Left out: column {describe(source, others)}. {hint}." if others else ""
 
 
 def _without_decimals(targets: pa.Array, sources: pa.Array) -> pa.Array:
-    """pandas writes a column of integers that has gaps as 2.0, 3.0, beside the same nodes as 2, 3."""
+    """Undo pandas' 2.0 for 2, which it writes in a column of targets that has gaps."""
     whole = matches(targets.drop_null(), r"^-?[0-9]+\.0$").all() and not matches(sources, r"\.").any()
     return pc.utf8_slice_codeunits(targets, 0, -2) if whole else targets
 
 
 def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.Table:
-    """A batch of a table, or of the edge list of the graph with that `name`."""
+    """Convert a batch to rows as `rows_of` has them. `name` names the graph if no column does."""
     texts = {
         role: label_text(column, _ROLES.get(role, "label"), ids=role in _ROLES)
         for role, column in zip(roles, columns, strict=True)
@@ -126,10 +135,8 @@ def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.T
     if "dst" in texts and texts["dst"].null_count:
         texts["dst"] = _without_decimals(texts["dst"], texts["src"])
     if "dst" in texts:
-        refuse(
-            flags(texts["src"].is_null()) & flags(texts["dst"].is_valid()),
-            "has no source. Fill it in, or remove the row.",
-        )
+        sourceless = flags(texts["src"].is_null()) & flags(texts["dst"].is_valid())
+        refuse(sourceless, "has no source. Fill it in, or remove the row.")
     if "label" in texts:
         loose = flags(texts["dst"].is_null()) & flags(texts["label"].is_valid())
         refuse(loose, "has an edge's label, but no target. Fill it in, or remove the row.")
@@ -141,29 +148,135 @@ def lone_nodes(rows: pa.Table) -> dict[str, int]:
 
 
 def table_rows(
-    given: str | DataFrame, files: list[File], engine: Engine, options: DatabaseOptions, kept: ExitStack
+    given: Any, found: DatabaseInput, engine: Engine, options: DatabaseOptions, kept: ExitStack
 ) -> tuple[str, Pieces[pa.Table], int]:
-    """The table's name, its rows as `rows_of` has them, and their count."""
+    """Return the table's name, its rows as `rows_of` has them, and their count."""
 
     def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
         reading = source.read(
             list(roles.values()), partial(convert, list(roles), None), lambda rows: (len(rows), lone_nodes(rows))
         )
-        batches, surveys = kept.enter_context(reading)
-        if told := left_out(source, roles):
-            notice(f"{source.name}: {told}")
-        for remark in surveys[0][1] if surveys and "dst" in roles else ():
-            if count := sum(remarks[remark] for _, remarks in surveys):
+        batches, profiles = kept.enter_context(reading)
+        if message := left_out(source, roles):
+            notice(f"{source.name}: {message}")
+        for remark in profiles[0][1] if profiles and "dst" in roles else ():
+            if count := sum(remarks[remark] for _, remarks in profiles):
                 notice(f"{source.name}: {remark.format(f'{count:,}')}")
-        return batches, sum(rows for rows, _ in surveys)
+        return batches, sum(rows for rows, _ in profiles)
 
     if options.label is not None and options.nodes is None:
         raise InputError("--label names a column of the table of nodes. Give that with --nodes, or use --edge-label.")
-    source = open_table(given, engine, options, files)
+    source = open_table(found.name if found.files else given, engine, options, found.files)
     batches, rows = read(source, edge_roles(source, options, _needed_graph_column(source, options)))
     if options.nodes is not None:
         listed = open_table(options.nodes, engine, replace(options, weight=None))
         nodes, more = read(listed, _node_roles(listed, options))
-        nodes = nodes.map(as_listed)
-        batches, rows = batches.union(nodes), rows + more
+        batches, rows = batches.union(nodes.map(as_listed)), rows + more
     return source.name, batches, rows
+
+
+def _read_table(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    rows = table_rows(scan.given, scan.found, scan.engine, scan.options, scan.kept)
+    return gather_rows(*rows, declared=scan.options.nodes is not None)
+
+
+def _has_graph_column(file: File, _head: bytes, engine: Engine, options: DatabaseOptions) -> bool:
+    named = options.id is not None or options.nodes is not None
+    return named or graph_column(open_table(file.path, engine, options), options) is not None
+
+
+_OPTIONS = ("id", "nodes", "label", *TABULAR_OPTIONS)
+TABLE = DatabaseFormat("a table with a column of graphs", _read_table, _OPTIONS, guess=_has_graph_column, precedence=3)
+
+
+_WITH_HEADER, _WITHOUT_HEADER = "Files whose first row is a header: {}.", "Files without a header: {}."
+Contents = list[tuple[str, bytes]]
+
+
+def is_blank(content: bytes) -> bool:
+    """Return whether an edge list has nothing but comments."""
+    return not re.search(rb"(?m)^[ \t]*([^#%\s]|[#%]+[^#%!\s])", content)
+
+
+def tell_headers(name: str, remarks: Counter[str]) -> None:
+    """Warn if only some files seem to have a header, since a wrong guess loses an edge or makes one up."""
+    if remarks[_WITH_HEADER] and remarks[_WITHOUT_HEADER]:
+        notice(f"{name}: Only some files seem to have a header. If all are alike, say --header or --no-header.")
+    else:
+        del remarks[_WITHOUT_HEADER]
+
+
+def _declared_nodes(source: Source, name: str, label: Column | None) -> tuple[list[pa.Table], Counter[str]]:
+    """Return the nodes that a graph file lists, as rows without a target, and remarks on their labels."""
+    parts, remarks, shape = list[pa.Table](), Counter[str](), source.declared.shape
+    if source.declared.bipartite and (shape or source.declared.named_axes):
+        raise InputError(f"{source.name} has two kinds of node with ids of their own, which edit distance has not.")
+    if shape:
+        ids = pa.array(np.arange(shape.rows) + shape.first)
+        parts.append(rows_of({"graph": pa.repeat(name, len(ids)), "src": ids}))
+    if label is not None and not source.declared.nodes:
+        raise InputError(f"{source.name} has no attributes of nodes for --label. Drop it.")
+    for listed in source.declared.nodes:
+        usual = next((own for own in USUAL_LABELS["node"] if own in listed.header), None)
+        roles = {"src": id_column(listed)}
+        if (chosen := usual if label is None else label) is not None:
+            roles["src_label"] = find_column(listed, chosen, "--label")
+        if label is None and listed.width > 1:
+            message = f"are labelled by {usual!r}" if usual else "have no labels"
+            remarks[LabelRemark(f"Graphs whose nodes {message}: {{}}. --label names an attribute.")] = 1
+        with listed.read(list(roles.values()), partial(convert, list(roles), name), len) as (batches, _):
+            parts += batches.gather()
+    return parts, remarks
+
+
+def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.Table, GraphBatch]:
+    """Return a file's rows, and remarks. A scratch copy lets the usual reader work where a task cannot reach it."""
+    name = graph_name(path)
+    parts = [rows_of({"graph": pa.array([name])})]
+    if is_blank(content):
+        return parts[0], GraphBatch.joined([])
+    with tempfile.TemporaryDirectory(prefix="gsum-") as folder, silenced():
+        copy = Path(folder, path.rpartition("/")[2])
+        copy.write_bytes(content)
+        try:
+            source = open_table(str(copy), engine_for(None), replace(options, skipped=None))
+            if graph_column(source, options) is not None:
+                raise InputError(f"{path} has a column of graphs, unlike the edge lists beside it. Move it away.")
+            roles = edge_roles(source, options, None)
+            with source.read(list(roles.values()), partial(convert, list(roles), name), len) as (batches, _):
+                parts += batches.gather()
+            nodes, remarks = _declared_nodes(source, name, options.label)
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), path)) from None
+    if source.layout():
+        remarks[_WITH_HEADER if source.header else _WITHOUT_HEADER] = 1
+    if message := left_out(source, roles):
+        remarks[LabelRemark(message.replace("{", "{{").replace("}", "}}"))] = 1
+    said = GraphBatch.joined([]).remarked(remarks + Counter(lone_nodes(pa.concat_tables(parts))))
+    return pa.concat_tables(parts + nodes), said._replace(file_notices=FileNotices.of(source, str(copy), path))
+
+
+def _whole_graphs(options: DatabaseOptions, contents: Contents) -> GraphBatch:
+    read = ((path, *_edge_list(path, content, options)) for path, content in contents)
+    return GraphBatch.joined(part for path, rows, said in read for part in (assemble_rows(path, [rows]), said))
+
+
+def _graph_parts(options: DatabaseOptions, contents: Contents) -> tuple[pa.Table, GraphBatch]:
+    read = [_edge_list(path, content, options) for path, content in contents]
+    return pa.concat_tables(rows for rows, _ in read), GraphBatch.joined(said for _, said in read)
+
+
+def _read_files(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    name, engine = scan.found.name, scan.engine
+    require_small(files := scan.found.files)
+    if len({graph_path(file.path) for file in files}) == len(files):
+        return engine.scan_files(files, partial(_whole_graphs, scan.options))
+    parts = engine.scan_files(files, partial(_graph_parts, scan.options))  # some graphs have several files
+    scan.kept.enter_context(parts.cached(on_disk=True))
+    profiles = parts.map(lambda part: (len(part[0]), part[1])).gather()
+    remarks = GraphBatch.joined(said for _, said in profiles)
+    graphs = gather_rows(name, parts.map(lambda part: part[0]), sum(rows for rows, _ in profiles))
+    return graphs.union(engine.pieces([remarks]))
+
+
+EDGES = DatabaseFormat("one file a graph", _read_files, ("label", *TABULAR_OPTIONS))

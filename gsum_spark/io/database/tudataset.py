@@ -12,16 +12,16 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.io.compression import DEFAULT_DECODER
-from gsum_spark.io.database.members import Members
-from gsum_spark.io.database.rows import gather_rows, rows_of
-from gsum_spark.io.patterns import as_text, matches
-from gsum_spark.io.side_files import PACKED
+from gsum_spark.io.database.assemble import GraphBatch, gather_rows, rows_of
+from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan
+from gsum_spark.io.side_files import COMPRESSED
+from gsum_spark.io.values import as_text, matches
 from gsum_spark.storage.batches import BATCH_ROWS, Place
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 
-_PART = re.compile(rf"(.*)_(A|graph_indicator|node_labels|edge_labels)\.txt{PACKED}")
+_PART = re.compile(rf"(.*)_(A|graph_indicator|node_labels|edge_labels)\.txt{COMPRESSED}")
 _NUMBER = "[0-9]{1,18}"
 _LINES = {  # a pattern, and the same in words
     "A": (rf"^{_NUMBER}[ \t]*[, \t][ \t]*{_NUMBER}$", "two node numbers"),
@@ -31,7 +31,7 @@ _LINES = {  # a pattern, and the same in words
 }
 
 
-class _Lines(NamedTuple):
+class _NumberedLines(NamedTuple):
     path: str
     numbers: Ints  # from 1
     text: pa.Array
@@ -41,7 +41,7 @@ class _Lines(NamedTuple):
             raise InputError(f"{self.path}: line {self.numbers[bad.argmax()]} {problem}")
 
 
-def is_tudataset(files: list[File]) -> bool:
+def _is_tudataset(files: list[File]) -> bool:
     return any((found := _PART.fullmatch(file.path)) and found[2] == "graph_indicator" for file in files)
 
 
@@ -55,18 +55,18 @@ def _parts(name: str, files: list[File]) -> dict[str, File]:
     return parts
 
 
-def _lines(engine: Engine, part: str, file: File, kept: ExitStack) -> tuple[Pieces[_Lines], int]:
-    """A file's checked lines, `BATCH_ROWS` to a piece, and their count. Empty lines at its end do not count."""
+def _lines(engine: Engine, part: str, file: File, kept: ExitStack) -> tuple[Pieces[_NumberedLines], int]:
+    """Return a file's checked lines, `BATCH_ROWS` to a piece, and their count. Empty lines at its end do not count."""
     batches = engine.scan_lines(
         [file], lambda place, lines: (place, pc.ascii_trim_whitespace(as_text(lines))), DEFAULT_DECODER
     )
     kept.enter_context(batches.cached(on_disk=True))
 
-    def survey(batch: tuple[Place, pa.Array]) -> tuple[Place, int, int]:
+    def profile(batch: tuple[Place, pa.Array]) -> tuple[Place, int, int]:
         return batch[0], len(batch[1]), int(np.flatnonzero(matches(batch[1], "^[^$]")).max(initial=-1)) + 1
 
     before, total, count = dict[Place, int](), 0, 0
-    for place, length, filled in sorted(batches.map(survey).gather()):
+    for place, length, filled in sorted(batches.map(profile).gather()):
         before[place], count, total = total, total + filled if filled else count, total + length
 
     def route(batch: tuple[Place, pa.Array]) -> Iterator[tuple[int, tuple[int, pa.Array]]]:
@@ -74,10 +74,10 @@ def _lines(engine: Engine, part: str, file: File, kept: ExitStack) -> tuple[Piec
         for piece, own in split_by(np.where(rows < count, rows // BATCH_ROWS, -1)):
             yield piece, (before[batch[0]], batch[1].take(own))
 
-    def build(piece: int, messages: list[tuple[int, pa.Array]]) -> _Lines:
+    def build(piece: int, messages: list[tuple[int, pa.Array]]) -> _NumberedLines:
         held = [text for _, text in sorted(messages, key=lambda message: message[0])]
         text = pa.concat_arrays(held) if held else pa.array([], pa.large_string())
-        lines = _Lines(file.path, piece * BATCH_ROWS + 1 + np.arange(len(text)), text)
+        lines = _NumberedLines(file.path, piece * BATCH_ROWS + 1 + np.arange(len(text)), text)
         lines.refuse(~matches(text, _LINES[part][0]), f"should hold {_LINES[part][1]}. Mend it.")
         return lines
 
@@ -86,7 +86,7 @@ def _lines(engine: Engine, part: str, file: File, kept: ExitStack) -> tuple[Piec
 
 def _labelled(
     engine: Engine, parts: dict[str, File], part: str, labels: str, kept: ExitStack
-) -> tuple[Pieces[tuple[_Lines, pa.Array]], int]:
+) -> tuple[Pieces[tuple[_NumberedLines, pa.Array]], int]:
     lines, count = _lines(engine, part, parts[part], kept)
     if labels not in parts:
         return lines.map(lambda own: (own, pa.nulls(len(own.text)))), count
@@ -98,19 +98,19 @@ def _labelled(
     return lines.join(beside.map(lambda own: own.text)), count
 
 
-def _runs(piece: tuple[_Lines, pa.Array]) -> Ints:
-    """The first node of each run of nodes in one graph, above that graph."""
+def _runs(piece: tuple[_NumberedLines, pa.Array]) -> Ints:
+    """Return two rows: the first node of each run of nodes in one graph, and that graph."""
     graphs = np.asarray(piece[0].text.cast(pa.int64()))
     firsts = np.flatnonzero(np.diff(graphs, prepend=-1))
     return np.stack([piece[0].numbers[firsts], graphs[firsts]])
 
 
-def _node_rows(piece: tuple[_Lines, pa.Array]) -> pa.Table:
+def _node_rows(piece: tuple[_NumberedLines, pa.Array]) -> pa.Table:
     lines, labels = piece
     return rows_of({"graph": lines.text.cast(pa.int64()), "src": pa.array(lines.numbers), "src_label": labels})
 
 
-def _edge_rows(runs: Ints, nodes: int, piece: tuple[_Lines, pa.Array]) -> pa.Table:
+def _edge_rows(runs: Ints, nodes: int, piece: tuple[_NumberedLines, pa.Array]) -> pa.Table:
     lines, labels = piece
     words = pc.ascii_split_whitespace(pc.replace_substring(lines.text, ",", " "))
     ends = np.asarray(words.flatten().cast(pa.int64())).reshape(-1, 2).T
@@ -121,11 +121,14 @@ def _edge_rows(runs: Ints, nodes: int, piece: tuple[_Lines, pa.Array]) -> pa.Tab
     return rows_of(columns, lines.numbers)
 
 
-def read_tudataset(name: str, files: list[File], engine: Engine, kept: ExitStack) -> Pieces[Members]:
-    parts = _parts(name, files)
+def _read(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    parts, engine, kept = _parts(scan.found.name, scan.found.files), scan.engine, scan.kept
     nodes, node_count = _labelled(engine, parts, "graph_indicator", "node_labels", kept)
     edges, edge_count = _labelled(engine, parts, "A", "edge_labels", kept)
     runs = np.concatenate(nodes.map(_runs).gather(), axis=1)  # two numbers a graph, as its nodes lie together
     shared = edges.engine.share(runs)
     rows = nodes.map(_node_rows).union(edges.map(lambda piece: _edge_rows(shared.value, node_count, piece)))
     return gather_rows(parts["A"].path, rows, node_count + edge_count)
+
+
+TUDATASET = DatabaseFormat("a TUDataset", _read, claims=_is_tudataset)

@@ -1,7 +1,5 @@
 """Each graph of a database as a graph to summarize: many small ones in a task, and a large one in shards of its own."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -20,19 +18,20 @@ from gsum_spark.engine.session import engine_for
 from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database import tables
-from gsum_spark.io.database.files import is_blank, require_small
+from gsum_spark.io.database.contract import DatabaseInput, graph_name, graph_path, require_small
 from gsum_spark.io.database.graph_table import by_name, coded
-from gsum_spark.io.database.names import graph_name, graph_path
 from gsum_spark.io.database.notices import FileNotices
-from gsum_spark.io.database.options import DatabaseOptions
-from gsum_spark.io.database.reader import Found, open_database, tell_skipped
+from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
+from gsum_spark.io.database.reader import open_database, tell_skipped
+from gsum_spark.io.database.tables import is_blank
+from gsum_spark.io.formats.typed_tables import PiecesSource
 from gsum_spark.io.graph.layout import open_edges
 from gsum_spark.io.graph.reader import open_layout
-from gsum_spark.io.options import SHARD_EDGES, TEXT_OPTIONS, ReadOptions
-from gsum_spark.io.typed import PiecesSource
+from gsum_spark.io.options import SHARD_EDGES, ReadOptions
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
+from gsum_spark.support.options import flags_of
 from gsum_spark.support.progress import notice, silenced
 
 Row = dict[str, Any]
@@ -40,7 +39,7 @@ _TASK_GRAPHS, _FEW_TASKS, _MAX_TASKS = 100, 4, 10_000
 
 
 class Work(NamedTuple):
-    """What to make of each graph, which is None if it has no edges. Direction is dropped."""
+    """A function to apply to each graph, read as undirected, and how to read it. A graph without edges is None."""
 
     function: Callable[[NamedGraph | None], Row]
     options: DatabaseOptions
@@ -48,15 +47,15 @@ class Work(NamedTuple):
 
     @property
     def large(self) -> int:
-        """The rows from which a graph gets tasks of its own."""
+        """The number of rows above which a graph gets tasks of its own."""
         return 2 * (self.shard_edges or SHARD_EDGES)
 
     def on(self, name: str, origin: str, given: Any, engine: Engine, copy: tuple[str, str] | None = None) -> Row:
-        """`copy` is the scratch folder that holds the files, and the one that they came from."""
+        """Read one graph and return its row. `copy` holds the scratch folder of its files, and their true folder."""
         row: Row = {"graph": name, "origin": origin}
         if given is None:
             return row | self.function(None)
-        options = {key: getattr(self.options, key) for key in ("src", "dst", "weight", "skip_bad_rows", *TEXT_OPTIONS)}
+        options = {key: getattr(self.options, key) for key in TABULAR_OPTIONS if key in flags_of(ReadOptions)}
         if isinstance(given, PiecesSource):
             options = {"weight": None if self.options.weight is None else "weight"}
         layout = open_edges(given, ReadOptions(directed=False, shard_edges=self.shard_edges, **options), engine)
@@ -65,7 +64,7 @@ class Work(NamedTuple):
             return row | self.function(graph if graph.sharded.edges else None)
 
     def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], engine: Engine) -> Row:
-        """From the texts of the ends and of the weight."""
+        """Do as `on`, for a graph given as texts of its ends and its weights."""
         header = ["src", "dst", "weight"][: 2 + (self.options.weight is not None)]
         return self.on(name, origin, PiecesSource(f"the graph {name!r} of {origin}", rows, header), engine)
 
@@ -76,16 +75,16 @@ class Work(NamedTuple):
             return self.on_rows(name, origin, LocalPieces([rows]), engine_for(None))
 
     def on_files(self, path: str, contents: list[tuple[str, bytes]]) -> Row:
-        """A scratch copy lets the usual reader work where a task cannot reach the files."""
+        """Do as `on`, in a task. A scratch copy lets the usual reader work where a task cannot reach the files."""
         with tempfile.TemporaryDirectory(prefix="gsum-") as folder, silenced():
             for own, content in contents:
                 Path(folder, own.rpartition("/")[2]).write_bytes(content)
-            home, _, name = contents[0][0].rpartition("/")
-            given = None if all(is_blank(content) for _, content in contents) else f"{folder}/{name * (path != home)}"
+            origin, _, name = contents[0][0].rpartition("/")
+            given = None if all(is_blank(content) for _, content in contents) else f"{folder}/{name * (path != origin)}"
             try:
-                return self.on(graph_name(contents[0][0]), path, given, engine_for(None), (folder, home))
+                return self.on(graph_name(contents[0][0]), path, given, engine_for(None), (folder, origin))
             except InputError as error:
-                raise InputError(str(error).replace(folder, home)) from None
+                raise InputError(str(error).replace(folder, origin)) from None
 
 
 def _tasks(graphs: int, rows: float) -> int:
@@ -100,7 +99,7 @@ def _tell_large(name: str) -> None:
     notice(f"Summarizing {name!r} in shards of its own, as it is large.")
 
 
-def _from_files(found: Found, work: Work, engine: Engine) -> Pieces[list[Row]]:
+def _from_files(found: DatabaseInput, work: Work, engine: Engine) -> Pieces[list[Row]]:
     graphs, rows_per_byte = dict[str, list[File]](), found.rows / sum(file.size for file in found.files)
     for file in found.files:
         graphs.setdefault(graph_path(file.path), []).append(file)
@@ -111,10 +110,8 @@ def _from_files(found: Found, work: Work, engine: Engine) -> Pieces[list[Row]]:
         large.append(work.on(name, path, path, engine))
     if not small:
         return engine.pieces([large])
-    files, tasks = (
-        [file for path in small for file in graphs[path]],
-        _tasks(len(small), sum(map(loads.__getitem__, small))),
-    )
+    files = [file for path in small for file in graphs[path]]
+    tasks = _tasks(len(small), sum(map(loads.__getitem__, small)))
     turns = {path.removeprefix("file:"): turn % tasks for turn, path in enumerate(small)}
     require_small(files)
 
@@ -125,10 +122,10 @@ def _from_files(found: Found, work: Work, engine: Engine) -> Pieces[list[Row]]:
         return [work.on_files(*graph) for graph in held.items()]
 
     shared = engine.share(turns)
-    dealt = engine.scan_files(files, list).regroup(
+    assigned = engine.scan_files(files, list).regroup(
         lambda contents: ((shared.value[graph_path(file[0])], file) for file in contents), tasks, lambda _, own: own
     )
-    return _with_large(dealt.map(summarize), large, engine)
+    return _with_large(assigned.map(summarize), large, engine)
 
 
 def _edges_of(rows: pa.Table) -> pa.Table:
@@ -139,16 +136,11 @@ def _named(name: str, rows: pa.Table) -> pa.Table:
     return _edges_of(rows.filter(pc.equal(rows["graph"], name)))
 
 
-def _from_table(given: Any, found: Found, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
-    origin, batches, rows = tables.table_rows(
-        found.name if found.files else given,
-        found.files,
-        engine,
-        replace(work.options, edge_label=work.options.weight),
-        kept,
-    )
+def _from_table(given: Any, found: DatabaseInput, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+    options = replace(work.options, edge_label=work.options.weight)
+    origin, batches, rows = tables.table_rows(given, found, engine, options, kept)
 
-    def census(_task: int, parts: list[pa.Table]) -> tuple[int, list[str]]:
+    def count_graphs(_task: int, parts: list[pa.Table]) -> tuple[int, list[str]]:
         if not parts:
             return 0, []
         sizes = pa.concat_tables(parts).group_by("graph").aggregate([("count_all", "sum")])
@@ -160,11 +152,9 @@ def _from_table(given: Any, found: Found, work: Work, engine: Engine, kept: Exit
         names, codes = coded((table := pa.concat_tables(parts))["graph"])
         return [work.on_table(names[code].as_py(), origin, _edges_of(table.take(own))) for code, own in split_by(codes)]
 
-    counters, counts = (
-        rows // (20 * BATCH_ROWS) + 1,
-        batches.map(lambda own: own.group_by("graph").aggregate([([], "count_all")])),
-    )
-    counted = counts.regroup(partial(by_name, counters), counters, census).gather()
+    counters = rows // (20 * BATCH_ROWS) + 1
+    counts = batches.map(lambda own: own.group_by("graph").aggregate([([], "count_all")]))
+    counted = counts.regroup(partial(by_name, counters), counters, count_graphs).gather()
     names, large = sorted(name for _, own in counted for name in own), []
     for name in names:
         _tell_large(name)
@@ -174,24 +164,24 @@ def _from_table(given: Any, found: Found, work: Work, engine: Engine, kept: Exit
     return _with_large(small.regroup(partial(by_name, tasks), tasks, lambda _, own: own).map(summarize), large, engine)
 
 
-def _member_edges(members: pa.Table, row: int) -> pa.Table:
-    ids, src, dst, labels = (members[name][row].values for name in ("node_ids", "src", "dst", "edge_labels"))
+def _graph_edges(graphs: pa.Table, row: int) -> pa.Table:
+    ids, src, dst, labels = (graphs[name][row].values for name in ("node_ids", "src", "dst", "edge_labels"))
     return pa.table({"src": ids.take(src), "dst": ids.take(dst), "label": labels})
 
 
-def _from_members(given: Any, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+def _from_database(given: Any, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
     options = replace(work.options, weight=None, edge_label=work.options.weight)
     database = kept.enter_context(open_database(given, options, engine, labels_matter=False))
 
-    def rows_of(members: pa.Table) -> Iterator[tuple[str, str, pa.Table]]:
-        for row, name in enumerate(members["graph"].to_pylist()):
-            yield name, members["origin"][row].as_py(), _member_edges(members, row)
+    def rows_of(graphs: pa.Table) -> Iterator[tuple[str, str, pa.Table]]:
+        for row, name in enumerate(graphs["graph"].to_pylist()):
+            yield name, graphs["origin"][row].as_py(), _graph_edges(graphs, row)
 
-    def sized(large: bool, members: pa.Table) -> pa.Table:
-        return members.filter(np.equal(members["edges"].to_numpy() > work.large, large))
+    def sized(large: bool, graphs: pa.Table) -> pa.Table:
+        return graphs.filter(np.equal(graphs["edges"].to_numpy() > work.large, large))
 
-    def edges_of(name: str, members: pa.Table) -> pa.Table:
-        own = [rows for _, _, rows in rows_of(members.filter(pc.equal(members["graph"], name)))]
+    def edges_of(name: str, graphs: pa.Table) -> pa.Table:
+        own = [rows for _, _, rows in rows_of(graphs.filter(pc.equal(graphs["graph"], name)))]
         return own[0] if own else pa.table(dict.fromkeys(("src", "dst", "label"), pa.array([], pa.string())))
 
     listed, large = database.tables.map(lambda own: sized(True, own).select(["graph", "origin"]).to_pylist()), []
@@ -199,18 +189,18 @@ def _from_members(given: Any, work: Work, engine: Engine, kept: ExitStack) -> Pi
         _tell_large(name)
         large.append(work.on_rows(name, origin, database.tables.map(partial(edges_of, name)), engine))
     tasks = _tasks(database.graphs - len(large), database.edges)
-    dealt = database.tables.map(partial(sized, False)).regroup(partial(by_name, tasks), tasks, lambda _, own: own)
-    small = dealt.map(lambda parts: [work.on_table(*graph) for members in parts for graph in rows_of(members)])
+    assigned = database.tables.map(partial(sized, False)).regroup(partial(by_name, tasks), tasks, lambda _, own: own)
+    small = assigned.map(lambda parts: [work.on_table(*graph) for graphs in parts for graph in rows_of(graphs)])
     return _with_large(small, large, engine)
 
 
-def each_graph(given: Any, found: Found, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
-    """The work's rows, each with its `graph` and `origin`. What they are made from stays cached in `kept`."""
-    work.options.require_fit(found.name, found.format)
+def each_graph(given: Any, found: DatabaseInput, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+    """Apply the work to each graph, giving rows with its `graph` and `origin`. Their inputs stay cached in `kept`."""
+    found.require_fit(work.options)
     if found.format in ("edges", "table"):
         tell_skipped(found)
     if found.format == "edges":
         return _from_files(found, work, engine)
     if found.format == "table":
         return _from_table(given, found, work, engine, kept)
-    return _from_members(given, work, engine, kept)
+    return _from_database(given, work, engine, kept)

@@ -1,7 +1,7 @@
 """A graph from a file that is read whole: nodes and edges that each have attributes of their own."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,21 +11,24 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.sides import SIDE, SIDES
+from gsum_spark.io.formats.contract import InputFiles
+from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.patterns import flags
-from gsum_spark.io.source import Declared, Source
-from gsum_spark.io.typed import HeldSource
+from gsum_spark.io.options import BLANKS
+from gsum_spark.io.source import GraphMetadata, NodeIdAdvice, Source, shown
+from gsum_spark.io.text.fields import Fields
+from gsum_spark.io.values import flags, matches
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted
 
-WAY, UNDIRECTED, DIRECTED = "(direction)", "undirected", "directed"  # a column of edges, and its values
+DIRECTION, UNDIRECTED, DIRECTED = "(direction)", "undirected", "directed"  # a column of edges, and its values
 _MAX_ATTRIBUTES = 10_000
 _CHUNK = 2**16  # rows that are held as Python objects
 
 
-class Items:
-    """Nodes or edges. An attribute takes room only where it is given."""
+class AttributeTable:
+    """The nodes or the edges of a document, as columns of text. An attribute takes room only where it is given."""
 
     def __init__(self, source: str, *ids: str) -> None:
         self._source, self._ids, self.count, self._lines = source, ids, 0, array("q")
@@ -34,7 +37,7 @@ class Items:
         self.defaults: dict[str, str] = {}
 
     def _own_name(self, name: str) -> str:
-        """An attribute may have the name of a column of ids."""
+        """Return an attribute's column name, which must differ from those of the ids."""
         return f"{name} (attribute)" if name in self._ids else name
 
     def add(self, line: int, ids: tuple[str | None, ...], attributes: Mapping[str, str | None]) -> None:
@@ -57,7 +60,7 @@ class Items:
         self.count += len(lines)
 
     def put(self, name: str, values: pa.Array) -> None:
-        """A whole column."""
+        """Set a whole column."""
         self._flush()
         self._chunks[name] = [(np.arange(self.count), values.cast(TEXT))]
 
@@ -82,19 +85,21 @@ class Items:
         default = None if name in self._ids else self.defaults.get(name)
         return pa.concat_arrays([*(values for _, values in chunks), pa.array([default], TEXT)]).take(places)
 
-    def source(self, engine: Engine, hints: Hints) -> HeldSource:
+    def source(self, engine: Engine, hints: Hints) -> MemorySource:
         names, lines = self.names, np.array(self._lines, np.int64)
         known = lines if lines.all() else None
-        return HeldSource(self._source, names, lambda at: self.column(names[at]), engine, hints, known)
+        return MemorySource(self._source, names, lambda at: self.column(names[at]), engine, hints, known)
 
 
 @dataclass
-class Document:
+class GraphDocument:
+    """A graph on the driver. A parser fills its `nodes` and `edges`, and `source` makes tables of them."""
+
     name: str
-    declared: Declared = field(default_factory=Declared)
+    declared: GraphMetadata = field(default_factory=GraphMetadata)
 
     def __post_init__(self) -> None:
-        self.nodes, self.edges = Items(self.name, "id"), Items(self.name, "source", "target")
+        self.nodes, self.edges = AttributeTable(self.name, "id"), AttributeTable(self.name, "source", "target")
         self.right: Flags | None = None  # by node, if there are two kinds
         self.remarks: list[str] = []
 
@@ -102,7 +107,7 @@ class Document:
         return InputError(f"{self.name}: line {line} {problem}")
 
     def _kinds(self) -> Flags | None:
-        """As the format has them, or as NetworkX's attribute `bipartite` or igraph's `type` does."""
+        """Return which nodes are on the right side, by the format, NetworkX's `bipartite` or igraph's `type`."""
         for name, marks in (("bipartite", ("0", "1")), ("bipartite", ("false", "true")), ("type", ("false", "true"))):
             if self.right is None and name in self.nodes.names:
                 values = pc.utf8_lower(self.nodes.column(name))
@@ -113,8 +118,12 @@ class Document:
     def _take_sides(self, right: Flags, places: list[pa.Array]) -> None:
         """Turn each edge to run from left to right."""
         src, dst = (np.append(right, False)[own.fill_null(len(right)).to_numpy()] for own in places)
-        ways = self.edges.column(WAY) if WAY in self.edges.names else None
-        arcs = np.full(len(src), bool(self.declared.directed)) if ways is None else flags(pc.equal(ways, DIRECTED))
+        directions = self.edges.column(DIRECTION) if DIRECTION in self.edges.names else None
+        arcs = (
+            np.full(len(src), bool(self.declared.directed))
+            if directions is None
+            else flags(pc.equal(directions, DIRECTED))
+        )
         if (src == dst).any() or places[0].null_count + places[1].null_count or len(set(src[arcs])) > 1:
             self.remarks.append(
                 f"{self.name} has two kinds of node, but not every edge runs from one kind to the other, "
@@ -142,27 +151,61 @@ class Document:
             present = ", ".join(map(repr, self.nodes.names[:20]))
             raise InputError(f"{self.name} has no node attribute {wanted!r} for --node-id. It has {present}.")
         if wanted is not None:
-            return self._rename(wanted, places)
+            self._rename(wanted, places)
+            return
         for name in {"label", "name"} & set(self.nodes.names):
             names = self.nodes.column(name)
             if not names.null_count and len(names.unique()) == len(names) and names != self.nodes.column("id"):
-                self.remarks.append(f"Nodes go by their ids in {self.name}. --node-id {name} takes their {name}s.")
-        return None
+                advice = f"Nodes go by their ids in {self.name}. --node-id {name} takes their {name}s."
+                self.remarks.append(NodeIdAdvice(advice))
 
     def source(self, format: str, engine: Engine, hints: Hints) -> Source:
-        """Its edges, or for a list of nodes, its nodes."""
+        """Return the edges as a source, or the nodes if the hints ask for a list of nodes."""
         if not self.declared.bipartite and self.nodes.count:
             ids = self.nodes.column("id")
             places = [pc.index_in(self.edges.column(end), ids) for end in ("source", "target")]
-            if strangers := int((flags(places[0].is_null()) | flags(places[1].is_null())).sum()):
-                self.remarks.append(f"{self.name} has {counted(strangers, 'edge')} at nodes that it does not list.")
+            if unlisted := int((flags(places[0].is_null()) | flags(places[1].is_null())).sum()):
+                self.remarks.append(f"{self.name} has {counted(unlisted, 'edge')} at nodes that it does not list.")
             if (right := self._kinds()) is not None:
                 self._take_sides(right, places)
             self._name_nodes(hints.node_id, places)
         nodes, edges = self.nodes.source(engine, hints), self.edges.source(engine, hints)
-        ways = edges.header.index(WAY) if WAY in edges.header else None
-        edges.declared = replace(self.declared, ends=True, ways=ways, nodes=(nodes,) if self.nodes.count else ())
+        directions = edges.header.index(DIRECTION) if DIRECTION in edges.header else None
+        edges.declared = replace(
+            self.declared, ends=True, directions=directions, nodes=(nodes,) if self.nodes.count else ()
+        )
         edges.format = nodes.format = format
         edges.remarks += sorted(self.remarks)
         edges.aliases = {"weight": edges.header.index("value")} if "value" in edges.header else {}
         return edges if hints.ids == 2 else nodes
+
+
+class Tokens:
+    """The words of some lines, as in Pajek and METIS, each with its line and its position there."""
+
+    def __init__(self, name: str, lines: pa.Array, numbers: Ints, quotes: bool = False) -> None:
+        fields, self._name = Fields(lines, BLANKS, quotes), name
+        cells, rows = fields.cells(), np.repeat(np.arange(len(lines)), fields.widths)
+        filled = flags(cells.is_valid())
+        self.text, self.rows = cells.filter(filled), rows[filled]
+        self.widths: Ints = np.bincount(self.rows, minlength=len(lines))
+        self.positions: Ints = np.arange(len(self.rows)) - (np.cumsum(self.widths) - self.widths)[self.rows]
+        self.lines = numbers[self.rows]
+
+    def nodes(self, chosen: Ints, count: int) -> Ints:
+        """Return the chosen words as node numbers, which must be from 1 to `count`."""
+        text = self.text.take(chosen)
+        bad = ~matches(text, r"^[0-9]{1,18}$")
+        nodes = np.zeros(0, np.int64) if bad.any() else text.cast(pa.int64()).to_numpy()
+        if bad.any() or (bad := (nodes < 1) | (nodes > count)).any():
+            at = int(bad.argmax())
+            raise InputError(
+                f"{self._name}: line {self.lines[chosen[at]]} names the node {shown(text, at)}, but the header "
+                f"declares nodes 1 to {count:,}. Mend one or the other."
+            )
+        return np.asarray(nodes)
+
+
+def document_opener(read: Callable[[str, bytes], GraphDocument]) -> Callable[[InputFiles], Source]:
+    """Make a `GraphFormat.open` of a function that parses a whole file, given its name and its text in UTF-8."""
+    return lambda files: read(files.name, files.read_text()).source(files.format.title, files.engine, files.hints)

@@ -4,17 +4,18 @@ import html
 import re
 from collections.abc import Iterator
 
-from gsum_spark.io.formats.document import Document
-from gsum_spark.io.source import Declared
+from gsum_spark.io.formats.contract import GraphFormat, starts_with
+from gsum_spark.io.formats.document import GraphDocument, document_opener
+from gsum_spark.io.source import GraphMetadata
 
-START = rb"(?i)(\s|#[^\n]*\n)*((Creator|Version|comment)[ \t]+[^\n]*\s+)*graph\s*\["
+_START = rb"(?i)(\s|#[^\n]*\n)*((Creator|Version|comment)[ \t]+[^\n]*\s+)*graph\s*\["
 _TOKEN = re.compile(r'\s*(?:#[^\n]*|([A-Za-z_][^\s\["\]]*)\s*(?:(\[)|"([^"]*)"|([^\s\["\]]+))|(\])|(\S))')
 _ENTITY = re.compile(r"&(#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|[A-Za-z0-9]{2,8});")
 _IDS = {"node": ("id",), "edge": ("source", "target")}
 
 
-def _pairs(document: Document, text: str) -> Iterator[tuple[int, str | None, str | None]]:
-    """Lines, keys and values. A list opens with a key alone, and closes with neither."""
+def _pairs(document: GraphDocument, text: str) -> Iterator[tuple[int, str | None, str | None]]:
+    """Yield each key and value with its line. A list opens with a key alone, and closes with neither."""
     line, counted_to = 1, 0
     for token in _TOKEN.finditer(text):
         key, opens, quoted, plain, closes, stray = token.groups()
@@ -28,8 +29,8 @@ def _pairs(document: Document, text: str) -> Iterator[tuple[int, str | None, str
             yield line, key, plain if quoted is None else quoted
 
 
-def read_gml(name: str, content: bytes) -> Document:
-    document, directed, graphs = Document(name), False, 0
+def read_gml(name: str, content: bytes) -> GraphDocument:
+    document, directed, graphs = GraphDocument(name), False, 0
     path, attributes, start, line = list[str](), dict[str, str | None](), 0, 1
     for line, key, value in _pairs(document, content.decode().rstrip()):
         if key is None:
@@ -53,5 +54,8 @@ def read_gml(name: str, content: bytes) -> Document:
         raise document.fault(
             line, "is in a list that never ends: the file is cut short." if path else "starts no graph."
         )
-    document.declared = Declared(directed=directed)
+    document.declared = GraphMetadata(directed=directed)
     return document
+
+
+GML = GraphFormat("GML", document_opener(read_gml), starts_with(_START), "gml", standalone="gml", edge_bytes=40)

@@ -7,25 +7,28 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.ids import TEXT
-from gsum_spark.io.formats.document import Document
-from gsum_spark.io.formats.grid import with_nodes
-from gsum_spark.io.formats.sparse import matrix_source
+from gsum_spark.io.formats.adjacency_matrix import with_nodes
+from gsum_spark.io.formats.document import GraphDocument
+from gsum_spark.io.formats.sparse_matrices import matrix_source
+from gsum_spark.io.formats.typed_tables import FrameSource, MemorySource
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import kind_of
-from gsum_spark.io.source import Declared, Source
-from gsum_spark.io.typed import FrameSource, HeldSource
+from gsum_spark.io.source import GraphMetadata, Source
 from gsum_spark.support.errors import InputError
 
 
 def text_of(value: Any) -> str | None:
-    """An attribute's value. 2.0 is 2, as a column with gaps makes floats of integers."""
+    """Return an attribute's value as text. 2.0 becomes 2, since pandas makes floats of integers with gaps."""
     if value is None or type(value).__name__ in ("NAType", "NaTType") or (isinstance(value, float) and np.isnan(value)):
         return None
     return str(int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value)
 
 
-def _from_networkx(name: str, graph: Any) -> Document:
-    document, ids = Document(name, Declared(directed=graph.is_directed())), {node: str(node) for node in graph}
+def _from_networkx(name: str, graph: Any) -> GraphDocument:
+    document, ids = (
+        GraphDocument(name, GraphMetadata(directed=graph.is_directed())),
+        {node: str(node) for node in graph},
+    )
     if len(set(ids.values())) < len(ids):
         raise InputError(f"Two nodes of {name} are spelled alike, as 1 and '1' are. Relabel one.")
     for node, data in graph.nodes(data=True):
@@ -44,8 +47,8 @@ def _from_series(series: Any) -> pa.Array:
     return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
 
 
-def _from_labelled_matrix(name: str, frame: Any, hints: Hints) -> Document:
-    values, document = frame.to_numpy(float, na_value=0), Document(name)
+def _from_labelled_matrix(name: str, frame: Any, hints: Hints) -> GraphDocument:
+    values, document = frame.to_numpy(float, na_value=0), GraphDocument(name)
     rows, columns = (pa.array(list(map(text_of, labels)), TEXT) for labels in (frame.index, frame.columns))
     src, dst = np.nonzero(values)
     ends = {"source": rows.take(src), "target": columns.take(dst), "weight": pa.array(values[src, dst])}
@@ -61,7 +64,7 @@ def _from_pandas(name: str, frame: Any, engine: Engine, hints: Hints) -> Source:
     if any(level is not None for level in frame.index.names) or (hints.ids == 1 and frame.index.dtype.kind == "O"):
         frame = frame.reset_index(allow_duplicates=True)
     header = list(map(str, frame.columns))
-    return HeldSource(name, header, lambda at: _from_series(frame.iloc[:, at]), engine, hints)
+    return MemorySource(name, header, lambda at: _from_series(frame.iloc[:, at]), engine, hints)
 
 
 def object_source(given: Any, engine: Engine, hints: Hints) -> Source:
@@ -77,4 +80,4 @@ def object_source(given: Any, engine: Engine, hints: Hints) -> Source:
     if kind == "pandas table":
         return _from_pandas(name, given, engine, hints)
     table = pa.table(given)
-    return HeldSource(name, table.column_names, lambda at: table.column(at).combine_chunks(), engine, hints)
+    return MemorySource(name, table.column_names, lambda at: table.column(at).combine_chunks(), engine, hints)

@@ -9,23 +9,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.io.compression import split_lines, with_line_feeds
-from gsum_spark.io.formats.document import DIRECTED, UNDIRECTED, WAY, Document
-from gsum_spark.io.formats.numbered import Words, require_credible
-from gsum_spark.io.patterns import NUMBER, as_text, matches
-from gsum_spark.io.source import miscounted
+from gsum_spark.io.formats.contract import GraphFormat, starts_with
+from gsum_spark.io.formats.document import DIRECTED, DIRECTION, UNDIRECTED, GraphDocument, Tokens, document_opener
+from gsum_spark.io.source import miscounted, require_plausible
+from gsum_spark.io.values import NUMBER, as_text, matches
 from gsum_spark.support.arrays import Ints
 
-START = rb"(?i)([%#][^\n]*\n|\s)*\*(vertices|network)\b"
-_WAYS = {"arcs": DIRECTED, "links": DIRECTED, "edges": UNDIRECTED, "arcslist": DIRECTED, "edgeslist": UNDIRECTED}
+_START = rb"(?i)([%#][^\n]*\n|\s)*\*(vertices|network)\b"
+_DIRECTIONS = {"arcs": DIRECTED, "links": DIRECTED, "edges": UNDIRECTED, "arcslist": DIRECTED, "edgeslist": UNDIRECTED}
 
 
-class _Network:
+class _PajekNetwork:
     def __init__(self, name: str) -> None:
-        self.document, self.count, self.left = Document(name), -1, 0
+        self.document, self.count, self.left = GraphDocument(name), -1, 0
         self.document.edges.defaults["weight"] = "1"
         self.columns: dict[str, tuple[Ints, pa.Array]] = {}  # by attribute: nodes, and their values
 
-    def vertices(self, line: int, rest: str, words: Words) -> None:
+    def vertices(self, line: int, rest: str, words: Tokens) -> None:
         if self.count >= 0:
             raise self.document.fault(line, "starts a second network. Keep one in a file.")
         if not (counts := re.match(r"(\d{1,18})(?:\s+(\d{1,18}))?\s*$", rest)):
@@ -38,7 +38,7 @@ class _Network:
         if len(named):
             self.columns["label"] = words.nodes(named - 1, self.count), words.text.take(named)
 
-    def pairs(self, way: str, rest: str, words: Words) -> None:
+    def pairs(self, direction: str, rest: str, words: Tokens) -> None:
         firsts = np.flatnonzero(words.positions == 0)
         if (short := words.widths < 2).any():
             raise self.document.fault(words.lines[firsts[short.argmax()]], "has one field, so no target. Mend it.")
@@ -48,14 +48,18 @@ class _Network:
         drawing = matches(thirds, r"^(?i:w|c|p|s|a|ap|l|lp|lr|lphi|lc|la|fos|font|[hak][12])$")  # no weight came first
         weights = pc.if_else(drawing, None, thirds).fill_null("1")
         self.add(
-            words.lines[firsts], words.nodes(firsts, self.count), words.nodes(firsts + 1, self.count), way, weights
+            words.lines[firsts],
+            words.nodes(firsts, self.count),
+            words.nodes(firsts + 1, self.count),
+            direction,
+            weights,
         )
 
-    def lists(self, way: str, words: Words) -> None:
+    def lists(self, direction: str, words: Tokens) -> None:
         nodes, others = words.nodes(np.arange(len(words.rows)), self.count), np.flatnonzero(words.positions > 0)
-        self.add(words.lines[others], nodes[others - words.positions[others]], nodes[others], way)
+        self.add(words.lines[others], nodes[others - words.positions[others]], nodes[others], direction)
 
-    def matrix(self, words: Words) -> None:
+    def matrix(self, words: Tokens) -> None:
         height, width = (self.left, self.count - self.left) if self.left else (self.count, self.count)
         if len(words.rows) != height * width:
             raise miscounted(self.document.name, height * width, len(words.rows), "cell")
@@ -66,14 +70,16 @@ class _Network:
         self.add(words.lines[cells], src + 1, dst + 1 + self.left, None, words.text.take(cells))
         self.document.declared = replace(self.document.declared, matrix=True)
 
-    def add(self, lines: Ints, src: Ints, dst: Ints, way: str | None, weights: pa.Array | None = None) -> None:
+    def add(self, lines: Ints, src: Ints, dst: Ints, direction: str | None, weights: pa.Array | None = None) -> None:
         columns = {"source": pa.array(src), "target": pa.array(dst)}
         columns["weight"] = pa.repeat("1", len(src)) if weights is None else weights
-        self.document.edges.extend(columns | ({WAY: pa.repeat(way, len(src))} if way and len(src) else {}), lines)
+        self.document.edges.extend(
+            columns | ({DIRECTION: pa.repeat(direction, len(src))} if direction and len(src) else {}), lines
+        )
 
-    def finished(self) -> Document:
+    def finished(self) -> GraphDocument:
         document = self.document
-        require_credible(document.name, self.count, document.edges.count)
+        require_plausible(document.name, self.count, document.edges.count)
         document.nodes.extend({"id": pa.array(np.arange(self.count) + 1)})
         for name, (nodes, values) in self.columns.items():
             places = np.full(self.count, -1)
@@ -84,8 +90,8 @@ class _Network:
         return document
 
 
-def read_pajek(name: str, content: bytes) -> Document:
-    lines, network = as_text(split_lines(with_line_feeds(content))), _Network(name)
+def read_pajek(name: str, content: bytes) -> GraphDocument:
+    lines, network = as_text(split_lines(with_line_feeds(content))), _PajekNetwork(name)
     data, fault, column = ~matches(lines, r"^\s*([%#]|$)"), network.document.fault, None
     starts = np.flatnonzero(matches(lines, r"^\s*\*")).tolist()
     if not starts or data[: starts[0]].any():
@@ -93,7 +99,7 @@ def read_pajek(name: str, content: bytes) -> Document:
     for start, end in pairwise([*starts, len(lines)]):
         word, rest = (*lines[start].as_py().strip()[1:].split(None, 1), "", "")[:2]
         body, word = start + 1 + np.flatnonzero(data[start + 1 : end]), word.lower()
-        words = Words(name, lines.take(body), body + 1, quotes=True)
+        words = Tokens(name, lines.take(body), body + 1, quotes=True)
         if word in ("network", "partition", "vector") and not len(body):
             column = None if word == "network" else re.sub(r"\.(clu|vec)$", "", rest.strip('"')) or word
         elif word == "vertices" and column is None:
@@ -106,12 +112,15 @@ def read_pajek(name: str, content: bytes) -> Document:
             network.columns[column if column != "id" else "id (attribute)"] = np.arange(network.count) + 1, words.text
         elif word == "matrix":
             network.matrix(words)
-        elif word not in _WAYS:
+        elif word not in _DIRECTIONS:
             raise fault(start + 1, "starts a section that gsum does not know. Remove it.")
         elif word.endswith("list"):
-            network.lists(_WAYS[word], words)
+            network.lists(_DIRECTIONS[word], words)
         else:
-            network.pairs(_WAYS[word], rest, words)
+            network.pairs(_DIRECTIONS[word], rest, words)
     if network.count < 0:
         raise fault(len(lines), "is the last, and no *Vertices came. It may be cut short.")
     return network.finished()
+
+
+PAJEK = GraphFormat("Pajek", document_opener(read_pajek), starts_with(_START), standalone="net|paj", edge_bytes=8)

@@ -1,133 +1,71 @@
-"""From what the user gave to a source. A new format is a reader, a line here, and a line in `recognising`."""
+"""From a path, a table's name or a Python object to a `Source`: finding the files, and detecting their format."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, cast
-
-import pyarrow as pa
+from dataclasses import replace
+from typing import Any
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.columns import usual_ends, usual_id
-from gsum_spark.io.compression import split_lines, with_line_feeds
-from gsum_spark.io.formats import adjacency, coordinates, gml, node_link, pajek, sparse, tables, xml_graphs
-from gsum_spark.io.formats.document import Document
+from gsum_spark.io.compression import FileHead, read_head
+from gsum_spark.io.format_registry import GRAPH_FORMATS, load_format, load_formats
+from gsum_spark.io.formats.contract import BINARY, OTHER_XML, GraphFormat, InputFiles
 from gsum_spark.io.formats.objects import object_source
-from gsum_spark.io.formats.recognising import recognise
-from gsum_spark.io.head import Head, read_head, read_whole, require_size
+from gsum_spark.io.formats.typed_tables import FrameSource
 from gsum_spark.io.hints import Hints, code_page
-from gsum_spark.io.side_files import parts_among
+from gsum_spark.io.side_files import has_extension, parts_among
 from gsum_spark.io.source import Source
-from gsum_spark.io.text.encodings import UTF8, whole_text
-from gsum_spark.io.text.json_lines import JsonLinesSource
-from gsum_spark.io.text.lines import MAX_HEADS, Lines, file_lines, narrow_encoding
-from gsum_spark.io.typed import ColumnarSource, FrameSource
-from gsum_spark.storage.columnar import Columnar
+from gsum_spark.io.text.lines import MAX_HEADS
 from gsum_spark.storage.filesystem import TABLE, File
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.limits import MAX_DOCUMENT_BYTES, MAX_JSON_BYTES
 
-_TEXTS: dict[str, tuple[str, Callable[[str, bytes], Document]]] = {
-    "gml": ("GML", gml.read_gml),
-    "pajek": ("Pajek", pajek.read_pajek),
-    "metis": ("METIS", adjacency.read_metis),
-    "adjlist": ("an adjacency list", adjacency.read_lists),
-    "json": ("JSON", node_link.read_node_link),
+_AS_LIST = "Save it as a list of edges"
+# Kinds of file that would be mistaken for text: how each starts, and what the user can do.
+_UNSUPPORTED = {
+    "a tar archive": (rb"(?s).{257}ustar", "Unpack it"),
+    "a 7z or RAR archive": (rb"7z\xbc\xaf|Rar!\x1a", "Unpack it"),
+    "an old or encrypted Excel file": (rb"\xd0\xcf\x11\xe0", "Save it as .xlsx or .csv, without a password"),
+    "an Arrow, Avro, NumPy or SQLite file": (rb"ARROW1|Obj\x01|\x93NUMPY|SQLite format", "Save it as Parquet"),
+    "a packed graph": (rb"\x89GSUM", "gsum restore gives its edges"),
+    "a PDF": (rb"%PDF-", _AS_LIST),
+    "a web page": (rb"(?i)\s*<(!doctype html|html)", "A download may have failed"),
+    "a Git LFS pointer": (rb"version https://git-lfs", "Run git lfs pull"),
+    OTHER_XML: (rb"\s*<(\?xml|gxl|!--)", _AS_LIST),
+    "DOT": (rb"(\s|//[^\n]*\n)*(strict\s+)?(di)?graph\b[^\n,]*\s*\{(?![\'}])", _AS_LIST),
+    "DIMACS": (rb"(c\b[^\n]*\n|\n)*p +[a-z]+ +\d+ +\d+ *\n", _AS_LIST),
+    "GDF or UCINET DL": (rb"(?i)nodedef>|dl[\s,]+n[rc]? *=", _AS_LIST),
+    "a database of graphs": (rb"t # \S+[^\n]*\nv |([^\n]*\n){3}[ 0-9]{6}[^\n]*V[23]000", "gsum index reads those"),
+    "printed Python tuples": (rb"\[?\([^()\n]+,[^()\n]+\)(,? *\n|, \()", _AS_LIST),
+    BINARY: (rb"[^\x00]{0,4096}\x00", "If it is text, name its --encoding"),
 }
-_XMLS = {"graphml": ("GraphML", xml_graphs.read_graphml), "gexf": ("GEXF", xml_graphs.read_gexf)}
-# Those that are read whole, with the bytes that an edge takes, roughly.
-_WHOLE = {"gml": 40, "pajek": 8, "metis": 6, "adjlist": 6, "json": 30, "graphml": 40, "gexf": 40, "npz": 4, "xlsx": 15}
-_SEPARATORS = {"csv": ",", "tsv": "\t"}
 _TABLE_LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/version-hint.text": "Iceberg"}
 _TABLE_NAME = re.compile(r"\w+(\.\w+){0,2}")
 
 
-@dataclass(frozen=True)
-class Stored:
-    """Files whose format is known, though nothing is parsed yet."""
+def detect_format(head: FileHead) -> str:
+    """Return the name of a file's format, in the steps that `GraphFormat` describes, or refuse an unsupported file."""
+    formats: dict[str, GraphFormat] = load_formats(GRAPH_FORMATS)
+    if proven := next((name for name, own in formats.items() if own.signature and own.signature(head)), None):
+        return proven
+    named = next((name for name, own in formats.items() if has_extension(head.path, own.extensions)), None)
+    kind = next((kind for kind, (start, _) in _UNSUPPORTED.items() if re.match(start, head.text)), None)
+    if kind and not (named and formats[named].resembles == kind):
+        raise InputError(f"{head.path} looks like {kind}, which gsum cannot read as a graph. {_UNSUPPORTED[kind][1]}.")
+    return named or next((name for name, own in formats.items() if own.guess and own.guess(head)), "text")
 
-    name: str
-    files: list[File]
-    beside: list[File]  # in the same folder, but no parts of the table
-    head: Head
-    format: str
-    guessed: bool
-    engine: Engine
-    hints: Hints
 
-    @property
-    def whole_rows(self) -> float | None:
-        """Roughly, if the format is one that is read whole."""
-        return self.head.size / _WHOLE[self.format] if self.format in _WHOLE else None
-
-    def _lines(self, hints: Hints | None = None) -> Lines:
-        return file_lines(self.name, self.files, self.head, self.engine, hints or self.hints)
-
-    def _bytes(self, words: str, most: int = MAX_DOCUMENT_BYTES) -> bytes:
-        if self.files[1:]:
-            raise InputError(f"{self.name} holds {len(self.files):,} files, and {words} is one. Name that one.")
-        require_size(self.head, words, most)
-        return read_whole(self.engine.storage(self.name), self.files[0], self.hints.packing, words, most)
-
-    def _text(self, words: str, remarks: list[str]) -> bytes:
-        raw = self._bytes(words, MAX_JSON_BYTES if self.format == "json" else MAX_DOCUMENT_BYTES)
-        text, guessed = whole_text(self.name, raw, narrow_encoding(self.hints))
-        remarks += [f"{self.name} is not UTF-8, and was read as Windows-1252. --encoding overrules this."] * guessed
-        return text
-
-    def _open(self, remarks: list[str]) -> Source:
-        name, format, engine, hints = self.name, self.format, self.engine, self.hints
-        if format in ("parquet", "orc"):
-            if self.head.packing:
-                raise InputError(f"{name} is a compressed {format} file, which cannot be read so. Unpack it.")
-            return ColumnarSource(name, self.files, engine, hints, cast(Columnar, format))
-        if format in _TEXTS:
-            words, read = _TEXTS[format]
-            return read(name, self._text(words, remarks)).source(words, engine, hints)
-        if format in _XMLS:
-            (words, read_xml), recoded = _XMLS[format], self.head.wide or hints.text.encoding
-            content = self._text(words, remarks) if recoded else self._bytes(words)
-            return read_xml(name, content, UTF8 if recoded else None).source(words, engine, hints)
-        if format == "npz":
-            return sparse.read_npz(name, self._bytes("an .npz file"), engine, hints)
-        matrix = True if format == "matrix" else None if self.guessed or format != "text" else False
-        if format == "xlsx" or (matrix and "xl/workbook.xml" in self.head.beside):
-            return tables.open_workbook(name, self._bytes("a workbook"), engine, hints, matrix)
-        if format == "mtx" and re.match(coordinates.DENSE_MATRIX_MARKET, self.head.text):
-            return sparse.read_dense(name, self._bytes("a dense matrix"), engine, hints)
-        if format in ("mtx", "konect"):
-            return (coordinates.open_konect if format == "konect" else coordinates.open_matrix_market)(
-                self._lines(), hints
-            )
-        if format == "jsonl":
-            return JsonLinesSource(self._lines(), hints)
-
-        def whole() -> pa.Array:
-            return split_lines(with_line_feeds(self._text("an adjacency matrix", remarks)))
-
-        hints = replace(hints, text=replace(hints.text, separator=hints.text.separator or _SEPARATORS.get(format)))
-        return tables.open_table(self._lines(hints), whole, engine, hints, matrix=matrix)
-
-    def open(self) -> Source:
-        source = self._open(remarks := [])
-        lists = [file for file in self.beside if _lists_nodes(file, self.engine, self.hints)]
-        if lists and self.hints.ids == 2 and not source.declared.nodes:
-            own = Hints(
-                ids=1,
-                columns=self.hints.labels,
-                skipped=self.hints.skipped,
-                code_page=code_page(self.hints.text.encoding),
-            )
-            nodes = tuple(open_source(file.path, self.engine, own) for file in lists)
-            source.declared = replace(source.declared, nodes=nodes)
-            remarks.append(f"Took {_names([file.path for file in lists])} in {self.name} for lists of its nodes.")
-        others = [file.path for file in self.beside if file not in lists]
-        if others := others + [name for name in self.head.beside if self.head.packing]:
-            remarks.append(
-                f"Left out {_names(others)} in {self.name}: by the name, no part of its {self.hints.content}."
-            )
-        source.remarks[:0] = remarks
-        return source
+def _open_files(files: InputFiles) -> Source:
+    """Open the files in their format, attach the lists of nodes beside them, and remark on files that are left out."""
+    source, engine, hints, remarks = files.format.open(files), files.engine, files.hints, files.remarks
+    lists = [file for file in files.beside if _lists_nodes(file, engine, hints)]
+    if lists and hints.ids == 2 and not source.declared.nodes:
+        own = Hints(ids=1, columns=hints.labels, skipped=hints.skipped, code_page=code_page(hints.text.encoding))
+        source.declared = replace(source.declared, nodes=tuple(open_source(file.path, engine, own) for file in lists))
+        remarks.append(f"Took {_names([file.path for file in lists])} in {files.name} for lists of its nodes.")
+    others = [file.path for file in files.beside if file not in lists]
+    if others := others + [name for name in files.head.beside if files.head.compression]:
+        remarks.append(f"Left out {_names(others)} in {files.name}: by the name, no part of its {hints.content}.")
+    source.remarks[:0] = remarks
+    return source
 
 
 def _names(paths: list[str]) -> str:
@@ -135,12 +73,12 @@ def _names(paths: list[str]) -> str:
 
 
 def _first_words(file: File, engine: Engine, hints: Hints) -> list[str]:
-    first = read_head(engine.storage(file.path), file, hints.packing).text[:2000].partition(b"\n")[0]
+    first = read_head(engine.storage(file.path), file, hints.decoder).text[:2000].partition(b"\n")[0]
     return re.split(r"[,;|\t]", first.decode(errors="replace").replace('"', ""))
 
 
 def _lists_nodes(file: File, engine: Engine, hints: Hints) -> bool:
-    """Whether its header has an id and no ends, as in the exports of Neo4j and Gephi."""
+    """Return whether a file's header has an id and no ends, as the node lists of Neo4j and Gephi do."""
     if not re.search(r"(?i)\.(csv|tsv|txt)(\.gz)?$", file.path):
         return False
     names = _first_words(file, engine, hints)
@@ -148,7 +86,7 @@ def _lists_nodes(file: File, engine: Engine, hints: Hints) -> bool:
 
 
 def _parts(given: str, files: list[File], engine: Engine, hints: Hints) -> list[File]:
-    """Of the files in a folder. Those that a glob matches are all meant."""
+    """Return the files of a folder that belong to the table. Those that a glob matches all do."""
     storage = engine.storage(given)
     if not storage.is_folder(folder := storage.resolve(given)):
         return files
@@ -167,8 +105,8 @@ def _parts(given: str, files: list[File], engine: Engine, hints: Hints) -> list[
 
 def find_files(
     given: str, engine: Engine, hints: Hints, format: str | None = None, files: list[File] | None = None
-) -> Stored:
-    """A file, a folder or a glob. The first file tells the format of all, unless it is named."""
+) -> InputFiles:
+    """List a file, a folder or a glob. Unless the format is named, the first file tells that of all."""
     storage = engine.storage(given)
     try:
         listed = files or storage.find(given)
@@ -177,18 +115,20 @@ def find_files(
         parts = files or _parts(given, listed, engine, hints)
     except OSError as error:
         raise InputError(f"{given} cannot be read: {error}.") from error
-    head = read_head(storage, parts[0], hints.packing)
-    found = format or recognise(head)
+    head = read_head(storage, parts[0], hints.decoder)
+    found = format or detect_format(head)
     if format is None and parts[1:]:
-        last = recognise(read_head(storage, parts[-1], hints.packing))
+        last = detect_format(read_head(storage, parts[-1], hints.decoder))
         if last != found:
             raise InputError(f"{given} holds both {found} and {last} files. Name one kind with a glob.")
     beside = sorted(set(listed) - set(parts))
-    return Stored(given, parts, beside, head, found, format is None, engine, hints)
+    return InputFiles(
+        given, parts, beside, head, found, load_format(GRAPH_FORMATS[found]), format is None, engine, hints
+    )
 
 
 def table_name(given: str, engine: Engine) -> str | None:
-    """On Spark, a plain name that is no path may be a table's too."""
+    """Return the Spark table that is meant, or None. On Spark, a plain name that is no path may be a table's."""
     if given.startswith(TABLE):
         return given.removeprefix(TABLE)
     if not engine.on_spark or not _TABLE_NAME.fullmatch(given):
@@ -200,10 +140,11 @@ def table_name(given: str, engine: Engine) -> str | None:
 def open_source(
     given: Any, engine: Engine, hints: Hints, format: str | None = None, files: list[File] | None = None
 ) -> Source:
+    """Open anything that gsum reads as a table. `files` may list the parts of a path, if they are known."""
     if isinstance(given, Source):
         return given
     if not isinstance(given, str):
         return object_source(given, engine, hints)
     if (name := table_name(given, engine)) is not None:
         return FrameSource(f"the table {name}", engine.table(name), hints)
-    return find_files(given, engine, hints, format, files).open()
+    return _open_files(find_files(given, engine, hints, format, files))

@@ -1,8 +1,71 @@
 """GraphML and GEXF. NetworkX would hold the whole tree, expand entities, and refuse mixed directions."""
 
-from gsum_spark.io.formats.document import DIRECTED, UNDIRECTED, WAY, Document
-from gsum_spark.io.formats.xml_reader import XmlReader
-from gsum_spark.io.source import Declared, miscounted
+from abc import ABC, abstractmethod
+from xml.parsers import expat
+
+from gsum_spark.io.formats.contract import OTHER_XML, GraphFormat, InputFiles, starts_with
+from gsum_spark.io.formats.document import DIRECTED, DIRECTION, UNDIRECTED, GraphDocument
+from gsum_spark.io.source import GraphMetadata, Source, miscounted
+from gsum_spark.io.text.lines import UTF8
+from gsum_spark.support.errors import InputError
+
+_MAX_DEPTH = 1000
+_CUT_SHORT = {
+    expat.errors.codes[own] for own in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
+}
+_PROLOG = rb"\s*(?:(?:<\?[^>]*>|<!--(?:[^-]|-[^-])*-->|<!DOCTYPE(?:[^\[>]|\[[^\]]*\])*>)\s*)*"
+
+
+class XmlReader(ABC):
+    """Reads XML as a stream of elements. No entity is expanded, and nothing outside the file is fetched."""
+
+    def __init__(self, path: str, encoding: str | None = None) -> None:
+        """Without an `encoding`, the one in the XML declaration is used."""
+        self.path, self._parser = path, expat.ParserCreate(encoding)
+        self.open: list[str] = []  # the elements around the present one, without their prefixes
+
+    @abstractmethod
+    def start(self, tag: str, given: dict[str, str]) -> None: ...
+
+    @abstractmethod
+    def end(self, tag: str) -> None: ...
+
+    def text(self, text: str) -> None:  # noqa: B027 (some formats keep all in attributes)
+        pass
+
+    @property
+    def line(self) -> int:
+        return self._parser.CurrentLineNumber
+
+    def refusal(self, problem: str) -> InputError:
+        return InputError(f"{self.path}: line {self.line} {problem}")
+
+    def _start(self, tag: str, given: dict[str, str]) -> None:
+        if len(self.open) > _MAX_DEPTH:
+            raise self.refusal(f"lies over {_MAX_DEPTH:,} elements deep. Mend it.")
+        self.start(tag := tag.rpartition(":")[2], given)
+        self.open.append(tag)
+
+    def _entity(self, *_: object) -> None:
+        raise self.refusal("uses an XML entity, which gsum does not expand. Write its text out.")
+
+    def parse(self, content: bytes) -> None:
+        parser, content = self._parser, content.lstrip()
+        parser.StartElementHandler, parser.EndElementHandler = self._start, lambda _: self.end(self.open.pop())
+        parser.CharacterDataHandler, parser.buffer_text = self.text, True
+        parser.EntityDeclHandler = parser.SkippedEntityHandler = self._entity
+        try:
+            parser.Parse(content, True)
+        except expat.ExpatError as error:
+            message = expat.ErrorString(error.code)
+            if error.code in _CUT_SHORT:
+                raise self.refusal("is the last, but the XML goes on: it was cut short. Export it again.") from None
+            raise self.refusal(f"is not sound XML ({message}). Mend it, or name the file's --encoding.") from None
+        except InputError:
+            raise
+        except (ValueError, LookupError):
+            raise self.refusal("names an encoding that XML is not read in. Name it with --encoding.") from None
+
 
 _IDS = {"node": ("id",), "edge": ("source", "target")}
 
@@ -12,7 +75,7 @@ class _GraphReader(XmlReader):
 
     def __init__(self, path: str, encoding: str | None) -> None:
         super().__init__(path, encoding)
-        self.document, self.graphs, self.way = Document(path), 0, ""
+        self.document, self.graphs, self.direction = GraphDocument(path), 0, ""
         self.items = {"node": self.document.nodes, "edge": self.document.edges}
         self.pending: list[tuple[int, dict[str, str], dict[str, str | None]]] = []  # a node may hold a graph
         self.counts: dict[str, str | None] = {}
@@ -45,14 +108,14 @@ class _GraphReader(XmlReader):
             line, given, attributes = self.pending.pop()
             self.items[tag].add(line, tuple(map(given.get, _IDS[tag])), attributes)
 
-    def read(self, content: bytes) -> Document:
+    def read(self, content: bytes) -> GraphDocument:
         self.parse(content)
         for kind, claimed in self.counts.items():
             if claimed and claimed.isdecimal() and len(claimed) < 19 and int(claimed) != self.items[kind].count:
                 raise miscounted(self.path, int(claimed), self.items[kind].count, kind)
-        self.document.declared = Declared(directed=self.way == DIRECTED if self.way else None)
-        if WAY in self.document.edges.names:
-            self.document.edges.defaults[WAY] = self.way or DIRECTED
+        self.document.declared = GraphMetadata(directed=self.direction == DIRECTED if self.direction else None)
+        if DIRECTION in self.document.edges.names:
+            self.document.edges.defaults[DIRECTION] = self.direction or DIRECTED
         return self.document
 
 
@@ -70,10 +133,10 @@ class _GraphMl(_GraphReader):
             self._key, self._domain = given.get("id", ""), given.get("for", "all")
             self._names[self._key] = given.get("attr.name") or ("label" if "yfiles.type" in given else self._key)
         elif tag == "graph" and len(self.open) == 1:
-            self.way = given.get("edgedefault", "").lower()
+            self.direction = given.get("edgedefault", "").lower()
             self.counts = {kind: given.get(f"parse.{kind}s") for kind in _IDS}
         elif tag == "edge" and "directed" in given and self.is_item(tag):
-            self.pending[-1][2][WAY] = DIRECTED if given["directed"].lower() in ("true", "1") else UNDIRECTED
+            self.pending[-1][2][DIRECTION] = DIRECTED if given["directed"].lower() in ("true", "1") else UNDIRECTED
         elif tag == "data" and "data" not in self.open:
             self._key = given.get("key", "")
 
@@ -100,7 +163,7 @@ class _Gexf(_GraphReader):
     def start(self, tag: str, given: dict[str, str]) -> None:
         super().start(tag, given)
         if tag == "graph":
-            self.way = DIRECTED if given.get("defaultedgetype") == DIRECTED else UNDIRECTED
+            self.direction = DIRECTED if given.get("defaultedgetype") == DIRECTED else UNDIRECTED
         elif tag == "attributes":
             self._domain = given.get("class", "node")
         elif tag == "attribute":
@@ -113,7 +176,7 @@ class _Gexf(_GraphReader):
             own = self.pending[-1][2]
             own.update({name: given[name] for name in ("label", "weight", "kind", "pid") if name in given})
             if tag == "edge" and "type" in given:
-                own[WAY] = DIRECTED if given["type"] == DIRECTED else UNDIRECTED
+                own[DIRECTION] = DIRECTED if given["type"] == DIRECTED else UNDIRECTED
         elif tag == "attvalue" and self.pending and len(self.open) > 1:
             key = given.get("for") or given.get("id", "")
             self.pending[-1][2][self._names.get((self.open[-2], key), key)] = given.get("value")
@@ -124,9 +187,14 @@ class _Gexf(_GraphReader):
             self.items[self._domain].defaults[self._title] = value
 
 
-def read_graphml(name: str, content: bytes, encoding: str | None) -> Document:
-    return _GraphMl(name, encoding).read(content)
+def _xml_format(title: str, reader: type[_GraphReader]) -> GraphFormat:
+    def open_xml(files: InputFiles) -> Source:
+        recoded = files.head.wide or files.hints.text.encoding  # else the XML declaration names the encoding
+        content = files.read_text() if recoded else files.read_bytes()
+        return reader(files.name, UTF8 if recoded else None).read(content).source(title, files.engine, files.hints)
+
+    root, signature = reader.root, starts_with(_PROLOG + rb"<(\w+:)?%b\b" % reader.root.encode())
+    return GraphFormat(title, open_xml, signature, root, OTHER_XML, standalone=root, edge_bytes=40)
 
 
-def read_gexf(name: str, content: bytes, encoding: str | None) -> Document:
-    return _Gexf(name, encoding).read(content)
+GRAPHML, GEXF = _xml_format("GraphML", _GraphMl), _xml_format("GEXF", _Gexf)

@@ -1,26 +1,34 @@
-"""Columns of any type into batches of edges or nodes, whose ids and weights are checked."""
+"""Checked batches of edges or nodes, and a dense number for each node: the rank of its id.
 
+Text ids stay on the executors.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.graph.ids import TEXT, usual_integers
-from gsum_spark.graph.sides import tagged
-from gsum_spark.io.faults import refuse
-from gsum_spark.io.patterns import matches
-from gsum_spark.io.source import Shape
-from gsum_spark.io.values import checked_ids, checked_weights, label_text, plain, sides_of
+from gsum_spark.engine.base import Pieces
+from gsum_spark.graph.ids import TEXT, Numbering, usual_integers
+from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.graph.named import own_slice
+from gsum_spark.graph.sides import tagged, untagged
+from gsum_spark.io.source import MatrixShape, refuse
+from gsum_spark.io.values import checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
 from gsum_spark.support.arrays import Flags, Floats, Ints
 
 _NO_FLAGS = np.empty(0, bool)
 _WIDEST_RANGE = 8  # times the count of ids
 
 
-class Batch(NamedTuple):
-    """Edge rows, with each id spelled out once."""
+class EdgeBatch(NamedTuple):
+    """Edge rows, with each distinct id stored once."""
 
     ids: pa.Array  # distinct and sorted: int64 if all are integers spelled the usual way, else TEXT
     src: Ints  # positions in `ids`
@@ -28,28 +36,30 @@ class Batch(NamedTuple):
     weights: Floats  # empty without weights
     undirected: Flags = _NO_FLAGS  # empty unless the rows say
 
-    def with_text_ids(self) -> "Batch":
+    def with_text_ids(self) -> "EdgeBatch":
         return self if self.ids.type == TEXT else self.renamed(self.ids.cast(TEXT), self.src, self.dst)
 
-    def with_mirrors(self) -> "Batch":
-        """An arc each way for the rows that say they are undirected; for all, if they do not say."""
+    def with_mirrors(self) -> "EdgeBatch":
+        """Add the reverse arc of each row that is marked undirected, or of all rows if there are no marks."""
         chosen = np.flatnonzero((self.src != self.dst) & (self.undirected if len(self.undirected) else True))
         weights = np.append(self.weights, self.weights[chosen]) if len(self.weights) else self.weights
-        return Batch(self.ids, np.append(self.src, self.dst[chosen]), np.append(self.dst, self.src[chosen]), weights)
+        return EdgeBatch(
+            self.ids, np.append(self.src, self.dst[chosen]), np.append(self.dst, self.src[chosen]), weights
+        )
 
-    def with_sides(self) -> "Batch":
-        """Sources become left nodes, and targets right ones."""
+    def with_sides(self) -> "EdgeBatch":
+        """Tag the sources as left nodes, and the targets as right ones."""
         (left, src), (right, dst) = (np.unique(ends, return_inverse=True) for ends in (self.src, self.dst))
         ids = pa.concat_arrays([tagged(self.ids.take(left), False), tagged(self.ids.take(right), True)])
         return self._replace(undirected=_NO_FLAGS).renamed(ids, src, dst + len(left))
 
-    def renamed(self, ids: pa.Array, src: Ints, dst: Ints) -> "Batch":
+    def renamed(self, ids: pa.Array, src: Ints, dst: Ints) -> "EdgeBatch":
         ids, rank = _sorted(ids)
         return self._replace(ids=ids, src=rank[src], dst=rank[dst])
 
 
 def _sorted(ids: pa.Array) -> tuple[pa.Array, Ints]:
-    """Distinct ids in order, and where each went."""
+    """Sort distinct ids, and return them with the new position of each."""
     order = pc.sort_indices(ids).to_numpy() if ids.type == TEXT else np.argsort(ids.to_numpy())
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order))
@@ -57,14 +67,14 @@ def _sorted(ids: pa.Array) -> tuple[pa.Array, Ints]:
 
 
 def _distinct(ids: pa.Array) -> tuple[pa.Array, Ints]:
-    """The distinct ids, as integers if all can be, and each id's position among them."""
+    """Return the distinct ids, as integers if all can be, and each id's position among them."""
     encoded = ids.dictionary_encode()
     distinct, positions = encoded.dictionary, encoded.indices.to_numpy()
     return distinct.cast(pa.int64()) if distinct.type != TEXT or usual_integers(distinct).all() else distinct, positions
 
 
 def _ranked(ids: pa.Array) -> tuple[pa.Array, Ints]:
-    """As `_distinct`, but sorted. For integers in a narrow range, marking them beats hashing and sorting."""
+    """Do as `_distinct`, but sort the ids. For integers in a narrow range, marking them beats hashing and sorting."""
     if ids.type == pa.int64() and len(numbers := ids.to_numpy()):
         least, most = int(numbers.min()), int(numbers.max())
         if most - least <= _WIDEST_RANGE * len(ids):
@@ -87,45 +97,45 @@ def _within(ids: pa.Array, first: int, count: int, role: str) -> pa.Array:
 
 @dataclass(frozen=True)
 class EdgeColumns:
-    """Makes a batch of sources and targets, then any weights, then any column of directions."""
+    """Converts columns to an `EdgeBatch`: sources and targets, then any weights, then any directions."""
 
     weighted: bool = False
     whole_weights: bool = False
-    shape: Shape | None = None
+    shape: MatrixShape | None = None
 
-    def __call__(self, columns: list[pa.Array]) -> Batch:
+    def __call__(self, columns: list[pa.Array]) -> EdgeBatch:
         src, dst = checked_ids(columns[0], "source"), checked_ids(columns[1], "target")
         if shape := self.shape:
             src, dst = _within(src, shape.first, shape.rows, "row"), _within(dst, shape.first, shape.columns, "column")
         weights = checked_weights(columns[2], self.whole_weights) if self.weighted else np.empty(0)
-        ways = columns[2 + self.weighted :]
-        undirected = matches(ways[0], "^(?i:undirected|mutual)$") if ways else _NO_FLAGS
+        directions = columns[2 + self.weighted :]
+        undirected = matches(directions[0], "^(?i:undirected|mutual)$") if directions else _NO_FLAGS
         ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
         ids, positions = _ranked(pa.concat_arrays(ends))
-        return Batch(ids, positions[: len(src)], positions[len(src) :], weights, undirected)
+        return EdgeBatch(ids, positions[: len(src)], positions[len(src) :], weights, undirected)
 
 
-def of_nodes(ids: pa.Array) -> Batch:
-    """A batch without rows."""
-    return Batch(_ranked(ids)[0], np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+def of_nodes(ids: pa.Array) -> EdgeBatch:
+    """Return a batch that has these nodes and no edges."""
+    return EdgeBatch(_ranked(ids)[0], np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
 
 
 def _node_ids(ids: pa.Array, sides: list[pa.Array]) -> pa.Array:
     ids = checked_ids(ids, "id")
-    return tagged(ids, sides_of(plain(sides[0], "side"))) if sides else ids
+    return tagged(ids, sides_of(without_nulls(sides[0], "side"))) if sides else ids
 
 
-def node_batch(columns: list[pa.Array]) -> Batch:
-    """From a column of ids, and perhaps one of their sides."""
+def node_batch(columns: list[pa.Array]) -> EdgeBatch:
+    """Convert a column of ids, and perhaps one of their sides, to a batch without edges."""
     return of_nodes(_node_ids(columns[0], columns[1:]))
 
 
 def id_batch(columns: list[pa.Array]) -> list[pa.Array]:
-    """Columns of ids, row for row."""
+    """Check columns of ids and return them row for row, as integers where all can be."""
     return [ids.take(places) for ids, places in (_distinct(checked_ids(column, "id")) for column in columns)]
 
 
-class Labelled(NamedTuple):
+class LabelBatch(NamedTuple):
     """Rows of a list of nodes that have a label."""
 
     ids: pa.Array
@@ -133,7 +143,76 @@ class Labelled(NamedTuple):
     codes: Ints  # each row's position in `names`
 
 
-def label_batch(columns: list[pa.Array]) -> Labelled:
-    """From columns of ids, labels and perhaps sides. A label may be missing."""
+def label_batch(columns: list[pa.Array]) -> LabelBatch:
+    """Convert columns of ids, labels and perhaps sides. Rows without a label are dropped."""
     ids, labels = _node_ids(columns[0], columns[2:]), label_text(columns[1], "label")
-    return Labelled(ids.filter(labels.is_valid()), *_distinct(labels.drop_null()))
+    return LabelBatch(ids.filter(labels.is_valid()), *_distinct(labels.drop_null()))
+
+
+_IDS_PER_RANGE, _BYTES_PER_RANGE = 2_000_000, 2**27  # counted once for each batch that has them
+_EXAMPLES = 32  # ids of each batch, from which the ranges are cut
+
+
+class BatchProfile(NamedTuple):
+    """What the driver learns of a batch."""
+
+    rows: int
+    ids: int
+    id_bytes: int
+    examples: pa.Array
+    ids_have_blanks: bool
+    words: int  # ids that are no integers
+    word: str | None  # the first of them
+    undirected: int  # rows that say so
+
+    @classmethod
+    def of(cls, batch: EdgeBatch, sided: bool = False) -> "BatchProfile":
+        ids, text = batch.ids, batch.ids.type == TEXT
+        spread = np.unique(np.arange(_EXAMPLES) * len(ids) // _EXAMPLES)[: len(ids)]
+        plain = untagged(ids, False).cast(TEXT) if sided and text else ids
+        words = plain.filter(~usual_integers(plain)) if text else ids[:0]
+        blanks, word = text and bool(matches(ids, " ").any()), words[0].as_py() if len(words) else None
+        undirected = int(batch.undirected.sum())
+        return cls(len(batch.src), len(ids), ids.nbytes, ids.take(spread), blanks, len(words), word, undirected)
+
+
+class IdRange(NamedTuple):
+    ids: pa.Array  # distinct and sorted
+    ends: Ints  # how many ends of rows each has
+
+
+def _positions(ids: pa.Array, cuts: pa.Array) -> Ints:
+    """Return where each of a few sorted values falls among sorted ids."""
+    return np.array([bisect_left(ids, cut, key=lambda value: value.as_py()) for cut in cuts.to_pylist()], np.int64)
+
+
+def _route(cuts: pa.Array, batch: EdgeBatch) -> Iterator[tuple[int, IdRange]]:
+    ends = np.bincount(batch.src, minlength=len(batch.ids)) + np.bincount(batch.dst, minlength=len(batch.ids))
+    bounds = [0, *_positions(batch.ids, cuts).tolist(), len(batch.ids)]
+    for group in np.flatnonzero(np.diff(bounds)).tolist():
+        start, end = bounds[group], bounds[group + 1]
+        yield group, IdRange(own_slice(batch.ids, start, end), ends[start:end].astype(np.int32))
+
+
+def _merge(kind: pa.DataType, _group: int, messages: list[IdRange]) -> IdRange:
+    if len(messages) == 1:
+        return messages[0]
+    encoded = pa.concat_arrays([pa.array([], kind), *(message.ids for message in messages)]).dictionary_encode()
+    ends = np.bincount(encoded.indices.to_numpy(), np.concatenate([[], *(message.ends for message in messages)]))
+    order = pc.sort_indices(encoded.dictionary).to_numpy()
+    return IdRange(encoded.dictionary.take(order), np.minimum(ends[order], 2**31 - 1).astype(np.int32))
+
+
+def id_ranges(batches: Pieces[EdgeBatch], profiles: list[BatchProfile], kind: pa.DataType) -> Pieces[IdRange]:
+    """Sort all ids into ranges of bounded size. Where the ranges are cut changes no node's number."""
+    examples = pa.concat_arrays([profile.examples.cast(kind) for profile in profiles]).sort()
+    ranges = math.ceil(
+        sum(max(profile.ids / _IDS_PER_RANGE, profile.id_bytes / _BYTES_PER_RANGE) for profile in profiles)
+    )
+    cuts = examples.take(np.arange(1, ranges) * len(examples) // ranges)
+    return batches.regroup(partial(_route, cuts), ranges, partial(_merge, kind))
+
+
+def numbered_rows(numbering: Numbering, batch: EdgeBatch) -> Rows:
+    nodes = numbering.find(batch.ids)
+    return Rows(nodes[batch.src], nodes[batch.dst], batch.weights)

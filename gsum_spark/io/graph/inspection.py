@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.formats.sources import Stored, find_files, table_name
-from gsum_spark.io.graph.layout import Layout, edge_hints, open_edges, stored_manifest
-from gsum_spark.io.graph.listed import label_columns, open_lists
+from gsum_spark.io.formats.contract import InputFiles
+from gsum_spark.io.formats.sources import find_files, table_name
+from gsum_spark.io.graph.layout import EdgeLayout, edge_hints, open_edges, stored_manifest
+from gsum_spark.io.graph.node_lists import label_columns, open_node_lists
 from gsum_spark.io.graph.reader import open_layout
 from gsum_spark.io.options import ReadOptions
 from gsum_spark.io.text.delimited import TextSource
@@ -19,21 +20,20 @@ _MAX_ROWS = 500_000  # that are read unasked: about a second's work
 _MAX_ROWS_PARSED = 2_000_000  # of a format that is read whole: about ten seconds' work
 
 
-def _encoding(stored: Stored) -> str:
-    if named := stored.head.wide or stored.hints.text.encoding:
+def _encoding(files: InputFiles) -> str:
+    if named := files.head.wide or files.hints.text.encoding:
         return named
     try:
-        b"\n".join(stored.head.lines()).decode()
+        b"\n".join(files.head.lines()).decode()
     except UnicodeError:
         return "cp1252"
     return "utf-8"
 
 
-def _columns(layout: Layout, count: int) -> dict[str, Any]:
+def _columns(layout: EdgeLayout, count: int) -> dict[str, Any]:
     source = layout.source
-    roles = {source.declared.ways: "direction"} | dict(
-        zip(layout.columns, ("source", "target", "weight"), strict=False)
-    )
+    roles = {source.declared.directions: "direction"}
+    roles.update(zip(layout.columns, ("source", "target", "weight"), strict=False))
     names: Sequence[str | None] = source.header or [None for _ in range(source.width)]
     return {
         "columns": [{"name": name, "role": roles.get(at)} for at, name in enumerate(names)],
@@ -41,46 +41,44 @@ def _columns(layout: Layout, count: int) -> dict[str, Any]:
     }
 
 
-def _from_start(layout: Layout, stored: Stored | None, engine: Engine) -> dict[str, Any]:
-    source, lists = layout.source, open_lists(layout, engine)
+def _from_start(layout: EdgeLayout, files: InputFiles | None, engine: Engine) -> dict[str, Any]:
+    source, lists = layout.source, open_node_lists(layout, engine)
     label_columns(layout, lists)
     directed = source.declared.directed if layout.options.directed is None else layout.options.directed
     attributes = [name for own, ids in lists for at, name in enumerate(own.header) if at != ids]
     found: dict[str, Any] = {"format": source.format, "directed": directed, "bipartite": layout.bipartite}
     found |= {"node_attributes": list(dict.fromkeys(attributes))}
-    if stored and isinstance(source, TextSource) and stored.format != "xlsx":
+    if files and isinstance(source, TextSource) and not source.lines.is_sheet:
         separator = source.guess.dialect.separator
-        found |= {"encoding": _encoding(stored), "separator": None if separator == WHOLE_LINE else separator}
+        found |= {"encoding": _encoding(files), "separator": None if separator == WHOLE_LINE else separator}
     if isinstance(source, TextSource) and not source.declared.ends:
         found["header"] = bool(source.guess.dialect.header)
     return found
 
 
 def inspection(given: str, options: ReadOptions, engine: Engine, count: int, full: bool) -> dict[str, Any]:
-    """A fault in a later row comes as `error`, beside what the first rows showed."""
+    """Return what `gsum inspect` shows. A fault in a later row comes as `error`, beside what the first rows showed."""
     if manifest := stored_manifest(given, engine):
         raise InputError(f"{given} holds a {manifest['kind']} that gsum wrote. gsum show describes it.")
-    stored = None if table_name(given, engine) else find_files(given, engine, edge_hints(options), options.format)
+    files = None if table_name(given, engine) else find_files(given, engine, edge_hints(options), options.format)
     result: dict[str, Any] = {"files": 0, "compression": [], "complete": False, "columns": [], "node_attributes": []}
-    if stored:
-        result |= {"files": len(stored.files), "compression": list(stored.head.packing), "format": stored.format}
-        if (rows := stored.whole_rows) and rows > _MAX_ROWS_PARSED and not full:
-            told = "Its columns show only when it is read whole, which --full does."
+    if files:
+        result |= {"files": len(files.files), "compression": list(files.head.compression), "format": files.format_name}
+        if (rows := files.whole_rows) and rows > _MAX_ROWS_PARSED and not full:
+            message = "Its columns show only when it is read whole, which --full does."
             unknown = {"directed": options.directed, "bipartite": bool(options.bipartite)}
-            return result | unknown | {"estimated_rows": round(rows), "notices": [told]}
+            return result | unknown | {"estimated_rows": round(rows), "notices": [message]}
     with collected() as notices:
         layout = open_edges(given, options, engine)
         rows = layout.source.estimated_rows()
-        result |= _from_start(layout, stored, engine) | _columns(layout, count)
+        result |= _from_start(layout, files, engine) | _columns(layout, count)
         result["estimated_rows"] = round(float(f"{rows:.2g}")) if math.isfinite(rows) else None
         if not full and rows > _MAX_ROWS:
             layout.source.tell()
             return result | {"notices": notices}
         try:
-            with open_layout(layout, engine) as graph:
+            with open_layout(layout, engine, announce=False) as graph:
                 result |= graph.facts() | {"integer_ids": graph.integer_ids, "complete": True}
         except InputError as error:
             result["error"] = str(error)
-    return result | {
-        "notices": [told for told in notices if not told.startswith((f"Read {layout.source.name}", "Compiling"))]
-    }
+    return result | {"notices": [message for message in notices if not message.startswith("Compiling")]}

@@ -17,7 +17,9 @@ from gsum_spark.support.progress import notice
 
 
 @dataclass(frozen=True)
-class Layout:
+class EdgeLayout:
+    """An opened table of edges, and which of its columns are read."""
+
     source: Source
     columns: list[int]  # the source, the target and any weight
     options: ReadOptions  # with those that were recalled
@@ -28,8 +30,8 @@ class Layout:
 
     @property
     def scanned(self) -> list[int]:
-        ways = self.source.declared.ways
-        return self.columns if ways is None or ways in self.columns else [*self.columns, ways]
+        directions = self.source.declared.directions
+        return self.columns if directions is None or directions in self.columns else [*self.columns, directions]
 
     @property
     def left_out(self) -> list[int]:
@@ -38,16 +40,16 @@ class Layout:
     def tell(self, rows: str = "edges") -> None:
         source, columns, left_out = self.source, self.columns, self.left_out
         if source.declared.ends:
-            told = f"Read {source.name} as {source.format}."
+            message = f"Read {source.name} as {source.format}."
         elif (layout := source.layout()) or left_out:
-            told = f"Read {source.name}{f' as {layout}' if layout else ''}: {rows} run from column "
-            told += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
+            message = f"Read {source.name}{f' as {layout}' if layout else ''}: {rows} run from column "
+            message += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
         else:
             return
         if left_out:
             hint = "" if len(columns) > 2 or rows != "edges" else "; --weight names a weight"
-            told += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
-        notice(told)
+            message += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
+        notice(message)
 
 
 def edge_hints(options: ReadOptions) -> Hints:
@@ -63,25 +65,23 @@ def edge_hints(options: ReadOptions) -> Hints:
     )
 
 
-def open_edges(given: Any, options: ReadOptions, engine: Engine) -> Layout:
+def open_edges(given: Any, options: ReadOptions, engine: Engine) -> EdgeLayout:
+    """Open a table of edges and choose its columns. Recalled options are tried first, and dropped if they fail."""
     if options.recalled:
         recalled = dict(options.recalled)
         had_header = recalled.pop("header_found", True)
         with suppress(InputError):
             layout = open_edges(given, replace(options, **recalled, recalled=()), engine)
-            if not had_header and usual_ends(
-                layout.source.header
-            ):  # names outrank the positions of a table without any
-                return replace(
-                    layout, columns=edge_columns(layout.source, options.src, options.dst, layout.options.weight)
-                )
+            if not had_header and usual_ends(layout.source.header):  # names outrank recalled positions
+                columns = edge_columns(layout.source, options.src, options.dst, layout.options.weight)
+                return replace(layout, columns=columns)
             return layout
     source = open_source(given, engine, edge_hints(options), options.format)
-    return Layout(source, edge_columns(source, options.src, options.dst, options.weight), options)
+    return EdgeLayout(source, edge_columns(source, options.src, options.dst, options.weight), options)
 
 
 def stored_manifest(given: Any, engine: Engine) -> Manifest | None:
-    """If it is a folder that gsum wrote."""
+    """Return the manifest if the input is a folder that gsum wrote, or else None."""
     if not isinstance(given, str) or given.startswith(TABLE):
         return None
     storage = engine.storage(given)
@@ -89,7 +89,7 @@ def stored_manifest(given: Any, engine: Engine) -> Manifest | None:
 
 
 def estimated_rows(path: str, options: ReadOptions, engine: Engine) -> float:
-    """A quick look at a local graph. It also finds a wrong path, format or column before a JVM is started."""
+    """Estimate the rows of a local graph. This also finds a wrong path, format or column before a JVM is started."""
     if manifest := stored_manifest(path, engine):
         return float(manifest.get("rows", 0))
     if (rows := find_files(path, engine, edge_hints(options), options.format).whole_rows) is not None:

@@ -1,4 +1,4 @@
-"""Tables about nodes that are known already: their true labels, or the ids to ask a summary about."""
+"""Further tables about the nodes of a graph: true labels, pairs, or the ids to ask a summary about."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,12 +12,12 @@ from gsum_spark.graph.ids import TEXT, Numbering
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sides import find_given
 from gsum_spark.io.columns import describe, edge_columns, find_column, id_column, other_column, usual_ends, usual_id
-from gsum_spark.io.faults import BadRow
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.graph.batches import id_batch
-from gsum_spark.io.graph.labels import NodeColumn, read_labelling
+from gsum_spark.io.graph.node_lists import NodeColumn, read_labelling
 from gsum_spark.io.hints import Hints, SkippedRows, code_page
 from gsum_spark.io.options import Column, TextOptions
+from gsum_spark.io.source import BadRow
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
@@ -25,20 +25,20 @@ from gsum_spark.support.text import counted
 
 
 def hints_beside(graph: NamedGraph, **own: Any) -> Hints:
-    """For another table about a graph. It may have the code page that was named for the edges, and bad rows too."""
+    """Return hints for another table about a graph, which shares its code page and its handling of bad rows."""
     skipped = SkippedRows(graph.skipped) if graph.options.get("skip_bad_rows") else None
     return Hints(code_page=code_page(graph.options.get("encoding")), skipped=skipped, **own)
 
 
 def open_truth(given: Any, column: Column | None, engine: Engine, hints: Hints) -> NodeColumn:
-    """By default, the first column that is not the ids."""
+    """Open a table of true labels. By default they are in the first column that is not the ids."""
     source = open_source(given, engine, replace(hints, ids=1, columns=() if column is None else (column,)))
     position = other_column(source) if column is None else find_column(source, column, "--truth-label")
     return NodeColumn(source, id_column(source), position)
 
 
 def read_truth(given: Any, column: Column | None, graph: NamedGraph) -> Ints:
-    """By node, a number for its label, or -1."""
+    """Return a code for each node's true label, or -1 if it has none."""
     source, _, position = listed = open_truth(given, column, graph.engine, hints_beside(graph))
     with graph.ids.engine.share(graph.numbering()) as numbering:
         names, codes = read_labelling([listed], graph, numbering)
@@ -62,7 +62,7 @@ def read_asked(
     numbering: Numbering,
     refusal: Callable[[object], str] | None,
 ) -> list[pa.Array]:
-    """The `count` columns of ids of a table, in this process. With a `refusal`, a node that is not known is a fault."""
+    """Read a table's `count` columns of ids into this process. With a `refusal`, an unknown node is a fault."""
 
     def known(columns: list[pa.Array]) -> list[pa.Array]:
         ids = id_batch(columns)

@@ -10,10 +10,9 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.io.columns import edge_columns, has_column
 from gsum_spark.io.formats.sources import open_source
-from gsum_spark.io.graph.batches import Batch, EdgeColumns
-from gsum_spark.io.graph.layout import Layout, stored_manifest
+from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, numbered_rows
+from gsum_spark.io.graph.layout import EdgeLayout, stored_manifest
 from gsum_spark.io.graph.node_tables import hints_beside
-from gsum_spark.io.graph.numbering import Survey, numbered_rows
 from gsum_spark.io.options import ReadOptions, is_position
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
@@ -22,9 +21,9 @@ from gsum_spark.support.text import counted
 
 @contextmanager
 def open_pairs(given: Any, graph: NamedGraph) -> Iterator[tuple[ShardedGraph, NamedGraph]]:
-    """The pairs in shards with the graph's bounds and direction; and the graph, with any rows that were skipped here.
+    """Yield a table of pairs, sharded like the graph, and the graph with any rows that were skipped here.
 
-    If the list has the columns that were named as the graph's ends, those are its ends too.
+    If the table has the columns that were named as the graph's ends, those are its ends too.
     """
     if stored_manifest(given, graph.engine):
         raise InputError(f"{given} is a folder that gsum stored. Name a table of pairs.")
@@ -32,21 +31,19 @@ def open_pairs(given: Any, graph: NamedGraph) -> Iterator[tuple[ShardedGraph, Na
     hints = hints_beside(graph, columns=tuple(filter(None, names)), bipartite=graph.bipartite)
     source, bipartite = open_source(given, graph.engine, hints), graph.bipartite
     src, dst = (name if name and has_column(source, name) else None for name in names)
-    layout = Layout(source, edge_columns(source, src, dst, None), ReadOptions())
+    layout = EdgeLayout(source, edge_columns(source, src, dst, None), ReadOptions())
     layout.tell("pairs")
     mirrors = graph.sharded.directed and source.declared.half
-    with (
-        source.read(layout.columns, EdgeColumns(shape=source.declared.shape), Survey.of) as (batches, surveys),
-    ):
+    with source.read(layout.columns, EdgeColumns(shape=source.declared.shape), BatchProfile.of) as (batches, profiles):
         numbering = batches.engine.share(graph.numbering())
 
-        def known_rows(batch: Batch) -> Rows:
+        def known_rows(batch: EdgeBatch) -> Rows:
             batch = batch.with_mirrors() if mirrors else batch
             rows = numbered_rows(numbering.value, batch.with_sides() if bipartite else batch)
             known = (rows.src >= 0) & (rows.dst >= 0)
             return rows._replace(src=rows.src[known], dst=rows.dst[known])
 
-        rows, listed = batches.map(known_rows), sum(survey.rows for survey in surveys)
+        rows, listed = batches.map(known_rows), sum(profile.rows for profile in profiles)
         matched = sum(rows.map(lambda batch: len(batch.src)).gather())
         if listed and not matched:
             raise InputError(f"No pair in {source.name} joins two nodes of the graph. Check that it has the same ids.")

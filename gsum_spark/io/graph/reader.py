@@ -11,42 +11,97 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.memory import READING_BYTES, lack_of_memory, require_memory
 from gsum_spark.graph.ids import TEXT, Numbering
-from gsum_spark.graph.kernels.shard import shard_bounds
+from gsum_spark.graph.kernels.links import Links, checksum
+from gsum_spark.graph.kernels.shard import Rows, asymmetry, shard_bounds
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import is_right
-from gsum_spark.io.graph.batches import Batch, EdgeColumns
-from gsum_spark.io.graph.direction import Evidence, find_direction
-from gsum_spark.io.graph.labels import NodeColumn, read_labelling
-from gsum_spark.io.graph.layout import Layout, open_edges, stored_manifest
-from gsum_spark.io.graph.listed import label_columns, open_lists, read_listed
-from gsum_spark.io.graph.numbering import Survey, id_ranges, numbered_rows
+from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, id_ranges, numbered_rows
+from gsum_spark.io.graph.layout import EdgeLayout, open_edges, stored_manifest
+from gsum_spark.io.graph.node_lists import NodeColumn, label_columns, open_node_lists, read_labelling, read_node_lists
 from gsum_spark.io.graph.stored_shards import load_shards
 from gsum_spark.io.options import SHARD_EDGES, ReadOptions, is_position
+from gsum_spark.io.values import countable
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import input_paths
 from gsum_spark.support.progress import notice, stage, status
 from gsum_spark.support.text import counted
 
+
+class Direction(NamedTuple):
+    directed: bool
+    mirrored: bool  # a row and its mirror are one edge
+
+
+class DirectionSums(NamedTuple):
+    """Sums over all rows that tell the direction and the checksum. A row descends if its source is above its target."""
+
+    asymmetry: int
+    descents: int
+    uncountable: int  # weights that are no multiplicities
+    checksum_ascending: int
+    checksum_descending: int
+    checksum_turned: int  # of the descending rows, turned round
+
+    @classmethod
+    def of(cls, rows: Pieces[Rows]) -> "DirectionSums":
+        return cls(*map(sum, zip(*rows.map(_direction_sums).gather(), strict=True)))
+
+    def checksum(self, direction: Direction) -> int | None:
+        """Return the checksum of the graph's `Links`, or None unless its weights are multiplicities."""
+        rest = self.checksum_descending if direction.directed else 0 if direction.mirrored else self.checksum_turned
+        return None if self.uncountable else (self.checksum_ascending + rest) % 2**64
+
+
+def _direction_sums(rows: Rows) -> DirectionSums:
+    (src, dst, weights), down = rows, rows.src > rows.dst
+    uncountable = int((~countable(weights)).sum())
+    times = weights.astype(np.int64) if len(weights) and not uncountable else np.ones(len(src), np.int64)
+    parts = [(src, dst, ~down), (src, dst, down), (dst, src, down)]
+    checksums = (checksum(Links.of(one[kept], other[kept], times[kept])) for one, other, kept in parts)
+    return DirectionSums(asymmetry(src, dst, weights.view(np.int64)), int(down.sum()), uncountable, *checksums)
+
+
+def find_direction(sums: DirectionSums, directed: bool | None, matrix: bool = False) -> Direction:
+    """Decide the direction, unless `directed` gives it, and say why in a notice.
+
+    A graph is undirected if its rows are mirrored, or if none has its source above its target. But one triangle of a
+    `matrix` is a directed graph.
+    """
+    mirrored = sums.asymmetry % 2**64 == 0
+    if directed is not None:
+        return Direction(directed, mirrored and not directed)
+    if mirrored:
+        notice("Taken as undirected, since every row has its mirror. --directed overrules this.")
+    elif matrix:
+        notice("Taken as directed, since the matrix is not symmetric. --undirected overrules this.")
+    elif not sums.descents:
+        notice("Taken as undirected, since no row has its source above its target. --directed overrules this.")
+    else:
+        notice("Taken as directed, since rows run both ways and not all have a mirror. --undirected overrules this.")
+    return Direction(directed=not mirrored and (matrix or sums.descents > 0), mirrored=mirrored)
+
+
 _MAX_SHARDS = 100_000
 _MIN_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence
 
 
-class _Edges(NamedTuple):
-    batches: Pieces[Batch]
-    surveys: list[Survey]
-    directed: bool | None  # as a flag or the file says
+class _ScannedEdges(NamedTuple):
+    batches: Pieces[EdgeBatch]
+    profiles: list[BatchProfile]
+    directed: bool | None  # what a flag or the file says
 
 
-def _read_edges(layout: Layout, scratch: ExitStack) -> _Edges:
+def _read_edges(layout: EdgeLayout, scratch: ExitStack, announce: bool) -> _ScannedEdges:
     source, options, declared = layout.source, layout.options, layout.source.declared
     convert = EdgeColumns(len(layout.columns) > 2, options.whole_weights, declared.shape)
-    batches, surveys = scratch.enter_context(source.read(layout.scanned, convert, Survey.of))
-    if not (rows := sum(survey.rows for survey in surveys)):
+    batches, profiles = scratch.enter_context(source.read(layout.scanned, convert, BatchProfile.of))
+    if not (rows := sum(profile.rows for profile in profiles)):
         bad = source.hints.skipped and source.hints.skipped.table()
         raise InputError(f"There are no edges in {source.name}: {'every row is bad' if bad else 'it holds no rows'}.")
-    layout.tell()
-    undirected = sum(survey.undirected for survey in surveys)
+    if announce:
+        layout.tell()
+    undirected = sum(profile.undirected for profile in profiles)
     said = undirected < rows if len(layout.scanned) > len(layout.columns) else declared.directed
     directed = said if options.directed is None else options.directed
     if layout.bipartite:
@@ -59,24 +114,24 @@ def _read_edges(layout: Layout, scratch: ExitStack) -> _Edges:
         notice(f"Taken as {kind}, as {source.name} says{mixed}. {flag} overrules this.")
     mirrors = (declared.half and (directed or layout.bipartite)) or (directed and 0 < undirected < rows)
     if mirrors:
-        batches = batches.map(Batch.with_mirrors)
+        batches = batches.map(EdgeBatch.with_mirrors)
     if layout.bipartite:
-        batches = batches.map(Batch.with_sides)
+        batches = batches.map(EdgeBatch.with_sides)
     if mirrors or layout.bipartite:
         sided = layout.bipartite
-        surveys = batches.map(lambda batch: Survey.of(batch, sided)).gather()
-    return _Edges(batches, surveys, directed)
+        profiles = batches.map(lambda batch: BatchProfile.of(batch, sided)).gather()
+    return _ScannedEdges(batches, profiles, directed)
 
 
-def _tell_words(surveys: list[Survey]) -> None:
-    """One word among integers is often a footer, a second header, or a number that a spreadsheet has spoiled."""
-    if 0 < 2 * sum(survey.words for survey in surveys) <= sum(survey.ids for survey in surveys):
-        word = min(survey.word for survey in surveys if survey.word is not None)
+def _tell_text_ids(profiles: list[BatchProfile]) -> None:
+    """Point out a few words among integers: often a footer, a second header, or numbers that a spreadsheet spoiled."""
+    if 0 < 2 * sum(profile.words for profile in profiles) <= sum(profile.ids for profile in profiles):
+        word = min(profile.word for profile in profiles if profile.word is not None)
         notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.")
 
 
-def _refuse_counts(layout: Layout, rows: int, nodes: int) -> None:
-    """Programming contests and many research programs start a list with its numbers of nodes and edges."""
+def _refuse_counts(layout: EdgeLayout, rows: int, nodes: int) -> None:
+    """Refuse a first row that may count the nodes and edges, as in contests and many research programs."""
     source = layout.source
     if rows > _MIN_COUNTED and not source.header and layout.options.header is None:
         first = [str(cell) for cell in source.first_rows(1)[0]]
@@ -87,31 +142,31 @@ def _refuse_counts(layout: Layout, rows: int, nodes: int) -> None:
             )
 
 
-def _read(layout: Layout, engine: Engine, kept: ExitStack, scratch: ExitStack) -> NamedGraph:
-    """What is cached in `kept` is part of the graph; what is cached in `scratch` is only needed to make it."""
+def _read(layout: EdgeLayout, engine: Engine, kept: ExitStack, scratch: ExitStack, announce: bool) -> NamedGraph:
+    """Read the graph. What is cached in `kept` is part of it; what is cached in `scratch` only serves to make it."""
     options = layout.options
-    batches, surveys, directed = _read_edges(layout, scratch)
-    lists = open_lists(layout, engine, any(survey.ids_have_blanks for survey in surveys))
+    batches, profiles, directed = _read_edges(layout, scratch, announce)
+    lists = open_node_lists(layout, engine, any(profile.ids_have_blanks for profile in profiles))
     labels = label_columns(layout, lists)
-    for nodes, more in read_listed(layout, lists, engine, scratch):
-        batches, surveys = batches.union(nodes), surveys + more
-    _tell_words(surveys)
+    for nodes, more in read_node_lists(layout, lists, engine, scratch):
+        batches, profiles = batches.union(nodes), profiles + more
+    _tell_text_ids(profiles)
 
-    row_count = sum(survey.rows for survey in surveys)
+    row_count = sum(profile.rows for profile in profiles)
     status(f"numbering the nodes of {counted(row_count, 'row')}")
-    integers = all(survey.examples.type != TEXT for survey in surveys)
-    batches = batches if integers else batches.map(Batch.with_text_ids)
-    ranges = id_ranges(batches, surveys, pa.int64() if integers else TEXT)
+    integers = all(profile.examples.type != TEXT for profile in profiles)
+    batches = batches if integers else batches.map(EdgeBatch.with_text_ids)
+    ranges = id_ranges(batches, profiles, pa.int64() if integers else TEXT)
     scratch.enter_context(ranges.cached())
-    if lack_of_memory(engine, sum(survey.ids for survey in surveys), READING_BYTES):  # else no count is needed
+    if lack_of_memory(engine, sum(profile.ids for profile in profiles), READING_BYTES):  # else no count is needed
         require_memory(engine, sum(ranges.map(lambda part: len(part.ids)).gather()), READING_BYTES)
     found = Numbering.of(ranges.map(lambda part: part.ids), integers)._replace(sided=layout.bipartite)
     _refuse_counts(layout, row_count, len(found.keys))
     numbering = batches.engine.share(found)
     rows = batches.map(lambda batch: numbered_rows(numbering.value, batch))
-    evidence, weighted = Evidence.of(rows), len(layout.columns) > 2
-    direction = find_direction(evidence, directed, layout.source.declared.matrix)
-    if options.directed is False and weighted and not direction.mirrored and evidence.descents:
+    sums, weighted = DirectionSums.of(rows), len(layout.columns) > 2
+    direction = find_direction(sums, directed, layout.source.declared.matrix)
+    if options.directed is False and weighted and not direction.mirrored and sums.descents:
         notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
 
     ends_by_range = ranges.map(lambda part: part.ends).gather()
@@ -130,11 +185,11 @@ def _read(layout: Layout, engine: Engine, kept: ExitStack, scratch: ExitStack) -
         ranges.with_keys().regroup(
             lambda entry: route_ids(int(firsts[entry[0]]), entry[1].ids, bounds), len(bounds) - 1, join_ids
         ),
-        integer_ids=not any(survey.words for survey in surveys),
+        integer_ids=not any(profile.words for profile in profiles),
         mirrored=direction.mirrored,
         weighted=weighted,
         rows=row_count,
-        checksum=evidence.checksum(direction),
+        checksum=sums.checksum(direction),
         options=layout.options.given()
         | {"shard_edges": shard_edges}
         | ({"header_found": bool(layout.source.header)} if by_position else {}),
@@ -170,16 +225,17 @@ def _stored(path: str, options: ReadOptions, engine: Engine) -> NamedGraph:
 
 
 @contextmanager
-def open_layout(layout: Layout, engine: Engine) -> Iterator[NamedGraph]:
+def open_layout(layout: EdgeLayout, engine: Engine, *, announce: bool = True) -> Iterator[NamedGraph]:
+    """Read an opened table of edges as `open_graph` does. With `announce`, a notice says which columns were read."""
     with ExitStack() as kept:
         with ExitStack() as scratch:
-            graph = _read(layout, engine, kept, scratch)
+            graph = _read(layout, engine, kept, scratch, announce)
         yield graph
 
 
 @contextmanager
 def open_graph(given: Any, options: ReadOptions, engine: Engine) -> Iterator[NamedGraph]:
-    """A graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
+    """Yield a graph that is cached while the context lasts. Later, Spark can pack it again from its shuffle files."""
     seconds: dict[str, float] = {}
     with ExitStack() as kept:
         with stage("read", seconds):

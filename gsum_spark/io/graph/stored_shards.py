@@ -16,7 +16,6 @@ from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.io.folder import new_manifest, skipped_text, write_folder
-from gsum_spark.storage.batches import Place
 from gsum_spark.storage.manifest import SHARDS, Manifest, read_manifest
 from gsum_spark.storage.output import Output
 from gsum_spark.support.arrays import Ints
@@ -66,7 +65,7 @@ def _unpack(path: str, bounds: Ints, layers: int, number: int, rows: list[dict[s
 
 
 def rows_by_shard(tables: Pieces[pa.Table], bounds: Ints, damaged: Callable[[int], InputError]) -> Pieces[pa.Table]:
-    """Tables with one row for each `node`, in any order, as one table a shard."""
+    """Regroup tables that have one row for each `node`, in any order, into one sorted table a shard."""
 
     def route(table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
         return ((shard, table.take(rows)) for shard, rows in split_by(shard_of(bounds, table["node"].to_numpy())))
@@ -80,10 +79,6 @@ def rows_by_shard(tables: Pieces[pa.Table], bounds: Ints, damaged: Callable[[int
     return tables.regroup(route, len(bounds) - 1, build)
 
 
-def _rows(_place: Place, table: pa.Table) -> pa.Table:
-    return table
-
-
 def load_shards(engine: Engine, path: str) -> NamedGraph:
     storage = engine.storage(path)
     manifest, folder = read_manifest(storage, path, SHARDS), storage.resolve(path)
@@ -92,14 +87,16 @@ def load_shards(engine: Engine, path: str) -> NamedGraph:
     files = {name: storage.find(f"{folder}/{name}") for name in ("shards", "ids")}
     if not all(files.values()):
         raise _damaged(path, 0)
-    shards = engine.scan_columns(files["shards"], _SCHEMA.names, _rows).regroup(
+    shards = engine.scan_columns(files["shards"], _SCHEMA.names, lambda _, table: table).regroup(
         lambda table: [(row["shard"], row) for row in table.to_pylist()],
         len(bounds) - 1,
         partial(_unpack, path, bounds, 2 if directed else 1),
     )
     names = {f"label{number}": column for number, column in enumerate(manifest["labels"])}
     nodes = rows_by_shard(
-        engine.scan_columns(files["ids"], ["node", "id", *names], _rows), bounds, partial(_damaged, path)
+        engine.scan_columns(files["ids"], ["node", "id", *names], lambda _, table: table),
+        bounds,
+        partial(_damaged, path),
     )
     labellings = {
         column: Labelling(_label_names(manifest["labels"][column]), whole_column(nodes, name))

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import pyarrow as pa
 
-from gsum_spark.io.faults import Notes
-from gsum_spark.io.patterns import bytes_of, changed, matches, replaced
+from gsum_spark.io.source import RowNotes
+from gsum_spark.io.values import bytes_of, changed, matches, replaced
 from gsum_spark.support.errors import InputError
 
 SURE, UNSURE = {",": "decimal comma", ".": "decimal point"}, {",": "1,500", ".": "1.500"}  # kinds of note, by mark
@@ -14,8 +14,8 @@ _LEAD = r"^[+-]?[1-9][0-9]{0,2}"
 _SPACE = r"(?:[ ']|\xc2\xa0|\xe2\x80[\xaf\x99])"
 
 
-def plain_numbers(values: pa.Array, decimal: str | None, notes: Notes, sure_points: bool = False) -> pa.Array:
-    """With a point and no groups. While the `decimal` mark is not settled, a single mark is taken for one."""
+def plain_numbers(values: pa.Array, decimal: str | None, notes: RowNotes, sure_points: bool = False) -> pa.Array:
+    """Rewrite numbers with a decimal point and no groups. If `decimal` is None, a single mark counts as decimal."""
     if bytes_of(values).min(initial=255) > ord("."):
         return values
     spaced = matches(values, rf"{_LEAD}(?:{_SPACE}[0-9]{{3}})+(?:[.,][0-9]+)?$")
@@ -37,7 +37,7 @@ def plain_numbers(values: pa.Array, decimal: str | None, notes: Notes, sure_poin
 
 
 def settled_mark(noted: Collection[str], separator: str) -> str | None:
-    """The decimal mark that a whole column shows, or None if that is in doubt."""
+    """Return the decimal mark that the notes on a whole column show, or None if it is in doubt."""
     sure, unsure = ([mark for mark in _OTHER if kinds[mark] in noted] for kinds in (SURE, UNSURE))
     if sure:
         return sure[0] if len(sure) == 1 or not unsure else None
@@ -45,12 +45,12 @@ def settled_mark(noted: Collection[str], separator: str) -> str | None:
     return usual if unsure in ([], [usual]) else None
 
 
-def reads_otherwise(noted: Collection[str], mark: str) -> bool:
-    """Whether settling on this mark changes a value."""
+def changes_values(noted: Collection[str], mark: str) -> bool:
+    """Return whether settling on this mark changes a value that was read already."""
     return UNSURE[_OTHER[mark]] in noted
 
 
-def in_doubt(where: str, example: str) -> InputError:
+def ambiguous_mark(where: str, example: str) -> InputError:
     return InputError(
         f"{where} has the weight {example}, whose mark may set off thousands or decimals. "
         "Say which is the decimal mark: --decimal comma or --decimal point."
@@ -58,7 +58,8 @@ def in_doubt(where: str, example: str) -> InputError:
 
 
 def whole_column(name: str, values: pa.Array, separator: str, decimal: str | None, sure_points: bool) -> pa.Array:
-    plain_numbers(values, None, notes := Notes(), sure_points)
+    """Apply `plain_numbers` to a column that is all in memory, settling its decimal mark first."""
+    plain_numbers(values, None, notes := RowNotes(), sure_points)
     if not (mark := decimal or settled_mark(notes, separator)):
-        raise in_doubt(name, next(notes[kind].example for kind in UNSURE.values() if kind in notes))
+        raise ambiguous_mark(name, next(notes[kind].example for kind in UNSURE.values() if kind in notes))
     return plain_numbers(values, mark, notes, sure_points)

@@ -1,46 +1,200 @@
-"""Delimited text as a source: what the driver plans before a scan, and makes of it afterwards."""
+"""Delimited text as a source. Tasks `parse` a batch at a time, by a plan that the driver revises after a scan."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.io.columns import find_column
-from gsum_spark.io.faults import Parsed
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.source import Convert, Finding, Source, rows_before
-from gsum_spark.io.text import decimals, encodings, parsing
-from gsum_spark.io.text.dialect import SEPARATORS, Guess
-from gsum_spark.io.text.fields import WHOLE_LINE
-from gsum_spark.io.text.lines import Lines
+from gsum_spark.io.options import BLANKS
+from gsum_spark.io.source import (
+    BadRow,
+    Convert,
+    NoteTotal,
+    ParsedBatch,
+    RowNotes,
+    Source,
+    T,
+    parse_rows,
+    refuse,
+    rows_before,
+)
+from gsum_spark.io.text import decimals
+from gsum_spark.io.text.dialect import ATTRIBUTES, MARKED, NO_DATA, SEPARATORS, Dialect, SniffedTable
+from gsum_spark.io.text.fields import COMMENT, WHOLE_LINE, Fields, join_quoted, separator_class
+from gsum_spark.io.text.lines import CODE_PAGE, FOREIGN, UTF8, LineInput, decode_lines, recoded, utf8_column
+from gsum_spark.io.values import INTEGER, as_text, changed, flags, holds, matches, not_utf8, replaced
 from gsum_spark.storage.batches import Place
+from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.limits import MAX_COLUMNS
 from gsum_spark.support.text import counted
 
-T = TypeVar("T")
+SPANNING, RAGGED, COMMENTED = "spanning", "ragged", "commented"  # kinds of note
+_UNCLOSED = "opens a quote that nothing closes. Close it, or say --no-quotes if quotes are plain characters here."
+
+
+@dataclass(frozen=True)
+class ParsePlan:
+    """How to parse each batch. The driver revises it when a scan shows what no task could know."""
+
+    dialect: Dialect
+    encoding: str | None = None
+    code_page: str | None = None
+    weight: int | None = None  # the column of numbers
+    decimal: str | None = None
+    sure_points: bool = False
+    skipping: bool = False
+    needs_two: bool = False  # whether a row of one field is a fault
+    leads: Mapping[Place, int] = field(default_factory=dict)  # lines to drop, where a later batch starts among them
+    carried: Mapping[Place, tuple[bytes, ...]] = field(default_factory=dict)  # the tail of the batch before
+    final: frozenset[Place] = frozenset()  # last batches of their files, among those with a tail
+    utf8_files: frozenset[int] = frozenset()  # files for which no code page can be guessed
+
+
+def _data_rows(rows: pa.Array, dialect: Dialect, notes: RowNotes) -> Flags:
+    """Return which rows are not empty, comments or a repeated header."""
+    data = ~matches(rows, NO_DATA)
+    if dialect.not_data:
+        data &= ~flags(pc.is_in(rows, as_text(pa.array(dialect.not_data, pa.large_binary()))))
+    if (holds(rows, "#") or holds(rows, "%")) and len(marked := np.flatnonzero(data & matches(rows, MARKED))):
+        own = rows.take(marked)
+        own = own if dialect.attributes is None else replaced(own, ATTRIBUTES, "")
+        full = Fields(own, dialect.separator, dialect.quotes).widths == dialect.width
+        # Among integers, only a word such as #graphs, in a row without blanks, is an id.
+        tagged = matches(own, r"^#[^ \t#%0-9!:][^ :]*$") & (dialect.separator != BLANKS) & (dialect.width > 1)
+        data[marked] = full & ((tagged & (not dialect.strict)) | (not dialect.numeric))
+        doubtful = np.zeros(len(rows), bool)
+        doubtful[marked] = full & ~data[marked] & ~matches(own, COMMENT) & (not dialect.strict)
+        notes.add(COMMENTED, doubtful, rows)
+    return data
+
+
+def _drop_header(rows: pa.Array, data: Ints, dialect: Dialect) -> Ints:
+    """Return the data rows at the start of one of several files without its header, if that is still among them."""
+    if not len(data) or not dialect.header:
+        return data
+    *above, first = Fields(rows[max(data[0] - 50, 0) : data[0] + 1], dialect.separator, dialect.quotes).rows()
+    if dialect.header in map(tuple, above):
+        return data
+    if tuple(first) == dialect.header:
+        return data[1:]
+    if dialect.names_columns(first):
+        raise BadRow(data[0], f"is another header than {', '.join(dialect.header)}. Give all files the same columns.")
+    return data
+
+
+def _check_widths(rows: pa.Array, fields: Fields, dialect: Dialect, positions: list[int], notes: RowNotes) -> None:
+    """Refuse rows of an unusual width, unless the stray or missing separator cannot have shifted a wanted field."""
+    separator, width, widths = dialect.separator, dialect.width, fields.widths
+    if not len(odd := np.flatnonzero((widths != width) & (widths > max(positions[:2])))):
+        return
+    own, code, short = rows.take(odd), separator_class(separator), widths[odd] < width
+    field = rf'(?: *"(?:[^"]|"")*" *|[^{code}]*)'
+    padded = ~short & matches(own, rf"^{field}(?:[{code}]{field}){{{min(width, 500) - 1}}}(?:[{code} ]*|\s+[#%].*)$")
+    leading = np.all([matches(fields.column(at).take(odd), INTEGER) for at in range(max(positions[:2]) + 1)], axis=0)
+    safe = leading | (short & (separator != BLANKS) & (max(positions[:2]) < 2))
+    if max(positions) > 1 and separator in ("," + BLANKS):  # a weight such as 1,500 would lose its tail
+        safe &= short | (separator == BLANKS and max(positions) < 3)
+    bad, ragged = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
+    bad[odd], ragged[odd] = ~padded & ~(safe & (not dialect.strict)), ~padded
+    advice = "Mend it." if dialect.strict else "Quote fields that hold the separator, or name the right --separator."
+    refuse(bad, f"has {{}} fields, where other lines have {width}. {advice}", widths)
+    notes.add(RAGGED, ragged & (len(positions) > 1), rows)
+
+
+def _attribute(rows: pa.Array, key: str) -> pa.Array:
+    pattern = (
+        rf"""[{{ ]'{re.escape(key)}': (?:np\.\w+\()?(?:'(?P<text>[^']*)'|"(?P<other>[^"]*)"|(?P<plain>[^,)}}]*))"""
+    )
+    found = pc.extract_regex(rows.cast(pa.large_binary()), pattern).flatten()
+    return as_text(pc.binary_join_element_wise(*found, pa.scalar(b"", pa.large_binary())))
+
+
+def _columns(rows: pa.Array, plan: ParsePlan, positions: list[int], notes: RowNotes) -> list[pa.Array]:
+    dialect = plan.dialect
+    if holds(rows, "\0"):
+        refuse(
+            matches(rows, r"\x00"), "holds a zero byte, which text does not. The file is damaged, or needs --encoding."
+        )
+    plain = rows if dialect.attributes is None else replaced(rows, ATTRIBUTES, "")
+    fields, own = Fields(plain, dialect.separator, dialect.quotes), [at for at in positions if at < dialect.width]
+    if plan.needs_two:
+        refuse(fields.widths == 1, "has one field, so no target. Mend or remove it, or name the right --separator.")
+    _check_widths(plain, fields, dialect, own, notes)
+    columns = []
+    for at in positions:
+        values = fields.column(at) if at in own else _attribute(rows, (dialect.attributes or ())[at - dialect.width])
+        values = utf8_column(values, plan.encoding, plan.code_page, notes)
+        if at == plan.weight:
+            values = decimals.plain_numbers(values, plan.decimal, notes, plan.sure_points)
+        columns.append(values)
+    return columns
+
+
+def readable(rows: pa.Array) -> pa.Array:
+    """Return rows as valid text for a report, read as Latin-1 where they are not UTF-8."""
+    rows = replaced(rows, r"\x00", r"\\0")
+    broken = not_utf8(rows)
+    return changed(rows, broken, recoded(rows.filter(broken), "latin-1"))
+
+
+def parse(plan: ParsePlan, positions: list[int], convert: Convert[T], place: Place, raw: pa.Array) -> ParsedBatch[T]:
+    dialect, carried, notes = plan.dialect, plan.carried.get(place, ()), RowNotes()
+    starts_file = place.split == place.skipped == 0
+    lead = min(dialect.lead if starts_file else plan.leads.get(place, 0), len(raw))
+    try:
+        lines = decode_lines(raw, plan.encoding)[lead:]
+    except BadRow as fault:
+        return ParsedBatch(place, len(raw), 0, fault)
+    if carried:
+        lines = pa.concat_arrays([as_text(pa.array(carried, pa.large_binary())), lines])
+    joined = join_quoted(lines, dialect.separator, dialect.quotes, place in plan.final)
+    tail = tuple(lines[len(lines) - joined.tail :].cast(pa.large_binary()).to_pylist())
+    numbers = joined.starts + lead - len(carried)
+    data: Ints = np.flatnonzero(_data_rows(joined.rows, dialect, notes))
+    try:
+        data = _drop_header(joined.rows, data, dialect) if starts_file and not dialect.lead else data
+    except BadRow as fault:
+        return ParsedBatch(place, len(raw), 0, BadRow(numbers[fault.row], fault.problem), tail=tail)
+    rows = joined.rows if len(data) == len(joined.rows) else joined.rows.take(data)
+    own = replace(plan, encoding=UTF8) if place.file in plan.utf8_files else plan
+
+    def attempt(kept: Ints, found: RowNotes) -> T:
+        refuse(joined.unclosed[data[kept]], _UNCLOSED)
+        found.add(SPANNING, joined.spanning[data[kept]])
+        return convert(_columns(rows if len(kept) == len(rows) else rows.take(kept), own, positions, found))
+
+    row_text = (lambda bad: readable(rows.take(bad))) if plan.skipping else None
+    parsed = parse_rows(place, len(raw), numbers[data], attempt, row_text)
+    return replace(parsed, notes=RowNotes(parsed.notes | notes.at(numbers)), tail=tail)
+
 
 _REMARKS = {
-    parsing.SPANNING: "Quotes hold line breaks in {rows}, first at {where}. --no-quotes takes quotes as they are.",
-    parsing.RAGGED: "Read {rows} with more or fewer fields than the others, first at {where}: {example}.",
-    parsing.COMMENTED: "Took {rows} for comments, first at {where}: {example}. Quote an id that starts with # or %.",
-    encodings.CODE_PAGE: "{where} is not UTF-8, and was read as {code_page}: {example}. --encoding overrules this.",
+    SPANNING: "Quotes hold line breaks in {rows}, first at {where}. --no-quotes takes quotes as they are.",
+    RAGGED: "Read {rows} with more or fewer fields than the others, first at {where}: {example}.",
+    COMMENTED: "Took {rows} for comments, first at {where}: {example}. Quote an id that starts with # or %.",
+    CODE_PAGE: "{where} is not UTF-8, and was read as {code_page}: {example}. --encoding overrules this.",
 }
 
 
 class TextSource(Source):
-    format = "text"
-
-    def __init__(self, lines: Lines, guess: Guess, hints: Hints, sure_points: bool = False) -> None:
+    def __init__(self, lines: LineInput, guess: SniffedTable, hints: Hints, sure_points: bool = False) -> None:
         dialect = guess.dialect if lines.single else replace(guess.dialect, lead=0)
         super().__init__(lines.name, guess.names, hints, dialect.width + len(dialect.attributes or ()))
         if self.width > MAX_COLUMNS:
             raise InputError(f"{self.name} has over {MAX_COLUMNS:,} columns. Save the graph with an edge a line.")
-        self.guess, self.unit, self.idle, self._lines = guess, lines.unit, guess.idle, lines
-        self._plan = parsing.Plan(
+        self.guess, self.fillers, self.lines = guess, guess.fillers, lines
+        self.format, self.unit = ("a sheet", "row") if lines.is_sheet else ("text", "line")
+        self._plan = ParsePlan(
             dialect,
             lines.encoding,
             hints.code_page,
@@ -51,62 +205,62 @@ class TextSource(Source):
             needs_two=hints.ids == 2 and not hints.marked_rows,
         )
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
         weight = None if self.hints.weight is None else find_column(self, self.hints.weight, "--weight")
-        return self._lines.scan(partial(parsing.parse, replace(self._plan, weight=weight), columns, convert))
+        return self.lines.scan(partial(parse, replace(self._plan, weight=weight), columns, convert))
 
     def first_rows(self, count: int) -> list[list[Any]]:
         return [[cell or None for cell in row.cells] for row in self.guess.rows[:count]]
 
     def estimated_rows(self) -> float:
-        return self._lines.estimate
+        return self.lines.estimate
 
     def paths(self, places: Iterable[Place]) -> dict[int, str]:
-        return self._lines.paths(places)
+        return self.lines.paths(places)
 
     def layout(self) -> str | None:
         if self.declared.ends:
             return None
         separator, header = self._plan.dialect.separator, "a header" if self._plan.dialect.header else "no header"
         cut = "one column" if separator == WHOLE_LINE else f"text with {SEPARATORS.get(separator, repr(separator))}"
-        return f"{cut} and {header}" if self.format == "text" else f"{self.format} with {header}"
+        return f"{self.format} with {header}" if self.lines.is_sheet else f"{cut} and {header}"
 
-    def amend(self, surveys: Sequence[Parsed[Any]]) -> bool:
-        """A task takes its batch to start a row, and its values to speak for themselves. Mostly they do."""
-        plan, before = self._plan, rows_before(surveys)
-        following = {one.place: other.place for one, other in pairwise(surveys) if one.place.file == other.place.file}
-        tails = {batch.place: batch.tail for batch in surveys if batch.tail}
-        amended = replace(
+    def revise(self, profiles: Sequence[ParsedBatch[Any]]) -> bool:
+        """Correct what tasks assume: that a batch starts a row, and that it shows its encoding and decimal mark."""
+        plan, before = self._plan, rows_before(profiles)
+        following = {one.place: other.place for one, other in pairwise(profiles) if one.place.file == other.place.file}
+        tails = {batch.place: batch.tail for batch in profiles if batch.tail}
+        revised = replace(
             plan,
             leads={at: plan.dialect.lead - rows for at, rows in before.items() if 0 < rows < plan.dialect.lead},
             carried={following[place]: tail for place, tail in tails.items() if place in following},
             final=plan.final | (tails.keys() - following.keys()),
         )
-        if amended == plan:  # so the notes are of true rows
-            noted = {(kind, batch.place.file) for batch in surveys for kind in batch.notes}
-            unfit = {file for kind, file in noted if kind == encodings.FOREIGN}
-            unfit |= {file for kind, file in noted if kind == encodings.UTF8 and (encodings.CODE_PAGE, file) in noted}
-            amended = replace(plan, utf8_files=plan.utf8_files | unfit)
+        if revised == plan:  # rows were split rightly, so the notes can be trusted
+            noted = {(kind, batch.place.file) for batch in profiles for kind in batch.notes}
+            unfit = {file for kind, file in noted if kind == FOREIGN}
+            unfit |= {file for kind, file in noted if kind == UTF8 and (CODE_PAGE, file) in noted}
+            revised = replace(plan, utf8_files=plan.utf8_files | unfit)
             kinds = {kind for kind, _ in noted}
             mark = decimals.settled_mark(kinds, plan.dialect.separator)
-            if mark and not plan.decimal and decimals.reads_otherwise(kinds, mark):
-                amended = replace(amended, decimal=mark)
-        self._plan = amended
-        return amended != plan
+            if mark and not plan.decimal and decimals.changes_values(kinds, mark):
+                revised = replace(revised, decimal=mark)
+        self._plan = revised
+        return revised != plan
 
-    def review(self, findings: Mapping[str, Finding], entries: int) -> None:
-        mark = self._plan.decimal or decimals.settled_mark(findings, self._plan.dialect.separator)
-        unsure = next((findings[kind] for kind in decimals.UNSURE.values() if kind in findings), None)
+    def review(self, totals: Mapping[str, NoteTotal], entries: int) -> None:
+        mark = self._plan.decimal or decimals.settled_mark(totals, self._plan.dialect.separator)
+        unsure = next((totals[kind] for kind in decimals.UNSURE.values() if kind in totals), None)
         if unsure and not mark:
-            raise decimals.in_doubt(unsure.where, unsure.example)
-        if unsure and not self.hints.text.decimal and (mark == "," or decimals.UNSURE[","] in findings):
-            told = f"Weights such as {unsure.example} were read with a decimal {'comma' if mark == ',' else 'point'}"
-            self.remark(f"{told}. --decimal overrules this.")
+            raise decimals.ambiguous_mark(unsure.where, unsure.example)
+        if unsure and not self.hints.text.decimal and (mark == "," or decimals.UNSURE[","] in totals):
+            message = f"Weights such as {unsure.example} were read with a decimal {'comma' if mark == ',' else 'point'}"
+            self.remark(f"{message}. --decimal overrules this.")
         for kind, remark in _REMARKS.items():
-            if found := findings.get(kind):
+            if found := totals.get(kind):
                 rows, code_page = counted(found.rows, "row"), self.hints.code_page or "Windows-1252"
                 self.remark(remark.format(rows=rows, where=found.where, example=found.example, code_page=code_page))
         # SNAP's files count an undirected edge once or twice, and people cut them down and keep the comment.
-        said = re.search(rb"(?m)^# Nodes: \d+ Edges: (\d{1,18})$", b"\n".join(self._lines.head[:20]))
-        if said and self._lines.single and (edges := int(said[1])) not in (entries, 2 * entries, entries / 2):
+        said = re.search(rb"(?m)^# Nodes: \d+ Edges: (\d{1,18})$", b"\n".join(self.lines.head[:20]))
+        if said and self.lines.single and (edges := int(said[1])) not in (entries, 2 * entries, entries / 2):
             self.remark(f"A comment in {self.name} speaks of {counted(edges, 'edge')}, but it holds {entries:,}.")

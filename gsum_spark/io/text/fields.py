@@ -1,15 +1,17 @@
-"""Rows of delimited text into fields, a whole batch at a time."""
+"""Lines into rows, since a quoted field may hold line breaks, and rows into fields, a whole batch at a time."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.io.options import BLANKS
-from gsum_spark.io.patterns import as_text, flags, holds, is_ascii, matches, replaced
-from gsum_spark.io.text.encodings import decoded
-from gsum_spark.support.arrays import Ints
+from gsum_spark.io.text.lines import decoded
+from gsum_spark.io.values import as_text, changed, flags, holds, is_ascii, matches, replaced
+from gsum_spark.support.arrays import Flags, Ints
+from gsum_spark.support.limits import MAX_SPANNING_BYTES
 
 WHOLE_LINE = "\x00"  # as a separator, which no row holds: there is only one field
 QUOTED = r'"(?:[^"]|"")*"'
@@ -18,7 +20,7 @@ _NO_BREAK_SPACES = r"^(?: |\xc2\xa0)+|(?: |\xc2\xa0)+$"  # as pasted from a web 
 
 
 def separator_class(separator: str) -> str:
-    """For the inside of a pattern's brackets."""
+    """Return the separator as it stands inside the brackets of a regular expression."""
     return r" \t" if separator == BLANKS else rf"\x{ord(separator):02x}"
 
 
@@ -57,14 +59,78 @@ class Fields:
         return pc.if_else(empty, None, values) if (empty := flags(pc.equal(values, ""))).any() else values
 
     def column(self, position: int) -> pa.Array:
-        """Null where a row is too short, or the field is empty or `\\N`."""
+        """Return one field of each row. It is null where the row is too short, or the field is empty or `\\N`."""
         return self._cleaned(self._values.take(pa.array(self.offsets[:-1] + position, mask=self.widths <= position)))
 
     def cells(self) -> pa.Array:
-        """All fields, row after row."""
+        """Return all fields, row after row."""
         return self._cleaned(self._values)
 
     def rows(self, code_page: str | None = None) -> list[list[str]]:
-        """Of a few rows. A missing field is empty."""
+        """Return the fields as Python lists, which suits only a few rows. A missing field is empty."""
         cells = [decoded(cell or b"", code_page) for cell in self.cells().cast(pa.large_binary()).to_pylist()]
         return [cells[start:end] for start, end in pairwise(self.offsets.tolist())]
+
+
+COMMENT = r"^[ \t]*[#%]+([ \t!]|$)"  # a line that is surely a comment
+_INSIDE = r'(?:[^"]|"")*'
+
+
+class JoinedRows(NamedTuple):
+    rows: pa.Array
+    starts: Ints  # each row's first line
+    spanning: Flags
+    unclosed: Flags  # lines whose quote no later line closes, each left as a row
+    tail: int  # how many last lines belong to a row that goes on after them
+
+
+def _without_backslashes(lines: pa.Array, code: str) -> pa.Array:
+    """Spark writes a quote inside quotes as \\". A line is read so only if it makes no sense otherwise."""
+
+    def sound(quoted: str) -> Flags:
+        field = rf'(?: *{quoted} *| *(?:[^" {code}][^{code}]*)?)'
+        return matches(lines, rf"^{field}(?:[{code}]{field})*$")
+
+    escaped = matches(lines, r'\\"') & ~sound(QUOTED) & sound(r'"(?:[^"\\]|\\.)*"')
+    plain = replaced(replaced(lines.filter(escaped), r"\\\\", "\x00"), r'\\"', '""')
+    return changed(lines, escaped, replaced(plain, r"\x00", r"\\"))
+
+
+def _spans(lines: pa.Array, opens: Flags, code: str, opening: str, final: bool) -> tuple[Flags, Flags, int]:
+    """Return which lines continue the one before, which open an unmatched quote, and where an unfinished row starts."""
+    closes = ~matches(lines, rf'^{_INSIDE}(?:$|" *[{code}]{opening})')
+    malformed = ~matches(lines, rf'^{_INSIDE}(?:$|" *(?:$|[{code}]))')
+    count, firsts, stops = len(lines), np.flatnonzero(opens), np.flatnonzero(closes | malformed)
+    lasts = np.append(stops, count)[np.searchsorted(stops, firsts, "right")]
+    sizes = np.append(0, np.cumsum(pc.binary_length(lines).to_numpy() + 1))
+    unmatched = np.append(malformed, final)[lasts] | (
+        sizes[np.minimum(lasts + 1, count)] - sizes[firsts] > MAX_SPANNING_BYTES
+    )
+    taken, reached = np.zeros(len(firsts), bool), -1
+    for at, (first, last) in enumerate(zip(firsts.tolist(), np.where(unmatched, firsts, lasts).tolist(), strict=True)):
+        if first > reached:  # else it lies inside an earlier row
+            taken[at], reached = True, last
+    spanning, steps, unclosed = taken & ~unmatched, np.zeros(count + 2, np.int64), np.zeros(count, bool)
+    steps[firsts[spanning] + 1] += 1
+    steps[lasts[spanning] + 1] -= 1
+    unclosed[firsts[taken & unmatched]] = True
+    return np.cumsum(steps)[:count] > 0, unclosed, int(firsts[spanning][-1]) if reached == count else count
+
+
+def join_quoted(lines: pa.Array, separator: str, quotes: bool, final: bool) -> JoinedRows:
+    """Join lines into rows. They must start outside any quote, and more follow unless they are `final`."""
+    none = np.zeros(len(lines), bool)
+    if not quotes or not holds(lines, '"'):
+        return JoinedRows(lines, np.arange(len(lines)), none, none, 0)
+    code = separator_class(separator)
+    if holds(lines, "\\"):
+        lines = _without_backslashes(lines, code)
+    field = rf' *(?:{QUOTED}(?:[^"{code}][^{code}]*)?|[^" {code}][^{code}]*)?'
+    opening = rf'(?:{field}[{code}])* *"{_INSIDE}$'
+    if not (opens := matches(lines, f"^{opening}") & ~matches(lines, COMMENT)).any():
+        return JoinedRows(lines, np.arange(len(lines)), none, none, 0)
+    continued, unclosed, end = _spans(lines, opens, code, opening, final)
+    starts = np.flatnonzero(~continued[:end])
+    bounds = np.append(starts, end)
+    rows = pc.binary_join(pa.LargeListArray.from_arrays(bounds, lines), pa.scalar("\n", lines.type))
+    return JoinedRows(rows, starts, np.diff(bounds) > 1, unclosed[starts], len(lines) - end)

@@ -9,7 +9,7 @@ import pytest
 from gsum_spark import InputError
 from gsum_spark.engine import local
 from gsum_spark.io import compression
-from gsum_spark.io.database import records, rows, tudataset
+from gsum_spark.io.database import assemble, records, tudataset
 from tests.labelled import labelled, molecule, plain, random_graphs, read, renumbered, tve
 
 GRAPHS = {f"g{number}": graph for number, graph in enumerate(random_graphs(30, 7))}
@@ -43,7 +43,7 @@ def small_pieces(monkeypatch, session):
     monkeypatch.setattr(compression, "BATCH_BYTES", 120)
     monkeypatch.setattr(local, "BATCH_BYTES", 120)
     monkeypatch.setattr(records, "_TASK_LINES", 150)
-    monkeypatch.setattr(rows, "BATCH_ROWS", 100)
+    monkeypatch.setattr(assemble, "BATCH_ROWS", 100)
     if session:
         session.conf.set("spark.sql.files.maxPartitionBytes", 1000)
     else:

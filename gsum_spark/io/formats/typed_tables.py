@@ -1,53 +1,49 @@
 """Tables whose columns have names and types of their own: Parquet, ORC, DataFrames, and what other readers made."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.graph.named import own_slice
-from gsum_spark.io.faults import Notes, Parsed, sift
+from gsum_spark.io.formats.contract import BINARY, GraphFormat, InputFiles, starts_with
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.source import Convert, Source
+from gsum_spark.io.source import Convert, ParsedBatch, RowNotes, Source, T, parse_rows
 from gsum_spark.storage.batches import BATCH_ROWS, Place
 from gsum_spark.storage.columnar import Columnar, stored_rows
-from gsum_spark.storage.filesystem import File
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
 if TYPE_CHECKING:
     from gsum_spark.engine.base import DataFrame
 
-T = TypeVar("T")
-
 
 def _parse(
     convert: Convert[T], skipping: bool, place: Place, table: pa.Table, numbers: Ints | None = None
-) -> Parsed[T]:
-    def attempt(kept: Ints, _: Notes) -> T:
+) -> ParsedBatch[T]:
+    def attempt(kept: Ints, _: RowNotes) -> T:
         rows = table if len(kept) == len(table) else table.take(kept)
         return convert([column.combine_chunks() for column in rows.columns])
 
-    def spell(bad: Ints) -> pa.Array:
+    def row_text(bad: Ints) -> pa.Array:
         rows = zip(*(column.to_pylist() for column in table.take(bad).columns), strict=True)
         return pa.array([", ".join(map(repr, row)) for row in rows], pa.large_string())
 
     length, numbers = (len(table), np.arange(len(table))) if numbers is None else (0, numbers)
-    return sift(place, length, numbers, attempt, spell if skipping else None)
+    return parse_rows(place, length, numbers, attempt, row_text if skipping else None)
 
 
 class ColumnarSource(Source):
-    def __init__(self, name: str, files: list[File], engine: Engine, hints: Hints, format: Columnar) -> None:
-        super().__init__(name, engine.columns_of(files[0], format), hints)
-        self._files, self._engine, self._format = files, engine, format
-        self.format = "ORC" if format == "orc" else "Parquet"
+    def __init__(self, format: Columnar, files: InputFiles) -> None:
+        if files.head.compression:
+            raise InputError(f"{files.name} is a compressed {format} file, which cannot be read so. Unpack it.")
+        super().__init__(files.name, files.engine.columns_of(files.files[0], format), files.hints)
+        self._files, self._engine, self._format, self.format = files.files, files.engine, format, files.format.title
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
         names = [self.header[position] for position in columns]
         if twice := [name for name in names if self.header.count(name) > 1]:
             raise InputError(f"{self.name} has several columns {twice[0]!r}. Write it with distinct names.")
@@ -68,7 +64,7 @@ class ColumnarSource(Source):
 
 
 class _Unordered(Source):
-    """Its rows have no numbers that would help to find them."""
+    """A source whose rows have no numbers that would help to find them."""
 
     def locate(self, path: str, row: int) -> str:
         return f"A row of {self.name}"
@@ -80,11 +76,11 @@ class _Unordered(Source):
 class FrameSource(_Unordered):
     format = "a Spark table"
 
-    def __init__(self, name: str, frame: DataFrame, hints: Hints) -> None:
+    def __init__(self, name: str, frame: "DataFrame", hints: Hints) -> None:
         super().__init__(name, frame.columns, hints)
         self._frame = frame
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
         from gsum_spark.engine.session import spark_engine
 
         parse = partial(_parse, convert, self.hints.skipped is not None)
@@ -99,15 +95,15 @@ class PiecesSource(_Unordered):
         super().__init__(name, header, Hints())
         self._tables = tables
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
         return self._tables.map(lambda table: _parse(convert, False, Place(0, 0, 0), table.select(columns)))
 
     def first_rows(self, count: int) -> list[list[Any]]:
         return [list(row.values()) for row in next(self._tables.stream())[:count].to_pylist()]
 
 
-class HeldSource(Source):
-    """Columns in this process, each made when it is asked for. `lines` says where a file has each row."""
+class MemorySource(Source):
+    """Columns in this process, each made when it is asked for. `lines` holds each row's line in its file."""
 
     def __init__(
         self,
@@ -122,7 +118,7 @@ class HeldSource(Source):
         self.column, self._engine, self._lines = column, engine, lines
         self.unit = "row" if lines is None else "line"
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[Parsed[T]]:
+    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
         arrays, parse = list(map(self.column, columns)), partial(_parse, convert, self.hints.skipped is not None)
         batches = [
             (
@@ -139,3 +135,8 @@ class HeldSource(Source):
 
     def estimated_rows(self) -> float:
         return len(self.column(0)) if self.width else 0
+
+
+_PARQUET_START, _ORC_START = rb"PAR1[\x00-\x08\x15]", rb"ORC(?=[^\x00-\x08]{0,64}[\x00-\x08])"
+PARQUET = GraphFormat("Parquet", partial(ColumnarSource, "parquet"), starts_with(_PARQUET_START), "parquet", BINARY)
+ORC = GraphFormat("ORC", partial(ColumnarSource, "orc"), starts_with(_ORC_START), "orc", BINARY)

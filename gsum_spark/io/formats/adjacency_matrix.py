@@ -9,15 +9,13 @@ import pyarrow as pa
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.sides import SIDE, SIDES
 from gsum_spark.io.columns import usual_ends
-from gsum_spark.io.faults import shown
-from gsum_spark.io.formats.document import Document
+from gsum_spark.io.formats.document import GraphDocument
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.patterns import NUMBER, as_text, flags, matches, replaced
-from gsum_spark.io.source import Declared
-from gsum_spark.io.text import decimals, top
-from gsum_spark.io.text.dialect import NO_DATA, Guess
-from gsum_spark.io.text.fields import Fields
-from gsum_spark.io.text.quotes import join_quoted
+from gsum_spark.io.source import GraphMetadata, shown
+from gsum_spark.io.text import decimals
+from gsum_spark.io.text.dialect import NO_DATA, SniffedTable, counts_up
+from gsum_spark.io.text.fields import Fields, join_quoted
+from gsum_spark.io.values import NUMBER, as_text, flags, matches, replaced
 from gsum_spark.support.errors import InputError
 
 _NO_EDGE = r"^([+-]?0*[.,]?0*([eE][+-]?[0-9]+)?|-|NA|NaN|nan|(?i:false))$"
@@ -26,12 +24,13 @@ _BINARY = {"0", "1", "0.0", "1.0", f"{0:.18e}", f"{1:.18e}"}  # the last as NumP
 _CELLS_AT_ONCE = 2_000_000
 
 
-def _cells(guess: Guess) -> list[list[str]]:
-    """The first rows, whether or not one was taken for a header."""
+def _cells(guess: SniffedTable) -> list[list[str]]:
+    """Return the cells of the first rows, including one that was taken for a header."""
     return [list(guess.dialect.header)] * bool(guess.dialect.header) + [row.cells for row in guess.rows]
 
 
-def looks_like_matrix(name: str, guess: Guess, whole: bool, hints: Hints) -> bool:
+def looks_like_matrix(name: str, guess: SniffedTable, whole: bool, hints: Hints) -> bool:
+    """Return whether the first rows are an adjacency matrix. Refuse them if they may as well be edges."""
     first, *body = _cells(guess)
     if len(body) < 2 or usual_ends(guess.names) or not all(_CELL(cell) for row in body[:20] for cell in row[1:200]):
         return False
@@ -48,7 +47,7 @@ def looks_like_matrix(name: str, guess: Guess, whole: bool, hints: Hints) -> boo
         return (square and (binary or (len(first) > 4 and empty > 0.2))) or (binary and len(first) > 4)
     if not distinct or len(names) < 2 or (first[0] and not (len(names) > 3 and empty > 0.3)):
         return False
-    if top.counts_up(labels) and not (len(names) > 2 and set(values) <= _BINARY):
+    if counts_up(labels) and not (len(names) > 2 and set(values) <= _BINARY):
         return len(names) > 3 and empty > 0.3  # else a table of edges that kept its index
     if hints.bipartite or empty > 0.25 or set(values) <= _BINARY:
         return True
@@ -60,7 +59,7 @@ def looks_like_matrix(name: str, guess: Guess, whole: bool, hints: Hints) -> boo
     return False
 
 
-def _require_distinct(document: Document, ids: pa.Array, what: str) -> None:
+def _require_distinct(document: GraphDocument, ids: pa.Array, what: str) -> None:
     if ids.null_count:
         raise InputError(f"{document.name} is read as a matrix, but one of its {what} has no name. Name it.")
     if len(ids.unique()) < len(ids):
@@ -68,9 +67,11 @@ def _require_distinct(document: Document, ids: pa.Array, what: str) -> None:
         raise InputError(f"{document.name} is read as a matrix, but has two {what} {twice!r}. Keep one.")
 
 
-def read_matrix(name: str, raw: pa.Array, guess: Guess, hints: Hints, sure_points: bool = False) -> Document:
-    """From all lines, in UTF-8. A cell that is empty or 0 is no edge."""
-    dialect, document, (first, *body) = guess.dialect, Document(name), _cells(guess)
+def read_matrix(
+    name: str, raw: pa.Array, guess: SniffedTable, hints: Hints, sure_points: bool = False
+) -> GraphDocument:
+    """Parse a matrix from all its lines, in UTF-8. A cell that is empty or 0 is no edge."""
+    dialect, document, (first, *body) = guess.dialect, GraphDocument(name), _cells(guess)
     joined = join_quoted(as_text(raw), dialect.separator, dialect.quotes, final=True)
     above = guess.titles[-1].line + 1 if guess.titles else int(matches(raw[:1], '^"?sep=').any())
     kept = above + np.flatnonzero(~matches(joined.rows[above:], NO_DATA))
@@ -88,8 +89,8 @@ def read_matrix(name: str, raw: pa.Array, guess: Guess, hints: Hints, sure_point
         own = kept[start : start + step]
         fields, lines = Fields(joined.rows.take(own), dialect.separator, dialect.quotes), joined.starts[own] + 1
         if (odd := fields.widths != width).any():
-            told = f"has {fields.widths[odd.argmax()]:,} cells, where the matrix has {width:,}. Mend it."
-            raise document.fault(lines[odd.argmax()], told)
+            message = f"has {fields.widths[odd.argmax()]:,} cells, where the matrix has {width:,}. Mend it."
+            raise document.fault(lines[odd.argmax()], message)
         numbers = pa.array(start + np.arange(len(own))).cast(TEXT)
         by_column = has_names and len(kept) == len(targets)
         labels.append(fields.column(0) if has_labels else targets[start : start + step] if by_column else numbers)
@@ -98,31 +99,24 @@ def read_matrix(name: str, raw: pa.Array, guess: Guess, hints: Hints, sure_point
         rows, places = rows[places >= has_labels], places[places >= has_labels]
         values = replaced(cells.take(rows * width + places), "^(?i:true)$", "1")
         if (bad := ~matches(values, r"^[+-]?[0-9.,][0-9.,eE+-]*$")).any():
-            told = f"has the cell {shown(values, int(bad.argmax()))}, which is no number. Mend it."
-            raise document.fault(lines[rows[bad.argmax()]], told)
+            message = f"has the cell {shown(values, int(bad.argmax()))}, which is no number. Mend it."
+            raise document.fault(lines[rows[bad.argmax()]], message)
         ends = {"source": labels[-1].take(rows), "target": targets.take(places - has_labels)}
         document.edges.extend(ends | {"weight": values}, lines[rows])
     if hints.weight is not None and document.edges.count:
-        document.edges.put(
-            "weight",
-            decimals.whole_column(
-                name, document.edges.column("weight"), dialect.separator, hints.text.decimal, sure_points
-            ),
-        )
+        weights, mark = document.edges.column("weight"), hints.text.decimal
+        document.edges.put("weight", decimals.whole_column(name, weights, dialect.separator, mark, sure_points))
     return with_nodes(document, pa.concat_arrays(labels), targets, hints)
 
 
-def with_nodes(document: Document, rows: pa.Array, columns: pa.Array, hints: Hints) -> Document:
-    """Rows and columns are the same nodes if they have the same names, and of two kinds if not."""
+def with_nodes(document: GraphDocument, rows: pa.Array, columns: pa.Array, hints: Hints) -> GraphDocument:
+    """Add a matrix's nodes. Rows and columns are the same nodes if they have the same names, and else two sides."""
     _require_distinct(document, rows, "rows")
     _require_distinct(document, columns, "columns")
     ours, theirs = set(rows.to_pylist()), set(columns.to_pylist())
     numbered = all(name.isdigit() for name in ours | theirs)
-    if (
-        ours != theirs
-        and 2 * len(ours & theirs) > min(len(ours), len(theirs))
-        and not (numbered or hints.bipartite is not None)
-    ):
+    mostly_shared = ours != theirs and 2 * len(ours & theirs) > min(len(ours), len(theirs))
+    if mostly_shared and not numbered and hints.bipartite is None:
         raise InputError(
             f"The matrix in {document.name} has {min(ours ^ theirs)!r} as a row or a column, but not as both, unlike "
             "others. It may be cut short. If not, say --bipartite for two kinds of node, or --no-bipartite for one."
@@ -131,5 +125,5 @@ def with_nodes(document: Document, rows: pa.Array, columns: pa.Array, hints: Hin
     two = ours != theirs or bool(hints.bipartite)
     nodes = {"id": pa.concat_arrays([rows, columns]), SIDE: sides} if two else {"id": rows}
     document.nodes.extend(nodes)
-    document.declared = Declared(matrix=True, bipartite=two)
+    document.declared = GraphMetadata(matrix=True, bipartite=two, named_axes=True)
     return document
