@@ -1,4 +1,4 @@
-"""New nodes into the blocks of a stored summary, which stays as it is."""
+"""Classifying new nodes into the blocks of a stored summary, which stays as it is."""
 
 import math
 from typing import Any
@@ -10,12 +10,10 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sides import SIDE, SIDES, published
-from gsum_spark.methods.blocks.evidence import in_units
-from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED, KINDS, Model
-from gsum_spark.methods.blocks.kernels.degree_classes import degree_classes
-from gsum_spark.methods.blocks.partition import place
-from gsum_spark.methods.blocks.previous import blocks_for
-from gsum_spark.methods.blocks.sweeping import Classifier
+from gsum_spark.methods.blocks.fitter import BlockClassifier, place
+from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED, KINDS, BlockModel, degree_classes
+from gsum_spark.methods.blocks.model_input import in_units
+from gsum_spark.methods.blocks.previous import compatible_contents
 from gsum_spark.summary.checks import amounts
 from gsum_spark.summary.contents import Contents, superedge_rows
 from gsum_spark.summary.stored import StoredSummary
@@ -24,8 +22,8 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import stage
 
 
-def _links(contents: Contents, sizes: Ints, unit: float | None) -> Superedges:
-    """Between blocks, as the fit saw them: in units of weight, and with unknown pairs at the known ones' density."""
+def _stored_links(contents: Contents, sizes: Ints, unit: float | None) -> Superedges:
+    """Return the links between blocks as fitted: in units of weight, and unknown pairs at the known density."""
     k, source, directed = contents.k, contents.source, contents.directed
     column = "known_density" if contents.manifest["options"].get("unknown") else "weight" if unit else "edges"
 
@@ -38,7 +36,7 @@ def _links(contents: Contents, sizes: Ints, unit: float | None) -> Superedges:
     return add_superedges(contents.scan("superedges", *{"src", "dst", "edges", column}).map(counted).gather())
 
 
-def _classifier(contents: Contents, labels: Ints, boundary: int) -> Classifier:
+def _stored_classifier(contents: Contents, labels: Ints, boundary: int) -> BlockClassifier:
     metrics, members, k = contents.manifest["metrics"], contents.members.labels, contents.k
     kind, unit, sizes = KINDS[contents.manifest["options"]["model"]], metrics.get("weight_unit"), np.bincount(members)
     columns = [side + ("strength" if unit else "degree") for side in (("out_", "in_") if contents.directed else ("",))]
@@ -46,14 +44,14 @@ def _classifier(contents: Contents, labels: Ints, boundary: int) -> Classifier:
     classes, right = degree_classes(degrees, wanted=kind == DEGREE_CORRECTED), np.zeros(k, bool)
     for rows in contents.scan("supernodes", "id", SIDE).gather() if contents.bipartite else ():
         right[rows["id"].to_numpy()] = rows[SIDE].to_numpy() == SIDES[1]
-    pairs, dispersion = (_links(contents, sizes, unit),), float(metrics.get("dispersion", 1))
-    model = Model(kind, dispersion, len(columns), pairs, sizes, classes.by_block(members, k), right)
-    return Classifier(labels, model, classes.keys, boundary)
+    pairs, dispersion = (_stored_links(contents, sizes, unit),), float(metrics.get("dispersion", 1))
+    model = BlockModel(kind, dispersion, len(columns), pairs, sizes, classes.by_block(members, k), right)
+    return BlockClassifier(labels, model, classes.keys, boundary)
 
 
 def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
-    """A row for each node of the graph, which must be cached, and their counts."""
-    contents, numbering = blocks_for(summary, graph), graph.numbering()
+    """Return a row with the block of each node of a cached graph, and the counts that are printed."""
+    contents, numbering = compatible_contents(summary, graph), graph.numbering()
     if (unit := contents.manifest["metrics"].get("weight_unit")) and not graph.weighted:
         raise InputError(f"{contents.source} was fitted to weights. Name this graph's with --weight.")
     with stage("classify", {}):
@@ -63,11 +61,10 @@ def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedT
                 f"{contents.source} has none of this graph's nodes, so nothing places them. Check --src and --dst, "
                 "and give the edges between new nodes and known ones."
             )
-        evidence = in_units(graph.sharded, unit) if unit else graph.sharded.without_weights()
-        labels, nats = place(evidence, _classifier(contents, known, graph.sharded.boundary))
+        prepared = in_units(graph.sharded, unit) if unit else graph.sharded.without_weights()
+        labels, nats = place(prepared, _stored_classifier(contents, known, graph.sharded.boundary))
         margins = np.where(new, nats / math.log(2), contents.carried(numbering, "margin")).astype(np.float32)
-    table = graph.node_table(
-        {"supernode": labels.astype(np.int32), "stable_id": names[labels], "margin": margins, "new": new}
-    )
+    columns = {"supernode": labels.astype(np.int32), "stable_id": names[labels], "margin": margins, "new": new}
+    table = graph.node_table(columns)
     counts = {"nodes": len(new), "new_nodes": int(new.sum()), "doubtful_nodes": int((margins[new] < 1).sum())}
     return published(table, graph.integer_ids, ("id",), "id") if graph.bipartite else table, counts

@@ -29,8 +29,8 @@ def _fit_lines(manifest: Manifest) -> list[str]:
         verb = "save" if saved >= 0 else "cost a further"
         lines[0] += f" The blocks {verb} {counted(round(abs(saved)), 'bit')} ({percent(share)})."
         doubtful = metrics["doubtful_nodes"]
-        told = f"{counted(doubtful, 'node')} ({percent(doubtful / manifest['nodes'])})" if doubtful else "no node"
-        lines.append(f"In doubt: {told} with a margin under 1 bit.")
+        amount = f"{counted(doubtful, 'node')} ({percent(doubtful / manifest['nodes'])})" if doubtful else "no node"
+        lines.append(f"In doubt: {amount} with a margin under 1 bit.")
     elif 1 not in (manifest["options"]["k"], manifest["options"]["max_k"]):
         judged = "the sample's code. A larger one may show more" if sampled and not metrics["sweeps"] else "the code"
         lines.append(f"No split into blocks shortens {judged}.")
@@ -79,15 +79,9 @@ class BlocksMethod(Method[Blocks]):
         return classify_nodes(summary, graph)
 
     def sentences(self, manifest: Manifest) -> list[str]:
-        blocks, superedges = (
-            counted(manifest["supernodes"], "block"),
-            counted(manifest["tables"]["superedges"], "superedge"),
-        )
-        return [
-            f"{graph_words(manifest)}, in {blocks} with {superedges}.",
-            *_fit_lines(manifest),
-            *_previous_lines(manifest),
-        ]
+        blocks = counted(manifest["supernodes"], "block")
+        first = f"{graph_words(manifest)}, in {blocks} with {counted(manifest['tables']['superedges'], 'superedge')}."
+        return [first, *_fit_lines(manifest), *_previous_lines(manifest)]
 
     def figures(self, manifest: Manifest) -> Figures:
         metrics, k, options = manifest["metrics"], manifest["supernodes"], manifest["options"]

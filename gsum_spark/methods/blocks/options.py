@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from gsum_spark.support.errors import InputError, require_whole
@@ -80,9 +80,6 @@ def recorded(options: Blocks) -> dict[str, Any]:
     """Return the options as a manifest records them. `previous` has a key of its own there."""
     unknown = options.unknown
     named = os.fspath(unknown) if isinstance(unknown, str | os.PathLike) else "a DataFrame"
-    values = {field.name: getattr(options, field.name) for field in fields(options)}
-    numbers = {name: None if value is None else int(value) for name, value in values.items() if name not in _NO_NUMBERS}
+    given = {name: getattr(options, name) for name in ("k", "max_k", "sample_nodes", "sample_edges", "sweeps")}
+    numbers = {name: None if value is None else int(value) for name, value in given.items()}
     return numbers | {"model": model_of(options), "unknown": None if unknown is None else named}
-
-
-_NO_NUMBERS = ("model", "unknown", "previous")

@@ -17,8 +17,8 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 
 
-def blocks_for(summary: StoredSummary, graph: NamedGraph) -> Contents:
-    """The summary's contents, if it has blocks that this graph's nodes could join."""
+def compatible_contents(summary: StoredSummary, graph: NamedGraph) -> Contents:
+    """Return the summary's contents, or raise an error if this graph's nodes cannot join its blocks."""
     contents = summary.contents
     if contents.k > MAX_K:
         raise damaged(contents.source, "supernodes")
@@ -34,65 +34,62 @@ def blocks_for(summary: StoredSummary, graph: NamedGraph) -> Contents:
     return contents
 
 
-class Previous(NamedTuple):
+class PreviousBlocks(NamedTuple):
+    """An earlier summary, with its blocks carried over to the nodes of a new graph."""
+
     contents: Contents
-    labels: Ints  # by node of the new graph: its earlier block, or ASIDE
+    labels: Ints  # by node of the new graph: its earlier block, or NO_BLOCK
 
     @classmethod
-    def of(cls, summary: StoredSummary, graph: NamedGraph) -> "Previous":
-        contents = blocks_for(summary, graph)
+    def of(cls, summary: StoredSummary, graph: NamedGraph) -> "PreviousBlocks":
+        contents = compatible_contents(summary, graph)
         if contents.manifest["weighted"] != graph.weighted:
             notice(f"The previous summary was made with{'out' * graph.weighted} --weight, so expect blocks to change.")
         return cls(contents, contents.carried(graph.numbering()).astype(np.int16))
 
-    def continuing(self, options: Blocks) -> Blocks:
-        """With the earlier model, unless another is asked for."""
+    def with_model(self, options: Blocks) -> Blocks:
+        """Return the options with the earlier summary's model, unless they ask for another."""
         chosen = options.model is not None or options.unknown is not None
         return options if chosen else replace(options, model=self.contents.manifest["options"].get("model"))
 
-    def fitted_alike(self, fingerprint: str, options: Blocks) -> bool:
-        """Whether it was fitted to the same links between the same ids, with the same options."""
-        manifest = self.contents.manifest
+    def same_input(self, fingerprint: str, options: Blocks) -> bool:
+        """Tell whether the earlier blocks were fitted to the same links between the same ids, with these options."""
+        manifest, stored = self.contents.manifest, self.contents.manifest["options"]
         same_nodes = manifest["nodes"] == len(self.labels) and self.labels.min() >= 0
-        same_options = all(
-            manifest["options"].get(key) == own for key, own in recorded(options).items() if key != "unknown"
-        )
+        same_options = all(stored.get(key) == own for key, own in recorded(options).items() if key != "unknown")
         return bool(same_nodes and same_options and manifest.get("fingerprint") == fingerprint)
 
-    def forebears(self, labels: Ints) -> Ints:
-        """By new block, the earlier one that it continues, or -1."""
+    def predecessors(self, labels: Ints) -> Ints:
+        """Return, for each new block, the earlier block that it continues, or -1."""
         return Flows.of(self.labels, labels).forebears(self.contents.by_supernode("size")[0], np.bincount(labels))
 
 
-def name_blocks(
-    graph: NamedGraph, labels: Ints, previous: Previous | None, series: Series
+def assign_stable_ids(
+    graph: NamedGraph, labels: Ints, previous: PreviousBlocks | None, series: Series
 ) -> tuple[Ints, dict[str, Any]]:
-    """Each block's stable id, and what the manifest says of them.
+    """Return each block's stable id, and the manifest's keys about them.
 
-    A block has the id of the one that it continues. A new one has that which an earlier try at this run gave it, since
-    later runs may know it so; or else the next that is unused.
+    A block has the id of the one that it continues. A new block has the id that an earlier attempt at this run gave it,
+    since later runs may refer to that, or else the next unused one.
     """
     taken: Ints = np.empty(0, np.int64)
-    names, first, told = np.full(labels.max() + 1, -1), series.next_stable_id, None
+    names, first, report = np.full(labels.max() + 1, -1), series.next_stable_id, None
     if previous is not None:
-        (contents, before), forebears = previous, previous.forebears(labels)
-        names, taken = np.where(forebears >= 0, contents.names[forebears], -1), contents.names
+        (contents, before), matched = previous, previous.predecessors(labels)
+        names, taken = np.where(matched >= 0, contents.names[matched], -1), contents.names
         first = max(first, contents.manifest.get("next_stable_id", 0), int(taken.max()) + 1)
-        told = {
+        report = {
             "path": None if contents.source == UNSTORED else contents.source,
             "known_nodes": int((before >= 0).sum()),
-            "kept_nodes": int((forebears[labels] == before)[before >= 0].sum()),
+            "kept_nodes": int((matched[labels] == before)[before >= 0].sum()),
             "kept_blocks": int((names >= 0).sum()),
             "ended_blocks": len(taken) - int((names >= 0).sum()),
         }
     if series.replaced is not None and (names < 0).any():
-        tried = series.replaced.contents
-        forebears = Previous(tried, tried.carried(graph.numbering())).forebears(labels)
-        names = np.where(
-            (names < 0) & (forebears >= 0) & ~np.isin(tried.names[forebears], taken), tried.names[forebears], names
-        )
+        replaced = series.replaced.contents
+        matched = PreviousBlocks(replaced, replaced.carried(graph.numbering())).predecessors(labels)
+        reusable = (names < 0) & (matched >= 0) & ~np.isin(replaced.names[matched], taken)
+        names = np.where(reusable, replaced.names[matched], names)
     new = names < 0
-    return np.where(new, first + np.cumsum(new) - 1, names), {
-        "next_stable_id": first + int(new.sum()),
-        "previous": told,
-    }
+    names[new] = first + np.arange(new.sum())
+    return names, {"next_stable_id": first + int(new.sum()), "previous": report}

@@ -1,4 +1,4 @@
-"""From a graph to its summary in blocks."""
+"""The blocks method from end to end: prepare the graph, fit blocks, and make the tables and metrics."""
 
 import math
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.io.graph.pairs import open_pairs
 from gsum_spark.io.options import path_or_frame
-from gsum_spark.methods.blocks.evidence import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
-from gsum_spark.methods.blocks.fit import Fit, fit_blocks, refit_blocks
+from gsum_spark.methods.blocks.fit import BlockFit, fit_blocks, refit_blocks
+from gsum_spark.methods.blocks.fitter import renumber
+from gsum_spark.methods.blocks.model_input import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
 from gsum_spark.methods.blocks.options import MAX_K, Blocks, model_of, recorded
-from gsum_spark.methods.blocks.partition import renumber
-from gsum_spark.methods.blocks.previous import Previous, name_blocks
+from gsum_spark.methods.blocks.previous import PreviousBlocks, assign_stable_ids
 from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.lossy import degree_columns, largest_first, leaders, lossy_tables, superedge_columns
 from gsum_spark.support.arrays import Ints
@@ -27,7 +27,7 @@ from gsum_spark.support.progress import notice, stage
 from gsum_spark.support.text import counted
 
 _NATS_PER_BIT = math.log(2)
-_CURVE_STEP = 1.08  # of k, between the points of the curve that a manifest keeps
+_CURVE_STEP = 1.08  # the ratio of k between neighbouring points of the curve that a manifest keeps
 
 
 def summarize_blocks(request: Request[Blocks]) -> Result:
@@ -39,65 +39,61 @@ def summarize_blocks(request: Request[Blocks]) -> Result:
 
 
 def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGraph | None) -> Result:
-    options, series, seed, seconds = request.options, request.series, request.seed, request.seconds
-    previous = None
-    if series.previous is not None:
+    options, seed, seconds, previous = request.options, request.seed, request.seconds, None
+    if request.series.previous is not None:
         with stage("previous", seconds):
-            previous = Previous.of(series.previous, graph)
-        options = previous.continuing(options)
+            previous = PreviousBlocks.of(request.series.previous, graph)
+        options = previous.with_model(options)
     unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
-    with _evidence(graph, unknown, unit) as evidence:
-        dispersion = 1.0 if unit is None else weight_dispersion(evidence, model_of(options) == "degree-corrected")
+    with _model_input(graph, unknown, unit) as prepared:
+        dispersion = 1.0 if unit is None else weight_dispersion(prepared, model_of(options) == "degree-corrected")
         if unit is not None and unit * dispersion != 1:
             notice(f"Judged by how much the weights vary, a weight of {unit * dispersion:.2g} is worth one plain edge.")
-        links = fingerprint(evidence)
+        checksum = fingerprint(prepared)
         if previous is None:
-            fit = fit_blocks(evidence, options, seed, seconds, dispersion)
+            fit = fit_blocks(prepared, options, seed, seconds, dispersion)
         else:
-            same = previous.fitted_alike(links, options)
-            fit = refit_blocks(evidence, options, seed, seconds, dispersion, previous.labels, same=same)
+            same = previous.same_input(checksum, options)
+            fit = refit_blocks(prepared, options, seed, seconds, dispersion, previous.labels, same)
     if fit.partition.k == MAX_K and not (options.k or options.max_k == MAX_K):
         notice(f"Stopped at {MAX_K:,} blocks, the most that gsum fits. More might give a shorter code.")
-
     with stage("tables", seconds):
         numbers = largest_first(fit.partition.labels, fit.partition.model.sizes)
-        labels, ids = numbers[fit.partition.labels], np.arange(fit.partition.k, dtype=np.int32)
-        sizes, margins = np.bincount(labels), (fit.margins / _NATS_PER_BIT).astype(np.float32)
-        fitted = [renumber(pairs, numbers, graph.sharded.directed) for pairs in fit.partition.model.pairs]
-        as_given = unknown is None and not graph.weighted
-        pairs = fitted[0] if as_given else graph.sharded.superedges(labels.astype(np.int16), len(ids))
-        stable_ids, lineage = name_blocks(graph, labels, previous, series)
-        nodes = {"supernode": labels, "stable_id": pa.DictionaryArray.from_arrays(labels, stable_ids)}
-        nodes |= {"margin": margins, **degree_columns(graph)}
-        supernodes = {
-            "id": ids,
-            "size": sizes,
-            "stable_id": stable_ids,
-            "leaders": leaders(graph, labels, sizes),
-            "strays": np.bincount(labels[fit.strays], minlength=len(ids)),
-        }
-        superedges = superedge_columns(pairs, sizes, graph.sharded.directed, graph.weighted)
-        if unknown is not None:
-            superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, graph.sharded.directed)
+        stable_ids, lineage = assign_stable_ids(graph, numbers[fit.partition.labels], previous, request.series)
+        tables = _tables(graph, fit, numbers, stable_ids, unknown is not None)
         metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit, "dispersion": dispersion})
-    tables = lossy_tables(graph, nodes, supernodes, ComputedTable.of(pa.table(superedges)))
-    return Result(tables, recorded(options), metrics, {"fingerprint": links, **lineage}, graph)
+    return Result(tables, recorded(options), metrics, {"fingerprint": checksum, **lineage}, graph)
+
+
+def _tables(graph: NamedGraph, fit: BlockFit, numbers: Ints, stable_ids: Ints, unknown: bool) -> dict[str, Any]:
+    """Return the summary's tables, in which each block of the fit has the number that `numbers` gives it."""
+    labels, k, directed = numbers[fit.partition.labels], fit.partition.k, graph.sharded.directed
+    sizes, margins = np.bincount(labels), (fit.margins / _NATS_PER_BIT).astype(np.float32)
+    nodes = {"supernode": labels, "stable_id": pa.DictionaryArray.from_arrays(labels, stable_ids), "margin": margins}
+    supernodes = {"id": np.arange(k, dtype=np.int32), "size": sizes, "stable_id": stable_ids}
+    supernodes |= {"leaders": leaders(graph, labels, sizes), "strays": np.bincount(labels[fit.strays], minlength=k)}
+    fitted = [renumber(pairs, numbers, directed) for pairs in fit.partition.model.pairs]
+    pairs = graph.sharded.superedges(labels.astype(np.int16), k) if unknown or graph.weighted else fitted[0]
+    superedges = superedge_columns(pairs, sizes, directed, graph.weighted)
+    if unknown:
+        superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, directed)
+    return lossy_tables(graph, nodes | degree_columns(graph), supernodes, ComputedTable.of(pa.table(superedges)))
 
 
 @contextmanager
-def _evidence(graph: NamedGraph, unknown: ShardedGraph | None, unit: float | None) -> Iterator[ShardedGraph]:
+def _model_input(graph: NamedGraph, unknown: ShardedGraph | None, unit: float | None) -> Iterator[ShardedGraph]:
     if graph.weighted and unit is None:
         notice("The Bernoulli model fits who links to whom, not the weights. --model poisson fits those.")
-    if unknown is None and unit is None:  # too cheap to be worth a second copy
+    if unknown is None and unit is None:  # dropping weights is too cheap to be worth a cached copy
         yield graph.sharded.without_weights()
         return
-    seen = in_units(graph.sharded, unit or 1) if unknown is None else with_unknown(graph.sharded, unknown)
-    with seen.shards.cached():
-        if not seen.edges:
+    prepared = in_units(graph.sharded, unit or 1) if unknown is None else with_unknown(graph.sharded, unknown)
+    with prepared.shards.cached():
+        if not prepared.edges:
             raise InputError("Every edge is listed in --unknown too, so there is nothing to fit. Check that file.")
-        if hidden := graph.sharded.edges - seen.edges:
+        if hidden := graph.sharded.edges - prepared.edges:
             notice(f"Left {counted(hidden, 'edge')} out of the fit, since --unknown lists the same pairs.")
-        yield seen
+        yield prepared
 
 
 def _known_columns(
@@ -112,16 +108,14 @@ def _known_columns(
     return {"unknown": at_pairs(unknown), "known_density": at_pairs(known) / np.maximum(known_pairs, 1)}
 
 
-def _curve(fit: Fit) -> list[list[float]]:
-    """The shortest in each step of k."""
-    by_step = {
-        int(math.log(k, _CURVE_STEP)): k
-        for k in sorted(fit.excess, key=lambda k: (k == fit.partition.k, -fit.excess[k]))
-    }
+def _curve(fit: BlockFit) -> list[list[float]]:
+    """Return pairs of k and the extra bits that it takes, with only the best k of each step of the curve."""
+    best_last = sorted(fit.excess, key=lambda k: (k == fit.partition.k, -fit.excess[k]))
+    by_step = {int(math.log(k, _CURVE_STEP)): k for k in best_last}
     return [[k, round(fit.excess[k] / _NATS_PER_BIT, 2)] for k in sorted(by_step.values())]
 
 
-def _metrics(fit: Fit) -> dict[str, Any]:
+def _metrics(fit: BlockFit) -> dict[str, Any]:
     nats, baseline = fit.fitter.exact_length(fit.partition), fit.fitter.one_block_length(fit.partition)
     return {
         "code_length_nats": round(nats, 2),

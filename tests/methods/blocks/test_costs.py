@@ -8,9 +8,9 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import pytest
 
-from gsum_spark.methods.blocks.evidence import with_unknown
-from gsum_spark.methods.blocks.kernels.counts import ASIDE, BERNOULLI, DEGREE_CORRECTED, POISSON
-from gsum_spark.methods.blocks.partition import Fitter, classify
+from gsum_spark.methods.blocks.fitter import BlockFitter, classify
+from gsum_spark.methods.blocks.kernels.counts import BERNOULLI, DEGREE_CORRECTED, NO_BLOCK, POISSON
+from gsum_spark.methods.blocks.model_input import with_unknown
 from gsum_spark.support import combinatorics
 from gsum_spark.support.combinatorics import tables
 from tests.graphs import communities, sharded, tidy
@@ -34,7 +34,7 @@ class Case:
         if model == "unknown":
             graph = with_unknown(graph, sharded(self.unknown, directed, shards))
         self.matrix[self.unknown] = 0
-        self.directed, self.fitter = directed, Fitter(graph, KINDS[model], 0, dispersion)
+        self.directed, self.fitter = directed, BlockFitter(graph, KINDS[model], 0, dispersion)
         self.labels = np.where(random.random(NODES) < 0.3, random.integers(0, K, NODES), truth)
         self.partition = self.fitter.count(self.labels)
 
@@ -100,8 +100,8 @@ def test_margin_is_the_cost_of_the_best_move(case):
     blocks, margins = classify(case.fitter.graph, case.fitter.classifier(case.partition))
     assert blocks.tolist() == case.labels.tolist()
     expected = [
-        max(min(case.length_with(node, block) for block in range(K) if block != home) - case.partition.length, 0)
-        for node, home in enumerate(case.labels)
+        max(min(case.length_with(node, block) for block in range(K) if block != own) - case.partition.length, 0)
+        for node, own in enumerate(case.labels)
     ]
     assert margins * case.fitter.dispersion == pytest.approx(expected, abs=1e-4)
     assert 0 < np.count_nonzero(margins) < NODES
@@ -111,9 +111,9 @@ def test_margin_is_the_cost_of_the_best_move(case):
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_new_node_gets_its_cheapest_block(model, directed):
     case = Case(model, directed, shards=3)
-    labels = np.where(np.arange(NODES) % 4 == 0, ASIDE, case.labels)
+    labels = np.where(np.arange(NODES) % 4 == 0, NO_BLOCK, case.labels)
     blocks, margins = classify(case.fitter.graph, case.fitter.classifier(case.fitter.count(labels)))
-    for node in np.flatnonzero(labels == ASIDE):
+    for node in np.flatnonzero(labels == NO_BLOCK):
         lengths = [case.length_with(node, block, labels) for block in range(K)]
         assert blocks[node] == np.argmin(lengths)
         assert margins[node] * case.fitter.dispersion == pytest.approx(np.diff(sorted(lengths))[0], abs=1e-4)

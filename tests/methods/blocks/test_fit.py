@@ -5,10 +5,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from gsum_spark import Blocks, InputError
-from gsum_spark.methods.blocks.evidence import with_unknown
 from gsum_spark.methods.blocks.fit import fit_blocks
+from gsum_spark.methods.blocks.fitter import BlockFitter
 from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED
-from gsum_spark.methods.blocks.partition import Fitter
+from gsum_spark.methods.blocks.model_input import with_unknown
 from tests.graphs import block_matrix, communities, same_partition, sharded, tidy
 
 MODELS = ["degree-corrected", "bernoulli", "poisson"]
@@ -88,7 +88,7 @@ def test_more_blocks_than_nodes_are_refused():
 
 def test_warm_sweeps_over_shards_end_when_nodes_stay():
     matrix, truth = communities([600, 600], inside=0.1, between=0.002)
-    fitter = Fitter(sharded(matrix, shards=3), DEGREE_CORRECTED, 0)
+    fitter = BlockFitter(sharded(matrix, shards=3), DEGREE_CORRECTED, 0)
     settled = fitter.count(truth)
     assert fitter.sweep(settled, [1.0, 0.7, 0.4, 0.0]) is settled and fitter.sweeps == 2
     fitter.sweep(fitter.count(truth * 2 + np.arange(1200) % 2), [1.0, 0.7, 0.4, 0.0])

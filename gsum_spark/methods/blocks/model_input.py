@@ -1,4 +1,4 @@
-"""The graph as a model sees it: whole-number weights or none, and the unknown pairs as further lists."""
+"""The graph as a block model reads it: with whole-number weights or none, and the unknown pairs as further lists."""
 
 import math
 from functools import partial
@@ -14,26 +14,26 @@ _MAX_MEAN_COUNT = 100  # larger whole numbers are rounded like fractions, so tha
 _STEPS_PER_MEAN = 50
 
 
-def _sums(shard: Shard, _: None) -> tuple[int, int, float]:
+def _weight_totals(shard: Shard, _: None) -> tuple[int, int, float]:
     weights = shard.weights[shard.weights > 0] if len(shard.weights) else np.ones(len(shard.neighbours))
     return len(weights), int((weights != np.floor(weights)).sum()), weights.sum()
 
 
 def _rounded(number: float) -> float:
-    """To two digits, which also hides the last bits of a sum of floats."""
+    """Round to two digits, which also hides the last bits of a sum of floats."""
     return float(f"{number:.2g}")
 
 
 def weight_unit(graph: ShardedGraph) -> float:
-    """The step to which weights are rounded for the fit: 1 for small whole numbers."""
+    """Return the step to which weights are rounded for the fit. It is 1 for small whole numbers."""
     graph.require_weight()
-    positive, fractional, total = map(math.fsum, zip(*graph.shards.sweep(_sums, None), strict=True))
+    positive, fractional, total = map(math.fsum, zip(*graph.shards.sweep(_weight_totals, None), strict=True))
     mean = total / positive
     return 1.0 if not fractional and mean <= _MAX_MEAN_COUNT else _rounded(mean / _STEPS_PER_MEAN)
 
 
 def _squares_over_means(shard: Shard, shares: Floats) -> float:
-    """The sum of w^2 / (the source's share of all weight * the target's share) over the shard's outward lists."""
+    """Sum w^2 / (the source's share of all weight * the target's share) over the shard's outward lists."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
     weights = shard.entry_weights()
     kept = (layers == 0) & (weights > 0)
@@ -41,7 +41,7 @@ def _squares_over_means(shard: Shard, shares: Floats) -> float:
 
 
 def _pearson(graph: ShardedGraph, degree_corrected: bool) -> float:
-    """The mean of (w - expected)^2 / expected over all pairs, with one block. For Poisson counts it is 1."""
+    """Return the mean of (w - expected)^2 / expected over all pairs, with one block. For Poisson counts it is 1."""
     strengths = graph.per_node(lambda shard, _: shard.strengths(), None)
     total, linked = strengths[:, 0].sum(), (strengths > 0).sum(axis=0)
     shares = (strengths if degree_corrected else strengths > 0) / (total if degree_corrected else linked)
@@ -50,7 +50,7 @@ def _pearson(graph: ShardedGraph, degree_corrected: bool) -> float:
 
 
 def weight_dispersion(graph: ShardedGraph, degree_corrected: bool) -> float:
-    """How many times more whole-number weights vary than Poisson counts would, beyond what the links alone do."""
+    """Return how many times more whole-number weights vary than Poisson counts, beyond what the links alone do."""
     links_alone = max(_pearson(graph.without_weights(), degree_corrected), 1)
     return max(_rounded(_pearson(graph, degree_corrected) / links_alone), 1.0)
 
@@ -61,28 +61,28 @@ def _in_units(unit: float, shard: Shard) -> Shard:
 
 
 def in_units(graph: ShardedGraph, unit: float) -> ShardedGraph:
-    """Weights as whole multiples of `unit`. No positive weight becomes 0."""
+    """Return the graph with its weights as whole multiples of `unit`. No positive weight becomes 0."""
     return graph.with_shards(graph.shards.map(partial(_in_units, unit)))
 
 
-def _keys(shard: Shard, first_layer: int) -> Ints:
+def _entry_keys(shard: Shard, first_layer: int) -> Ints:
     row, layer = np.divmod(shard.owners(), shard.layers)
     lists: Ints = row * 2 * shard.layers + first_layer + layer
     return lists << 31 | shard.neighbours
 
 
-def _layered(shards: tuple[Shard, Shard]) -> Shard:
+def _add_unknown_layers(shards: tuple[Shard, Shard]) -> Shard:
     links, unknown = shards
-    known = np.setdiff1d(_keys(links, 0), _keys(unknown, 0), assume_unique=True)
-    keys = np.sort(np.concatenate([known, _keys(unknown, links.layers)]))
+    known = np.setdiff1d(_entry_keys(links, 0), _entry_keys(unknown, 0), assume_unique=True)
+    keys = np.sort(np.concatenate([known, _entry_keys(unknown, links.layers)]))
     offsets = offsets_of(np.bincount(keys >> 31, minlength=links.rows * 2 * links.layers))
     neighbours = (keys & (2**31 - 1)).astype(np.int32)
     return Shard(links.first, 2 * links.layers, offsets, neighbours, np.empty(0), np.empty(0))
 
 
 def with_unknown(graph: ShardedGraph, unknown: ShardedGraph) -> ShardedGraph:
-    """Each node's links, then its unknown pairs. A pair that is both counts as unknown."""
-    return graph.with_shards(graph.shards.join(unknown.shards).map(_layered))
+    """Return the graph with each node's unknown pairs listed after its links. A pair that is both is unknown."""
+    return graph.with_shards(graph.shards.join(unknown.shards).map(_add_unknown_layers))
 
 
 def _checksum(shard: Shard, _: None) -> int:
@@ -90,6 +90,6 @@ def _checksum(shard: Shard, _: None) -> int:
     return checksum(Links(lists << 31 | shard.neighbours, shard.entry_weights().astype(np.int64)))
 
 
-def fingerprint(evidence: ShardedGraph) -> str:
-    """The same for the same lists, however they are sharded."""
-    return f"{sum(evidence.shards.sweep(_checksum, None)) % 2**64:016x}"
+def fingerprint(graph: ShardedGraph) -> str:
+    """Return a checksum of the adjacency lists, which does not depend on how they are sharded."""
+    return f"{sum(graph.shards.sweep(_checksum, None)) % 2**64:016x}"

@@ -1,0 +1,172 @@
+"""Adapting an earlier partition to a changed graph.
+
+Every change has a penalty, as if it had to be described too. So what the data does not call for stays as it was, though
+a longer search might shorten the code by chance.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gsum_spark.graph.kernels.neighbours import pulled
+from gsum_spark.methods.blocks.fitter import BlockFitter, BlockPartition, lacks_a_side, place
+from gsum_spark.methods.blocks.kernels.counts import NO_BLOCK
+from gsum_spark.methods.blocks.kernels.moves import MoveLimits
+from gsum_spark.summary.flows import Flows
+from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.hashing import uniforms
+from gsum_spark.support.progress import status
+from gsum_spark.support.text import counted
+
+# Penalties are in nats. Merging the halves of one true block gains 1.39 a node of one half, so its penalty is lower.
+_MOVE_PENALTY, _SPLIT_PENALTY, _MERGE_PENALTY = 2.0, 0.5, 0.25  # for each node that changes its block
+_BLOCK_PENALTY = 15.0  # for each block that is added or removed
+_SPLITTING = (1.0, 0.7, 0.4, 0.0)  # the temperatures at which the halves of a block trade nodes
+_SETTLED = 0.002  # sweeps end once no more than this share of the nodes moves
+_MAX_SETTLING_SWEEPS, _MAX_SPLIT_ROUNDS, _MIN_NODES = 8, 4, 4  # a smaller block is neither split nor newly made
+_POWER_STEPS = 14  # a clean split gains about 1.7 times on the noise in each, so over 1,000 times in all
+_MAX_DEVIATIONS = 3.0  # clipping keeps the vector from gathering on a few nodes, such as a dangling clique
+
+
+def _likely_halves(fitter: BlockFitter, partition: BlockPartition) -> Flags:
+    """Return each node's half in a likely split of its block, since sweeps cannot separate large random halves.
+
+    The half is the sign of the sum of two scores, each standardized within its block. Power iteration finds parts that
+    keep to themselves. A random projection of each node's ties to the other blocks finds parts that link elsewhere.
+    """
+    labels, degrees = partition.labels, fitter.degrees.sum(axis=1).astype(float)
+    volumes = np.maximum(np.bincount(labels, degrees), 1)
+    damped = degrees + (volumes / partition.model.sizes)[labels] / 4
+
+    def means(values: Floats) -> Floats:
+        return np.asarray(np.bincount(labels, values * degrees) / volumes)[labels]
+
+    def standardized(values: Floats) -> Floats:
+        centred = values - means(values)
+        return np.clip(centred / np.maximum(np.sqrt(means(centred**2)), 1e-30), -_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+
+    def sums(values: Floats) -> Floats:
+        for_each_side = np.tile(values.astype(np.float32), (fitter.graph.sides, 1))
+        return np.asarray(fitter.graph.per_node(pulled, for_each_side).sum(axis=1))
+
+    vector = standardized(uniforms(fitter.next_seed(), np.arange(len(labels))))
+    for _ in range(_POWER_STEPS):
+        vector = standardized(sums(vector) / damped)
+    ties = sums(uniforms(fitter.next_seed(), labels.astype(np.int64))) / np.maximum(degrees, 1)
+    return np.asarray(vector + standardized(ties) > 0)
+
+
+class BlockAdapter:
+    """Adapts a partition in at most `sweeps` sweeps. If it has `least` to `most` blocks, it stays in that range."""
+
+    def __init__(self, fitter: BlockFitter, least: int, most: int, sweeps: int | None, strays: Flags) -> None:
+        self._fitter, self._least, self._most, self._sweeps, self._strays = fitter, least, most, sweeps, strays
+        self._can_sweep = partial(fitter.can_sweep, budget=sweeps)
+
+    def adapt(self, start: Ints) -> tuple[BlockPartition, float]:
+        """Return the adapted partition, and the share of nodes that were new or moved in the sweep after merging."""
+        fitter, new = self._fitter, start == NO_BLOCK
+        partition = fitter.count(start)
+        if new.any():
+            partition = fitter.count(place(fitter.graph, fitter.classifier(partition))[0])
+        if self._sweeps == 0:
+            return partition, float(new.mean())
+        before = self._merge(partition)
+        partition = self._sweep(before, [0.0])
+        changed = new | (partition.labels != before.labels)
+        partition = self._try_new_block(partition, changed)
+        split = self._split_repeatedly(self._settle(partition) if changed.mean() > _SETTLED else partition)
+        if split.k > before.k:
+            split = self._merge(self._settle(self._merge(split)))
+        return split, float(changed.mean())
+
+    def _sweep(
+        self, partition: BlockPartition, temperatures: Sequence[float], limits: MoveLimits | None = None
+    ) -> BlockPartition:
+        if partition.k == 1 or not self._can_sweep(len(temperatures)):
+            return partition
+        partition = self._fitter.sweep(partition, temperatures, limits or self._move_limits(partition.k))
+        status(f"sweep {self._fitter.sweeps}: {counted(partition.k, 'block')}")
+        self._fitter.record(partition)
+        return partition
+
+    def _move_limits(self, k: int) -> MoveLimits:
+        return MoveLimits(np.full(k, _MOVE_PENALTY * self._fitter.dispersion), np.full(k, -1))
+
+    def _penalty(self, each: float, nodes: Ints | int) -> np.ndarray:
+        return np.asarray((_BLOCK_PENALTY + each * nodes) * self._fitter.dispersion)
+
+    def _settle(self, partition: BlockPartition) -> BlockPartition:
+        for _ in range(_MAX_SETTLING_SWEEPS):
+            before, partition = partition, self._sweep(partition, [0.0])
+            if (partition.labels != before.labels).mean() <= _SETTLED:
+                break
+        return partition
+
+    def _merge(self, partition: BlockPartition) -> BlockPartition:
+        """Make the merges that pay their penalty. A block of strays is not there to shorten the code, so it stays."""
+        while partition.k > self._least:
+            pairs = self._fitter.plan_merges(partition, min(partition.k // 4 + 1, partition.k - self._least)).pairs
+            changes = self._fitter.merge_changes(partition, pairs)
+            paying = -changes > self._penalty(_MERGE_PENALTY, partition.model.sizes[pairs].min(axis=1))
+            paying &= np.bincount(partition.labels[~self._strays], minlength=partition.k)[pairs].all(axis=1)
+            if not paying.any() or (merged := self._fitter.merge(partition, pairs[paying])).length >= partition.length:
+                break
+            partition = merged
+        return partition
+
+    def _try_new_block(self, partition: BlockPartition, changed: Flags) -> BlockPartition:
+        """Try the new and moved nodes as one block. Those that belong together stay in it, and the others go back."""
+        if changed.sum() < _MIN_NODES or partition.k + self._fitter.graph.fewest_groups > self._most:
+            return partition
+        pooled = self._fitter.count(np.where(changed, partition.k, partition.labels))
+        limits, pools = self._move_limits(pooled.k), np.unique(pooled.labels[changed])
+        limits.penalties[pools] = 0
+        pooled = self._sweep(pooled, [0.0] * (2 if len(self._fitter.graph.shards) == 1 else 4), limits)
+        stayed = np.isin(pooled.labels, pools)
+        # Other nodes have moved meanwhile, so compare with the same partition without the new block.
+        back = np.where(stayed, NO_BLOCK, pooled.labels)
+        if stayed.sum() < _MIN_NODES or lacks_a_side(back, self._fitter.graph.boundary):
+            return partition
+        without = self._fitter.count(place(self._fitter.graph, self._fitter.classifier(self._fitter.count(back)))[0])
+        pays = without.length - pooled.length > self._penalty(_SPLIT_PENALTY, int(stayed.sum()))
+        return pooled if pays else partition
+
+    def _split_repeatedly(self, partition: BlockPartition) -> BlockPartition:
+        """Try to split every block in two, and then again the parts of those that did split."""
+        tried = np.bincount(partition.labels[~self._strays], minlength=partition.k) > 0
+        for _ in range(_MAX_SPLIT_ROUNDS):
+            tried &= partition.model.sizes >= _MIN_NODES
+            if partition.k >= self._most or not tried.any() or not self._can_sweep(len(_SPLITTING)):
+                break
+            split = self._split(partition, tried)
+            blocks = np.bincount(Flows.of(partition.labels, split.labels).old)
+            tried = np.zeros(split.k, bool)
+            tried[split.labels[blocks[partition.labels] > 1]] = True
+            partition = split
+        return partition
+
+    def _split(self, partition: BlockPartition, tried: Flags) -> BlockPartition:
+        fitter, k = self._fitter, partition.k
+        leaving = tried[partition.labels] & _likely_halves(fitter, partition)
+        halves = fitter.count(partition.labels + leaving * k)
+        parents = np.empty(halves.k, np.int64)
+        parents[halves.labels] = partition.labels
+        order = np.argsort(parents, kind="stable")
+        siblings = np.flatnonzero(np.diff(parents[order]) == 0)
+        pairs = np.column_stack([order[siblings + 1], order[siblings]])
+        limits = MoveLimits(np.full(halves.k, np.inf), np.full(halves.k, -1))
+        limits.penalties[pairs], limits.targets[pairs] = 0, pairs[:, ::-1]
+        halves = self._sweep(halves, _SPLITTING, limits)
+        # Splits that gain nothing distort the gains of the others, so the worst are undone first.
+        while len(pairs):
+            gains = fitter.merge_changes(halves, pairs)
+            gains -= self._penalty(_SPLIT_PENALTY, halves.model.sizes[pairs].min(axis=1))
+            failing = max(int((gains <= 0).sum()), halves.k - self._most)
+            if not failing:
+                return halves
+            undone = np.argsort(gains, kind="stable")[: -(-failing * 3 // 4)]
+            numbers = np.cumsum(~np.isin(np.arange(halves.k), pairs[undone, 0])) - 1
+            halves, pairs = fitter.merge(halves, pairs[undone]), numbers[np.delete(pairs, undone, axis=0)]
+        return partition
