@@ -21,15 +21,15 @@ class RegularityMethod(Method[Regularity]):
     stages: ClassVar[Mapping[str, str]] = {"groups": "Finding groups", "classes": "Refining classes"}
 
     def summarize(self, request: Request[Regularity]) -> Result:
-        from gsum_spark.methods.regularity.summarize import summarize_regularly
+        from gsum_spark.methods.regularity.summarize import summarize_regularity
 
-        return summarize_regularly(request)
+        return summarize_regularity(request)
 
     def sentences(self, manifest: Manifest) -> list[str]:
         metrics, k, nodes = manifest["metrics"], manifest["supernodes"], manifest["nodes"]
         size = f"{nodes // k:,} or {counted(nodes // k + 1, 'node')}" if nodes % k else counted(nodes // k, "node")
         measure, amount = ("mean weight", "weight") if manifest["weighted"] else ("density", "edges")
-        told = [
+        lines = [
             f"{graph_words(manifest)}, in {k:,} classes of {size}.",
             f"The partition is {'' if metrics['epsilon_regular'] else 'not '}{metrics['epsilon']:g}-regular: "
             f"{percent(metrics['irregular_share'])} of its pairs are irregular, and the insides of "
@@ -39,16 +39,16 @@ class RegularityMethod(Method[Regularity]):
             f"Its blow-up has {counted(metrics['blow_up_edges'], 'edge')}.",
         ]
         if not metrics["epsilon_regular"]:
-            told[1] += " A higher --max-k or --epsilon may give a regular one."
+            lines[1] += " A higher --max-k or --epsilon may give a regular one."
         if metrics["too_sparse"]:
-            told.append(
+            lines.append(
                 f"The graph is too sparse for this to say much: {percent(1 - metrics['dense_share'])} of its "
                 f"{amount} lie in pairs less dense than epsilon, which are regular whatever they hold. "
                 "Use --method blocks."
             )
         elif metrics["groups"] == 1:
-            told.append("No structure stands out from chance, so any classes would do.")
-        return told
+            lines.append("No structure stands out from chance, so any classes would do.")
+        return lines
 
     def figures(self, manifest: Manifest) -> Figures:
         metrics, tried = manifest["metrics"], manifest["metrics"]["refinements"]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.methods.regularity import groups
-from gsum_spark.methods.regularity.tally import Tally
+from gsum_spark.methods.regularity import partition
+from gsum_spark.methods.regularity.partition import DensePartition
 from tests.graphs import block_matrix, communities, sharded, tidy
 
 
@@ -100,19 +100,19 @@ def test_a_moves_gain_is_the_fall_in_its_rows_error(directed):
     random = np.random.default_rng(0)
     matrix, labels = tidy(random.random((30, 30)).round(1), directed), np.arange(30) % 4
     graph = sharded(matrix, directed, 2)
-    tally = Tally.of(graph, labels)
+    classes = DensePartition.of(graph, labels)
     errors = np.zeros((30, 4))
-    for rows, densities in [(matrix, tally.densities), (matrix.T, tally.densities.T)][: graph.sides]:
+    for rows, densities in [(matrix, classes.densities), (matrix.T, classes.densities.T)][: graph.sides]:
         errors += ((rows[:, None] - densities[:, labels]) ** 2 * (1 - np.eye(30))[:, None]).sum(axis=2)
     gains = errors[np.arange(30), labels][:, None] - errors - 1e9 * np.eye(4)[labels]
-    assert tally.moves(graph)[0].tolist() == gains.argmax(axis=1).tolist()
-    assert tally.moves(graph)[1] == pytest.approx(gains.max(axis=1), abs=1e-5)
+    assert classes.moves(graph)[0].tolist() == gains.argmax(axis=1).tolist()
+    assert classes.moves(graph)[1] == pytest.approx(gains.max(axis=1), abs=1e-5)
 
 
 def test_spark_gives_the_same_summary(spark, tmp_path, monkeypatch):
     """With every loop cut short, since each turn is a few Spark jobs."""
-    for name, value in {"_POWER_STEPS": 1, "_MOVE_SWEEPS": 1, "_MAX_ROUNDS": 1, "_BLINDLY": 2}.items():
-        monkeypatch.setattr(groups, name, value)
+    for name, value in {"_POWER_STEPS": 1, "_MOVE_SWEEPS": 1, "_MAX_ROUNDS": 1, "_FIRST_GROUPS": 2}.items():
+        monkeypatch.setattr(partition, name, value)
     matrix, _ = communities([40, 40, 40], inside=0.9, between=0.1)
     here, there = (summarized(tmp_path, matrix, False, *where, max_k=3) for where in ((), (spark, 1500)))
     assert there.manifest["metrics"] == here.manifest["metrics"]

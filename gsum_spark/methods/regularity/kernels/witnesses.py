@@ -17,7 +17,9 @@ CANDIDATES = 4  # the even ones look for a denser part, and the odd ones for a s
 SIZE, OVERLAP, X_TO_Y, X_TO_B, A_TO_Y = range(5)
 
 
-class Ends(NamedTuple):
+class PairEnds(NamedTuple):
+    """The index from pairs of classes to their ends, and from nodes to their marks."""
+
     labels: Ints
     slots: Ints  # by layer, class and other class: the end's place among those of its class, or -1 if it has none
     firsts: Ints  # each class's first end, then their count
@@ -26,8 +28,8 @@ class Ends(NamedTuple):
 
 
 @inner
-def _score(shard: Shard, row: int, ends: Ends, marks: Ints, scores: Floats) -> None:
-    """By slot: a node's weight to each candidate at the other end, and then to that whole class."""
+def _score(shard: Shard, row: int, ends: PairEnds, marks: Ints, scores: Floats) -> None:
+    """Add to `scores`, by slot, a node's weight to each candidate at the other end, and then to that whole class."""
     own = ends.labels[shard.first + row]
     for layer in range(shard.layers):
         start, stop = span(shard, row, layer, layer + 1)
@@ -44,7 +46,7 @@ def _score(shard: Shard, row: int, ends: Ends, marks: Ints, scores: Floats) -> N
 
 @inner
 def _mark(scores: Floats, inside: int, levels: Floats, sizes: Floats, totals: Floats) -> int:
-    """Of a node at one end, whose `scores` are used up. `inside` is its own mark if it is at the other end too."""
+    """Return a node's mark at one end, and clear its `scores`. `inside` is its mark at the other end, if any."""
     mark = 0
     for candidate in range(CANDIDATES):
         itself, score = inside >> candidate & 1, scores[candidate]
@@ -62,7 +64,7 @@ def _mark(scores: Floats, inside: int, levels: Floats, sizes: Floats, totals: Fl
 
 @routine
 def _step(
-    shard: Shard, ends: Ends, marks: Ints, levels: Floats, sizes: Floats, scores: Floats, fresh: Ints, totals: Floats
+    shard: Shard, ends: PairEnds, marks: Ints, levels: Floats, sizes: Floats, scores: Floats, new: Ints, totals: Floats
 ) -> None:
     for row in range(row_count(shard)):
         own, first_mark = ends.labels[shard.first + row], ends.starts[shard.first + row]
@@ -71,13 +73,13 @@ def _step(
         for slot in range(ends.firsts[own + 1] - ends.firsts[own]):
             end, at = ends.firsts[own] + slot, first_mark - ends.starts[shard.first] + slot
             inside = wide(marks[first_mark + ends.within[end]]) if ends.within[end] >= 0 else wide(0)
-            fresh[at] = _mark(scores[slot], inside, levels[end], sizes[end], totals[end])
+            new[at] = _mark(scores[slot], inside, levels[end], sizes[end], totals[end])
 
 
 @kernel
-def step(shard: Shard, ends: Ends, marks: Ints, levels: Floats, sizes: Floats) -> tuple[Ints, Floats]:
-    """The new marks of the shard's nodes, and its totals. `levels` and `sizes` of Y are by end and candidate."""
-    fresh = np.empty(ends.starts[shard.first + row_count(shard)] - ends.starts[shard.first], np.uint8)
+def step(shard: Shard, ends: PairEnds, marks: Ints, levels: Floats, sizes: Floats) -> tuple[Ints, Floats]:
+    """Return the new marks of the shard's nodes, and totals. `levels` and Y's `sizes` go by end and candidate."""
+    new = np.empty(ends.starts[shard.first + row_count(shard)] - ends.starts[shard.first], np.uint8)
     totals, scores = np.zeros((len(levels), CANDIDATES, 5)), np.zeros((2 * ends.slots.shape[1], CANDIDATES + 1))
-    _step(shard, ends, marks, levels, sizes, scores, fresh, totals)
-    return fresh, totals
+    _step(shard, ends, marks, levels, sizes, scores, new, totals)
+    return new, totals

@@ -1,4 +1,4 @@
-"""The class whose densities fit a node best."""
+"""The kernel that finds the class whose densities fit each node best."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gsum_spark.support.compiled import kernel
 
 @kernel
 def best_moves(shard: Shard, labels: Ints, densities: Floats, squares: Floats) -> Singles:
-    """By row, the best other class, and by how much the row's squared error would fall there.
+    """Return, by row, the best other class, and by how much the row's squared error would fall there.
 
     `densities[layer, b, a]` is what a node of class a expects of class b, and `squares[a]` the sum of its squares.
     """

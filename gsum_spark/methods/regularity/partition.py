@@ -1,0 +1,229 @@
+"""Partitioning a graph into groups of any size whose members link alike, and then into equal classes.
+
+Groups are split by what their members link to, members move to the group that fits them, and groups that differ only by
+chance merge again. The nodes are then ordered by group, that order is cut into classes, and members are swapped.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.graph.kernels.neighbours import pulled
+from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.shard import offsets_of
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sides import right_groups
+from gsum_spark.methods.regularity.kernels.moves import best_moves
+from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.hashing import derive, uniforms
+from gsum_spark.support.progress import status
+from gsum_spark.support.text import counted
+
+_POWER_STEPS, _MOVE_SWEEPS, _SWAP_SWEEPS, _MAX_ROUNDS, _MAX_GROUPS = 4, 6, 3, 6, 128
+_FIRST_GROUPS = 32  # this many are made before any is merged, since twenty faint clusters may not show in two groups
+_SETTLED = 1e-3  # moves end when this share of the nodes moves, and rounds when the gain grows by ten times this share
+_COUNTS_TRIED = 64  # numbers of classes, from one power of two to the next
+
+
+def node_pairs(sizes: Ints) -> Floats:
+    """Count the ordered pairs of distinct nodes between each two parts."""
+    return np.asarray(np.outer(sizes, sizes.astype(float)) - np.diag(sizes))
+
+
+def densities_of(weights: Floats, sizes: Ints) -> Floats:
+    return np.asarray(weights / node_pairs(sizes).clip(min=1))
+
+
+class DensePartition(NamedTuple):
+    """A partition with the weights between its parts as a dense matrix, since there are at most a few hundred."""
+
+    labels: Ints
+    sizes: Ints
+    weights: Floats  # over ordered pairs, so an undirected edge counts both routes
+
+    @classmethod
+    def of(cls, graph: ShardedGraph, labels: Ints) -> "DensePartition":
+        """Sum the weights between the parts that `labels` give. Empty parts are dropped."""
+        sizes = np.bincount(labels)
+        labels, sizes = (np.cumsum(sizes > 0) - 1).astype(np.int16)[labels], sizes[sizes > 0]
+        pairs, weights = graph.superedges(labels, len(sizes)), np.zeros((len(sizes), len(sizes)))
+        weights[pairs.src, pairs.dst] = pairs.weights
+        return cls(labels, sizes, weights if graph.directed else weights + weights.T)
+
+    @property
+    def k(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def densities(self) -> Floats:
+        return densities_of(self.weights, self.sizes)
+
+    @property
+    def energy(self) -> float:
+        """The squared weight that the densities explain: the index, times the number of ordered pairs."""
+        return float((self.weights * self.densities).sum())
+
+    def moves(self, graph: ShardedGraph) -> tuple[Ints, Floats]:
+        """Return each node's best other part, and what it would gain there. There must be two parts or more."""
+        densities = np.ascontiguousarray([self.densities.T, self.densities][: graph.sides])
+        squares = (densities**2 * self.sizes[:, None]).sum(axis=(0, 1))
+        moves = graph.per_node(lambda shard, task: best_moves(shard, *task), (self.labels, densities, squares))
+        return moves[:, 0].astype(np.int16), moves[:, 1].astype(float)
+
+
+def _split_groups(graph: ShardedGraph, partition: DensePartition, seed: int) -> Ints:
+    """Return labels that split each group along the main direction in which its rows differ, by power iteration."""
+
+    def within_groups(vector: Floats) -> Floats:
+        centred = vector - (sums_by(partition.labels, vector) / partition.sizes)[partition.labels]
+        spreads = np.sqrt(sums_by(partition.labels, centred**2) / partition.sizes)
+        return np.asarray(centred / spreads.clip(min=1e-30)[partition.labels])
+
+    vector = within_groups(uniforms(seed, np.arange(graph.nodes)))
+    for _ in range(_POWER_STEPS):
+        columns = graph.per_node(pulled, np.tile(vector.astype(np.float32), (graph.sides, 1)))
+        vector = within_groups(graph.per_node(pulled, columns.T[::-1].copy()).sum(axis=1, dtype=float))
+    return np.asarray(2 * partition.labels + (vector > 0))
+
+
+def _move_nodes(graph: ShardedGraph, partition: DensePartition, seed: int) -> DensePartition:
+    """Move all nodes at once to their best groups. If that does harm, as between two sides, move half as many."""
+    share = 1.0
+    for sweep in range(_MOVE_SWEEPS):
+        if partition.k < 2:
+            break
+        targets, gains = partition.moves(graph)
+        moving = (gains > 1e-9) & (uniforms(derive(seed, sweep), np.arange(graph.nodes)) < share)
+        if not moving.any():
+            break
+        moved = DensePartition.of(graph, np.where(moving, targets, partition.labels))
+        partition, share = (moved, share) if moved.energy > partition.energy else (partition, share / 2)
+        if moving.mean() <= _SETTLED:
+            break
+    return partition
+
+
+def _code_length(graph: ShardedGraph, weights: Floats, sizes: Ints) -> float:
+    """Return the nats for the graph, the labels and the densities, with Gaussian residuals and up to a constant."""
+    cells, squares, copies = graph.nodes * (graph.nodes - 1.0), graph.weight_sums.squares, 3 - graph.sides
+    residual = max(squares - (weights * densities_of(weights, sizes)).sum(), 1e-9 * squares)
+    densities = len(sizes) ** 2 * np.log(2 + cells / len(sizes) ** 2)
+    return float((cells * np.log(residual) + densities) / (2 * copies) - (sizes * np.log(sizes)).sum())
+
+
+def _merge_groups(graph: ShardedGraph, partition: DensePartition, most: int) -> DensePartition:
+    """Merge by Ward's rule down to one group. Return the best partition on the way, with similar groups adjacent."""
+    weights, sizes, members = partition.weights, partition.sizes, [[group] for group in range(partition.k)]
+    best, shortest = members, np.inf
+    while True:
+        if len(sizes) <= most and (length := _code_length(graph, weights, sizes)) <= shortest:
+            best, shortest = members, length
+        if len(sizes) == 1:
+            break
+        densities = densities_of(weights, sizes)
+        profiles = np.hstack([densities, densities.T][: graph.sides]) * np.tile(np.sqrt(sizes), graph.sides)
+        products = profiles @ profiles.T
+        losses = (np.add.outer(*[products.diagonal()] * 2) - 2 * products) / np.add.outer(1 / sizes, 1 / sizes)
+        losses = losses.astype(np.float32)  # so that rounding, which differs between machines, breaks no tie
+        losses[np.tril_indices(len(sizes))] = np.inf
+        one, other = np.unravel_index(losses.argmin(), losses.shape)
+        weights, sizes, rest = weights.copy(), sizes.copy(), np.arange(len(sizes)) != other
+        weights[one] += weights[other]
+        weights[:, one] += weights[:, other]
+        sizes[one] += sizes[other]
+        members = [own + members[other] * (at == int(one)) for at, own in enumerate(members) if rest[at]]
+        weights, sizes = weights[np.ix_(rest, rest)], sizes[rest]
+    numbers = np.empty(partition.k, np.int16)
+    for number, own in enumerate(sorted(best, key=lambda own: members[0].index(own[0]))):
+        numbers[own] = number
+    return DensePartition.of(graph, numbers[partition.labels])
+
+
+def find_groups(graph: ShardedGraph, most_classes: int, seed: int) -> DensePartition:
+    """Split, move and merge groups for as long as the code gets shorter, and return the best partition."""
+    best = partition = DensePartition.of(graph, np.zeros(graph.nodes, np.int16))
+    most, start = min(max(most_classes, _FIRST_GROUPS), _MAX_GROUPS), _code_length(graph, best.weights, best.sizes)
+    first_rounds, gained = int(np.log2(min(_FIRST_GROUPS, max(graph.nodes // 8, 2)))), 0.0
+    for number in range(1, first_rounds + _MAX_ROUNDS):
+        status(counted(partition.k, "group"))
+        split = DensePartition.of(graph, _split_groups(graph, partition, derive(seed, number)))
+        partition = _move_nodes(graph, split, derive(seed, number, "move"))
+        if number >= first_rounds:
+            partition = _move_nodes(graph, _merge_groups(graph, partition, most), derive(seed, number, "settle"))
+            before, gain = gained, start - _code_length(graph, partition.weights, partition.sizes)
+            best, gained = (partition, gain) if gain > gained else (best, gained)
+            if gained <= before * (1 + 10 * _SETTLED):
+                break
+    return best
+
+
+def order_nodes(graph: ShardedGraph, groups: DensePartition, seed: int) -> Ints:
+    """Return each node's position, by group. One that nearly fits the group before or after is put at that end."""
+    keys = uniforms(seed, np.arange(graph.nodes)) * 2 - 1
+    if groups.k > 1:
+        targets, gains = groups.moves(graph)
+        sides = targets - groups.labels
+        keys = np.where(np.abs(sides) == 1, sides * (1 + 1 / (1 + np.abs(gains))), keys)
+    return np.argsort(np.lexsort((keys, groups.labels, np.arange(graph.nodes) >= graph.boundary)))
+
+
+def _cuts(groups: DensePartition, k: int) -> Ints:
+    """Return each class's first position, then the end. Cuts fall on all group borders if equal sizes allow it."""
+    counts = np.rint(groups.sizes * k / groups.sizes.sum()).astype(int).clip(min=1)
+    sizes = (np.repeat(groups.sizes, counts) + ranges(0 * counts, counts)) // np.repeat(counts, counts)
+    return offsets_of(sizes) if len(sizes) == k and np.ptp(sizes) <= 1 else np.arange(k + 1) * sizes.sum() // k
+
+
+def _cuts_by_side(graph: ShardedGraph, k: int) -> Ints:
+    """Return the cuts for a bipartite graph, whose classes are equal within each side."""
+    left, right = graph.boundary, graph.nodes - graph.boundary
+    on_left = int(np.clip(round(k * left / graph.nodes), max(k - right, 1), min(k - 1, left)))
+    return np.append(np.arange(on_left) * left // on_left, left + np.arange(k - on_left + 1) * right // (k - on_left))
+
+
+def _predicted_energy(groups: DensePartition, k: int) -> float:
+    """Return the energy that k classes would have if all members of a group linked alike."""
+    cuts, bounds = _cuts(groups, k), offsets_of(groups.sizes)
+    shared = np.diff(cuts[:, None].clip(bounds[:-1], bounds[1:]), axis=0) / np.sqrt(np.diff(cuts))[:, None]
+    weighted = groups.densities @ (overlaps := shared.T @ shared)
+    return float(np.float32((weighted * (overlaps @ groups.densities)).sum()))
+
+
+def class_counts(groups: DensePartition, most: int) -> Iterator[int]:
+    """Yield numbers of classes that about double, each the one whose cuts come nearest to the group borders."""
+    for least in (2**power for power in range(1, most.bit_length())):
+        tried = np.unique(np.linspace(least, min(2 * least - 1, most), _COUNTS_TRIED).astype(int)).tolist()
+        yield max(tried, key=lambda k: _predicted_energy(groups, k))
+
+
+def _swap_members(classes: DensePartition, targets: Ints, gains: Floats, margin: float) -> Ints:
+    """Pair nodes that would move from a to b with those from b to a, largest gains first. Return the new labels."""
+    routes = classes.labels.astype(np.int64) * classes.k + targets
+    order = np.lexsort((-gains, routes))
+    starts = np.searchsorted(routes[order], np.arange(classes.k**2 + 1))
+    back = (targets.astype(np.int64) * classes.k + classes.labels)[order]
+    places = starts[back] + np.arange(len(order)) - starts[routes[order]]
+    nodes, partners = order[places < starts[back + 1]], order[places[places < starts[back + 1]]]
+    nodes, labels = nodes[gains[nodes] + gains[partners] > margin], classes.labels.copy()
+    labels[nodes] = targets[nodes]
+    return labels
+
+
+def cut_classes(
+    graph: ShardedGraph, groups: DensePartition, positions: Ints, k: int, variance: float
+) -> DensePartition:
+    """Cut the order of the nodes into k equal classes, and improve them by swapping members.
+
+    A swap must gain more than the best of k classes would by chance, given the `variance` of a pair's weight.
+    """
+    cuts = _cuts_by_side(graph, k) if graph.boundary else _cuts(groups, k)
+    classes = DensePartition.of(graph, np.repeat(np.arange(k), np.diff(cuts))[positions])
+    for _ in range(_SWAP_SWEEPS):
+        (targets, gains), right = classes.moves(graph), right_groups(classes.labels, k, graph.boundary)
+        gains[right[targets] != right[classes.labels]] = -np.inf
+        labels = _swap_members(classes, targets, gains, 8 * variance * np.log(2 * k) + 1e-9)
+        if np.array_equal(labels, classes.labels) or (new := DensePartition.of(graph, labels)).energy <= classes.energy:
+            break
+        classes = new
+    return classes
