@@ -191,21 +191,47 @@ def test_a_faulty_config_names_the_cure(gsum, line, message):
     assert (status, err.count("\n")) == (2, 1) and message in err
 
 
+def lasting_ids(old, new):
+    """Apply the rule for stable ids to two tables of nodes. Return the id that each lasting new block must have."""
+    shared = pd.crosstab(old.supernode.rename("old"), new.supernode.rename("new"))  # of the nodes that both have
+    old_sizes, new_sizes = old.supernode.value_counts(), new.supernode.value_counts()
+    old_ids = old.groupby("supernode").stable_id.first()
+    return {
+        block: old_ids[earlier]
+        for block, earlier in shared.idxmax().items()
+        if shared.loc[earlier].idxmax() == block
+        and 5 * shared.loc[earlier, block] >= min(old_sizes[earlier], new_sizes[block])
+    }
+
+
 def test_college_messages_month_by_month(gsum, shared):
+    """At most a quarter of a month's links were there the month before, so few blocks last, and at times none.
+
+    In July all earlier blocks merge into one, which is then split anew, and most other months are fitted afresh. Which
+    blocks last then depends on the seed, and even on the rounding of a cost. So the blocks that keep their ids are
+    compared with the rule for stable ids, and not with a fixed list.
+    """
     messages = pd.read_csv(shared / "data/graphs/CollegeMsg.txt.gz", sep=" ", names=["src", "dst", "time"])
     months = messages.groupby(pd.to_datetime(messages.time, unit="s").dt.strftime("%Y-%m"))
     Path("job.toml").write_text('graph = "{date:%Y-%m}.csv"\nout = "runs/{date:%Y-%m}"\nprevious = "runs"')
-    before, ended, lasted = {}, set(), 0
+    before, used, lasted, refitted = None, set(), 0, 0
     for month, rows in months:
         rows.to_csv(f"{month}.csv", index=False)
         status, out, _ = gsum(f"nightly --config job.toml --date {month}-01 --json")
-        result, stable = json.loads(out), stable_ids_of(gs.load_summary(f"runs/{month}"))
-        assert status == 0 and Path(result["report"]).exists() and stable.keys() == {*rows.src, *rows.dst}
-        assert not ended & set(stable.values())
-        if before:
-            both = before.keys() & stable.keys()
-            assert result["diff"]["nodes"]["kept"] == sum(before[node] == stable[node] for node in both)
-            assert result["diff"]["nodes"]["added"] == len(stable) - len(both) and 0 < result["diff"]["drift"] <= 1
-            lasted += bool(result["diff"]["matched"])
-        before, ended = stable, ended | set(before.values()) - set(stable.values())
-    assert len(months) == 7 and lasted >= 5  # often just one block lasts a month, and by some seeds none
+        result, nodes = json.loads(out), gs.load_summary(f"runs/{month}").nodes.to_pandas().set_index("id")
+        assert status == 0 and Path(result["report"]).exists() and set(nodes.index) == {*rows.src, *rows.dst}
+        if before is not None:
+            diff, lasting, both = result["diff"], lasting_ids(before, nodes), before.index.intersection(nodes.index)
+            ids = nodes.groupby("supernode").stable_id.first()
+            assert ids[ids.isin(used)].to_dict() == lasting  # so no other block has an id that was ever used
+            assert {(pair["old"], pair["new"]) for pair in diff["matched"]} == {(own, own) for own in lasting.values()}
+            assert diff["nodes"]["kept"] == (before.stable_id[both] == nodes.stable_id[both]).sum()
+            assert diff["nodes"]["added"] == len(nodes) - len(both) and 0 < diff["drift"] <= 1
+            lasted += bool(lasting)
+            if len(both) < 0.75 * len(nodes):  # then a fresh fit is tried too, and wins if it is 0.5% shorter
+                fresh = gs.summarize(gs.read_graph(f"{month}.csv")).manifest["metrics"]["bits"]
+                assert fresh >= 0.995 * result["metrics"]["bits"]
+                refitted += 1
+        before, used = nodes, used | set(nodes.stable_id)
+    assert (len(months), refitted) == (7, 4)
+    assert lasted >= 5  # with seeds 0 to 9, some block lasts in five or all of the six later months
