@@ -1,4 +1,4 @@
-"""Random labelled multigraphs with cliques, stars and twins in them, and the plain meaning of a lossless summary."""
+"""Random labelled multigraphs with cliques, stars and twins, and a slow, obvious expansion of a lossless summary."""
 
 import random
 from collections import Counter, defaultdict
@@ -9,6 +9,8 @@ from tests.graphs import write_rows
 
 
 class Multigraph:
+    """A random graph, written to `folder`. The seed also picks whether it has directions, weights and labels."""
+
     def __init__(self, folder, seed):
         draw = random.Random(seed)
         self.directed, self.mirrored = seed % 3 == 0, seed % 3 == 1
@@ -79,7 +81,7 @@ def glyph_pairs(row, members, directed):
 
 
 def expanded(summary):
-    """The links that the tables stand for, by the rules of docs/formats.md."""
+    """Return the links that the tables stand for, by the rules of docs/formats.md."""
     directed, members, links = summary.manifest["directed"], members_of(summary), Counter()
     for row in summary.supernodes.to_arrow().to_pylist():
         links.update(dict.fromkeys(glyph_pairs(row, members[row["id"]], directed), row["multiplicity"]))

@@ -1,4 +1,4 @@
-"""From supernodes to their glyphs and superedges, and the exact cost of the whole."""
+"""Given the supernodes, choose their glyphs and superedges, and compute the exact cost of the whole summary."""
 
 import math
 from collections.abc import Iterator
@@ -11,38 +11,41 @@ from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY, Links, links_of
 from gsum_spark.graph.kernels.shard import Shard, shard_bounds
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.methods.lossless.kernels import bundles
-from gsum_spark.methods.lossless.kernels.bundles import Histograms, choose
-from gsum_spark.methods.lossless.kernels.costs import Census, prices_at
+from gsum_spark.methods.lossless.kernels import costs
+from gsum_spark.methods.lossless.kernels.costs import BundleHistograms, LosslessCounts, choose_bundles, prices_at
 from gsum_spark.summary.kernels.expansion import CLIQUE, DISCONNECTED, IN_STAR, OUT_STAR, Supernodes
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
 
-class Encoding(NamedTuple):
-    """Supernodes are numbered in the order of their leaders: the hub of a star, or else a member."""
+class LosslessEncoding(NamedTuple):
+    """A summary and its cost. Supernodes are numbered in the order of their leaders: a star's hub, or else a member."""
 
     supernodes: Supernodes
     superedges: Pieces[Links]
-    census: Census
+    counts: LosslessCounts
     bits: float
     superedge_count: int
     correction_count: int
 
     @property
     def parts(self) -> int:
+        """The number of superedges, corrections, glyphs and supernodes with loops, which is the cost `edges`."""
         drawn = np.count_nonzero(self.supernodes.glyphs) + np.count_nonzero(self.supernodes.loops)
         return self.superedge_count + self.correction_count + int(drawn)
 
 
-class _Layout(NamedTuple):
+class _Grouping(NamedTuple):
+    """The supernodes in the order of their leaders. Every task of `encode` reads this."""
+
     of_node: Ints
     sizes: Ints
     leaders: Ints
     inward: Ints  # whether more spokes run to the leader than from it
+    bounds: Ints  # of the ranges of supernodes that are each encoded by one task
 
 
-class _Decided(NamedTuple):
+class _EncodedRange(NamedTuple):
     superedges: Links
     by_supernode: Ints  # glyphs, multiplicities and loops
     totals: tuple[float, int, int, int]  # bits, corrections, bundles and superedges
@@ -53,99 +56,90 @@ def _plain_sums(shard: Shard, directed: bool) -> tuple[int, int, float]:
     if max(shard.weights.max(initial=0), shard.loops.max(initial=0)) > MAX_MULTIPLICITY:
         raise InputError("The weights of a pair add up to 2^53 or more, which cannot be kept exactly. Scale them down.")
     values, counts = np.unique(times, return_counts=True)
-    return (
-        len(times),
-        int((times > 1).sum()),
-        math.fsum(c * (2 * math.log2(v) + 1) for v, c in zip(values, counts, strict=True)),
-    )
+    bits = math.fsum(count * (2 * math.log2(value) + 1) for value, count in zip(values, counts, strict=True))
+    return len(times), int((times > 1).sum()), bits
 
 
-def unmerged(graph: ShardedGraph, labels: int) -> tuple[Census, float]:
-    """The census and the bits of the summary in which every node is alone."""
+def singleton_cost(graph: ShardedGraph, labels: int) -> tuple[LosslessCounts, float]:
+    """Return the counts and the bits of the summary in which every node is a supernode of its own."""
     links, repeated, times_bits = map(sum, zip(*graph.shards.sweep(_plain_sums, graph.directed), strict=True))
-    census = Census(graph.nodes, labels, graph.directed, repeated > 0, graph.nodes, links)
-    # A node sends its size, which node it is and that its inside is empty. A bundle sends that it has one edge.
-    return census, census.shared_bits() + graph.nodes * (
-        2 + math.log2(graph.nodes)
-    ) + links + times_bits * census.repeats
+    counts = LosslessCounts(graph.nodes, labels, graph.directed, repeated > 0, graph.nodes, links)
+    # A node's bits give its size, which node it is and that its inside is empty. A bundle's say that it has one edge.
+    node_bits = graph.nodes * (2 + math.log2(graph.nodes))
+    return counts, counts.shared_bits() + node_bits + links + times_bits * counts.repeats
 
 
-def _inside_degrees(shard: Shard, homes: Ints) -> Ints:
+def _inside_degrees(shard: Shard, of_node: Ints) -> Ints:
     lists = shard.owners()
-    inside = homes[shard.first + lists // shard.layers] == homes[shard.neighbours]
+    inside = of_node[shard.first + lists // shard.layers] == of_node[shard.neighbours]
     return np.bincount(lists[inside], minlength=len(shard.offsets) - 1).reshape(-1, shard.layers).astype(np.int32)
 
 
-def _layout(graph: ShardedGraph, homes: Ints) -> _Layout:
-    inside = graph.per_node(_inside_degrees, homes)
-    order = np.lexsort((-graph.degrees, -inside.max(axis=1), homes))
-    leaders = np.sort(order[np.flatnonzero(np.diff(homes[order], prepend=-1))])
+def _grouping(graph: ShardedGraph, of_node: Ints) -> _Grouping:
+    """Pick each supernode's leader, the member with the most neighbours inside it, and renumber the supernodes."""
+    inside = graph.per_node(_inside_degrees, of_node)
+    order = np.lexsort((-graph.degrees, -inside.max(axis=1), of_node))
+    leaders = np.sort(order[np.flatnonzero(np.diff(of_node[order], prepend=-1))])
     numbers = np.empty(graph.nodes, np.int32)
-    numbers[homes[leaders]] = np.arange(len(leaders))
-    return _Layout(numbers[homes], np.bincount(numbers[homes]), leaders, inside[leaders].argmax(axis=1).astype(np.int8))
+    numbers[of_node[leaders]] = np.arange(len(leaders))
+    of_node, inward = numbers[of_node], inside[leaders].argmax(axis=1).astype(np.int8)
+    volumes = np.bincount(of_node, graph.degrees).astype(np.int64)
+    bounds = shard_bounds(volumes, max(graph.edges, graph.nodes) // len(graph.shards) + 1)
+    return _Grouping(of_node, np.bincount(of_node), leaders, inward, bounds)
 
 
-def _added(keys: Ints, times: Ints, counts: Ints) -> Histograms:
+def _histograms(keys: Ints, times: Ints, counts: Ints) -> BundleHistograms:
     order = np.lexsort((times, keys))
     keys, times = keys[order], times[order]
     starts = np.flatnonzero(np.diff(keys, prepend=-1) | np.diff(times, prepend=-1))
-    return Histograms(keys[starts], times[starts], np.add.reduceat(counts[order], starts))
+    return BundleHistograms(keys[starts], times[starts], np.add.reduceat(counts[order], starts))
 
 
-def _route(shared: Shared[_Layout], bounds: Ints, directed: bool, shard: Shard) -> Iterator[tuple[int, Histograms]]:
-    layout, links = shared.value, links_of(shard, directed)
-    src, dst, k = links.src, links.dst, len(layout.sizes)
-    one, other = layout.of_node[src].astype(np.int64), layout.of_node[dst].astype(np.int64)
-    hub = layout.leaders[one]
-    at_hub = np.where(layout.inward[one], dst, src) == hub if directed else (src == hub) | (dst == hub)
+def _route(shared: Shared[_Grouping], directed: bool, shard: Shard) -> Iterator[tuple[int, BundleHistograms]]:
+    """Yield the histograms of the shard's edges, each for the range of supernodes where its bundles start."""
+    groups, links = shared.value, links_of(shard, directed)
+    src, dst, k = links.src, links.dst, len(groups.sizes)
+    one, other = groups.of_node[src].astype(np.int64), groups.of_node[dst].astype(np.int64)
+    hub = groups.leaders[one]
+    at_hub = np.where(groups.inward[one], dst, src) == hub if directed else (src == hub) | (dst == hub)
     spokes = at_hub & (one == other) & (src != dst)
     if not directed:
         one, other = np.minimum(one, other), np.maximum(one, other)
     keys = np.append(one << 31 | np.where(src == dst, k, other), one[spokes] << 31 | k + 1)
-    found = _added(keys, np.append(links.times, links.times[spokes]), np.ones(len(keys), np.int64))
-    cuts = np.searchsorted(found.keys, bounds << 31)
-    for group in np.flatnonzero(np.diff(cuts)).tolist():
-        yield group, Histograms(*(column[cuts[group] : cuts[group + 1]] for column in found))
+    rows = _histograms(keys, np.append(links.times, links.times[spokes]), np.ones(len(keys), np.int64))
+    cuts = np.searchsorted(rows.keys, groups.bounds << 31)
+    for key in np.flatnonzero(np.diff(cuts)).tolist():
+        yield key, BundleHistograms(*(column[cuts[key] : cuts[key + 1]] for column in rows))
 
 
-def _decide(
-    shared: Shared[_Layout], bounds: Ints, census: Census, bits: bool, group: int, messages: list[Histograms]
-) -> _Decided:
-    nothing = Histograms(*[np.empty(0, np.int64)] * 3)
-    found = _added(*(np.concatenate(column) for column in zip(nothing, *messages, strict=True)))
-    sizes, first, end = shared.value.sizes, int(bounds[group]), int(bounds[group + 1])
-    chosen = choose(prices_at(census, bits), prices_at(census, True), found, sizes, first, end, 1 + census.directed)
-    full = Links(found.keys[chosen.superedges > 0], chosen.superedges[chosen.superedges > 0])
+def _encode_range(
+    shared: Shared[_Grouping], counts: LosslessCounts, bits: bool, key: int, messages: list[BundleHistograms]
+) -> _EncodedRange:
+    nothing = BundleHistograms(*[np.empty(0, np.int64)] * 3)
+    rows = _histograms(*map(np.concatenate, zip(nothing, *messages, strict=True)))
+    sizes, (first, end) = shared.value.sizes, shared.value.bounds[key : key + 2].tolist()
+    prices, in_bits = prices_at(counts, bits), prices_at(counts, True)
+    chosen = choose_bundles(prices, in_bits, rows, sizes, first, end, 1 + counts.directed)
+    full = Links(rows.keys[chosen.superedges > 0], chosen.superedges[chosen.superedges > 0])
     loops, is_loop = np.zeros(end - first, np.int64), full.dst == len(sizes)
     loops[full.src[is_loop] - first] = full.times[is_loop]
     totals = (chosen.bits, chosen.corrections, chosen.bundles, int((~is_loop).sum()))
     by_supernode = np.array([chosen.glyphs, chosen.multiplicities, loops])
-    return _Decided(Links(full.keys[~is_loop], full.times[~is_loop]), by_supernode, totals)
+    return _EncodedRange(Links(full.keys[~is_loop], full.times[~is_loop]), by_supernode, totals)
 
 
-def encode(graph: ShardedGraph, homes: Ints, alone: Census, bits: bool) -> Encoding:
-    """The cheapest glyphs and superedges for these supernodes. The superedges stay on the executors."""
-    layout = _layout(graph, homes)
-    volumes = np.bincount(layout.of_node, graph.degrees).astype(np.int64)
-    bounds = shard_bounds(volumes, max(graph.edges, graph.nodes) // len(graph.shards) + 1)
-    shared = graph.shards.engine.share(layout)
-    decided = graph.shards.regroup(
-        partial(_route, shared, bounds, graph.directed),
-        len(bounds) - 1,
-        partial(_decide, shared, bounds, alone, bits),
-    )
-    by_supernode, totals = zip(*decided.map(lambda part: part[1:]).gather(), strict=True)
+def encode(graph: ShardedGraph, of_node: Ints, singletons: LosslessCounts, bits: bool) -> LosslessEncoding:
+    """Choose the cheapest glyphs and superedges for each node's supernode. The superedges stay on the executors."""
+    groups = _grouping(graph, of_node)
+    shared = graph.shards.engine.share(groups)
+    route, build = partial(_route, shared, graph.directed), partial(_encode_range, shared, singletons, bits)
+    encoded = graph.shards.regroup(route, len(groups.bounds) - 1, build)
+    by_supernode, totals = zip(*encoded.map(lambda part: part[1:]).gather(), strict=True)
     shapes, multiplicities, loops = np.concatenate(by_supernode, axis=1)
     own_bits, corrections, linked, superedges = map(sum, zip(*totals, strict=True))
-    star = np.where(layout.inward, IN_STAR, OUT_STAR)
-    glyphs = np.select([shapes == bundles.STAR, shapes == bundles.CLIQUE], [star, CLIQUE], DISCONNECTED)
-    census = alone._replace(supernodes=len(layout.sizes), bundles=linked)
-    supernodes = Supernodes.of(layout.of_node, glyphs, layout.leaders, multiplicities, loops)
-    return Encoding(
-        supernodes,
-        decided.map(lambda part: part.superedges),
-        census,
-        own_bits + census.shared_bits(),
-        superedges,
-        corrections,
-    )
+    star = np.where(groups.inward, IN_STAR, OUT_STAR)
+    glyphs = np.select([shapes == costs.STAR, shapes == costs.CLIQUE], [star, CLIQUE], DISCONNECTED)
+    counts = singletons._replace(supernodes=len(groups.sizes), bundles=linked)
+    supernodes = Supernodes.of(groups.of_node, glyphs, groups.leaders, multiplicities, loops)
+    links = encoded.map(lambda part: part.superedges)
+    return LosslessEncoding(supernodes, links, counts, own_bits + counts.shared_bits(), superedges, corrections)

@@ -1,4 +1,4 @@
-"""How well a labelling fits a graph's structure: the paper's normalised gain over shuffled labels."""
+"""Score how well labels fit a graph's structure, by the paper's normalised gain over shuffled labels."""
 
 import numpy as np
 import pyarrow as pa
@@ -6,9 +6,9 @@ import pyarrow as pa
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.sides import apart
-from gsum_spark.methods.lossless.encoding import encode, unmerged
+from gsum_spark.methods.lossless.encoding import encode, singleton_cost
 from gsum_spark.methods.lossless.options import Lossless
-from gsum_spark.methods.lossless.rounds import find_supernodes
+from gsum_spark.methods.lossless.search import merge_nodes
 from gsum_spark.methods.lossless.summarize import require_multiplicities
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
@@ -17,19 +17,19 @@ from gsum_spark.support.progress import stage
 
 
 def _ratios(graph: ShardedGraph, name: str, labels: Ints, options: Lossless, shuffles: int, seed: int) -> list[float]:
-    """The compression ratio with the labels as they are, and then with each shuffle."""
+    """Return the compression ratio with the labels as they are, and then with each shuffle."""
     labels, right = apart(labels, graph.boundary), np.arange(graph.nodes) >= graph.boundary
-    (alone, before), ratios = unmerged(graph, int(labels.max()) + 1), []
+    (singletons, before), ratios = singleton_cost(graph, int(labels.max()) + 1), []
     for turn in range(shuffles + 1):
         with stage(f"Scoring {name}, run {turn + 1} of {shuffles + 1}", {}):
             order = np.lexsort((uniforms(derive(seed, "shuffle", turn), np.arange(graph.nodes)), right))  # by side
-            homes = find_supernodes(graph, labels[order] if turn else labels, alone, options, derive(seed, turn)).homes
-            ratios.append(1 - encode(graph, homes, alone, bits=True).bits / before)
+            found = merge_nodes(graph, labels[order] if turn else labels, singletons, options, derive(seed, turn))
+            ratios.append(1 - encode(graph, found.of_node, singletons, bits=True).bits / before)
     return ratios
 
 
 def label_scores(graph: NamedGraph, options: Lossless, shuffles: int, seed: int) -> pa.Table:
-    """One row a labelling, the best first. The graph must be cached."""
+    """Return a row of scores for each column of labels, the best first. The graph must be cached."""
     require_multiplicities(graph)
     if not graph.labellings:
         raise InputError("There are no labels to score. Give --nodes and --label.")

@@ -29,14 +29,9 @@ class LosslessMethod(Method[Lossless]):
 
     def sentences(self, manifest: Manifest) -> list[str]:
         metrics, tables = manifest["metrics"], manifest["tables"]
-        superedges, corrections = (
-            counted(tables["superedges"], "superedge"),
-            counted(tables["corrections"], "correction"),
-        )
-        supernodes = counted(manifest["supernodes"], "supernode")
-        saved = (
-            f"{percent(abs(metrics['compression_ratio']))} {'less' if metrics['compression_ratio'] >= 0 else 'more'}"
-        )
+        superedges, corrections = (counted(tables[f"{noun}s"], noun) for noun in ("superedge", "correction"))
+        supernodes, ratio = counted(manifest["supernodes"], "supernode"), metrics["compression_ratio"]
+        saved = f"{percent(abs(ratio))} {'less' if ratio >= 0 else 'more'}"
         told = [
             f"{graph_words(manifest)}, kept exactly in {supernodes}, {superedges} and {corrections}.",
             f"Relative size: {metrics['relative_size']:.4g} superedges, glyphs and corrections an edge.",
@@ -61,7 +56,7 @@ class LosslessMethod(Method[Lossless]):
         return [TextTable(header, rows, numeric=2)]
 
     def largest(self, summary: StoredSummary, top: int) -> list[dict[str, Any]]:
-        """Read a part of the table at a time, since it can be nearly as long as the graph."""
+        """Return the largest supernodes. Their table can be nearly as long as the graph, so it is read in parts."""
         found: list[dict[str, Any]] = []
         for part in summary.tables["supernodes"].stream():
             found += part.sort_by([("size", "descending")])[:top].to_pylist()

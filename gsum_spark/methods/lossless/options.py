@@ -9,11 +9,11 @@ from gsum_spark.support.options import documented, option, require_choice
 CostName = Literal["bits", "edges"]
 
 ROWS = 2
-# Below the threshold of 25 bands, 0.2, bits are saved mostly by groups that mean nothing. Parts are saved at any
-# similarity, but groups from more than 3 bands stand in the way of better pairs.
+# The default for each cost. Below 0.2, the threshold of 25 bands, bits are saved mostly by meaningless groups. The cost
+# `edges` falls at any similarity, but groups from more than 3 bands get in the way of better pairs.
 BANDS = {"bits": 25, "edges": 3}
 MAX_BANDS, MAX_ROWS = 1000, 32
-SHUFFLES = 20  # of a labelling that is scored, as in the paper
+SHUFFLES = 20  # how often labels are shuffled to score them, as in the paper
 
 
 @documented

@@ -13,19 +13,17 @@ from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sides import apart
 from gsum_spark.methods.contract import Request, Result
-from gsum_spark.methods.lossless.encoding import Encoding, encode, unmerged
+from gsum_spark.methods.lossless.encoding import LosslessEncoding, encode, singleton_cost
 from gsum_spark.methods.lossless.options import Lossless
-from gsum_spark.methods.lossless.rounds import Found, find_supernodes
+from gsum_spark.methods.lossless.search import MergeHistory, merge_nodes
 from gsum_spark.summary.exact import expansion, glyph_names
 from gsum_spark.summary.kernels.expansion import Supernodes
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import stage
 
-_SUPEREDGES = pa.schema({"src": pa.int32(), "dst": pa.int32(), "multiplicity": pa.int64()})
-
 
 def require_multiplicities(graph: NamedGraph) -> int:
-    """The checksum of the graph's rows, which only a graph with whole weights has."""
+    """Return the checksum of the graph's rows. A graph without whole weights has none, and is refused."""
     if graph.checksum is None:
         raise InputError(
             "A lossless summary keeps weights that are whole numbers from 1 to 2^53 - 1, and this graph has others. "
@@ -35,31 +33,28 @@ def require_multiplicities(graph: NamedGraph) -> int:
 
 
 def summarize_lossless(request: Request[Lossless]) -> Result:
-    """Merge nodes into supernodes, and encode the graph by those, with corrections."""
-    graph, options, seed, seconds = request.graph, request.options, request.seed, request.seconds
+    """Merge nodes into supernodes, choose the glyphs and superedges, and list the corrections that make them exact."""
+    graph, options, sharded = request.graph, request.options, request.graph.sharded
     require_multiplicities(graph)
     if len(graph.labellings) > 1:
         raise InputError("A summary keeps one label a node. Give --label once; gsum score-labels compares several.")
-    labelling = next(iter(graph.labellings.values()), None)
-    labels = np.zeros(graph.sharded.nodes, np.int32) if labelling is None else labelling.codes
-    labels = apart(labels, graph.sharded.boundary)
-    with stage("merge", seconds):
-        alone, bits_before = unmerged(graph.sharded, int(labels.max()) + 1)
-        found = find_supernodes(graph.sharded, labels, alone, options, seed)
-    with stage("tables", seconds):
-        encoding = encode(graph.sharded, found.homes, alone, options.cost == "bits")
-        facts = _facts(graph, labelling, alone.bundles)
+    labelling, in_bits = next(iter(graph.labellings.values()), None), options.cost == "bits"
+    labels = apart(np.zeros(sharded.nodes, np.int32) if labelling is None else labelling.codes, sharded.boundary)
+    with stage("merge", request.seconds):
+        singletons, bits_before = singleton_cost(sharded, int(labels.max()) + 1)
+        found = merge_nodes(sharded, labels, singletons, options, request.seed)
+    with stage("tables", request.seconds):
+        encoding = encode(sharded, found.of_node, singletons, in_bits)
+        facts = _facts(graph, labelling, singletons.bundles)
         tables = {
             "nodes": _nodes(graph, labelling, encoding.supernodes),
             "supernodes": _supernodes(graph, labelling, encoding.supernodes),
-            "superedges": ComputedTable(
-                encoding.superedges.map(_superedge_rows), _SUPEREDGES, encoding.superedge_count
-            ),
+            "superedges": _superedges(encoding),
             "corrections": _corrections(graph, encoding, facts),
         }
     used = {"cost": options.cost, "bands": options.bands and int(options.bands), "rows": int(options.rows)}
-    keys = facts._asdict() | {"checksum": f"{facts.checksum:016x}", "bounds": graph.sharded.bounds.tolist()}
-    return Result(tables, used, _metrics(encoding, facts, bits_before, found, options.cost == "bits"), keys)
+    keys = facts._asdict() | {"checksum": f"{facts.checksum:016x}", "bounds": sharded.bounds.tolist()}
+    return Result(tables, used, _metrics(encoding, facts, bits_before, found, in_bits), keys)
 
 
 def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> Facts:
@@ -73,16 +68,14 @@ def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> Facts:
 
 def _nodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supernodes) -> ComputedTable:
     labels = {} if labelling is None else {"label": labelling.column()}
-    return graph.node_table(
-        {"supernode": supernodes.of_node, **labels, "node": np.arange(graph.sharded.nodes, dtype=np.int32)}
-    )
+    numbers = np.arange(graph.sharded.nodes, dtype=np.int32)
+    return graph.node_table({"supernode": supernodes.of_node, **labels, "node": numbers})
 
 
 def _with_hubs(rows: pa.Table) -> pa.Table:
     hubs = pc.if_else(pc.ends_with(rows["glyph"], "star"), rows["leader"], None)
-    return rows.append_column("hub", hubs).select(
-        ["id", "size", "label", "glyph", "hub", "multiplicity", "loops", "leader"]
-    )
+    order = ["id", "size", "label", "glyph", "hub", "multiplicity", "loops", "leader"]
+    return rows.append_column("hub", hubs).select(order)
 
 
 def _supernodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supernodes) -> ComputedTable:
@@ -99,12 +92,14 @@ def _supernodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supe
     return ComputedTable(led.parts.map(_with_hubs), _with_hubs(led.schema.empty_table()).schema, k)
 
 
-def _superedge_rows(links: Links) -> pa.Table:
-    return pa.table([links.src, links.dst, links.times], _SUPEREDGES.names).cast(_SUPEREDGES)
+def _superedges(encoding: LosslessEncoding) -> ComputedTable:
+    schema = pa.schema({"src": pa.int32(), "dst": pa.int32(), "multiplicity": pa.int64()})
+    rows = encoding.superedges.map(lambda own: pa.table([own.src, own.dst, own.times], schema.names).cast(schema))
+    return ComputedTable(rows, schema, encoding.superedge_count)
 
 
-def _corrections(graph: NamedGraph, encoding: Encoding, facts: Facts) -> ComputedTable:
-    """What is there, less what glyphs and superedges stand for."""
+def _corrections(graph: NamedGraph, encoding: LosslessEncoding, facts: Facts) -> ComputedTable:
+    """Return the graph's edges less those that the glyphs and superedges stand for."""
 
     def difference(both: tuple[Shard, Links]) -> Links:
         return add_links([links_of(both[0], facts.directed), Links(both[1].keys, -both[1].times)])
@@ -113,13 +108,13 @@ def _corrections(graph: NamedGraph, encoding: Encoding, facts: Facts) -> Compute
     supernodes = shards.engine.share(encoding.supernodes)
     links = shards.join(expansion(encoding.superedges, supernodes, bounds, facts, "The summary")).map(difference)
     schema = pa.schema({"src": graph.id_type, "dst": graph.id_type, "delta": pa.int64()})
-    named = name_links(links, graph.ids, bounds, graph.holds_integers).map(
-        lambda rows: rows.rename_columns(schema.names)
-    )
-    return ComputedTable(named, schema, encoding.correction_count)
+    named = name_links(links, graph.ids, bounds, graph.holds_integers)
+    return ComputedTable(named.map(lambda rows: rows.rename_columns(schema.names)), schema, encoding.correction_count)
 
 
-def _metrics(encoding: Encoding, facts: Facts, bits_before: float, found: Found, bits: bool) -> dict[str, Any]:
+def _metrics(
+    encoding: LosslessEncoding, facts: Facts, bits_before: float, found: MergeHistory, bits: bool
+) -> dict[str, Any]:
     costs = [bits_before if bits else facts.links, *found.costs(encoding.bits if bits else encoding.parts).tolist()]
     steps = zip(["alone", "twins", *found.passes], costs, strict=True)
     names = glyph_names(facts.directed).to_pylist()

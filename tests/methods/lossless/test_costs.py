@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
+from gsum_spark.api.facade import unwrap
 from gsum_spark.graph.kernels.rows import pick
-from gsum_spark.methods.lossless import task
-from gsum_spark.methods.lossless.encoding import encode, unmerged
-from gsum_spark.methods.lossless.kernels import ledger as steps
+from gsum_spark.methods.lossless.encoding import encode, singleton_cost
+from gsum_spark.methods.lossless.kernels import passes
 from gsum_spark.methods.lossless.kernels.costs import prices_at
-from gsum_spark.methods.lossless.kernels.ledger import empty_tally
+from gsum_spark.methods.lossless.search import RoundState, open_task
 from tests.graphs import block_matrix, sharded
 from tests.multigraphs import Multigraph, glyph_pairs, members_of
 from tests.steps import compiled
 
-take_tally, total_cost, weigh_merge = map(compiled, (steps.take_tally, steps.total_cost, steps.weigh_merge))
+load_supernode, merge_costs = compiled(passes.load_supernode), compiled(passes.merge_costs)
 
 
 def number(value):
@@ -29,7 +29,7 @@ def subset(total, chosen):
 
 
 def plain_bits(summary, graph):
-    """The code of docs/lossless.md, from the tables."""
+    """Compute the length of the code of docs/lossless.md from the tables."""
     members, links, directed = members_of(summary), graph.links, graph.directed
     repeats, k, kinds = max(links.values()) > 1, len(members), len(set(graph.labels.values()))
     usual = {(row["src"], row["dst"]): row["multiplicity"] for row in summary.superedges.to_arrow().to_pylist()}
@@ -66,8 +66,9 @@ def test_bits_are_those_of_the_documented_code(tmp_path, seed):
     graph = Multigraph(tmp_path, seed)
     summary = gs.summarize(read := graph.read(), gs.Lossless("bits" if seed < 12 else "edges"))
     assert summary.manifest["metrics"]["bits_after"] == pytest.approx(plain_bits(summary, graph), abs=0.01)
-    alone, _ = unmerged(read._inner.sharded, len(set(graph.labels.values())))
-    singles = encode(read._inner.sharded, np.arange(read.node_count), alone, bits=True)
+    shards = unwrap(read, gs.Graph).sharded
+    singletons, _ = singleton_cost(shards, len(set(graph.labels.values())))
+    singles = encode(shards, np.arange(read.node_count), singletons, bits=True)
     assert summary.manifest["metrics"]["bits_before"] == pytest.approx(singles.bits, abs=0.01)
 
 
@@ -79,29 +80,24 @@ def test_a_merge_changes_the_cost_as_predicted(directed, bits):
     matrix, truth = matrix[np.ix_(copies, copies)], truth[copies]
     matrix[np.ix_([0, 24, 25], [0, 24, 25])] = 1 - np.eye(3)
     graph, twins = sharded(matrix + np.diag(truth == 1), directed), np.bincount(copies, minlength=27)
-    homes = np.array([min(np.flatnonzero((truth == truth[node]) & (copies % 6 == node % 6))) for node in copies])
-    alone, _ = unmerged(graph, 1)
-    before = encode(graph, homes, alone, bits)
-    prices, state = (
-        prices_at(before.census, bits),
-        task.State(homes, np.bincount(homes), twins, np.zeros(27, np.int32), alone),
-    )
-    lists, ledger = task._open(pick(graph.shards.gather()[0], np.arange(24)), state)
-    ours, theirs, compared = empty_tally(ledger, lists.layers), empty_tally(ledger, lists.layers), 0
+    of_node = np.array([min(np.flatnonzero((truth == truth[node]) & (copies % 6 == node % 6))) for node in copies])
+    singletons, _ = singleton_cost(graph, 1)
+    before = encode(graph, of_node, singletons, bits)
+    state = RoundState(of_node, np.bincount(of_node), twins, np.zeros(27, np.int32), singletons, bits, 2, 0.0)
+    lists, members = open_task(pick(graph.shards.gather()[0], np.arange(24)), state)
+    prices, tables = prices_at(before.counts, bits), [passes.empty_table(members, lists.layers) for _ in range(2)]
+    task, compared = passes.PassContext(lists, members, prices, 0.0, *tables), 0
 
     def cost(encoding):
-        census = encoding.census
-        priced = prices.supernode * census.supernodes + prices.bundle * census.bundles
-        return encoding.bits - census.shared_bits() + priced if bits else encoding.parts
+        counts = encoding.counts
+        priced = prices.supernode * counts.supernodes + prices.bundle * counts.bundles
+        return encoding.bits - counts.shared_bits() + priced if bits else encoding.parts
 
-    for one, other in product(np.unique(homes).tolist(), repeat=2):
-        after = encode(graph, np.where(homes == other, one, homes), alone, bits)
+    for one, other in product(np.unique(of_node).tolist(), repeat=2):
+        after = encode(graph, np.where(of_node == other, one, of_node), singletons, bits)
         shapes = [found.glyphs[found.of_node[[one, other]]] for found in (before.supernodes, after.supernodes)]
-        if one != other and np.max(shapes) < 2:  # the search weighs stars apart
-            take_tally(lists, ledger, one, ours)
-            take_tally(lists, ledger, other, theirs)
-            own = total_cost(prices, lists.layers, ledger, one, ours)
-            verdict = weigh_merge(prices, lists.layers, ledger, one, ours, own, other, theirs)
-            assert verdict.after - verdict.before == pytest.approx(cost(after) - cost(before), abs=1e-6)
+        if one != other and np.max(shapes) < 2:  # the search forms stars in a pass of their own
+            costs = merge_costs(task, one, load_supernode(task, one, task.ours), other)
+            assert costs.after - costs.before == pytest.approx(cost(after) - cost(before), abs=1e-6)
             compared += 1
     assert compared > 20

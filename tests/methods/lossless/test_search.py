@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.methods.lossless import rounds
+from gsum_spark.methods.lossless import search
 from tests.graphs import block_matrix, communities, labels_of, rows_of, same_partition, write_rows
 
 
@@ -38,7 +38,7 @@ def test_noisy_cliques_and_bicliques_are_found(tmp_path):
     assert same_partition(labels_of(whole), truth)
 
     in_tasks = gs.read_graph(tmp_path / "edges.tsv", shard_edges=500)
-    for seed in range(5):  # a node may miss its fellows' task in every round, but hardly any does
+    for seed in range(5):  # a node may miss its supernode's task in every round, but hardly any does
         bits, edges = (gs.summarize(in_tasks, gs.Lossless(cost), seed=seed).manifest for cost in ("bits", "edges"))
         assert bits["metrics"]["bits_after"] < 1.02 * whole.manifest["metrics"]["bits_after"]
         assert edges["metrics"]["relative_size"] < 0.08
@@ -51,10 +51,13 @@ def test_fewer_bands_give_a_finer_summary(tmp_path):
 
 
 def test_twins_and_leaves_make_no_giant_task(tmp_path, monkeypatch):
-    improve, loads = rounds.improve, []
-    monkeypatch.setattr(
-        rounds, "improve", lambda picked, *rest: loads.append(picked.shard.offsets[-1]) or improve(picked, *rest)
-    )
+    improve_task, loads = search.improve_task, []
+
+    def measured(picked, *rest):
+        loads.append(picked.shard.offsets[-1])
+        return improve_task(picked, *rest)
+
+    monkeypatch.setattr(search, "improve_task", measured)
     rows = [*product(range(5), range(100, 20_100)), *((5, leaf) for leaf in range(30_000, 80_000))]
     summary = summarize(tmp_path, rows + rows_of(communities([50])[0]), gs.Lossless("edges"), shard_edges=5000)
     assert summary.manifest["metrics"]["parts"] < 500

@@ -1,1 +1,1 @@
-"""Compiled functions of arrays that weigh and change supernodes."""
+"""Functions of arrays that compute the costs of supernodes, and that merge and change them."""

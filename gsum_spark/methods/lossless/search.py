@@ -1,0 +1,271 @@
+"""The search for supernodes: merge twins, then run a few rounds that each shuffle similar supernodes into one task."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.engine.base import Shared
+from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
+from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, split_by
+from gsum_spark.graph.kernels.shard import Shard, offsets_of
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.methods.lossless.encoding import encode
+from gsum_spark.methods.lossless.kernels import passes
+from gsum_spark.methods.lossless.kernels.candidates import candidate_groups, partner_index, twin_hashes
+from gsum_spark.methods.lossless.kernels.costs import LosslessCounts, prices_at
+from gsum_spark.methods.lossless.kernels.membership import Membership, TaskLists, attach_all
+from gsum_spark.methods.lossless.options import BANDS, CostName, Lossless
+from gsum_spark.storage.checkpoints import Arrays, resumable
+from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.hashing import derive
+from gsum_spark.support.progress import status
+from gsum_spark.support.text import counted
+
+_REPRICE_AFTER = 0.05  # prices are computed again once the count of supernodes has changed by this share
+_PARTNERS = 5  # candidates whose cost is computed for each merge or move
+_MIN_SAVINGS = (0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.16, 0.12, 0.09, 0.06, 0.03, 0.0)
+# Counts of parts often tie, and moves that cost a little lead off those plateaus. Bits seldom tie.
+_TEMPERATURES = {"edges": (0.25,) * 6 + (0.2,) * 8 + (0.15,) * 6 + (0.1, 0.1, 0.0, 0.0), "bits": (0.0,) * 4}
+
+
+class RoundPasses(NamedTuple):
+    """The passes of one round, in the order in which they run."""
+
+    bands: range = range(0)
+    merges: tuple[float, ...] = ()  # for each pass of merges, the share of their cost that two supernodes must save
+    temperatures: tuple[float, ...] = ()  # one for each pass of moves
+    stars: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        merges, moves = ["merges"] * len(self.merges), ["moves"] * len(self.temperatures)
+        return ["bands"] * bool(self.bands) + merges + moves + ["stars"] * self.stars
+
+
+class RoundState(NamedTuple):
+    """What a round broadcasts. A supernode has the number of its first member."""
+
+    of_node: Ints
+    sizes: Ints  # by node: the size of the supernode that has its number
+    twins: Ints  # by node: how many it stands for, itself included; 0 if an earlier twin stands for it
+    labels: Ints
+    counts: LosslessCounts
+    bits: bool  # whether the cost is in bits
+    rows: int  # of a minhash band
+    least_similarity: float
+
+
+class TaskResult(NamedTuple):
+    """The nodes that a task was given, and their new supernodes."""
+
+    nodes: Ints
+    of_node: Ints
+    fewer_bundles: float  # the fall in their number; a bundle between two tasks counts half in each
+    savings: Floats  # by pass
+
+
+def _entries(picked: Picked, state: RoundState) -> tuple[Ints, Ints, Ints, Floats]:
+    """Return the list, neighbour, edge count and multiplicity of each entry that is left once twins are merged.
+
+    Loops lead to a dummy node after all others. Edges among twins are entries from a node to itself.
+    """
+    (nodes, shard), lists = picked, picked.shard.owners()
+    rows, weights = lists // shard.layers, shard.entry_weights()
+    theirs, ours = state.twins[shard.neighbours], state.twins[nodes].astype(np.int64)
+    kept = np.flatnonzero(theirs)
+    # A node that is linked with its twins lists them all. No kept entry stands for those edges, so they are added.
+    unlisted = np.diff(shard.offsets) - np.bincount(lists, theirs, len(shard.offsets) - 1).astype(np.int64)
+    among, looped = np.flatnonzero(unlisted), np.flatnonzero(shard.loops)
+    heaviest = np.maximum.reduceat(np.append(weights, 0), shard.offsets)[among]  # as in `twin_hashes`
+    columns = [
+        (lists[kept], shard.neighbours[kept], ours[rows[kept]] * theirs[kept], weights[kept]),
+        (among, nodes[among // shard.layers], ours[among // shard.layers] * unlisted[among], heaviest),
+        (looped * shard.layers, np.full(len(looped), len(state.of_node)), ours[looped], shard.loops[looped]),
+    ]
+    lists, neighbours, edges, times = (np.concatenate(column) for column in zip(*columns, strict=True))
+    order = np.argsort(lists, kind="stable")
+    return lists[order], neighbours[order], edges[order], times[order]
+
+
+def open_task(picked: Picked, state: RoundState) -> tuple[TaskLists, Membership]:
+    """Renumber a task's nodes from 0, then the frozen supernodes that they link to. Return their lists and members."""
+    nodes, own, layers = picked.nodes, len(picked.nodes), picked.shard.layers
+    owners, neighbours, edges, times = _entries(picked, state)
+    known_as, numbers = np.append(state.of_node, len(state.of_node)), np.zeros(len(state.of_node) + 1, np.int32)
+    known_as[nodes] = nodes
+    numbers[known_as[neighbours]] = 1
+    numbers[nodes] = 0
+    frozen = np.flatnonzero(numbers[:-1])
+    numbers[np.concatenate([nodes, frozen, [-1]])] = np.arange(own + len(frozen) + 1)
+    keys = (numbers[known_as[neighbours]] * layers + owners % layers).astype(np.int32)
+    times = np.minimum(times if state.counts.repeats else np.empty(0), 2**31 - 1)
+    offsets = np.searchsorted(owners, np.arange(own + 1) * layers)
+    lists = TaskLists(layers, offsets, keys, edges, times.astype(np.int32), state.twins[nodes].astype(np.int64))
+
+    of_node = np.append(numbers[state.of_node[nodes]], own + np.arange(len(frozen) + 1)).astype(np.int32)
+    sizes = np.concatenate([np.zeros(own, np.int64), state.sizes[frozen], [1]])
+    first, after, before, unused = (np.zeros(size, np.int32) for size in (own, own, own, own + 1))
+    members = Membership(of_node, sizes, np.zeros(own, np.int64), state.labels[nodes], first, after, before, unused)
+    attach_all(lists, members)
+    return lists, members
+
+
+def improve_task(picked: Picked, state: RoundState, steps: RoundPasses, tasks: int, seed: int) -> TaskResult:
+    """Run a round's passes on one task's supernodes, while those of the other tasks stay as they are."""
+    nodes = picked.nodes
+    if not len(nodes):
+        return TaskResult(nodes, nodes, 0, np.zeros(len(steps.names)))
+    lists, members = open_task(picked, state)
+    ours, theirs = passes.empty_table(members, lists.layers), passes.empty_table(members, lists.layers)
+
+    def representatives() -> Ints:
+        return members.first[members.sizes[: len(nodes)] > 0].astype(np.int64)
+
+    supernodes, bundles = len(representatives()), passes.count_bundles(lists, members, ours)
+    counts, counted_at = state.counts, supernodes
+
+    def context() -> passes.PassContext:
+        """Return what a pass needs, at the prices that hold if the other tasks have merged as much as this one."""
+        nonlocal counts, counted_at
+        if state.bits and abs((now := len(representatives())) - counted_at) > _REPRICE_AFTER * counted_at:
+            k, counted_at = max(state.counts.supernodes - tasks * (supernodes - now), now), now
+            linked = round(state.counts.bundles - tasks * (bundles - passes.count_bundles(lists, members, ours)))
+            counts = counts._replace(supernodes=k, bundles=max(linked, 0))
+        return passes.PassContext(lists, members, prices_at(counts, state.bits), state.least_similarity, ours, theirs)
+
+    savings = [0.0] * bool(steps.bands)
+    if steps.bands:
+        groups = candidate_groups(picked.shard, state.labels[nodes], representatives, steps.bands, state.rows, seed)
+        for threshold, offsets, grouped in groups:
+            savings[-1] += passes.merge_groups(context(), offsets, grouped, threshold / (1 + threshold))
+    index = partner_index(lists, len(members.of_node), _PARTNERS, state.least_similarity)
+    best_saving = np.ones(len(nodes))
+    for turn, least_saving in enumerate(steps.merges):
+        savings.append(passes.merge_pairs(context(), index, best_saving, least_saving, derive(seed, "merge", turn)))
+    for turn, temperature in enumerate(steps.temperatures):
+        savings.append(passes.move_nodes(context(), index, temperature, derive(seed, "move", turn)))
+        if turn % 3 == 2:
+            savings[-1] += passes.merge_pairs(context(), index, np.ones(len(nodes)), 0.0, derive(seed, "again", turn))
+    if steps.stars:
+        savings.append(passes.form_stars(context()))
+    _, first, position = np.unique(members.of_node[: len(nodes)], return_index=True, return_inverse=True)
+    of_node, fewer = nodes[first[position]].astype(np.int32), bundles - passes.count_bundles(lists, members, ours)
+    return TaskResult(nodes.astype(np.int32), of_node, fewer, np.array(savings))
+
+
+class MergeHistory(NamedTuple):
+    """The supernodes that the search ended with, and how the cost fell on the way."""
+
+    of_node: Ints  # by node, the first member of its supernode
+    twins_cost: float  # with only twins merged
+    passes: list[str]  # their names
+    savings: Floats  # by pass, as the tasks computed them, each without the others' changes
+
+    def costs(self, final: float) -> Floats:
+        """Return the cost after the twins and after each pass. The ends are exact, and the rest is interpolated."""
+        saved = np.cumsum(np.append(0, self.savings))
+        return np.asarray(self.twins_cost + (final - self.twins_cost) * saved / (saved[-1] or 1))
+
+
+def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[RoundPasses]:
+    """Plan the rounds. The cost `edges` gains from dissimilar pairs too, which take more rounds to meet in a task."""
+    every_band, cooling = range(1, bands + 1), _TEMPERATURES[cost]
+    if tasks == 1:
+        return [RoundPasses(every_band, _MIN_SAVINGS, cooling, stars)]
+    if cost == "bits":
+        later = [RoundPasses(merges=merges) for merges in (_MIN_SAVINGS[2:7], _MIN_SAVINGS[7:])]
+        later += [RoundPasses(merges=(0.0,), temperatures=cooling[:2])] * 2
+    else:
+        later = [RoundPasses(merges=merges) for merges in (_MIN_SAVINGS[2:5], _MIN_SAVINGS[5:8], _MIN_SAVINGS[8:])]
+        later += [RoundPasses(merges=(0.0,), temperatures=cooling[at : at + 4]) for at in range(0, len(cooling), 4)]
+    return [RoundPasses(every_band, _MIN_SAVINGS[:2]), *later, *[RoundPasses(stars=True)] * stars]
+
+
+def find_twins(graph: ShardedGraph, labels: Ints) -> Ints:
+    """Return the first twin of each node. Twins have the same label, loops and neighbours, and may all be linked."""
+    hashes = graph.per_node(twin_hashes, labels)
+    firsts = []  # no node has both linked and unlinked twins, so at most one of its hashes finds any
+    for column in hashes.T:
+        _, first, position = np.unique(column, return_index=True, return_inverse=True)
+        firsts.append(first[position])
+    of_node = np.minimum(*firsts)
+    sound = (of_node[of_node] == of_node) & (labels[of_node] == labels)  # this fails only if hashes collide
+    return np.where(sound, of_node, np.arange(graph.nodes)).astype(np.int32)
+
+
+def _hubs(shard: Shard, degrees: Ints) -> Ints:
+    """For each node, return the node of highest degree among it and its neighbours."""
+    nodes = np.arange(shard.first, shard.first + shard.rows)
+    heaviest = degrees[nodes].astype(np.int64) << 31 | nodes
+    neighbours = degrees[shard.neighbours].astype(np.int64) << 31 | shard.neighbours
+    np.maximum.at(heaviest, shard.owners() // shard.layers, neighbours)
+    return heaviest & (2**31 - 1)
+
+
+def _assign_tasks(graph: ShardedGraph, state: RoundState, keys: Ints) -> Ints:
+    """Return each node's task. Supernodes are sorted by key, and cut into tasks of about equal volume.
+
+    Those of one key stay together if they fit a task. One that is too large for any task gets -1, and stays as it is.
+    """
+    tasks, lengths = len(graph.shards), np.maximum(graph.degrees, 1)
+    volumes = np.bincount(state.of_node, lengths * (state.twins > 0), graph.nodes).astype(np.int64)
+    room = lengths.sum() // tasks
+    movable = np.flatnonzero((volumes > 0) & (volumes <= 2 * room))
+    order = movable[np.argsort(keys[movable], kind="stable")]
+    before, total = offsets_of(volumes[order]), max(volumes[order].sum(), 1)
+    starts, ends = (before[np.searchsorted(keys[order], keys[order], side)] for side in ("left", "right"))
+    of_supernode = np.full(graph.nodes, -1, np.int32)
+    of_supernode[order] = np.where(ends - starts <= room, starts, before[:-1]) * tasks // total
+    return np.where(state.twins > 0, of_supernode[state.of_node], -1)
+
+
+def _rows_by_task(tasks: Shared[Ints], shard: Shard) -> Iterator[tuple[int, Picked]]:
+    return ((task, pick(shard, rows)) for task, rows in split_by(tasks.value[shard.first : shard.first + shard.rows]))
+
+
+def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int) -> Arrays:
+    """Run one round. Return each node's new supernode, the number of bundles left, and what each pass saved."""
+    tasks, layers = len(graph.shards), graph.sides
+
+    def work(picked: Picked, state: RoundState) -> TaskResult:
+        return improve_task(picked, state, steps, tasks, seed)
+
+    if tasks == 1:
+        results = graph.shards.sweep(lambda shard, state: work(pick(shard, np.flatnonzero(state.twins)), state), state)
+    else:
+        if steps.stars:
+            keys = graph.per_node(_hubs, graph.degrees.astype(np.int32))
+        else:
+            keys = graph.per_node(two_minhashes, seed)
+        with graph.shards.engine.share(_assign_tasks(graph, state, keys)) as assigned:
+            route = partial(_rows_by_task, assigned)
+            results = graph.shards.regroup(route, tasks, lambda _, parts: join_picked(parts, layers)).sweep(work, state)
+    of_node = state.of_node.copy()
+    for result in results:
+        of_node[result.nodes] = result.of_node
+    bundles = max(round(state.counts.bundles - sum(result.fewer_bundles for result in results)), 0)
+    return {"homes": of_node, "bundles": np.array(bundles), "savings": np.sum([own.savings for own in results], axis=0)}
+
+
+def merge_nodes(
+    graph: ShardedGraph, labels: Ints, counts: LosslessCounts, options: Lossless, seed: int
+) -> MergeHistory:
+    """Group nodes of equal labels into supernodes of low cost. `counts` comes from `singleton_cost`."""
+    bands, bits = int(options.bands or BANDS[options.cost]), options.cost == "bits"
+    least = band_threshold(bands, options.rows) if bits or options.bands else 0.0
+    first_twins = find_twins(graph, labels)
+    twins = np.bincount(first_twins, minlength=graph.nodes).astype(np.int32)
+    start = encode(graph, first_twins, counts, bits)
+    state, savings = RoundState(first_twins, twins, twins, labels, start.counts, bits, int(options.rows), least), []
+    schedule = _schedule(options.cost, bands, least < 1, len(graph.shards))
+    for number, steps in enumerate(schedule, 1):
+        status(f"round {number} of {len(schedule)}: {counted(state.counts.supernodes, 'supernode')}")
+        done = resumable(f"round {number}", partial(_round, graph, state, steps, derive(seed, "round", number)))
+        sizes = np.bincount(done["homes"], twins, graph.nodes).astype(np.int32)
+        counts = state.counts._replace(supernodes=int(np.count_nonzero(sizes)), bundles=int(done["bundles"]))
+        state = state._replace(of_node=done["homes"], sizes=sizes, counts=counts)
+        savings.append(done["savings"])
+    names, twins_cost = [name for steps in schedule for name in steps.names], start.bits if bits else start.parts
+    return MergeHistory(state.of_node[first_twins], twins_cost, names, np.concatenate(savings))
