@@ -8,22 +8,17 @@ import numpy as np
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.methods.ksummary.kernels.sketches import WIDTH, Sketches, nearest, sketch, stable_quantiles
-from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.methods.ksummary.kernels.sketches import WIDTH, nearest, sketch, stable_quantiles
+from gsum_spark.support.arrays import Floats, Ints, Singles
 from gsum_spark.support.hashing import derive, uniforms
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
-_ROUNDS = (0.1, 0.3, 0.6, 1.0)  # candidates that each sweep samples, for each centre; k-means|| needs about five
-_MAX_TRIES = 128
+_MAX_TRIES = 128  # draws of k-means++ between two updates of the costs
 
 
-def row_sketches(graph: ShardedGraph, l1: bool, seed: int) -> Pieces[Sketches]:
-    return graph.shards.map(lambda shard: sketch(shard, stable_quantiles(l1), seed))
-
-
-def _passed_on(bounds: Ints, l1: bool, seed: int, shard: Shard) -> Iterator[tuple[int, tuple[Ints, Sketches]]]:
-    """For each neighbour of the shard's nodes, the sum of their sketches by the weights of its links with them."""
+def _partial_products(bounds: Ints, l1: bool, seed: int, shard: Shard) -> Iterator[tuple[int, tuple[Ints, Singles]]]:
+    """Send each neighbour of the shard's nodes the sum of their sketches, weighted by its links with them."""
     from scipy.sparse import csr_array
 
     reached, rows = np.unique(shard.neighbours, return_inverse=True)
@@ -36,31 +31,31 @@ def _passed_on(bounds: Ints, l1: bool, seed: int, shard: Shard) -> Iterator[tupl
         yield target, (reached[own] - bounds[target], sums[own])
 
 
-def squared_sketches(graph: ShardedGraph, l1: bool, seed: int) -> Pieces[Sketches]:
-    """Of the rows of A^2, as A (A R): the square is never formed. If directed, steps may go either way."""
+def squared_sketches(graph: ShardedGraph, l1: bool, seed: int) -> Pieces[Singles]:
+    """Sketch the rows of A^2 as A (A R), without forming the square. In a directed graph, steps go either way."""
     bounds = graph.bounds
 
-    def add(shard: int, messages: list[tuple[Ints, Sketches]]) -> Sketches:
+    def add(shard: int, messages: list[tuple[Ints, Singles]]) -> Singles:
         sums = np.zeros((bounds[shard + 1] - bounds[shard], WIDTH), np.float32)
         for rows, part in messages:
             sums[rows] += part
         return sums
 
-    return graph.shards.regroup_in_order(partial(_passed_on, bounds, l1, seed), len(bounds) - 1, add)
+    return graph.shards.regroup_in_order(partial(_partial_products, bounds, l1, seed), len(bounds) - 1, add)
 
 
-def _rows(bounds: Ints, piece: tuple[int, Sketches], nodes: Ints) -> Sketches:
+def _rows(bounds: Ints, piece: tuple[int, Singles], nodes: Ints) -> Singles:
     first, end = bounds[piece[0]], bounds[piece[0] + 1]
     return np.asarray(piece[1][nodes[(first <= nodes) & (nodes < end)] - first])
 
 
-def _assign(sketches: Pieces[Sketches], centres: Sketches, l1: bool) -> tuple[Ints, Floats]:
+def _assign(sketches: Pieces[Singles], centres: Singles, l1: bool) -> tuple[Ints, Floats]:
     found, costs = zip(*sketches.sweep(lambda points, centres: nearest(points, centres, l1), centres), strict=True)
     return np.concatenate(found), np.concatenate(costs)
 
 
 def _filled(labels: Ints, costs: Floats, k: int) -> Ints:
-    """Where centres got no node, the costliest nodes stand alone instead. Each supernode keeps its cheapest."""
+    """Give each centre that got no node one of the costliest nodes. Every supernode keeps its cheapest node."""
     used = np.bincount(labels, minlength=k) > 0
     if not used.all():
         order = np.argsort(costs, kind="stable")
@@ -69,11 +64,11 @@ def _filled(labels: Ints, costs: Floats, k: int) -> Ints:
     return labels
 
 
-def _seeded(points: Sketches, weights: Floats, k: int, l1: bool, seed: int) -> Ints:
-    """k-means++ on weighted points: the centre of each, of k or of as many as are distinct.
+def _kmeans_pp(points: Singles, weights: Floats, k: int, l1: bool, seed: int) -> Ints:
+    """Pick k centres among weighted points by k-means++, or all distinct points if fewer. Return each one's centre.
 
-    Costs are brought up to date once for many draws, which is faster. Refusing a draw as often as its cost has fallen
-    since then keeps the chances exact.
+    For speed, costs are updated once for many draws. A draw is rejected in proportion to the fall in its cost since
+    then, which keeps the probabilities exact.
     """
     found, costs, made, turn = np.zeros(len(points), np.int32), np.ones(len(points)), 0, 0
     while made < k and (chances := np.cumsum(weights * costs))[-1] > 0:
@@ -86,37 +81,44 @@ def _seeded(points: Sketches, weights: Floats, k: int, l1: bool, seed: int) -> I
                 fresh.append(place)
         places, distances = nearest(points, points[fresh], l1)
         nearer = (distances < costs) | (made == 0)
-        found, costs, made = (
-            np.where(nearer, places + made, found),
-            np.where(nearer, distances, costs),
-            made + len(fresh),
-        )
+        found, costs = np.where(nearer, places + made, found), np.where(nearer, distances, costs)
+        made += len(fresh)
     return found
 
 
-def cluster(sketches: Pieces[Sketches], bounds: Ints, k: int, l1: bool, seed: int) -> Ints:
-    """Each node's supernode, of exactly k, by k-means|| (Bahmani et al. 2012).
+def cluster(sketches: Pieces[Singles], bounds: Ints, k: int, l1: bool, seed: int, samples: tuple[float, ...]) -> Ints:
+    """Cluster the sketches into exactly k supernodes by k-means|| (Bahmani et al. 2012), and return each node's.
 
     Sweeps sample about 2k candidates by their cost so far. The driver picks k among them, weighted by their nodes.
     """
     nodes, candidates = np.arange(bounds[-1]), np.empty((0, WIDTH), np.float32)
     found, costs = np.zeros(len(nodes), np.int32), np.full(len(nodes), np.inf)
     with sketches.cached():
-        for turn, count in enumerate([1, *(int(share * k) + 4 for share in _ROUNDS)]):
+        for turn, count in enumerate([1, *(int(share * k) + 4 for share in samples)]):
             status(f"{len(candidates):,} candidates for {counted(k, 'centre')}")
             if not len(apart := np.flatnonzero(costs)):
                 break
-            tickets = uniforms(derive(seed, "sample", turn), apart) / (costs[apart] if turn else 1)
-            sampled = np.sort(apart[np.argsort(tickets, kind="stable")[:count]])
+            keys = uniforms(derive(seed, "sample", turn), apart) / (costs[apart] if turn else 1)
+            sampled = np.sort(apart[np.argsort(keys, kind="stable")[:count]])
             fresh = np.concatenate(sketches.with_keys().sweep(partial(_rows, bounds), sampled))
             places, distances = _assign(sketches, fresh, l1)
             found, costs = np.where(distances < costs, places + len(candidates), found), np.minimum(costs, distances)
             candidates = np.concatenate([candidates, fresh])
     weights = np.bincount(found, minlength=len(candidates)).astype(float)
-    return _filled(_seeded(candidates, weights, k, l1, derive(seed, "centres"))[found], costs, k)
+    return _filled(_kmeans_pp(candidates, weights, k, l1, derive(seed, "centres"))[found], costs, k)
 
 
-def _sums(bounds: Ints, piece: tuple[int, Sketches], labels: Ints) -> tuple[Ints, Floats]:
+def cluster_rows(graph: ShardedGraph, k: int, norm: str, seed: int, samples: tuple[float, ...]) -> Ints:
+    """Run the paper's algorithm: cluster sketches of the rows of A, or of A^2 for the cut norm. Return the labels."""
+    l1, own_seed = norm != "l2", derive(seed, "sketch")
+    if norm == "cut":
+        sketches = squared_sketches(graph, l1, own_seed)
+    else:
+        sketches = graph.shards.map(lambda shard: sketch(shard, stable_quantiles(l1), own_seed))
+    return cluster(sketches, graph.bounds, k, l1, seed, samples)
+
+
+def _sums(bounds: Ints, piece: tuple[int, Singles], labels: Ints) -> tuple[Ints, Floats]:
     groups, places = np.unique(labels[bounds[piece[0]] : bounds[piece[0] + 1]], return_inverse=True)
     return groups, np.column_stack([np.bincount(places, axis) for axis in piece[1].T])
 
@@ -129,8 +131,8 @@ def _add_sums(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
     return groups, sums
 
 
-def recentred(sketches: Pieces[Sketches], bounds: Ints, labels: Ints, rounds: int) -> Ints:
-    """Lloyd's rounds: every node goes to the nearest mean of sketches for l2."""
+def lloyd(sketches: Pieces[Singles], bounds: Ints, labels: Ints, rounds: int) -> Ints:
+    """Improve labels by rounds of Lloyd's algorithm, in which every node goes to the nearest mean sketch in l2."""
     k = int(labels.max()) + 1
     with sketches.cached():
         for turn in range(rounds):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 from gsum_spark.methods.contract import Method, Request, Result
-from gsum_spark.methods.ksummary.options import KSummary
+from gsum_spark.methods.ksummary.options import KSummary, KSummaryLimits
 from gsum_spark.report.figures import GREY, ORANGE, Figures, Plot, plot_of
 from gsum_spark.support.text import counted, figure, graph_words, percent
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 class KSummaryMethod(Method[KSummary]):
     name, title, options = "ksummary", "K-summary", KSummary
-    bytes_per_node = 130
+    bytes_per_node, limits = 130, KSummaryLimits()
     stages: ClassVar[Mapping[str, str]] = {
         "merge": "Merging nodes",
         "cluster": "Clustering sketches",
@@ -26,7 +26,7 @@ class KSummaryMethod(Method[KSummary]):
     def summarize(self, request: Request[KSummary]) -> Result:
         from gsum_spark.methods.ksummary.summarize import summarize_k
 
-        return summarize_k(request)
+        return summarize_k(request, self.limits)
 
     def sentences(self, manifest: Manifest) -> list[str]:
         metrics, superedges = manifest["metrics"], counted(manifest["tables"]["superedges"], "superedge")
@@ -54,15 +54,11 @@ class KSummaryMethod(Method[KSummary]):
         keeps = "The summary keeps each node's supernode, and the density between each two supernodes."
         if dropped := manifest["superedges_dropped"]:
             keeps += f" To fit the budget, it dropped {counted(dropped, 'superedge')}."
-        errors = dict(metrics["route_errors"]) | (
-            {"an empty summary": empty * manifest["nodes"]} if norm == "l2" else {}
-        )
-        routes = sorted(errors, key=errors.__getitem__)
+        errors = metrics["route_errors"] | ({"an empty summary": empty * manifest["nodes"]} if norm == "l2" else {})
+        routes, kept = sorted(errors, key=errors.__getitem__), metrics["route"]
         bars: Plot = {"type": "bar", "orientation": "h", "y": routes, "x": [errors[route] for route in routes]}
         bars |= {"text": [figure(errors[route]) for route in routes], "hoverinfo": "skip"}
-        bars["marker"] = {"color": [ORANGE if route == metrics["route"] else GREY for route in routes]}
+        bars["marker"] = {"color": [ORANGE if route == kept else GREY for route in routes]}
         plot = plot_of([bars], {"title": f"Error in the {norm} norm"}, {"title": ""}, bargap=0.55)
-        caption = (
-            f"Each route makes a summary of this size. That by {metrics['route']} has the least error, and was kept."
-        )
+        caption = f"Each route makes a summary of this size. That by {kept} has the least error, and was kept."
         return Figures(keeps, tiles, "Error by route", caption, plot)

@@ -41,3 +41,18 @@ class KSummary:
         if self.budget is not None and not (isinstance(self.budget, Real) and 0 < self.budget <= 1):
             raise InputError(f"--budget is a share of the graph's bits, above 0 and at most 1, not {self.budget!r}.")
         require_choice("--norm", self.norm, NormName)
+
+
+@dataclass(frozen=True)
+class KSummaryLimits:
+    """How much work the search does. These are not options; lower ones send a small graph down a large one's paths."""
+
+    min_start: int = 500  # supernodes; tasks merge down to at least this many before the driver takes over
+    step: float = 0.7  # the share of the supernodes that is left after each step of merges on the driver
+    max_pairs: int = 1_000_000  # superedges that the driver holds and broadcasts: about 50 MB as centres
+    max_sweeps: int = 20  # of moves in a row
+    splits: int = 4  # how often polishing may try new supernodes in place of the cheapest merges
+    max_k_for_regions: int = 250  # so that all pairs of regions fit the driver
+    max_k_for_restart: int = 30  # up to here a start often ends in a poor optimum, and another is cheap
+    samples: tuple[float, ...] = (0.1, 0.3, 0.6, 1.0)  # candidates for each centre, by sweep; k-means|| needs about 5
+    lloyd_rounds: int = 6

@@ -2,17 +2,34 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from sklearn.cluster import KMeans
 
 import gsum_spark as gs
-from gsum_spark.methods.ksummary import refining
+from gsum_spark.api.facade import unwrap
+from gsum_spark.methods.ksummary.clustering import cluster_rows
+from gsum_spark.methods.ksummary.method import KSummaryMethod
+from gsum_spark.methods.ksummary.options import KSummaryLimits
+from gsum_spark.methods.ksummary.superedges import RouteSummary
 from tests.graphs import block_matrix, communities, labels_of, same_partition, tables_of, write_rows
 from tests.matrices import expected_matrix, lifted_error, random_matrix, read_matrix
 
 FACEBOOK = "data/graphs/facebook_combined.txt.gz"
+LIMITS = KSummaryLimits()
+# A small graph then merges in tasks, as a large one does. Every loop is short, since each turn is a few Spark jobs.
+LOW_LIMITS = KSummaryLimits(
+    min_start=1, step=0.1, max_sweeps=1, splits=0, max_k_for_restart=0, samples=(2,), lloyd_rounds=1
+)
+
+
+def l1_error(matrix, labels):
+    """The absolute error of the means of the blocks, without the diagonal."""
+    members, pairs = np.eye(labels.max() + 1)[labels], 1 - np.eye(len(matrix))
+    means = members.T @ matrix @ members / np.maximum(members.T @ pairs @ members, 1)
+    return np.abs(matrix - means[np.ix_(labels, labels)] * pairs).sum()
 
 
 @pytest.mark.parametrize("norm", ["l2", "l1", "cut"])
@@ -21,6 +38,13 @@ def test_exactly_k_supernodes_with_the_stated_error(tmp_path, norm, seed):
     directed, weighted = seed % 2 == 1, seed > 1
     matrix = np.pad(random_matrix(seed, directed, weighted), (0, 4))
     graph = read_matrix(tmp_path, matrix, directed, weighted, shard_edges=30)
+    sharded, judged_by = unwrap(graph, gs.Graph).sharded, "l2" if norm == "l1" and not weighted else norm
+    scaled = sharded.reweighted(lambda weights: weights / matrix.max())
+    error_of = {
+        "l2": lambda labels: lifted_error(matrix, labels) ** 0.5,
+        "l1": lambda labels: l1_error(matrix, labels),
+        "cut": lambda labels: RouteSummary(sharded, labels, None).error("cut", 0),  # a bound, so it has no formula
+    }[judged_by]
     for k in (1, 2, 9, 20, 22):
         summary = gs.summarize(graph, gs.KSummary(k=k, norm=norm))
         labels, metrics = labels_of(summary), summary.manifest["metrics"]
@@ -29,7 +53,13 @@ def test_exactly_k_supernodes_with_the_stated_error(tmp_path, norm, seed):
         assert (metrics["l2_stored_per_node"] * 22) ** 2 == pytest.approx(
             ((matrix - expected_matrix(summary)) ** 2).sum()
         )
-        assert metrics["route_errors"][metrics["route"]] <= metrics["route_errors"]["clustering"]
+
+        # The stored partition is no worse than that of the paper's algorithm, which is run here by itself.
+        papers = cluster_rows(scaled, k, judged_by, 0, LIMITS.samples)
+        ours, theirs = error_of(labels), error_of(papers)
+        assert len(set(papers)) == k and ours <= theirs + 1e-6
+        stated = [metrics["route_errors"][route] for route in (metrics["route"], "clustering")]
+        assert stated == pytest.approx([ours, theirs], abs=1e-6)
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -46,9 +76,9 @@ def test_weights_alone_can_tell_the_supernodes(tmp_path):
     assert same_partition(labels_of(summary), truth)
 
 
-@pytest.mark.parametrize("most_pairs", [refining.MAX_PAIRS, 600])
+@pytest.mark.parametrize("most_pairs", [LIMITS.max_pairs, 600])
 def test_less_error_than_kmeans_even_if_the_driver_holds_few_pairs(tmp_path, monkeypatch, most_pairs):
-    monkeypatch.setattr(refining, "MAX_PAIRS", most_pairs)
+    monkeypatch.setattr(KSummaryMethod, "limits", KSummaryLimits(max_pairs=most_pairs))
     matrix = communities([60, 80, 100], inside=0.2)[0]
     summary = gs.summarize(read_matrix(tmp_path, matrix, shard_edges=700), gs.KSummary(k=40))
     theirs = KMeans(40, random_state=0).fit_predict(matrix)
@@ -67,28 +97,22 @@ def test_a_budget_is_kept(tmp_path, share):
 
 
 @pytest.mark.parametrize(
-    ("method", "directed", "shard_edges"),
+    ("method", "directed", "shard_edges", "routes"),
     [
-        (gs.KSummary(k=3, norm="cut"), True, 1200),
-        (gs.KSummary(budget=0.05), False, 500),
-        (gs.KSummary(k=9), False, None),
+        (gs.KSummary(k=3, norm="cut"), True, 1200, {"merges", "regions", "clustering", "merges, then clustering"}),
+        (gs.KSummary(budget=0.05), False, 500, {"merges", "clustering"}),
+        (gs.KSummary(k=9), False, None, {"merges", "clustering"}),
     ],
 )
-def test_spark_gives_the_same_summary(tmp_path, spark, monkeypatch, method, directed, shard_edges):
-    """With every loop cut short, since each turn is a few Spark jobs."""
-    moved = refining.Refiner.moved
-    monkeypatch.setattr(refining.Refiner, "moved", lambda _, partition, sweeps: partition)
-    monkeypatch.setattr(refining.Refiner, "polished", lambda refiner, partition: moved(refiner, partition, 1))
-    limits = {"search._MIN_START": 1, "search._STEP": 0.1, "method._LLOYD_ROUNDS": 1, "clustering._ROUNDS": (2,)}
-    for name, value in (limits | {"method._MAX_FROM_REGIONS": 3 * directed, "method._FEW": 0}).items():
-        monkeypatch.setattr(f"gsum_spark.methods.ksummary.{name}", value)
-    monkeypatch.setattr("gsum_spark.summary.residual._MAX_STEPS", 2)
+def test_spark_gives_the_same_summary(tmp_path, spark, monkeypatch, method, directed, shard_edges, routes):
+    monkeypatch.setattr(KSummaryMethod, "limits", replace(LOW_LIMITS, max_k_for_regions=3 * directed))
     matrix = random_matrix(0, directed, weighted=directed, sizes=(20, 30, 40), between=0.05)
     here, there = (
         gs.summarize(read_matrix(tmp_path, matrix, directed, directed, shard_edges=shard_edges, spark=session), method)
         for session in (None, spark)
     )
     assert (tables_of(there), there.manifest["metrics"]) == (tables_of(here), here.manifest["metrics"])
+    assert set(there.manifest["metrics"]["route_errors"]) == routes
     assert not spark.sparkContext._jsc.getPersistentRDDs()
 
 

@@ -1,1 +1,1 @@
-"""Compiled steps of the search for a k-summary."""
+"""Functions of arrays that search for a k-summary."""

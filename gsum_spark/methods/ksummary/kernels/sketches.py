@@ -1,17 +1,14 @@
-"""Sketches of rows, whose distances estimate those of the rows (Indyk 2006), and the nearest centres."""
+"""Sketch rows so that the sketches' distances estimate the rows' (Indyk 2006), and find the nearest centres."""
 
 import math
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
-from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.arrays import Floats, Ints, Singles
 from gsum_spark.support.compiled import inner, kernel
 from gsum_spark.support.hashing import mix
-
-Sketches = NDArray[np.float32]
 
 WIDTH = 32  # at least log2 of the nodes, for any graph
 _QUANTILES = 4096
@@ -19,15 +16,15 @@ _CHUNK = 256  # centres whose coordinates fit the fastest cache together
 
 
 @cache
-def stable_quantiles(l1: bool) -> Sketches:
-    """Of the law whose sums keep a norm: Cauchy's for l1. For l2, random signs do as well as Gauss's."""
+def stable_quantiles(l1: bool) -> Singles:
+    """Return quantiles of a stable distribution: Cauchy's for l1. For l2, random signs do as well as Gauss's."""
     places = (np.arange(_QUANTILES) + 0.5) / _QUANTILES - 0.5
     return (np.tan(np.pi * places) if l1 else np.sign(places)).astype(np.float32)
 
 
 @kernel
-def sketch(shard: Shard, quantiles: Sketches, seed: int) -> Sketches:
-    """Each node's lists side by side, times a random matrix."""
+def sketch(shard: Shard, quantiles: Singles, seed: int) -> Singles:
+    """Return each node's sketch: its adjacency lists side by side, times a random matrix of `quantiles`."""
     sketches = np.zeros((row_count(shard), WIDTH), np.float32)
     for row in range(len(sketches)):
         for layer in range(shard.layers):
@@ -42,10 +39,10 @@ def sketch(shard: Shard, quantiles: Sketches, seed: int) -> Sketches:
 
 
 @inner
-def _compare(point: Sketches, centres: Sketches, l1: bool, squares: Sketches, products: Floats) -> None:
-    """With centres in columns, so that the loops run over many of them at once in a fixed order of operations.
+def _compare(point: Singles, centres: Singles, l1: bool, squares: Singles, products: Floats) -> None:
+    """Write to `products` the point's squared distance to each centre, or for l1 the product of the differences.
 
-    The geometric mean of the differences estimates the l1 distance (Li, Hastie and Church 2007).
+    Centres are in columns, so that the loops run over many at once in a fixed order of operations.
     """
     for centre in range(len(squares)):
         squares[centre], products[centre] = 0, 1
@@ -61,14 +58,9 @@ def _compare(point: Sketches, centres: Sketches, l1: bool, squares: Sketches, pr
             products[centre] = squares[centre]
 
 
-@inner
-def _cost(compared: float, l1: bool) -> float:
-    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(math.sqrt(compared))))) if l1 else compared
-
-
 @kernel
-def nearest(points: Sketches, centres: Sketches, l1: bool) -> tuple[Ints, Floats]:
-    """For each point, the nearest centre and its cost: the l1 distance, or the squared l2 distance."""
+def nearest(points: Singles, centres: Singles, l1: bool) -> tuple[Ints, Floats]:
+    """Return each point's nearest centre and its cost, which is the l1 distance or the squared l2 distance."""
     found, costs = np.zeros(len(points), np.int32), np.full(len(points), np.inf)
     for first in range(0, len(centres), _CHUNK):
         count = min(_CHUNK, len(centres) - first)
@@ -83,6 +75,7 @@ def nearest(points: Sketches, centres: Sketches, l1: bool) -> tuple[Ints, Floats
                 if compared[centre] < least:
                     found[point], least = first + centre, compared[centre]
             costs[point] = least
-    for point in range(len(points)):
-        costs[point] = _cost(costs[point], l1)
+    if l1:  # the geometric mean of the 32 differences estimates the l1 distance (Li, Hastie and Church 2007)
+        for point in range(len(points)):
+            costs[point] = math.sqrt(math.sqrt(math.sqrt(math.sqrt(math.sqrt(costs[point])))))
     return found, costs

@@ -5,18 +5,18 @@ import pytest
 
 from gsum_spark.engine.local import LocalPieces
 from gsum_spark.graph.kernels.supergraph import Superedges, explained
-from gsum_spark.methods.ksummary.budget import most_useful
 from gsum_spark.methods.ksummary.clustering import cluster, squared_sketches
-from gsum_spark.methods.ksummary.kernels.centres import centres_of
-from gsum_spark.methods.ksummary.kernels.contraction import as_rows
-from gsum_spark.methods.ksummary.kernels.losses import empty_tally
-from gsum_spark.methods.ksummary.kernels.merges import partners
+from gsum_spark.methods.ksummary.kernels.centres import as_rows, centres_of
+from gsum_spark.methods.ksummary.kernels.changes import best_partners
+from gsum_spark.methods.ksummary.kernels.losses import scratch_for
 from gsum_spark.methods.ksummary.kernels.sketches import WIDTH
-from gsum_spark.methods.ksummary.refining import Refiner
+from gsum_spark.methods.ksummary.options import KSummaryLimits
+from gsum_spark.methods.ksummary.search import L2Refiner
+from gsum_spark.methods.ksummary.superedges import most_useful
 from tests.graphs import same_partition, sharded
 from tests.matrices import lifted_error, random_matrix
 
-K = 7
+K, LIMITS = 7, KSummaryLimits()
 
 
 def test_the_worked_example_of_the_paper():
@@ -31,7 +31,8 @@ def test_the_worked_example_of_the_paper():
 def case(request):
     seed, directed = request.param, request.param % 2 == 1
     matrix = random_matrix(seed, directed, weighted=seed % 4 > 1, inside=0.5, between=0.15 if seed < 4 else 0.03)
-    matrix, refiner = matrix / matrix.max(), Refiner(sharded(matrix / matrix.max(), directed, shards=3))
+    matrix = matrix / matrix.max()
+    refiner = L2Refiner(sharded(matrix, directed, shards=3), None, LIMITS)
     labels = np.random.default_rng(seed).permutation(np.arange(len(matrix), dtype=np.int32) % K)
     return matrix, refiner, refiner.measure(labels)
 
@@ -46,7 +47,7 @@ def test_each_supernode_finds_its_cheapest_merge(case):
     centres = centres_of(
         as_rows(partition.pairs, K, refiner.graph.sides), partition.sizes.astype(float), np.zeros(K, bool)
     )
-    found, losses = partners(centres, np.arange(K), empty_tally(centres), 0.0)
+    found, losses = best_partners(centres, np.arange(K), scratch_for(centres), 0.0)
     for one in range(K):
         merged = {other: np.where(partition.labels == one, other, partition.labels) for other in set(range(K)) - {one}}
         errors = {
@@ -57,7 +58,7 @@ def test_each_supernode_finds_its_cheapest_merge(case):
 
 def test_a_move_gains_what_it_predicts(case):
     matrix, refiner, partition = case
-    targets, gains, gains_alone = refiner._proposals(partition)
+    targets, gains, gains_alone = refiner.move_gains(partition)
 
     def gain(node, target):
         return partition.error - lifted_error(
@@ -90,4 +91,6 @@ def test_clustering_finds_well_separated_points(l1):
     random = np.random.default_rng(0)
     truth = random.integers(40, size=900)
     points = (random.normal(size=(40, WIDTH))[truth] + random.normal(size=(900, WIDTH)) / 1e5).astype(np.float32)
-    assert same_partition(cluster(LocalPieces(np.split(points, 3)), np.arange(4) * 300, 40, l1, 0), truth)
+    assert same_partition(
+        cluster(LocalPieces(np.split(points, 3)), np.arange(4) * 300, 40, l1, 0, LIMITS.samples), truth
+    )
