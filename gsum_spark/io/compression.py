@@ -75,6 +75,7 @@ class DecodedFile(NamedTuple):
 
 
 def is_wide(encoding: str) -> bool:
+    """Return whether ASCII takes more than a byte a character in an encoding, as in UTF-16."""
     return "\n,".encode(encoding) != b"\n,"
 
 

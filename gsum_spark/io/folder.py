@@ -41,6 +41,7 @@ def new_manifest(kind: str, keys: Manifest, rows: dict[str, int], engine: Engine
 
 
 def skipped_text(rows: EngineTable | None) -> FileContent | None:
+    """Return the content of the file of skipped rows, or None if there are none."""
     return (lambda: delimited(rows.stream(), "\t")) if rows else None
 
 

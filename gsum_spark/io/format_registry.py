@@ -36,7 +36,7 @@ DATABASE_FORMATS = {
     "table": "gsum_spark.io.database.tables:TABLE",
     "edges": "gsum_spark.io.database.tables:EDGES",
 }
-load_format = cache(resolve_name)
+load_format = cache(resolve_name)  # imports the declaration that a line names
 
 
 def load_formats(table: dict[str, str]) -> dict[str, Any]:

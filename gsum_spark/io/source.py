@@ -276,6 +276,7 @@ class Source(ABC):
 
 
 def miscounted(name: str, claimed: int, found: int, noun: str, plural: str | None = None) -> InputError:
+    """Return the error for a file that holds more or fewer items than it declares."""
     advice = "It may be cut short. " * (found < claimed) + "Copy or export it again, or mend the count."
     return InputError(f"{name} declares {counted(claimed, noun, plural)}, but holds {found:,}. {advice}")
 

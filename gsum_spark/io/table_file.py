@@ -91,6 +91,8 @@ def extension_of(path: str) -> str:
 
 
 class TableFile:
+    """A file or a Parquet folder that the user named as the output for one table."""
+
     def __init__(
         self, engine: Engine, path: str, *, overwrite: bool, work_dir: str | None, inputs: Iterable[str] = ()
     ) -> None:

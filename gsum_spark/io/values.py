@@ -34,6 +34,7 @@ def as_text(raw: pa.Array) -> pa.Array:
 
 
 def replaced(text: pa.Array, pattern: str, replacement: str) -> pa.Array:
+    """Replace each match of a regular expression, which is applied to bytes."""
     return as_text(pc.replace_substring_regex(text.cast(pa.large_binary()), pattern, replacement))
 
 
@@ -50,6 +51,7 @@ def bytes_of(text: pa.Array) -> np.ndarray:
 
 
 def holds(text: pa.Array, character: str) -> bool:
+    """Return whether any value holds this byte."""
     return bool((bytes_of(text) == ord(character)).any())
 
 
@@ -115,6 +117,7 @@ def countable(weights: Floats) -> Flags:
 
 
 def checked_weights(values: pa.Array, whole: bool) -> Floats:
+    """Return weights as floats. Refuse negative and huge ones, and with `whole` any that is no multiplicity."""
     values = without_nulls(values, "weight")
     if values.type == TEXT:
         refuse(~matches(values, NUMBER), "has the weight {}, which is no number. Mend it, or drop --weight.", values)

@@ -28,7 +28,7 @@ class LabelRemark(str):
 class GraphBatch(NamedTuple):
     """Some assembled graphs, and what the user should hear about them."""
 
-    table: pa.Table  # MEMBERS, and the `origin` of each, for messages
+    table: pa.Table  # a row a graph, with its `origin` for messages
     remarks: Counter[str]  # notices, with {} for their count
     file_notices: FileNotices = FileNotices()
 

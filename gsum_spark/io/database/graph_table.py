@@ -51,10 +51,12 @@ class Database(NamedTuple):
 
 
 def nested(starts: Ints, values: pa.Array | Ints) -> pa.Array:
+    """Cut values into lists at these offsets."""
     return pa.ListArray.from_arrays(pa.array(starts, pa.int32()), values)
 
 
 def flat(table: pa.Table, column: str) -> pa.Array:
+    """Return the values of a column of lists, end to end."""
     return pc.list_flatten(table[column]).combine_chunks()
 
 

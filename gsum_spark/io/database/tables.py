@@ -112,6 +112,7 @@ def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
 
 
 def left_out(source: Source, roles: dict[str, int]) -> str:
+    """Return a remark on the columns that are not used, or "" if all are."""
     used = (*roles.values(), source.declared.directions)
     others = [position for position in without_index(source, 2) if position not in used]
     hint = "--edge-label names labels, and --weight weights" if "dst" in roles else "--label names the labels"

@@ -131,7 +131,7 @@ def _read_sheets(name: str, content: bytes, hints: Hints) -> tuple[Sheet, Sheet 
         raise InputError(f"{name} is damaged, or no workbook ({str(error)[:100]}). Save it again.") from error
 
 
-_LONG_COUNT = 50  # rows, from which a first column that counts up is hardly one of sources
+_LONG_COUNT = 50  # from this many rows on, a first column that counts up is hardly one of sources
 
 
 def _declared(guess: SniffedTable) -> GraphMetadata:

@@ -16,7 +16,7 @@ from gsum_spark.io.text.fields import WHOLE_LINE
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import collected
 
-_MAX_ROWS = 500_000  # that are read unasked: about a second's work
+_MAX_ROWS = 500_000  # the most that are read without --full: about a second's work
 _MAX_ROWS_PARSED = 2_000_000  # of a format that is read whole: about ten seconds' work
 
 

@@ -83,7 +83,7 @@ def find_direction(sums: DirectionSums, directed: bool | None, matrix: bool = Fa
 
 
 _MAX_SHARDS = 100_000
-_MIN_COUNTED = 10  # edges, from which a first row that counts them and their nodes is no coincidence
+_MIN_COUNTED = 10  # from this many edges on, a first row that counts them and their nodes is no coincidence
 
 
 class _ScannedEdges(NamedTuple):

@@ -118,4 +118,5 @@ def _label_names(names: list[str | int | None]) -> pa.Array:
 
 
 def whole_column(tables: Pieces[pa.Table], name: str) -> Ints:
+    """Collect one column of all pieces on the driver."""
     return np.concatenate(tables.map(lambda table: table[name].to_numpy()).gather())

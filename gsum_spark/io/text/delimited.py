@@ -148,6 +148,7 @@ def readable(rows: pa.Array) -> pa.Array:
 
 
 def parse(plan: ParsePlan, positions: list[int], convert: Convert[T], place: Place, raw: pa.Array) -> ParsedBatch[T]:
+    """Parse a batch of lines, and `convert` its columns at these positions. This runs in a task."""
     dialect, carried, notes = plan.dialect, plan.carried.get(place, ()), RowNotes()
     starts_file = place.split == place.skipped == 0
     lead = min(dialect.lead if starts_file else plan.leads.get(place, 0), len(raw))

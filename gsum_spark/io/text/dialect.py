@@ -117,6 +117,7 @@ def is_header(first: SampleRow, below: Sequence[SampleRow], hints: Hints) -> boo
 
 
 def recurs(row: SampleRow, others: Sequence[SampleRow]) -> bool:
+    """Return whether one of a row's first two values occurs in another row."""
     ids = set(row.filled[:2])
     return any(not ids.isdisjoint(other.cells) for other in others if other is not row)
 
