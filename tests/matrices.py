@@ -24,7 +24,7 @@ LOSSY = {
 
 
 def read_matrix(folder, matrix, directed=False, weighted=False, name=int, **options):
-    """Node i has the id `name(i)`. Nodes without edges are kept."""
+    """Read a matrix as a graph in which node i has the id `name(i)`. Nodes without edges are kept."""
     rows = [(name(u), name(v), *[matrix[u, v]] * weighted) for u, v in rows_of(matrix, directed)]
     edges = write_rows(folder / "edges.tsv", rows, ["src", "dst", "weight"][: 2 + weighted])
     nodes = write_rows(folder / "nodes.tsv", [[name(node)] for node in range(len(matrix))], ["id"])
@@ -37,14 +37,14 @@ def random_matrix(seed, directed=False, weighted=False, sizes=(5, 6, 7), inside=
 
 
 def lifted_error(matrix, labels):
-    """The squared l2 error of the means of the blocks, with their diagonals."""
+    """Return the squared l2 error of replacing each block, with its diagonal, by its mean."""
     members = np.eye(labels.max() + 1)[labels]
     means = members.T @ matrix @ members / np.outer(*[members.sum(axis=0)] * 2)
     return ((matrix - means[np.ix_(labels, labels)]) ** 2).sum()
 
 
 def expected_matrix(summary, weighted=True):
-    """From the tables of a lossy summary, by proportional fitting to its superedges and to the degrees of its model."""
+    """Build a lossy summary's matrix by proportional fitting to its superedges and to the degrees of its model."""
     labels, directed, k = labels_of(summary), summary.manifest["directed"], summary.manifest["supernodes"]
     weighted, sums, members = weighted and summary.manifest["weighted"], np.zeros((k, k)), np.eye(k)[labels]
     for row in summary.superedges.to_arrow().to_pylist():
@@ -61,7 +61,7 @@ def expected_matrix(summary, weighted=True):
 
 
 def copies(matrix, shape):
-    """By the node at corner 0, the products over all placements on distinct nodes, over the shape's symmetries."""
+    """Sum the products over all placements on distinct nodes, by the node at corner 0, and divide by the symmetries."""
     edges = SHAPES[shape]
     corners = max(map(max, edges)) + 1
     placements = np.array(list(permutations(range(len(matrix)), corners)), int).reshape(-1, corners)

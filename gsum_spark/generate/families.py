@@ -25,11 +25,12 @@ _TRUTH = pa.schema(dict.fromkeys(("query", "graph", "ged"), pa.int64()))
 
 
 def _draws(seed: int, rows: Ints, width: int) -> Floats:
+    """Return `width` uniform numbers for each row, which depend only on the seed and the row's number."""
     return uniforms(seed, (rows[:, None] * width + np.arange(width)).ravel()).reshape(len(rows), width)
 
 
 def _random_links(nodes: int, edges: int, seed: int) -> Ints:
-    """A random tree, so that the graph is connected, and further edges between any two nodes."""
+    """Draw a random tree, so that the graph is connected, and then further edges between any two nodes."""
     later, attempt = np.arange(1, nodes), 0
     keys = later * nodes + (uniforms(seed, later) * later).astype(int)
     while len(keys) < edges:
@@ -41,7 +42,7 @@ def _random_links(nodes: int, edges: int, seed: int) -> Ints:
 
 
 class Families(NamedTuple):
-    """Graphs are numbered from 0, and the queries after them. Graph g is of the family g modulo their number."""
+    """A database to draw. Graphs are numbered from 0, and the queries after them. Graph g is in family g % families."""
 
     graphs: int
     queries: int
@@ -79,7 +80,7 @@ class Families(NamedTuple):
         return (self.nodes - self.distance - 1) * self.links - self.links * (self.links + 1) // 2 + 2 * self.distance
 
     def _template(self, family: int) -> tuple[Ints, Ints, Ints]:
-        """The ends of its edges, with the spokes last; their labels; and those of its nodes."""
+        """Return the family's edges with the spokes last, the labels of those edges, and the labels of its nodes."""
         seed, body, spokes = derive(self.seed, "family", family), self.nodes - self.distance - 1, self.distance
         if self.scale_free:
             links = attach(0, body, self.links, seed)
@@ -91,7 +92,7 @@ class Families(NamedTuple):
         return ends, (draws[1, : self.edges] * _EDGE_LABELS).astype(int), np.append(draws[2, :body] * _NODE_LABELS, own)
 
     def _shifts(self, graphs: Ints) -> Ints:
-        """What each adds to the labels of its spokes. A graph changes up to half of them."""
+        """Return what each graph adds to the labels of its spokes. A graph changes up to half of them."""
         draws = _draws(derive(self.seed, "spokes"), graphs, 2 * self.distance + 1)
         changed = draws[:, 1 : self.distance + 1] < draws[:, :1] / 2
         return np.asarray(changed * (1 + draws[:, self.distance + 1 :] * (_EDGE_LABELS - 1)).astype(int))
@@ -104,8 +105,8 @@ class Families(NamedTuple):
         rows[4], rows[5] = node_labels[ends]
         return rows.reshape(6, -1)
 
-    def _stretch(self, first: int, end: int, places: range) -> pa.Table:
-        """Some of the graphs from `first` up to `end`, which are listed family by family."""
+    def _edge_batch(self, first: int, end: int, places: range) -> pa.Table:
+        """Return the edges of the graphs at `places`, when those from `first` up to `end` are listed by family."""
         members = -(-(end - first) // self.families)
         offsets, turns = np.divmod(np.array(places), members)
         graphs = first + turns * self.families + offsets
@@ -116,29 +117,27 @@ class Families(NamedTuple):
     def _edge_table(self, first: int, end: int, engine: Engine) -> ComputedTable:
         places = range(-(-(end - first) // self.families) * min(self.families, end - first))
         step = max(BATCH_ROWS // self.edges, 1)
-        stretches = engine.pieces([places[start : start + step] for start in range(0, len(places), step)])
-        return ComputedTable(stretches.map(partial(self._stretch, first, end)), _EDGES, (end - first) * self.edges)
+        batches = engine.pieces([places[start : start + step] for start in range(0, len(places), step)])
+        return ComputedTable(batches.map(partial(self._edge_batch, first, end)), _EDGES, (end - first) * self.edges)
 
-    def _kin(self, query: int) -> range:
+    def _family_of(self, query: int) -> range:
         return range(query % self.families, self.graphs, self.families)
 
     def _truth(self, queries: range) -> pa.Table:
         parts = []
         for query in queries:
-            kin = np.array(self._kin(query))
-            distances = (self._shifts(kin) != self._shifts(np.array([query]))).sum(axis=1)
-            parts.append(np.stack([np.full(len(kin), query), kin, distances]))
+            family = np.array(self._family_of(query))
+            distances = (self._shifts(family) != self._shifts(np.array([query]))).sum(axis=1)
+            parts.append(np.stack([np.full(len(family), query), family, distances]))
         return pa.table(list(np.hstack(parts)), schema=_TRUTH)
 
     def tables(self, engine: Engine) -> list[ComputedTable]:
-        """The graphs, the queries, and the distance of each query from each graph of its family."""
+        """Return tables of the graphs, the queries, and each query's distance from each graph of its family."""
         queries = range(self.graphs, self.graphs + self.queries)
         step = max(BATCH_ROWS * self.families // self.graphs, 1)
-        truth = engine.pieces([queries[start : start + step] for start in range(0, len(queries), step)]).map(
-            self._truth
-        )
+        batches = engine.pieces([queries[start : start + step] for start in range(0, len(queries), step)])
         return [
             self._edge_table(0, self.graphs, engine),
             self._edge_table(queries.start, queries.stop, engine),
-            ComputedTable(truth, _TRUTH, sum(len(self._kin(query)) for query in queries)),
+            ComputedTable(batches.map(self._truth), _TRUTH, sum(len(self._family_of(query)) for query in queries)),
         ]

@@ -1,6 +1,6 @@
-"""Drawing a graph in pieces that share no pair of nodes, so that no shuffle is needed to keep its edges distinct.
+"""Draws a graph with planted blocks in pieces that share no pair of nodes, so edges are distinct without a shuffle.
 
-Nodes stand in a line, block after block. A node's id is its place in that line, shuffled.
+Nodes are ordered block by block. A node's id is a random permutation of its position in that order.
 """
 
 from collections.abc import Iterator
@@ -22,8 +22,8 @@ EDGES = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
 _TRUTH = pa.schema([("id", pa.int64()), ("block", pa.int32())])
 
 
-class Area(NamedTuple):
-    """The pairs between two stretches of the line, or inside one."""
+class PairRange(NamedTuple):
+    """The pairs of nodes between two ranges of positions, or inside one."""
 
     sources: range
     targets: range
@@ -33,17 +33,17 @@ class Area(NamedTuple):
         return size * len(self.targets) if self.sources != self.targets else size * (size - 1) // (2 - directed)
 
     def ends(self, pairs: Ints) -> tuple[Ints, Ints]:
-        """The places of pairs, given their numbers. Inside a stretch, pairs are numbered by distance round a circle."""
+        """Return the positions of both ends of numbered pairs. Pairs inside a range are numbered by cyclic distance."""
         step, source = np.divmod(pairs, len(self.sources))
         target = step if self.sources != self.targets else (source + step + 1) % len(self.sources)
         return self.sources.start + source, self.targets.start + target
 
 
 class GraphPlan(NamedTuple):
-    """A graph before it is drawn."""
+    """The block sizes and edge counts of a graph that is still to be drawn."""
 
     sizes: Ints  # of the blocks
-    quotas: list[tuple[Area, int]]  # how many edges each area gets
+    quotas: list[tuple[PairRange, int]]  # how many edges each area gets
     directed: bool
     seed: int
 
@@ -56,15 +56,17 @@ class GraphPlan(NamedTuple):
         return sum(edges for _, edges in self.quotas)
 
 
-class _Draw(NamedTuple):
-    area: Area
+class _EdgeBatch(NamedTuple):
+    """A number of distinct edges to draw from a range of an area's pairs."""
+
+    area: PairRange
     pairs: range
     edges: int
 
 
 @kernel
 def shuffled(places: Ints, nodes: int, seed: int) -> Ints:
-    """A random permutation of 0 to `nodes` - 1 without a table: a Feistel network, applied until it lands inside."""
+    """Permute positions below `nodes` without a table: a Feistel network is applied until the result is in range."""
     half = 1
     while 1 << 2 * half < nodes:
         half += 1
@@ -80,16 +82,16 @@ def shuffled(places: Ints, nodes: int, seed: int) -> Ints:
     return ids
 
 
-def _draws(area: Area, edges: int, directed: bool) -> Iterator[_Draw]:
-    """An area in parts of at most a batch of edges."""
+def _draws(area: PairRange, edges: int, directed: bool) -> Iterator[_EdgeBatch]:
+    """Cut an area into parts of at most one batch of edges."""
     pairs, parts = area.pairs(directed), -(-edges // BATCH_ROWS)
     cuts = [edges * part // parts for part in range(parts + 1)] if edges else []
     for before, after in pairwise(cuts):
-        yield _Draw(area, range(pairs * before // edges, pairs * after // edges), after - before)
+        yield _EdgeBatch(area, range(pairs * before // edges, pairs * after // edges), after - before)
 
 
-def _pieces(plan: GraphPlan) -> list[list[_Draw]]:
-    pieces, room = [list[_Draw]()], BATCH_ROWS
+def _pieces(plan: GraphPlan) -> list[list[_EdgeBatch]]:
+    pieces, room = [list[_EdgeBatch]()], BATCH_ROWS
     for area, edges in plan.quotas:
         for draw in _draws(area, edges, plan.directed):
             if draw.edges > room:
@@ -100,7 +102,7 @@ def _pieces(plan: GraphPlan) -> list[list[_Draw]]:
     return pieces
 
 
-def _edge_rows(nodes: int, directed: bool, seed: int, piece: tuple[int, list[_Draw]]) -> pa.Table:
+def _edge_rows(nodes: int, directed: bool, seed: int, piece: tuple[int, list[_EdgeBatch]]) -> pa.Table:
     random = np.random.default_rng([seed, piece[0]])
     places = [np.empty((2, 0), np.int64)]
     for area, pairs, edges in piece[1]:
@@ -112,18 +114,19 @@ def _edge_rows(nodes: int, directed: bool, seed: int, piece: tuple[int, list[_Dr
 
 
 def _truth_rows(sizes: Ints, seed: int, places: range) -> pa.Table:
-    line, ends = np.arange(places.start, places.stop), np.cumsum(sizes)
-    ids = shuffled(line, int(ends[-1]), derive(seed, "ids"))
+    positions, ends = np.arange(places.start, places.stop), np.cumsum(sizes)
+    ids = shuffled(positions, int(ends[-1]), derive(seed, "ids"))
     order = np.argsort(ids)
-    return pa.table([ids[order], np.searchsorted(ends, line[order], side="right").astype(np.int32)], schema=_TRUTH)
+    return pa.table([ids[order], np.searchsorted(ends, positions[order], "right").astype(np.int32)], schema=_TRUTH)
 
 
 def edge_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
-    """Distinct edges without loops. An undirected one has its lower id first."""
+    """Draw the planned edges, which are distinct and no loops. An undirected one has its lower id first."""
     rows = engine.pieces(list(enumerate(_pieces(plan)))).map(partial(_edge_rows, plan.nodes, plan.directed, plan.seed))
     return ComputedTable(rows, EDGES, plan.edges)
 
 
 def truth_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
-    stretches = [range(plan.nodes)[start : start + BATCH_ROWS] for start in range(0, plan.nodes, BATCH_ROWS)]
-    return ComputedTable(engine.pieces(stretches).map(partial(_truth_rows, plan.sizes, plan.seed)), _TRUTH, plan.nodes)
+    """Return a table of each node's id and planted block."""
+    batches = [range(plan.nodes)[start : start + BATCH_ROWS] for start in range(0, plan.nodes, BATCH_ROWS)]
+    return ComputedTable(engine.pieces(batches).map(partial(_truth_rows, plan.sizes, plan.seed)), _TRUTH, plan.nodes)

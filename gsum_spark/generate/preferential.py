@@ -1,7 +1,7 @@
 """A directed graph by preferential attachment: each new node links to a fixed number of earlier ones.
 
-An edge's target is an end of a random earlier edge. If that end is a target too, it is worked out again from its hash
-(Sanders and Schulz 2016), so that any stretch of nodes can be drawn without the others.
+An edge's target is an end of a random earlier edge. If that end is a target too, it is computed again from its hash
+(Sanders and Schulz 2016), so that any range of nodes can be drawn without the others.
 """
 
 from functools import partial
@@ -23,7 +23,7 @@ _MAX_LINKS = 1000
 
 @inner
 def _target(node: int, link: int, attempt: int, links: int, seed: int) -> int:
-    """The first `links` + 1 nodes form a clique, and are each drawn as if they had `links` edges to themselves."""
+    """Draw a link's target. The first `links` + 1 nodes form a clique, and count as having `links` loops each."""
     while True:
         end = below(mix(mix(seed, attempt), node), link, 2 * links * node)
         node, link, attempt = end // (2 * links), end % links, 0
@@ -33,7 +33,7 @@ def _target(node: int, link: int, attempt: int, links: int, seed: int) -> int:
 
 @kernel
 def attach(first: int, end: int, links: int, seed: int) -> Ints:
-    """The edges of the nodes from `first` up to `end`: those nodes, above their targets."""
+    """Draw the edges of nodes `first` up to `end`. Return a row of sources and a row of targets."""
     edges, count = np.empty((2, (end - first) * links), np.int64), 0
     for node in range(first, end):
         start = count
@@ -55,7 +55,7 @@ def _rows(links: int, seed: int, nodes: range) -> pa.Table:
 
 
 def preferential_edges(nodes: int, links: int, seed: int) -> int:
-    """How many edges there will be, if the options are sound."""
+    """Check the options, and return how many edges the graph will have."""
     require_whole("--nodes", nodes, 2, 2**31 - 1)
     require_whole("--links", links, 1, min(nodes - 1, _MAX_LINKS))
     require_whole("--seed", seed, 0)
@@ -64,5 +64,5 @@ def preferential_edges(nodes: int, links: int, seed: int) -> int:
 
 def preferential_table(nodes: int, links: int, seed: int, engine: Engine) -> ComputedTable:
     edges, step = preferential_edges(nodes, links, seed), max(BATCH_ROWS // links, 1)
-    stretches = [range(nodes)[start : start + step] for start in range(0, nodes, step)]
-    return ComputedTable(engine.pieces(stretches).map(partial(_rows, links, seed)), EDGES, edges)
+    batches = [range(nodes)[start : start + step] for start in range(0, nodes, step)]
+    return ComputedTable(engine.pieces(batches).map(partial(_rows, links, seed)), EDGES, edges)

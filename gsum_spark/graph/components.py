@@ -1,4 +1,4 @@
-"""Small connected components, found by ruling out the nodes that are plainly in a large one."""
+"""Finds small connected components, by first ruling out the nodes that must be in a large one."""
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from gsum_spark.graph.subgraph import induce
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.compiled import kernel
 
-_MAX_ENTRIES = 4_000_000  # of the undecided nodes' lists, which the driver then holds
+_MAX_ENTRIES = 4_000_000  # in the lists of the undecided nodes, which the driver then holds
 _MAX_SWEEPS = 10
 
 
 @kernel
 def _still_undecided(shard: Shard, undecided: Flags, sides: int) -> Flags:
+    """Keep a node of the shard undecided only if all its neighbours are undecided too."""
     own = undecided[shard.first : shard.first + row_count(shard)].copy()
     for row in range(len(own)):
         start, end = span(shard, row, 0, sides)
@@ -25,7 +26,7 @@ def _still_undecided(shard: Shard, undecided: Flags, sides: int) -> Flags:
 
 @kernel
 def _component_sizes(shard: Shard, sides: int, degrees: Ints) -> Ints:
-    """For each node of a subgraph, the size of its component; 0 if `degrees` show that it reaches outside."""
+    """Return the size of each node's component in a subgraph, or 0 if `degrees` show that it has edges outside."""
     sizes, queue = np.full(row_count(shard), -1, np.int32), np.empty(row_count(shard), np.int32)
     for root in range(len(sizes)):
         if sizes[root] >= 0:
@@ -45,14 +46,14 @@ def _component_sizes(shard: Shard, sides: int, degrees: Ints) -> Ints:
 
 
 def small_component_sizes(graph: ShardedGraph, most: int) -> Ints:
-    """For each node, the size of its weak component if that is `most` or less; else 0.
+    """Return for each node the size of its weakly connected component, or 0 if that is above `most`.
 
-    In a huge graph of long paths, such as a road map, a few sweeps rule out too little. Then only the nodes without
-    edges are told.
+    In a huge graph of long paths, such as a road map, a few sweeps rule out too little. Then only the isolated nodes
+    get a size.
     """
     sides, degrees = graph.sides, graph.degrees
     entries, undecided = graph.lengths.sum(axis=1), degrees < most * sides
-    if entries[undecided].sum() > _MAX_ENTRIES:  # something must seed the large part
+    if entries[undecided].sum() > _MAX_ENTRIES:  # some node must be taken to be in a large component
         undecided &= degrees < degrees.max()
     for _ in range(_MAX_SWEEPS):
         if entries[undecided].sum() <= _MAX_ENTRIES:

@@ -1,4 +1,4 @@
-"""A graph exactly as it was read, on its way back to rows: what a lossless summary and a `.gsum` file both give."""
+"""Turns the links of an exactly restored graph into rows. Lossless summaries and `.gsum` files both use it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ from gsum_spark.support.errors import InputError
 
 
 class Facts(NamedTuple):
+    """What is stored beside a graph's links, so that its rows can be restored and verified."""
+
     directed: bool
     mirrored: bool
     weighted: bool
@@ -27,12 +29,12 @@ class Facts(NamedTuple):
     labelled: bool
     integer_labels: bool
     bipartite: bool
-    links: int  # distinct pairs, loops too
+    links: int  # the number of distinct linked pairs, loops included
     checksum: int  # of links, ids and labels
 
     @property
     def holds_integers(self) -> bool:
-        """The ids of a bipartite graph are held as text, with their sides."""
+        """Whether ids are held as integers. Those of a bipartite graph are held as text, tagged with their side."""
         return self.integer_ids and not self.bipartite
 
     @property
@@ -42,7 +44,7 @@ class Facts(NamedTuple):
 
 
 def nodes_checksum(first: int, nodes: pa.Table) -> int:
-    """Of the ids, and any labels, of nodes `first`, `first + 1`, ..."""
+    """Return the checksum of the ids, and any labels, of nodes `first`, `first + 1`, ..."""
     places = 2 * np.arange(first, first + len(nodes)) + 1
     total = checksum(Links(~keys_of(plain_ids(nodes["id"]), 0), places))
     if "label" in nodes.column_names:
@@ -52,7 +54,7 @@ def nodes_checksum(first: int, nodes: pa.Table) -> int:
 
 
 def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, integer_ids: bool) -> Pieces[pa.Table]:
-    """Each shard's links as tables of `src`, `dst` and `times`, with ids for node numbers.
+    """Turn each shard's links into a table of `src`, `dst` and `times`, with ids in place of node numbers.
 
     Integer ids are broadcast, and the links keep their order. With text ids, each link goes to its target's shard.
     """
@@ -69,14 +71,10 @@ def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, intege
             columns = {"src": names.take(src[rows]), "dst": dst[rows] - bounds[shard], "times": own.times[rows]}
             yield shard, pa.table(columns)
 
-    def join(_: int, messages: list[pa.Table]) -> pa.Table:
-        nothing = pa.schema({"src": TEXT, "dst": pa.int64(), "times": pa.int64()}).empty_table()
-        return pa.concat_tables([nothing, *messages])
-
-    half_named = links.join(ids).with_keys().regroup_in_order(route, len(bounds) - 1, join)
-    return half_named.join(ids).map(
-        lambda piece: piece[0].set_column(1, "dst", piece[1].take(piece[0]["dst"].to_numpy()))
-    )
+    empty = pa.schema({"src": TEXT, "dst": pa.int64(), "times": pa.int64()}).empty_table()
+    sent = links.join(ids).with_keys()
+    by_target = sent.regroup_in_order(route, len(bounds) - 1, lambda _, parts: pa.concat_tables([empty, *parts]))
+    return by_target.join(ids).map(lambda own: own[0].set_column(1, "dst", own[1].take(own[0]["dst"].to_numpy())))
 
 
 def _edge_rows(facts: Facts, named: pa.Table) -> pa.Table:
@@ -89,19 +87,18 @@ def _edge_rows(facts: Facts, named: pa.Table) -> pa.Table:
 
 
 def _sums(bounds: Ints, facts: Facts, piece: tuple[int, tuple[Links, pa.Table]]) -> tuple[int, int, int, int]:
+    """Return a shard's checksum, its number of links, how many have a multiplicity below 1, and its number of rows."""
     number, (links, nodes) = piece
     copies = np.where(facts.mirrored & (links.src != links.dst), 2, 1)
     rows = int((copies if facts.weighted else copies * links.times).sum())
-    return (
-        checksum(links) + nodes_checksum(int(bounds[number]), nodes),
-        len(links.keys),
-        int((links.times < 1).sum()),
-        rows,
-    )
+    total = checksum(links) + nodes_checksum(int(bounds[number]), nodes)
+    return total, len(links.keys), int((links.times < 1).sum()), rows
 
 
 @dataclass(frozen=True)
 class ExactGraph:
+    """A graph's links and nodes, shard by shard, from which the rows that were read can be restored."""
+
     links: Pieces[Links]  # by shard of their `src`, sorted
     nodes: Pieces[pa.Table]  # by shard, as `Facts.node_schema` has them
     bounds: Ints
@@ -110,7 +107,7 @@ class ExactGraph:
     source: str  # for messages
 
     def verify(self) -> int:
-        """Refuse a graph that is not the one that was read. Returns the number of its rows."""
+        """Return the number of rows. Raise InputError if the graph does not match its stored checksum."""
         sums = self.links.join(self.nodes).with_keys().map(partial(_sums, self.bounds, self.facts)).gather()
         total, links, negative, rows = map(sum, zip(*sums, strict=True))
         if (total % 2**64, links, negative) != (self.facts.checksum, self.facts.links, 0):
@@ -118,7 +115,7 @@ class ExactGraph:
         return int(rows)
 
     def edge_table(self) -> ComputedTable:
-        """The rows that were read, verified."""
+        """Verify the graph, and return the edge rows that were read."""
         rows, facts = self.verify(), self.facts
         ids = self.nodes.map(lambda nodes: plain_ids(nodes["id"]))
         kind = facts.node_schema.field("id").type

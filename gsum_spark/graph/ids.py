@@ -1,4 +1,4 @@
-"""From users' ids to node numbers. Text ids stay on the executors; their hashes stand in for them."""
+"""Maps users' ids to node numbers. Text ids stay on the executors, and the driver holds only their hashes."""
 
 from typing import NamedTuple
 
@@ -12,18 +12,18 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import hash_texts
 
 TEXT = pa.large_string()
-_SALTS = 12  # 2^31 texts have two of one hash under an eighth of all salts
+_SALTS = 12  # tried in turn: among 2^31 texts, about one salt in eight gives two the same hash
 _USUAL_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
 
 
 def plain_ids(column: pa.ChunkedArray | pa.Array) -> pa.Array:
-    """A table's column as one array of int64 or TEXT."""
+    """Return a column of ids as one array of int64 or TEXT."""
     column = column.cast(pa.int64() if pa.types.is_integer(column.type) else TEXT)
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
 def usual_integers(ids: pa.Array) -> Flags:
-    """Which text ids are 64-bit integers, spelled as they would be printed."""
+    """Return which text ids are 64-bit integers without a plus sign or leading zeros."""
     digits = pc.ascii_ltrim(ids, "-")
     limit = pc.if_else(pc.starts_with(ids, "-"), str(2**63), str(2**63 - 1)).cast(TEXT)
     fits = pc.or_(pc.less(pc.binary_length(digits), 19), pc.less_equal(digits, limit))
@@ -31,7 +31,7 @@ def usual_integers(ids: pa.Array) -> Flags:
 
 
 def keys_of(ids: pa.Array, salt: int) -> Ints:
-    """Eight bytes for each id: itself, or a hash of its text."""
+    """Return a 64-bit key for each id: an integer id itself, or a salted hash of a text id."""
     if ids.type != TEXT:
         return np.asarray(ids.to_numpy())
     _, offsets, text = ids.buffers()
@@ -40,16 +40,16 @@ def keys_of(ids: pa.Array, salt: int) -> Ints:
 
 
 class Numbering(NamedTuple):
-    """From ids to node numbers, small enough to broadcast: 8 bytes a node for integer ids, and 12 for text."""
+    """A map from ids to node numbers, small enough to broadcast: 8 bytes a node for integer ids, and 12 for text."""
 
     keys: Ints  # sorted
     nodes: Ints | None  # the node of each key; None for integer ids, whose keys are in the nodes' order
     salt: int
-    sided: bool = False  # the ids are those of a bipartite graph; see sides.py
+    sided: bool = False  # whether the ids are those of a bipartite graph, and so tagged with their side
 
     @classmethod
     def of(cls, ids: Pieces[pa.Array], integers: bool) -> "Numbering":
-        """From all ids in order. If two texts share a hash, all are hashed anew."""
+        """Number all ids in the order given. If two texts share a hash, all are hashed again with a new salt."""
         salt = 0
         while True:
             keys = np.concatenate(ids.sweep(keys_of, salt))
@@ -64,7 +64,7 @@ class Numbering(NamedTuple):
 
     @classmethod
     def by_keys(cls, ids: Pieces[pa.Array]) -> "Numbering | None":
-        """From all ids in any order: a node's number is the rank of its key. None if an id is there twice."""
+        """Number ids that come in any order by the rank of their keys. Return None if an id occurs twice."""
         for salt in range(_SALTS):
             parts = ids.sweep(lambda own, salt: (keys_of(own, salt), own.type == TEXT), salt)
             keys = np.sort(np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in parts)]))
@@ -73,7 +73,7 @@ class Numbering(NamedTuple):
         return None
 
     def find(self, ids: pa.Array) -> Ints:
-        """Each id's node, or -1."""
+        """Return the node number of each id, or -1 for an unknown one."""
         nodes = np.full(len(ids), -1, np.int32)
         possible = np.ones(len(ids), bool)
         if self.nodes is None and ids.type == TEXT:

@@ -1,4 +1,4 @@
-"""A sharded graph with its users' ids, and with what reading found out about it."""
+"""A sharded graph together with its users' ids, its node labels and the options that it was read with."""
 
 from __future__ import annotations
 
@@ -19,24 +19,26 @@ from gsum_spark.support.arrays import Ints
 
 
 class Labelling(NamedTuple):
+    """A column of node labels, dictionary encoded."""
+
     names: pa.Array  # int64 or string; null for nodes without a label
     codes: Ints  # by node, its label's position in `names`
 
     @classmethod
     def of(cls, names: pa.Array, codes: Ints) -> Labelling:
-        """With only the names that are used."""
+        """Build a labelling that keeps only the names that some node has."""
         used, codes = np.unique(codes, return_inverse=True)
         names = names.take(used)
         return cls(names if pa.types.is_integer(names.type) else names.cast(pa.string()), codes.astype(np.int32))
 
     def column(self, nodes: Ints | None = None) -> pa.Array:
-        """The labels of these nodes or of all, still compact."""
+        """Return the labels of these nodes, or of all, as a dictionary array."""
         return pa.DictionaryArray.from_arrays(self.codes if nodes is None else self.codes[nodes], self.names)
 
 
 @dataclass(frozen=True)
 class NamedGraph:
-    """A node's number is the rank of its id. Without weights, a shard's weights are multiplicities."""
+    """A graph as read. A node's number is the rank of its id. In an unweighted graph, weights are multiplicities."""
 
     sharded: ShardedGraph
     ids: Pieces[pa.Array]  # of each shard's nodes: int64 or large_string
@@ -58,7 +60,7 @@ class NamedGraph:
 
     @property
     def holds_integers(self) -> bool:
-        """Whether `ids` does."""
+        """Whether `ids` holds integers. Those of a bipartite graph are text, tagged with their side."""
         return self.integer_ids and not self.bipartite
 
     def numbering(self) -> Numbering:
@@ -66,7 +68,7 @@ class NamedGraph:
 
     @property
     def id_type(self) -> pa.DataType:
-        """The type of ids in tables."""
+        """The Arrow type that ids have in output tables."""
         return pa.int64() if self.holds_integers else pa.string()
 
     @contextmanager
@@ -75,7 +77,7 @@ class NamedGraph:
             yield
 
     def facts(self) -> dict[str, Any]:
-        """The keys that every manifest has."""
+        """Return the entries that describe the graph in every manifest."""
         return {
             "directed": self.sharded.directed,
             "mirrored": self.mirrored,
@@ -89,19 +91,16 @@ class NamedGraph:
         }
 
     def node_table(self, columns: dict[str, Any], nodes: Ints | None = None, name: str = "id") -> ComputedTable:
-        """The ids of all nodes, or of some in rising order, then columns that the driver holds for those.
+        """Return a table of the ids of all nodes, or of the sorted `nodes`, followed by `columns`.
 
-        Each task gets only its own slice of them.
+        The columns are arrays on the driver, with a value for each row. Each task gets only its own slice of them.
         """
         bounds = self.sharded.bounds
         cuts = bounds if nodes is None else np.searchsorted(nodes, bounds)
-        slices = [
-            (
-                None if nodes is None else nodes[start:end] - first,
-                {key: _cut(values, start, end) for key, values in columns.items()},
-            )
-            for first, (start, end) in zip(bounds, pairwise(cuts), strict=False)
-        ]
+        slices = []
+        for first, (start, end) in zip(bounds, pairwise(cuts), strict=False):
+            own = {key: _cut(values, start, end) for key, values in columns.items()}
+            slices.append((None if nodes is None else nodes[start:end] - first, own))
         types = {key: _stored_type(values) for key, values in columns.items()}
         schema = pa.schema({name: self.id_type, **types})
 
@@ -112,7 +111,7 @@ class NamedGraph:
         return ComputedTable(self.ids.join(self.engine.pieces(slices)).map(rows), schema, int(cuts[-1]))
 
     def ids_of(self, nodes: Ints) -> pa.Array:
-        """The ids of a few nodes, in the order given."""
+        """Bring the ids of a few nodes to the driver, in the order given."""
         bounds, wanted = self.sharded.bounds, np.unique(nodes)
 
         def pick(piece: tuple[int, pa.Array], wanted: Ints) -> pa.Array:
@@ -131,11 +130,12 @@ def route_ids(first: int, ids: pa.Array, bounds: Ints) -> Iterator[tuple[int, tu
 
 
 def join_ids(_shard: int, messages: list[tuple[int, pa.Array]]) -> pa.Array:
+    """Put the messages of `route_ids` together into the ids of one shard."""
     return pa.concat_arrays([ids for _, ids in sorted(messages, key=lambda message: message[0])])
 
 
 def own_slice(values: pa.Array, start: int, end: int) -> pa.Array:
-    """A slice in buffers of its own. A plain one would be pickled with all of its parent's."""
+    """Copy a slice into buffers of its own. A plain slice would be pickled with the whole array's buffers."""
     return pa.concat_arrays([values.slice(start, end - start)])
 
 

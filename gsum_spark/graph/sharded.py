@@ -22,11 +22,11 @@ from gsum_spark.support.hashing import uniforms
 
 U = TypeVar("U")
 
-_MAX_NEARBY = 1_000_000  # edges: a shard of the default size
+_MAX_LOCAL_EDGES = 1_000_000  # a shard of the default size
 
 
 class WeightSums(NamedTuple):
-    """Of the entries of the adjacency matrix, without loops."""
+    """The sum, the sum of squares and the maximum of the adjacency matrix, without loops."""
 
     total: float
     squares: float
@@ -40,21 +40,21 @@ def _weight_sums(shard: Shard) -> tuple[float, float, float]:
 
 @dataclass(frozen=True)
 class ShardedGraph:
-    """Nodes 0 to n - 1 and their lists. Whether the shards are on Spark or in a list makes no difference."""
+    """The adjacency lists of nodes 0 to n - 1, in shards of consecutive nodes, on any engine."""
 
     shards: Pieces[Shard]
     bounds: Ints  # each shard's first node, then n
     directed: bool
-    boundary: int = 0  # of a bipartite graph: its first right node. No supernode reaches across.
+    boundary: int = 0  # of a bipartite graph: its first right node. No supernode has both sides.
 
     @classmethod
     def of_shard(cls, shard: Shard, directed: bool, boundary: int = 0) -> ShardedGraph:
-        """A whole graph that is in this process."""
+        """Wrap one shard in this process as a whole graph."""
         return cls(LocalPieces([shard]), np.array([0, shard.rows]), directed, boundary)
 
     @classmethod
     def of_rows(cls, rows: Pieces[Rows], bounds: Ints, directed: bool, mirrored: bool = False) -> ShardedGraph:
-        """One shuffle. The weights of repeated rows add up."""
+        """Pack edge rows into shards, in one shuffle. The weights of repeated rows add up."""
         shards = rows.regroup(
             lambda batch: route_entries(batch, bounds, directed, mirrored),
             len(bounds) - 1,
@@ -68,26 +68,27 @@ class ShardedGraph:
 
     @property
     def sides(self) -> int:
-        """How many lists of links a node has."""
+        """The number of adjacency lists of a node: out and in if the graph is directed, and otherwise one."""
         return 2 if self.directed else 1
 
     @property
     def fewest_groups(self) -> int:
+        """The fewest groups that a partition can have: 2 if there are two sides to keep apart."""
         return 2 if 0 < self.boundary < self.nodes else 1
 
     @cached_property
     def lengths(self) -> Ints:
-        """By node and layer, the length of each list."""
+        """The length of each adjacency list, by node and layer."""
         return self.per_node(lambda shard, _: shard.lengths().astype(np.int32), None)
 
     @property
     def degrees(self) -> Ints:
-        """By node, how many links it has, out and in."""
+        """The number of links of each node, outgoing and incoming together."""
         return np.asarray(self.lengths[:, : self.sides].sum(axis=1))
 
     @property
     def edges(self) -> int:
-        """Distinct linked pairs of distinct nodes."""
+        """The number of distinct edges, without loops."""
         return int(self.lengths[:, : self.sides].sum()) // 2
 
     @cached_property
@@ -97,24 +98,23 @@ class ShardedGraph:
 
     def require_weight(self) -> None:
         if not self.weight_sums.largest:
-            raise InputError(
-                "Every edge has weight 0, so there is nothing to fit. Drop --weight, or name another column."
-            )
+            advice = "Drop --weight, or name another column."
+            raise InputError(f"Every edge has weight 0, so there is nothing to fit. {advice}")
 
     def with_shards(self, shards: Pieces[Shard]) -> ShardedGraph:
         return replace(self, shards=shards)
 
     def nearby(self) -> ShardedGraph:
-        """The same graph. If it is one small shard, in this process, where many short sweeps cost no Spark jobs."""
-        far = not isinstance(self.shards, LocalPieces)
-        small = far and len(self.shards) == 1 and self.edges <= _MAX_NEARBY
+        """Return the same graph, moved to the driver if it is one small shard, so that sweeps cost no Spark jobs."""
+        remote = not isinstance(self.shards, LocalPieces)
+        small = remote and len(self.shards) == 1 and self.edges <= _MAX_LOCAL_EDGES
         return self.with_shards(LocalPieces(self.shards.gather())) if small else self
 
     def without_weights(self) -> ShardedGraph:
         return self.with_shards(self.shards.map(lambda shard: shard._replace(weights=np.empty(0))))
 
     def reweighted(self, change: Callable[[Floats], Floats]) -> ShardedGraph:
-        """Without loops."""
+        """Return the graph with `change` applied to its weights, and without its loops."""
 
         def changed(shard: Shard) -> Shard:
             weights = change(shard.entry_weights())
@@ -123,11 +123,11 @@ class ShardedGraph:
         return self.with_shards(self.shards.map(changed))
 
     def per_node(self, function: Callable[[Shard, U], NDArray[Any]], value: U) -> NDArray[Any]:
-        """A sweep that gives the driver a few numbers for each node."""
+        """Sweep with a function that returns a few numbers for each node, and join them on the driver."""
         return np.concatenate(self.shards.sweep(function, value))
 
     def superedges(self, labels: Ints, groups: int, layer: int = 0) -> Superedges:
-        """The edges between groups of nodes: at most `groups` squared entries."""
+        """Count the edges between the groups in `labels`. The driver gets at most `groups` squared entries."""
         directed = self.directed
         return self.shards.total(
             lambda shard, labels: count_superedges(shard, labels, groups, layer, directed), labels, add_superedges
@@ -135,14 +135,18 @@ class ShardedGraph:
 
 
 def _piece_count(graph: ShardedGraph, groups: int) -> int:
-    """So that a piece adds up about as many partial counts as a shard has edges."""
+    """Choose the number of pieces so that each adds up about as many partial counts as a shard has edges."""
     shards = len(graph.shards)
     return min(shards, -(-shards * shards * groups * groups // max(graph.edges, 1)))
 
 
-def _routed(
+def _in_pieces(
     graph: ShardedGraph, labels: Shared[Ints], groups: int, pieces: int, piece_of: Callable[[Superedges], Ints]
 ) -> Pieces[Superedges]:
+    """Count each shard's superedges, and add up each pair's counts in the piece that `piece_of` picks.
+
+    The result stays in pieces, because between many groups there can be nearly as many superedges as edges.
+    """
     directed = graph.directed
 
     def route(shard: Shard) -> Iterator[tuple[int, Superedges]]:
@@ -155,15 +159,15 @@ def _routed(
 
 
 def scattered_superedges(graph: ShardedGraph, labels: Shared[Ints], groups: int) -> Pieces[Superedges]:
-    """Each piece is a random share of the pairs."""
-    pieces = _piece_count(graph, groups)
-    return _routed(graph, labels, groups, pieces, lambda pairs: (uniforms(0, pairs.keys) * pieces).astype(np.int64))
+    """Count superedges that may be too many for the driver. Each piece holds a random share of the pairs."""
+    count = _piece_count(graph, groups)
+    return _in_pieces(graph, labels, groups, count, lambda own: (uniforms(0, own.keys) * count).astype(np.int64))
 
 
 def sorted_superedges(graph: ShardedGraph, labels: Ints, groups: int) -> Pieces[Superedges]:
-    """Sorted by pair, within pieces and across them."""
+    """Count superedges that may be too many for the driver, sorted by pair within pieces and across them."""
     loads = np.cumsum(np.minimum(np.bincount(labels, graph.degrees, groups), groups * len(graph.shards)))
     cuts = np.searchsorted(loads, np.linspace(0, loads[-1], _piece_count(graph, groups) + 1)[1:-1])
     bounds = np.unique([0, *cuts, groups])
     shared = graph.shards.engine.share(labels)
-    return _routed(graph, shared, groups, len(bounds) - 1, lambda pairs: shard_of(bounds, pairs.src))
+    return _in_pieces(graph, shared, groups, len(bounds) - 1, lambda pairs: shard_of(bounds, pairs.src))

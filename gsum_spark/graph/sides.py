@@ -1,4 +1,4 @@
-"""The two sides of a bipartite graph. Inside, an id is text that starts with its side, so left nodes come first."""
+"""The ids of a bipartite graph. Internally each is text tagged `left:` or `right:`, so left nodes sort first."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,6 +17,7 @@ _TAGS = tuple(f"{side}:" for side in SIDES)
 
 
 def tagged(ids: pa.Array, right: bool | Flags) -> pa.Array:
+    """Put the tag of its side before each id. `right` is one flag for all ids, or one for each."""
     tags = pa.array(_TAGS, TEXT).take(np.broadcast_to(right, len(ids)).astype(np.int8))
     return pc.binary_join_element_wise(tags, ids.cast(TEXT), pa.scalar("", TEXT))
 
@@ -30,33 +31,33 @@ def side_names(ids: pa.Array) -> pa.Array:
 
 
 def untagged(ids: pa.Array, integers: bool) -> pa.Array:
-    """As the user gave them."""
-    return pc.replace_substring_regex(ids, "^[a-z]+:", "", max_replacements=1).cast(
-        pa.int64() if integers else pa.string()
-    )
+    """Remove the tags, and return the ids with the type that the user gave them."""
+    plain = pc.replace_substring_regex(ids, "^[a-z]+:", "", max_replacements=1)
+    return plain.cast(pa.int64() if integers else pa.string())
 
 
-def _without_tags(integers: bool, columns: Sequence[str], teller: str | None, rows: pa.Table) -> pa.Table:
+def _without_tags(integers: bool, columns: Sequence[str], side_from: str | None, rows: pa.Table) -> pa.Table:
     for name in (name for name in rows.column_names if name in columns):
         ids = rows[name].combine_chunks()
         if listed := pa.types.is_list(ids.type):
             plain = pa.ListArray.from_arrays(ids.offsets, untagged(ids.values, integers))
-        if name == teller:
+        if name == side_from:
             rows = rows.append_column(SIDE, side_names(pc.list_element(ids, 0) if listed else ids))
         rows = rows.set_column(rows.column_names.index(name), name, plain if listed else untagged(ids, integers))
     return rows
 
 
-def published(table: ComputedTable, integers: bool, columns: Sequence[str], teller: str | None) -> ComputedTable:
-    """With users' own ids in these columns, or lists of them, and a `side` that is the `teller`'s."""
-    change = partial(_without_tags, integers, columns, teller)
+def published(table: ComputedTable, integers: bool, columns: Sequence[str], side_from: str | None) -> ComputedTable:
+    """Remove the tags from `columns` of ids or lists of ids, and add a column `side` that follows `side_from`."""
+    change = partial(_without_tags, integers, columns, side_from)
     return ComputedTable(table.parts.map(change), change(table.schema.empty_table()).schema, len(table))
 
 
 def find_given(numbering: Numbering, ids: pa.Array, usual: int | None = None) -> Ints:
-    """The nodes of users' ids, or -1. In a bipartite graph an id may start with its side, and must if both have it.
+    """Return the node number of each id as a user wrote it, or -1.
 
-    Where its place implies a `usual` side, that one is taken.
+    In a bipartite graph an id may start with its side, and must if both sides have it, unless `usual` says which side
+    to try first: 0 for left and 1 for right.
     """
     if not numbering.sided:
         return numbering.find(ids)
@@ -72,7 +73,7 @@ def find_given(numbering: Numbering, ids: pa.Array, usual: int | None = None) ->
 
 
 def apart(labels: Ints, boundary: int) -> Ints:
-    """Labels with a number of its own for the right part of each group that has both sides. -1 stays."""
+    """Split each group that has nodes on both sides, giving its right part a new label. A label of -1 stays."""
     if not boundary:
         return labels
     count = int(labels.max()) + 1
@@ -82,6 +83,6 @@ def apart(labels: Ints, boundary: int) -> Ints:
 
 
 def right_groups(labels: Ints, count: int, boundary: int) -> Flags:
-    """By group, whether it has right nodes."""
+    """Return for each of `count` groups whether it has nodes on the right side."""
     own = labels[boundary:] if boundary else labels[:0]
     return np.bincount(own[own >= 0], minlength=count) > 0

@@ -1,4 +1,4 @@
-"""The subgraph that some nodes induce, brought to the driver."""
+"""Brings the subgraph that some nodes induce to the driver."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from gsum_spark.support.arrays import Flags, Ints
 
 
 def _among(shard: Shard, chosen: Flags) -> Shard:
-    """The chosen rows, with only their chosen neighbours."""
+    """Return the shard's chosen rows, with only their chosen neighbours."""
     own = np.repeat(chosen[shard.first : shard.first + shard.rows], shard.layers)
     kept = chosen[shard.neighbours] & np.repeat(own, np.diff(shard.offsets))
     lengths = np.diff(offsets_of(kept)[shard.offsets])
@@ -17,12 +17,12 @@ def _among(shard: Shard, chosen: Flags) -> Shard:
 
 
 def induce(graph: ShardedGraph, chosen: Flags) -> Shard:
-    """One shard whose nodes are the chosen ones, in order. The caller must know a bound on its edges."""
+    """Gather the subgraph of the chosen nodes as one shard, renumbered in order. The caller must bound its edges."""
     shard = join_shards(graph.shards.sweep(_among, chosen))
     numbers: Ints = np.cumsum(chosen, dtype=np.int32) - 1
     return shard._replace(neighbours=numbers[shard.neighbours])
 
 
 def subgraph(graph: ShardedGraph, chosen: Flags) -> ShardedGraph:
-    """What `induce` gives, as a graph in this process."""
+    """Return the subgraph that `induce` gathers, as a graph in this process."""
     return ShardedGraph.of_shard(induce(graph, chosen), graph.directed, int(chosen[: graph.boundary].sum()))

@@ -1,1 +1,1 @@
-"""Pages for people: a summary's report, and what changed between two."""
+"""HTML pages: a summary's report, and the changes between two summaries."""

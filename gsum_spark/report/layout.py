@@ -1,23 +1,23 @@
-"""Where supernodes go: in the picture, and along the matrix."""
+"""Lays supernodes out in the picture of the supergraph, and orders them along the density matrix."""
 
 import numpy as np
 
 from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 
-_ASPECT = 1.55  # of the picture
-_INK = 0.1  # the share of it that discs cover
-_MIN_RADIUS, _MAX_RADIUS = 0.008, 0.09  # of its height
+_ASPECT = 1.55  # the picture's width over its height
+_INK = 0.1  # the share of the picture that discs cover
+_MIN_RADIUS, _MAX_RADIUS = 0.008, 0.09  # as shares of its height
 _STEPS = 200
 
 
 def affinities(mutual: Floats, totals: Floats) -> Floats:
-    """Each tie's weight, over the geometric mean of all that its two ends have."""
+    """Divide the weight between each two supernodes by the geometric mean of their total weights."""
     roots = np.sqrt(np.maximum(totals, 1e-300))
     return np.asarray(mutual / roots / roots[:, None] * (1 - np.eye(len(totals))))
 
 
 def _spanning(affinity: Floats) -> Flags:
-    """The closest ties that join all that can be joined, by Prim's algorithm."""
+    """Return the ties of a maximum spanning tree, by Prim's algorithm."""
     ties, reached = np.zeros(affinity.shape, bool), np.arange(len(affinity)) == 0
     for _ in range(len(affinity) - 1):
         one, other = divmod(int(np.where(np.outer(reached, ~reached), affinity, -1).argmax()), len(affinity))
@@ -26,22 +26,22 @@ def _spanning(affinity: Floats) -> Flags:
 
 
 def _greatest(values: Floats, count: int) -> Flags:
-    """Of the upper triangle, without those that are slight beside the first."""
+    """Mark the `count` greatest values of the upper triangle, except those under a fiftieth of the maximum."""
     upper, chosen = np.triu(values, 1), np.zeros(values.shape, bool)
-    shuffled = np.random.default_rng(0).permutation(values.size)  # so that equals do not all end at one supernode
+    shuffled = np.random.default_rng(0).permutation(values.size)  # so that equal ties do not all meet at one supernode
     chosen.flat[shuffled[np.argsort(-upper.flat[shuffled], kind="stable")[:count]]] = True
     return np.asarray(chosen & (upper > upper.max() / 50))
 
 
 def backbone(mutual: Floats, affinity: Floats) -> Flags:
-    """The ties worth drawing: the closest, the heaviest, and what it takes to join them. Two or three for each end."""
+    """Mark the ties to draw, two or three for each supernode: the closest, the heaviest, and a spanning tree."""
     count = len(affinity)
     ties = _spanning(affinity) | _greatest(affinity, 3 * count // 2 + 10) | _greatest(mutual, count)
     return np.asarray((ties | ties.T) & (affinity > 0))
 
 
 def _distances(affinity: Floats, ties: Flags) -> Floats:
-    """Along the drawn ties, of which close ones are short. Infinite where they do not lead."""
+    """Return shortest-path distances along the drawn ties, where a high affinity makes a tie short."""
     lengths = np.where(ties, (affinity.max() / np.where(ties, affinity, 1)) ** 0.2, np.inf)
     np.fill_diagonal(lengths, 0)
     for via in range(len(lengths)):
@@ -55,7 +55,7 @@ def _offsets(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _least_stress(distances: Floats) -> Floats:
-    """Stress majorization (Gansner, Koren and North 2004), from classical scaling."""
+    """Place points by stress majorization (Gansner, Koren and North 2004), starting from classical scaling."""
     count = len(distances)
     centring, weights = np.eye(count) - 1 / count, 1 / np.where(distances > 0, distances, np.inf) ** 2
     values, vectors = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
@@ -68,7 +68,7 @@ def _least_stress(distances: Floats) -> Floats:
 
 
 def _boxes(weights: Floats, corner: Floats, sides: Floats) -> list[tuple[Floats, Floats]]:
-    """A box cut into one for each of the falling weights, by halving them along its longer side."""
+    """Cut a box into a (corner, sides) pair for each of the falling weights, by halving along the longer side."""
     if len(weights) == 1:
         return [(corner, sides)]
     shares = np.cumsum(weights)[:-1] / weights.sum()
@@ -84,20 +84,18 @@ def _fitted(points: Floats, corner: Floats, sides: Floats) -> Floats:
 
 
 def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Floats]:
-    """Centres and radii of discs that do not overlap, in a picture of height 1. Each component has a box of its own."""
+    """Return the centres and radii of disjoint discs in a picture of height 1. Each component has its own box."""
     radii = np.sqrt(sizes / sizes.sum() * _INK * _ASPECT / np.pi)
     radii = np.maximum(radii * min(_MAX_RADIUS / radii.max(), 1), _MIN_RADIUS)
     distances, points = _distances(affinity, ties), np.zeros((len(sizes), 2))
     components = np.unique(np.isfinite(distances).argmax(axis=1), return_inverse=True)[1]
     needs = sums_by(components, 2 / len(sizes) + sizes / sizes.sum())
     order = np.argsort(-needs, kind="stable")
-    for component, (corner, sides) in zip(
-        order, _boxes(needs[order], np.zeros(2), np.array([_ASPECT, 1])), strict=True
-    ):
+    boxes = _boxes(needs[order], np.zeros(2), np.array([_ASPECT, 1]))
+    for component, (corner, sides) in zip(order, boxes, strict=True):
         own = np.flatnonzero(components == component)
-        points[own] = (
-            _fitted(_least_stress(distances[np.ix_(own, own)]), corner, sides) if own[1:].size else corner + sides / 2
-        )
+        among = distances[np.ix_(own, own)]
+        points[own] = _fitted(_least_stress(among), corner, sides) if len(own) > 1 else corner + sides / 2
     points[:, 1] = 1 - points[:, 1]
     gap = 0.16 / np.sqrt(len(sizes))
     for _ in range(_STEPS):
@@ -111,9 +109,9 @@ def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Flo
 
 
 def _short_path(distances: Floats) -> Ints:
-    """Through all points: always on to the nearest, and then stretches are reversed while that shortens it (2-opt)."""
+    """Find a short path through all points: go to the nearest, then reverse segments while that helps (2-opt)."""
     count = len(distances)
-    path, distances = np.arange(-1, count + 1), np.pad(distances, (0, 1))  # both ends meet a point that is near all
+    path, distances = np.arange(-1, count + 1), np.pad(distances, (0, 1))  # both ends join a dummy point at distance 0
     for at in range(1, count):
         nearest = at + 1 + distances[path[at], path[at + 1 : -1]].argmin()
         path[[at + 1, nearest]] = path[[nearest, at + 1]]
@@ -128,7 +126,7 @@ def _short_path(distances: Floats) -> Ints:
 
 
 def matrix_order(densities: Floats) -> Ints:
-    """So that supernodes whose rows and columns are alike lie side by side."""
+    """Order supernodes so that those with similar rows and columns lie side by side."""
     if len(densities) < 3 or not densities.any():
         return np.arange(len(densities))
     shades = np.log1p(densities / np.quantile(densities[densities > 0], 0.5))

@@ -1,4 +1,4 @@
-"""The supernodes that a report tells of, and the edges among them. Its size does not grow with the graph."""
+"""Chooses the supernodes that a report shows, and adds up their edges. Their number does not grow with the graph."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -9,12 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import FAN_IN, Pieces
-from gsum_spark.graph.ids import plain_ids
 from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.kernels.supergraph import possible_pairs
-from gsum_spark.summary.checks import damaged, numbers
-from gsum_spark.summary.contents import Contents, Members
+from gsum_spark.summary.checks import correction_columns, numbers
+from gsum_spark.summary.contents import Contents, Membership
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 MAX_LISTED, MAX_IN_MATRIX, MAX_DRAWN = 2000, 400, 150
@@ -23,13 +22,13 @@ _MAX_WITH_PARTNERS, _PARTNERS = 50, 2  # the hubs that explain a large supernode
 
 
 class Overview(NamedTuple):
-    """Arrays go by position in `ids`, where those that matter most come first."""
+    """The supernodes that a report lists, the most important first. Arrays are indexed by position in `ids`."""
 
     ids: Ints
     sizes: Ints
-    weights: Floats  # from each to each; symmetric unless directed
-    totals: Floats  # of the edges with an end in each, to unlisted supernodes too
-    drawn: int
+    weights: Floats  # between each two; symmetric unless directed
+    totals: Floats  # the weight of all edges at each, those to unlisted supernodes included
+    drawn: int  # how many of the first are in the picture
     directed: bool
 
     def densities(self, count: int) -> Floats:
@@ -37,16 +36,13 @@ class Overview(NamedTuple):
         return self.weights[:count, :count] / np.maximum(possible_pairs(self.sizes, src, dst, self.directed), 1)
 
     def mutual(self, count: int) -> Floats:
-        """Weights without their direction."""
+        """Return the weights among the first `count` supernodes, with both directions added up."""
         own = self.weights[:count, :count]
         return own + own.T - np.diag(own.diagonal()) if self.directed else own
 
 
-def _corrections(members: Members, source: str, rows: pa.Table) -> Rows:
-    src, dst = (members.numbering.find(plain_ids(rows[end])) for end in ("src", "dst"))
-    if (src < 0).any() or (dst < 0).any():
-        raise damaged(source, "corrections")
-    deltas = numbers(rows, "delta", -(2**53), 2**53, source, "corrections")
+def _corrections(members: Membership, source: str, rows: pa.Table) -> Rows:
+    src, dst, deltas = correction_columns(rows, members.numbering, source)
     return Rows(members.labels[src], members.labels[dst], np.where(src == dst, 0.0, deltas))
 
 
@@ -57,24 +53,22 @@ def _glyphs(sizes: Ints, directed: bool, source: str, rows: pa.Table) -> Rows:
 
 
 def _links(contents: Contents, sizes: Ints) -> list[Pieces[Rows]]:
-    """Rows that add up to the weight between supernodes, without loops."""
+    """Return rows that add up to the weight between supernodes, without loops."""
     listed, source, directed = contents.superedges(contents.manifest["weighted"]), contents.source, contents.directed
     if not contents.lossless:
         return [listed]
     shared = listed.engine.share((contents.members, sizes))
+    corrections = contents.scan("corrections", "src", "dst", "delta")
+    glyphs = contents.scan("supernodes", "id", "glyph", "multiplicity")
     return [
         listed.map(lambda own: own._replace(weights=own.weights * shared.value[1][own.src] * shared.value[1][own.dst])),
-        contents.scan("corrections", "src", "dst", "delta").map(
-            lambda rows: _corrections(shared.value[0], source, rows)
-        ),
-        contents.scan("supernodes", "id", "glyph", "multiplicity").map(
-            lambda rows: _glyphs(shared.value[1], directed, source, rows)
-        ),
+        corrections.map(lambda rows: _corrections(shared.value[0], source, rows)),
+        glyphs.map(lambda rows: _glyphs(shared.value[1], directed, source, rows)),
     ]
 
 
 def _places(ids: Ints, k: int) -> Ints:
-    """By supernode, its position in `ids`, or the one past their end."""
+    """Return each supernode's position in `ids`, or `len(ids)` if it is not listed."""
     places = np.full(k, len(ids), np.int16)
     places[ids] = np.arange(len(ids))
     return places
@@ -86,7 +80,10 @@ def _added(src: Ints, dst: Ints, weights: Floats) -> Rows:
 
 
 def _between(links: Pieces[Rows], places: Ints) -> list[Rows]:
-    """The weights between places. The sums of many pieces are added up before they reach the driver."""
+    """Add up the weights between `places`. The sums of many pieces are added up before they reach the driver.
+
+    `Pieces.total` cannot do this: it needs keys, and a scan of a stored table has none.
+    """
 
     def route(own: Rows) -> Iterator[tuple[int, Rows]]:
         return ((group, Rows._make(column[rows] for column in own)) for group, rows in split_by(own.src % FAN_IN))
@@ -100,7 +97,7 @@ def _between(links: Pieces[Rows], places: Ints) -> list[Rows]:
 
 
 def _strongest(rows: Rows, most: int) -> Rows:
-    """For each `src`."""
+    """Keep the `most` heaviest pairs of each `src`."""
     src, dst, weights = _added(*rows)
     order = np.lexsort((-weights, src))
     order = order[np.arange(len(order)) - np.searchsorted(src, src) < most]
@@ -118,6 +115,7 @@ def _partners(links: list[Pieces[Rows]], ids: Ints) -> Ints:
 
 
 def overview(contents: Contents) -> Overview:
+    """Choose the largest supernodes and their strongest partners, and add up the weights among them."""
     sizes = contents.by_supernode("size")[0]
     links, ids = _links(contents, sizes), np.argsort(-sizes, kind="stable")[:MAX_LISTED]
     drawn = min(len(ids), MAX_DRAWN)

@@ -1,4 +1,4 @@
-"""One file of HTML that holds all that it needs. Users' text reaches it escaped, or as JSON, and never as markup."""
+"""Renders a self-contained HTML file. Users' text reaches it escaped or as JSON, and never as markup."""
 
 import base64
 import hashlib
@@ -40,7 +40,7 @@ def _hash(script: str) -> str:
 
 
 def render(template: str, scripts: Sequence[str], data: dict[str, Any], **values: Any) -> bytes:
-    """The scripts get `data`. The page's policy lets no other script run, and nothing be fetched."""
+    """Fill a template with `values`, and embed `scripts` with their `data`. No other script may run, and none fetch."""
     code = [_plotly(), "\n".join(map(_asset, ["charts.js", *scripts]))]
     text = json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     values |= {"scripts": list(map(Markup, code)), "hashes": Markup(" ".join(map(_hash, code))), "data": Markup(text)}
@@ -49,7 +49,7 @@ def render(template: str, scripts: Sequence[str], data: dict[str, Any], **values
 
 
 def framed(page: bytes) -> str:
-    """For a notebook, whose own page the frame cannot reach."""
+    """Wrap a page in a sandboxed iframe, which cannot reach the notebook that shows it."""
     style = "width: 100%; height: 820px; border: 0"
     return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page.decode())}"></iframe>'
 

@@ -1,25 +1,126 @@
-"""A summary's report."""
+"""Builds the HTML report of a summary: its pictures, its list of supernodes, and the nodes that its search finds."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gsum_spark.graph.ids import keys_of, plain_ids
 from gsum_spark.report.figures import Figures
 from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
-from gsum_spark.report.members import MAX_ID_CHARACTERS, Choice, label_counts, ranked_nodes, search_index
 from gsum_spark.report.overview import MAX_IN_MATRIX, Overview, overview
 from gsum_spark.report.page import MAX_BYTES, render, title_of
 from gsum_spark.summary.checks import damaged
 from gsum_spark.summary.stored import StoredSummary
-from gsum_spark.support.arrays import Floats
+from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.hashing import uniforms
 from gsum_spark.support.text import graph_words
 
 _SCRIPTS = ("summary.js", "supergraph.js", "matrix.js", "details.js")
-_ROOM_FOR_NODES = 4_200_000  # what plotly.js and the pictures usually leave
+_ROOM_FOR_NODES = 4_200_000  # the bytes that plotly.js and the pictures usually leave
 _NOT_SHOWN = ("id", "leader", "leaders")
 _TIES = 6  # listed for each supernode, each way
+_MAX_ID_CHARACTERS, _MAX_LABEL_CHARACTERS = 300, 60
+_LEADING = 2**40  # added to the rank of a supernode's leaders
+_LABELS_SHOWN = 4  # for each supernode
+_LABELS_COUNTED = 64  # if a supernode has more labels in one part of the table, its counts may be too low
+
+
+class NodeRanking(NamedTuple):
+    """Ranks nodes for the report's search: the leaders of supernodes first, then the others by degree."""
+
+    supernodes: Ints  # those that the report lists
+    leaders: pa.Array
+    degrees: list[str]  # the names of the degree columns; a lossless summary has none
+
+    def degrees_of(self, rows: pa.Table) -> Ints:
+        return sum((rows[name].to_numpy() for name in self.degrees), np.zeros(len(rows), np.int64))
+
+    def ranks(self, rows: pa.Table) -> Ints:
+        own = self.degrees_of(rows) if self.degrees else np.isin(rows["supernode"].to_numpy(), self.supernodes)
+        return np.asarray(own + _LEADING * np.asarray(pc.is_in(plain_ids(rows["id"]), plain_ids(self.leaders))))
+
+
+def _shortened(column: pa.ChunkedArray, most: int) -> pa.ChunkedArray:
+    text = column.cast(pa.string())
+    too_long = pc.greater(pc.utf8_length(text), most)
+    return pc.if_else(too_long, pc.utf8_replace_slice(text, most - 1, 2**31 - 1, "…"), text)
+
+
+def _bytes_by_rank(ranks: Ints, sizes: Floats) -> tuple[Ints, Floats]:
+    distinct, position = np.unique(ranks, return_inverse=True)
+    return distinct, sums_by(position, sizes, len(distinct))
+
+
+def _least_bytes(rows: pa.Table, ranking: NodeRanking) -> tuple[Ints, Floats]:
+    """Return the distinct ranks of some nodes, and a lower bound on the bytes that each rank's nodes take in a page."""
+    lengths = pc.binary_length(rows["id"].cast(pa.string())).to_numpy()
+    return _bytes_by_rank(ranking.ranks(rows), np.minimum(lengths, _MAX_ID_CHARACTERS) + 3.0)
+
+
+def _top_nodes(rows: pa.Table, task: tuple[NodeRanking, int, float]) -> pa.Table:
+    """Keep the nodes above a least rank, and a random share of those at that rank."""
+    ranking, least, share = task
+    ranks, draws = ranking.ranks(rows), uniforms(0, keys_of(plain_ids(rows["id"]), 0).copy())
+    rows = rows.append_column("rank", [ranks - draws]).append_column("links", [ranking.degrees_of(rows)])
+    rows = rows.filter((ranks > least) | ((ranks == least) & (draws < share)))
+    texts = {"id": _MAX_ID_CHARACTERS, "label": _MAX_LABEL_CHARACTERS}
+    columns = {name: _shortened(rows[name], most) for name, most in texts.items() if name in rows.column_names}
+    return pa.table(columns | {name: rows[name] for name in ("supernode", "links", "rank")})
+
+
+def ranked_nodes(summary: StoredSummary, ranking: NodeRanking, room: int) -> pa.Table:
+    """Return the top nodes by falling `rank`, but no more than might fit into `room` bytes."""
+    columns = ["id", "supernode", *ranking.degrees, *["label"] * bool(summary.manifest.get("labelled"))]
+    parts = summary.tables["nodes"].scan(summary.engine, columns)
+    ranks, sizes = _bytes_by_rank(*map(np.concatenate, zip(*parts.sweep(_least_bytes, ranking), strict=True)))
+    from_here = np.cumsum(sizes[::-1])[::-1]
+    last = max(int((from_here > room).sum()) - 1, 0)
+    share = 1 - (from_here[last] - room) / sizes[last]
+    nodes = pa.concat_tables(parts.sweep(_top_nodes, (ranking, int(ranks[last]), share)))
+    return nodes.sort_by([("rank", "descending")])
+
+
+def search_index(nodes: pa.Table, summary: StoredSummary) -> dict[str, Any]:
+    """Return the columns that the page searches. Nodes are sorted by supernode, with its leading members first."""
+    nodes = nodes.sort_by([("supernode", "ascending"), ("links", "descending"), ("rank", "descending")])
+    supernodes, counts = np.unique(nodes["supernode"].to_numpy(), return_counts=True)
+    ids = nodes["id"].to_pylist()  # as text, since JavaScript has no 64-bit integers
+    index = {"ids": ",".join(ids) if summary.manifest.get("integer_ids") else ids, "counts": counts.tolist()}
+    index |= {"supernodes": summary.contents.names[supernodes].tolist()}
+    if not summary.lossless:
+        index["degrees"] = nodes["links"].to_numpy().tolist()
+    if "label" in nodes.column_names:
+        coded = nodes["label"].combine_chunks().dictionary_encode(null_encoding="encode")
+        index |= {"labels": coded.dictionary.to_pylist(), "codes": coded.indices.to_numpy().tolist()}
+    return index
+
+
+def _commonest(counts: pa.Table, most: int) -> pa.Table:
+    counts = counts.group_by(["supernode", "label"]).aggregate([("nodes", "sum")])
+    counts = counts.sort_by([("supernode", "ascending"), ("nodes_sum", "descending"), ("label", "ascending")])
+    supernodes = counts["supernode"].to_numpy()
+    counts = counts.filter(np.arange(len(counts)) - np.searchsorted(supernodes, supernodes) < most)
+    return pa.table({"supernode": counts["supernode"], "label": counts["label"], "nodes": counts["nodes_sum"]})
+
+
+def label_counts(summary: StoredSummary, supernodes: Ints) -> dict[int, list[tuple[str, int]]]:
+    """Return the commonest labels of each of these supernodes, and how many members have them."""
+
+    def counted(rows: pa.Table) -> pa.Table:
+        rows = rows.filter(np.isin(rows["supernode"].to_numpy(), supernodes)).drop_null()
+        return _commonest(rows.append_column("nodes", [np.ones(len(rows), np.int64)]), _LABELS_COUNTED)
+
+    held: list[pa.Table] = []
+    for part in summary.tables["nodes"].scan(summary.engine, ["supernode", "label"]).map(counted).stream():
+        held = [_commonest(pa.concat_tables([*held, part]), _LABELS_COUNTED)]
+    found: dict[int, list[tuple[str, int]]] = {}
+    shown = _commonest(held[0], _LABELS_SHOWN)
+    columns = (shown["supernode"], _shortened(shown["label"], _MAX_LABEL_CHARACTERS), shown["nodes"])
+    for supernode, label, nodes in zip(*(column.to_pylist() for column in columns), strict=True):
+        found.setdefault(supernode, []).append((label, nodes))
+    return found
 
 
 def _short(values: Floats) -> list[float]:
@@ -27,7 +128,7 @@ def _short(values: Floats) -> list[float]:
 
 
 def _stored_rows(summary: StoredSummary, view: Overview) -> pa.Table:
-    """Of the listed supernodes, in their order."""
+    """Read the rows of the listed supernodes, in the overview's order."""
     contents = summary.contents
     columns = ["id", *(["leader", "glyph", "multiplicity"] if contents.lossless else ["leaders"])]
     columns += ["side"] * contents.bipartite + ["strays"] * ("stray_nodes" in contents.manifest["metrics"])
@@ -48,7 +149,7 @@ def _strongest_ties(weights: Floats) -> list[list[list[float]]]:
 
 
 def _supernodes(summary: StoredSummary, view: Overview, rows: pa.Table) -> dict[str, Any]:
-    """As columns."""
+    """Return what the page shows of each listed supernode, as columns."""
     labels = label_counts(summary, view.ids) if summary.manifest.get("labelled") else {}
     inside = view.weights.diagonal()
     columns = {
@@ -66,13 +167,13 @@ def _supernodes(summary: StoredSummary, view: Overview, rows: pa.Table) -> dict[
 
 
 def _picture(view: Overview, rows: pa.Table, threshold: float) -> dict[str, Any]:
-    """Ties below the `threshold` of density are noise."""
+    """Lay out the supergraph. Ties with a density below `threshold` count as noise, and are not drawn."""
     mutual = view.mutual(view.drawn)
     dense = view.densities(view.drawn) >= threshold * (1 - 1e-12)
     affinity = affinities(mutual, view.totals[: view.drawn]) * (dense | dense.T)
     sizes = areas = view.sizes[: view.drawn].astype(float)
     if "strays" in rows.column_names and not (strays := rows["strays"].to_numpy()[: view.drawn] == sizes).all():
-        areas = np.minimum(sizes, sizes[~strays].max())  # they would dwarf what there is to see
+        areas = np.minimum(sizes, sizes[~strays].max())  # supernodes of strays would dwarf the others
     points, radii = positions(affinity, ties := backbone(mutual, affinity), areas)
     one, other = np.nonzero(np.triu(ties))
     back = view.weights[other, one] > view.weights[one, other]
@@ -105,27 +206,19 @@ def summary_page(summary: StoredSummary, figures: Figures, noun: str, nouns: str
     in_matrix = view.drawn if contents.lossless else min(len(view.ids), MAX_IN_MATRIX)
     leaders = rows["leader"] if contents.lossless else pc.list_flatten(rows["leaders"])
     degrees = [] if contents.lossless else ["out_degree", "in_degree"] if contents.directed else ["degree"]
-    nodes = ranked_nodes(summary, Choice(view.ids, leaders.combine_chunks(), degrees), _ROOM_FOR_NODES)
+    nodes = ranked_nodes(summary, NodeRanking(view.ids, leaders.combine_chunks(), degrees), _ROOM_FOR_NODES)
     data = {key: manifest[key] for key in ("nodes", "directed", "weighted")} | {
         "noun": noun,
-        "longest_id": MAX_ID_CHARACTERS,
+        "longest_id": _MAX_ID_CHARACTERS,
         "supernodes": _supernodes(summary, view, rows),
         "picture": _picture(view, rows, manifest["metrics"].get("threshold", 0)),
         "matrix": _matrix(view, in_matrix),
         "plots": {"verdict": figures.plot},
     }
     title = f"A summary by {manifest['method']}" if summary.path is None else title_of(summary.path)
-    values: dict[str, Any] = {
-        "title": title,
-        "manifest": manifest,
-        "graph": graph_words(manifest),
-        "figures": figures,
-        "noun": noun,
-        "nouns": nouns,
-        "lossless": summary.lossless,
-        "view": view,
-    }
-    values |= {"picture": data["picture"], "in_matrix": in_matrix}
+    values: dict[str, Any] = {"title": title, "graph": graph_words(manifest), "noun": noun, "nouns": nouns}
+    values |= {"manifest": manifest, "lossless": summary.lossless, "figures": figures}
+    values |= {"view": view, "picture": data["picture"], "in_matrix": in_matrix}
     while True:
         index = search_index(nodes, summary)
         page = render("summary.html", _SCRIPTS, data | {"index": index}, found=len(nodes), **values)

@@ -1,4 +1,4 @@
-"""The tables of a bipartite graph's summary. Users see plain ids and a `side`; inside, each id starts with its side."""
+"""Converts the tables of a bipartite summary between users' ids with a column `side`, and tagged ids."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -21,9 +21,11 @@ _IDS = {
 
 
 def for_users(graph: NamedGraph, tables: Mapping[str, ComputedTable]) -> dict[str, ComputedTable]:
+    """Return the tables as they are stored: for a bipartite graph, with users' own ids and a column `side`."""
+
     def shown(name: str, table: ComputedTable) -> ComputedTable:
-        columns, teller = _IDS[name]
-        return published(table, graph.integer_ids, columns, "leaders" if "leaders" in table.schema.names else teller)
+        columns, side_from = _IDS[name]
+        return published(table, graph.integer_ids, columns, "leaders" if "leaders" in table.schema.names else side_from)
 
     return {name: shown(name, table) if graph.bipartite and name in _IDS else table for name, table in tables.items()}
 
@@ -31,13 +33,14 @@ def for_users(graph: NamedGraph, tables: Mapping[str, ComputedTable]) -> dict[st
 def _with_tags(ids: list[str], columns: list[str], rows: pa.Table) -> pa.Table:
     for name in ids:
         right = pc.equal(rows[SIDE], SIDES[1]).to_numpy() if SIDE in rows.column_names else name == "dst"
-        rows = rows.set_column(
-            rows.column_names.index(name), name, tagged(plain_ids(rows[name]), right).cast(pa.string())
-        )
+        column = tagged(plain_ids(rows[name]), right).cast(pa.string())
+        rows = rows.set_column(rows.column_names.index(name), name, column)
     return rows.select(columns)
 
 
-class _Tagged(ComputedTable):
+class _TaggedTable(ComputedTable):
+    """A view of a stored table whose scans give tagged ids."""
+
     def __init__(self, name: str, table: EngineTable) -> None:
         EngineTable.__init__(self, len(table))
         self._name, self._table = name, table
@@ -51,6 +54,6 @@ class _Tagged(ComputedTable):
         return self._table.scan(engine, [*columns, *sides]).map(partial(_with_tags, ids, columns))
 
 
-def for_methods(tables: Mapping[str, EngineTable]) -> dict[str, EngineTable]:
-    """To be scanned."""
-    return {name: _Tagged(name, table) if name in _IDS else table for name, table in tables.items()}
+def with_tagged_ids(tables: Mapping[str, EngineTable]) -> dict[str, EngineTable]:
+    """Return views of a bipartite summary's tables whose scans give tagged ids."""
+    return {name: _TaggedTable(name, table) if name in _IDS else table for name, table in tables.items()}

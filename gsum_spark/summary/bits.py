@@ -6,7 +6,7 @@ GLYPH_BITS = 2  # which glyph a supernode of a lossless summary has
 
 
 def graph_bits(nodes: int, edges: int) -> float:
-    """Both ends of every edge."""
+    """Return the bits of an edge list that names both ends of every edge."""
     return 2 * edges * math.log2(nodes)
 
 
@@ -15,5 +15,5 @@ def partition_bits(nodes: int, k: int) -> float:
 
 
 def superedge_bits(k: int, most_edges: int) -> float:
-    """Of one superedge: its ends, and its edges, of which none has more than `most_edges`."""
+    """Return the bits of one superedge: its two ends, and an edge count of at most `most_edges`."""
     return 2 * math.log2(k) + math.log2(max(most_edges, 1))

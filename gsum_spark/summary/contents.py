@@ -1,4 +1,4 @@
-"""A summary's tables as arrays. The driver holds a few numbers for each node; superedges stay in pieces."""
+"""Reads a summary's tables as checked arrays. The driver holds a few numbers a node; superedges stay in pieces."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,20 +19,23 @@ from gsum_spark.summary.expected import Scaling
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 
-class Members(NamedTuple):
-    """Nodes are numbered by their id or its hash, so in whatever order the rows come."""
+class Membership(NamedTuple):
+    """Each node's supernode. Nodes are numbered by their id or its hash, so the order of rows does not matter."""
 
     numbering: Numbering
     labels: Ints
 
 
 def superedge_rows(k: int, column: str, source: str, rows: pa.Table) -> Rows:
+    """Check rows of `superedges` among `k` supernodes, and return them with `column` as their weight."""
     src, dst = (numbers(rows, end, 0, k, source, "superedges") for end in ("src", "dst"))
     return Rows(src, dst, amounts(rows, column, source, "superedges"))
 
 
 @dataclass(frozen=True)
 class Contents:
+    """Reads a summary's tables, and raises InputError for values that no method could have written."""
+
     manifest: Manifest
     tables: Mapping[str, EngineTable]
     engine: Engine
@@ -44,7 +47,7 @@ class Contents:
 
     @property
     def reduced(self) -> bool:
-        """Whether its superedges say which are `kept`."""
+        """Whether `superedges` has a column `kept`, which marks the edges of a reduced graph."""
         return "kept_superedges" in self.manifest["metrics"]
 
     @property
@@ -71,14 +74,14 @@ class Contents:
         return self.tables[table].scan(self.engine, list(columns))
 
     @cached_property
-    def members(self) -> Members:
+    def members(self) -> Membership:
         ids = self.scan("nodes", "id").map(lambda rows: plain_ids(rows["id"]))
         if (numbering := Numbering.by_keys(ids)) is None or len(numbering.keys) != self.manifest["nodes"]:
             raise damaged(self.source, "nodes")
         labels = self._by_node(numbering, ["supernode"])[0]
         if not np.array_equal(np.unique(labels), np.arange(self.k)):
             raise damaged(self.source, "nodes")
-        return Members(numbering._replace(sided=self.bipartite), labels.astype(np.int32))
+        return Membership(numbering._replace(sided=self.bipartite), labels.astype(np.int32))
 
     def _by_node(self, numbering: Numbering, columns: list[str]) -> Floats:
         source, values = self.source, np.empty((len(columns), len(numbering.keys)))
@@ -91,11 +94,11 @@ class Contents:
         return values
 
     def by_node(self, *columns: str) -> Floats:
-        """Columns of `nodes`, as rows."""
+        """Return numeric columns of `nodes`, indexed by column and node number."""
         return self._by_node(self.members.numbering, list(columns))
 
     def carried(self, numbering: Numbering, column: str = "supernode") -> NDArray[Any]:
-        """A column of `nodes` for the nodes of another graph, with -1 for those that this summary lacks."""
+        """Return a column of `nodes` in another graph's `numbering`, with -1 for nodes that the summary lacks."""
         k, source, kind = self.k, self.source, np.int32 if column == "supernode" else np.float32
         values = np.full(len(numbering.keys), -1, kind)
 
@@ -109,7 +112,7 @@ class Contents:
         return values
 
     def by_supernode(self, *columns: str) -> Ints:
-        """Whole-number columns of `supernodes`, as rows."""
+        """Return integer columns of `supernodes`, indexed by column and supernode."""
         k, source = self.k, self.source
 
         def checked(rows: pa.Table) -> Ints:
@@ -123,19 +126,19 @@ class Contents:
 
     @cached_property
     def names(self) -> Ints:
-        """By supernode, the number that people know it by."""
+        """The number that users see for each supernode: its stable id if it has one, and otherwise its id."""
         return self.by_supernode("stable_id")[0] if "next_stable_id" in self.manifest else np.arange(self.k)
 
     def amount_column(self, weighted: bool) -> str:
         return "multiplicity" if self.lossless else "weight" if weighted else "edges"
 
     def superedges(self, weighted: bool) -> Pieces[Rows]:
-        """With their weights, or their edges."""
+        """Scan the superedges, with their weights if `weighted`, and otherwise with their edge counts."""
         column = self.amount_column(weighted)
         return self.scan("superedges", "src", "dst", column).map(partial(superedge_rows, self.k, column, self.source))
 
     def scaling(self, weighted: bool) -> Scaling:
-        """Of a lossy summary: for its expected weights, or for its expected edges."""
+        """Return the node scales of a lossy summary, for expected weights if `weighted`, and else for edges."""
         labels = self.members.labels
         if not self.degree_corrected:
             return Scaling.of(labels, self.k, self.directed)

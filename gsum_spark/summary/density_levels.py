@@ -1,4 +1,4 @@
-"""The two levels among a summary's densities: that of noise, and that of structure."""
+"""Estimates the two levels among a summary's densities: that of noise, and that of structure."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, densities: Floats, cells: Floats) -> "Levels":
-        """Otsu's cut parts the densities, each weighted by its pairs of nodes. `low` is the median below the cut."""
+        """Split the densities at Otsu's threshold, each weighted by its `cells`. `low` is the median below it."""
         order = np.argsort(densities, axis=None, kind="stable")
         order = order[cells.ravel()[order] > 0]
         values, counts = densities.ravel()[order], np.cumsum(cells.ravel()[order])

@@ -1,4 +1,4 @@
-"""From the tables of a lossless summary back to its graph."""
+"""Restores the graph from the tables of a lossless summary."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -15,23 +15,23 @@ from gsum_spark.graph.kernels.links import Links, add_links
 from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.io.graph.stored_shards import rows_by_shard, whole_column
 from gsum_spark.storage.manifest import Manifest
-from gsum_spark.summary.checks import damaged, numbers
+from gsum_spark.summary.checks import correction_columns, damaged, numbers
 from gsum_spark.summary.kernels.expansion import IN_STAR, Supernodes, expand, route_superedges
 from gsum_spark.support.arrays import Ints
 
 
 def glyph_names(directed: bool) -> pa.Array:
-    """By the numbers that kernels use."""
+    """Return the glyphs' names, indexed by the numbers that kernels use."""
     return pa.array(["disconnected", "clique", "in_star", "out_star" if directed else "star"])
 
 
 def expansion(
     superedges: Pieces[Links], supernodes: Shared[Supernodes], bounds: Ints, facts: Facts, source: str
 ) -> Pieces[Links]:
-    """By shard, the links that glyphs, loops and superedges stand for, before any corrections."""
+    """Return, shard by shard, the links that glyphs, loops and superedges stand for, before any corrections."""
 
     def build(shard: int, messages: list[Links]) -> Links:
-        # Over half of every bundle that is sent full is there, which bounds an honest expansion.
+        # Over half of the pairs under a superedge or glyph are edges, so a sound summary expands to at most `most`.
         first, end, most = int(bounds[shard]), int(bounds[shard + 1]), 2 * facts.links
         if (links := expand(add_links(messages), supernodes.value, first, end, facts.directed, most)) is None:
             raise damaged(source, "superedges")
@@ -45,6 +45,7 @@ def expansion(
 def read_supernodes(
     table: Pieces[pa.Table], of_node: Ints, numbering: Shared[Numbering], manifest: Manifest, source: str
 ) -> Supernodes:
+    """Check the table `supernodes` of a lossless summary, and bring it to the driver as arrays."""
     k, names = manifest["supernodes"], glyph_names(manifest["directed"])
 
     def numbered(rows: pa.Table) -> Ints:
@@ -63,28 +64,20 @@ def read_supernodes(
     return Supernodes.of(of_node, glyphs, hubs, multiplicities, loops)
 
 
-def facts_of(manifest: Manifest) -> Facts:
-    stored: Manifest = {"bipartite": False} | manifest | {"checksum": int(manifest["checksum"], 16)}
-    return Facts(**{key: stored[key] for key in Facts._fields})
-
-
 def exact_graph(manifest: Manifest, tables: Mapping[str, EngineTable], engine: Engine, source: str) -> ExactGraph:
-    """The graph, not yet verified. The driver holds a few numbers for each node, and no edges."""
-    facts, bounds, k = facts_of(manifest), np.array(manifest["bounds"]), manifest["supernodes"]
-    columns = facts.node_schema.names
-    nodes = rows_by_shard(
-        tables["nodes"].scan(engine, ["node", "supernode", *columns]), bounds, partial(damaged, source, "nodes")
-    )
+    """Restore the graph without verifying it. The driver holds a few numbers for each node, and no edges."""
+    stored: Manifest = {"bipartite": False} | manifest | {"checksum": int(manifest["checksum"], 16)}
+    facts = Facts(**{key: stored[key] for key in Facts._fields})
+    bounds, k, columns = np.array(manifest["bounds"]), manifest["supernodes"], facts.node_schema.names
+    node_rows = tables["nodes"].scan(engine, ["node", "supernode", *columns])
+    nodes = rows_by_shard(node_rows, bounds, partial(damaged, source, "nodes"))
 
     def superedge_links(rows: pa.Table) -> Links:
         ends = (numbers(rows, name, 0, k, source, "superedges") for name in ("src", "dst"))
         return Links.of(next(ends), next(ends), numbers(rows, "multiplicity", 1, 2**53, source, "superedges"))
 
     def route_corrections(rows: pa.Table) -> Iterator[tuple[int, Links]]:
-        src, dst = (numbering.value.find(plain_ids(rows[name])) for name in ("src", "dst"))
-        if (src < 0).any() or (dst < 0).any():
-            raise damaged(source, "corrections")
-        delta = numbers(rows, "delta", -(2**53), 2**53, source, "corrections")
+        src, dst, delta = correction_columns(rows, numbering.value, source)
         for shard, own in split_by(shard_of(bounds, src)):
             yield shard, Links.of(src[own], dst[own], delta[own])
 
@@ -96,9 +89,6 @@ def exact_graph(manifest: Manifest, tables: Mapping[str, EngineTable], engine: E
     corrections_by_shard = corrections.regroup(route_corrections, len(bounds) - 1, lambda _, parts: add_links(parts))
     shared = nodes.engine.share(supernodes)
     superedges = tables["superedges"].scan(engine, ["src", "dst", "multiplicity"]).map(superedge_links)
-    links = (
-        expansion(superedges, shared, bounds, facts, source)
-        .join(corrections_by_shard)
-        .map(lambda both: add_links(list(both)))
-    )
+    expanded = expansion(superedges, shared, bounds, facts, source)
+    links = expanded.join(corrections_by_shard).map(lambda both: add_links(list(both)))
     return ExactGraph(links, nodes.map(lambda rows: rows.select(columns)), bounds, facts, engine, source)

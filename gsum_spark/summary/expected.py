@@ -15,11 +15,13 @@ _SETTLED = 1e-11
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
-    """0 where there is nothing to divide by."""
+    """Divide elementwise, with 0 wherever `bottom` is not positive."""
     return np.asarray(np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0))
 
 
 class Scaling(NamedTuple):
+    """Each node's supernode and scales, which turn the rates of superedges into expected entries."""
+
     labels: Ints
     scales: Floats  # out and in, by node
     masses: Floats  # out and in, by supernode: the sums of its members' scales
@@ -34,9 +36,10 @@ class Scaling(NamedTuple):
 
     @classmethod
     def by_degrees(cls, labels: Ints, degrees: Floats, insides: Floats, directed: bool) -> "Scaling":
-        """Scales under which every node expects its own degrees, out and in: the model's maximum likelihood.
+        """Fit scales under which every node expects its own degrees, out and in: the model's maximum likelihood.
 
-        `insides` has the weight inside each supernode. Plain degrees would cheat a hub, which cannot link to itself.
+        `insides` has the weight inside each supernode. Plain degrees would underrate a hub, which cannot link to
+        itself.
         """
         k, insides = len(insides), insides * (1 if directed else 2)
         outsides = np.maximum(cls.of(labels, k, directed, degrees).masses - insides, 0)
@@ -61,15 +64,15 @@ class Scaling(NamedTuple):
         return Scaling.of(self.labels, self.k, self.directed, self.scales**2)
 
     def by_supernode(self) -> "Scaling":
-        """Without the arrays by node: enough for `cells` and `rates`, and smaller to send."""
+        """Drop the arrays by node. The rest is enough for `cells` and `rates`, and smaller to send."""
         return self._replace(labels=self.labels[:0], scales=self.scales[:, :0])
 
     def cells(self, src: Ints, dst: Ints) -> Floats:
-        """The pairs of distinct nodes that each superedge stands for, weighted by their scales."""
+        """Count the pairs of distinct nodes that each superedge stands for, weighted by their scales."""
         ordered = self.masses[0, src] * self.masses[1, dst]
         inside = (ordered - self.diagonals[src]) / (1 if self.directed else 2)
         return np.asarray(np.where(src == dst, inside, ordered))
 
     def rates(self, src: Ints, dst: Ints, weights: Floats) -> Floats:
-        """The rates at which superedges expect their weights."""
+        """Return the rate at which each superedge's expected weight equals its `weights`."""
         return ratio(weights, self.cells(src, dst))

@@ -1,4 +1,4 @@
-"""A summary for other programs: its supergraph as GraphML or GEXF, or one of its tables."""
+"""Exports a summary for other programs: its supergraph as GraphML or GEXF, or one of its tables."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -21,14 +21,14 @@ _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
-class _Elements(NamedTuple):
-    """Nodes or edges: their attributes with XML's types, and their rows."""
+class _XmlElements(NamedTuple):
+    """The nodes or the edges of an XML file: the XML type of each attribute, and the rows in batches."""
 
     kinds: dict[str, str]
     parts: Iterable[pa.Table]
 
     @classmethod
-    def of(cls, table: EngineTable, own: tuple[str, ...]) -> "_Elements":
+    def of(cls, table: EngineTable, own: tuple[str, ...]) -> "_XmlElements":
         first = next(parts := map(flattened, table.stream()))
         tests = {"boolean": pa.types.is_boolean, "long": pa.types.is_integer, "double": pa.types.is_floating}
         kinds = {
@@ -36,15 +36,14 @@ class _Elements(NamedTuple):
             for field in first.schema
             if field.name not in own and field.name.isidentifier()
         }
-        return cls(
-            kinds, (part[at : at + _ROWS] for part in chain([first], parts) for at in range(0, len(part), _ROWS))
-        )
+        batches = (part[at : at + _ROWS] for part in chain([first], parts) for at in range(0, len(part), _ROWS))
+        return cls(kinds, batches)
 
     def lines(self, line: Callable[[pa.Table], list[str | pa.Array]]) -> Iterator[bytes]:
         return (joined_lines(_joined(*line(part))) for part in self.parts)
 
     def values(self, rows: pa.Table, before: str, after: str) -> list[pa.Array]:
-        """Nothing for a null."""
+        """Return each attribute's values between `before` and `after`, with empty text for a null."""
         return [_joined(before.format(name), _text(rows[name]), after).fill_null("") for name in self.kinds]
 
 
@@ -58,16 +57,22 @@ def _text(column: pa.ChunkedArray) -> pa.Array:
 
 
 def _joined(*parts: str | pa.Array) -> pa.Array:
-    return pc.binary_join_element_wise(
-        *(pa.scalar(own, _TEXT) if isinstance(own, str) else own for own in (*parts, ""))
-    )
+    columns = (pa.scalar(own, _TEXT) if isinstance(own, str) else own for own in (*parts, ""))
+    return pc.binary_join_element_wise(*columns)
 
 
 def _ends(rows: pa.Table) -> list[str | pa.Array]:
     return ['<edge source="', _text(rows["src"]), '" target="', _text(rows["dst"])]
 
 
-def _graphml(nodes: _Elements, edges: _Elements, direction: str) -> Iterator[bytes]:
+def _graphml(nodes: _XmlElements, edges: _XmlElements, direction: str) -> Iterator[bytes]:
+    def node(rows: pa.Table) -> list[str | pa.Array]:
+        values = nodes.values(rows, '<data key="node_{}">', "</data>")
+        return ['<node id="', _text(rows["id"]), '">', *values, "</node>"]
+
+    def edge(rows: pa.Table) -> list[str | pa.Array]:
+        return [*_ends(rows), '">', *edges.values(rows, '<data key="edge_{}">', "</data>"), "</edge>"]
+
     keys = "".join(
         f'<key id="{element}_{name}" for="{element}" attr.name="{name}" attr.type="{kind}"/>\n'
         for element, own in (("node", nodes), ("edge", edges))
@@ -75,23 +80,12 @@ def _graphml(nodes: _Elements, edges: _Elements, direction: str) -> Iterator[byt
     )
     yield f'{_DECLARATION}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n{keys}'.encode()
     yield f'<graph edgedefault="{direction}">\n'.encode()
-    yield from nodes.lines(
-        lambda rows: [
-            '<node id="',
-            _text(rows["id"]),
-            '">',
-            *nodes.values(rows, '<data key="node_{}">', "</data>"),
-            "</node>",
-        ]
-    )
-    yield from edges.lines(
-        lambda rows: [*_ends(rows), '">', *edges.values(rows, '<data key="edge_{}">', "</data>"), "</edge>"]
-    )
+    yield from chain(nodes.lines(node), edges.lines(edge))
     yield b"</graph>\n</graphml>\n"
 
 
-def _gexf(nodes: _Elements, edges: _Elements, direction: str) -> Iterator[bytes]:
-    def attributes(own: _Elements, rows: pa.Table) -> list[str | pa.Array]:
+def _gexf(nodes: _XmlElements, edges: _XmlElements, direction: str) -> Iterator[bytes]:
+    def attributes(own: _XmlElements, rows: pa.Table) -> list[str | pa.Array]:
         return ['"><attvalues>', *own.values(rows, '<attvalue for="{}" value="', '"/>'), "</attvalues>"]
 
     def node(rows: pa.Table) -> list[str | pa.Array]:
@@ -119,13 +113,13 @@ _GRAPH_FORMATS = {"graphml": _graphml, "gexf": _gexf}
 
 
 def export(summary: StoredSummary, path: str, table: str | None, overwrite: bool, work_dir: str | None) -> str | None:
-    """Returns the name of the table that was written, or None for the supergraph."""
+    """Write the format that `path` ends in. Return the name of the table written, or None for the supergraph."""
     tables, engine, directed = summary.tables, summary.engine, summary.manifest["directed"]
     if (extension := path.rstrip("/").rpartition(".")[2].lower()) in _GRAPH_FORMATS:
         if table is not None:
             raise InputError(f"A .{extension} file holds the supergraph. Drop --table, or write a .csv file.")
         output = file_output(engine, path, overwrite, work_dir)
-        elements = _Elements.of(tables["supernodes"], ("id",)), _Elements.of(tables["superedges"], ("src", "dst"))
+        elements = _XmlElements.of(tables["supernodes"], ("id",)), _XmlElements.of(tables["superedges"], ("src", "dst"))
         output.write(_GRAPH_FORMATS[extension](*elements, "directed" if directed else "undirected"))
         return None
     if extension not in ("csv", "tsv", "parquet"):

@@ -1,4 +1,4 @@
-"""A graph less the expected matrix of a summary, and the norms of that difference. Neither matrix is ever formed."""
+"""The residual: a graph's adjacency matrix minus a summary's expected matrix. Neither matrix is ever formed."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
-from gsum_spark.graph.kernels.neighbours import times
+from gsum_spark.graph.kernels.neighbours import adjacency_times
 from gsum_spark.graph.kernels.rows import shard_of, split_by
 from gsum_spark.graph.kernels.shard import Rows, Shard, shard_bounds
 from gsum_spark.graph.sharded import ShardedGraph
@@ -18,7 +18,7 @@ from gsum_spark.support.hashing import derive, uniforms
 from gsum_spark.support.progress import status
 
 _RATES_BY_SHARD = 1_000_000
-_STARTS = 8  # of the search for the cut norm, half for each sign
+_STARTS = 8  # random starts of the search for the cut norm, half for each sign
 _MAX_STEPS, _SETTLED = 30, 0.002
 
 
@@ -32,19 +32,17 @@ def _ends(rows: Rows) -> tuple[Ints, Ints]:
 
 
 def _own_rates(shard: Shard) -> Rows:
-    """The shard's rows of the matrix of rates, sorted."""
+    """Return the shard's rows of the matrix of rates, sorted by pair."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
     looped, outward = np.flatnonzero(shard.loops), layers == 0
-    src, dst = (
-        shard.first + np.append(rows[outward], looped),
-        np.append(shard.neighbours[outward], shard.first + looped),
-    )
+    src = shard.first + np.append(rows[outward], looped)
+    dst = np.append(shard.neighbours[outward], shard.first + looped)
     order = np.argsort(src << 31 | dst, kind="stable")
     return Rows(src[order], dst[order], np.append(shard.entry_weights()[outward], shard.loops[looped])[order])
 
 
 def _outward(shard: Shard, labels: Ints) -> tuple[Rows, Ints]:
-    """The shard's entries of the adjacency matrix, and the pair of supernodes that each lies in."""
+    """Return the shard's entries of the adjacency matrix, and the pair of supernodes that each lies in."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
     own = Rows(shard.first + rows[layers == 0], shard.neighbours[layers == 0], shard.entry_weights()[layers == 0])
     return own, labels[own.src].astype(np.int64) << 31 | labels[own.dst]
@@ -59,32 +57,30 @@ def _look_up(both: tuple[Shard, list[tuple[int, Ints]]]) -> Iterator[tuple[int, 
 
 
 class Residual:
-    """The summary may have more nodes than the graph; they come last, and have no edges."""
+    """Products and norms of the residual. Nodes that only the summary has come last, and have no edges."""
 
     def __init__(self, graph: ShardedGraph, scaling: Scaling, rates: ShardedGraph) -> None:
         self.graph, self.scaling, self.rates = graph, scaling, rates
-        self._inner_rates = rates.per_node(
-            lambda shard, _: shard.loops if len(shard.loops) else np.zeros(shard.rows), None
-        )
+        self._inner_rates = rates.per_node(lambda own, _: own.loops if len(own.loops) else np.zeros(own.rows), None)
 
     def expected_times(self, vectors: Flags, side: int) -> Floats:
-        """The expected matrix times vectors; with `side` 1, its transpose."""
+        """Multiply the expected matrix, or with `side` 1 its transpose, by column vectors."""
         labels, layer = self.scaling.labels, side % self.rates.sides
         scaled = self.scaling.scales[1 - side][:, None] * vectors
         sums = np.column_stack([np.bincount(labels, vector, self.scaling.k) for vector in scaled.T])
-        fields = self.rates.per_node(lambda shard, sums: times(shard, sums, layer), sums)
-        fields += self._inner_rates[:, None] * sums
-        return np.asarray(
-            (fields[labels] - self._inner_rates[labels, None] * scaled) * self.scaling.scales[side][:, None]
-        )
+        products = self.rates.per_node(lambda shard, sums: adjacency_times(shard, sums, layer), sums)
+        products += self._inner_rates[:, None] * sums
+        without_diagonal = products[labels] - self._inner_rates[labels, None] * scaled
+        return np.asarray(without_diagonal * self.scaling.scales[side][:, None])
 
     def times(self, vectors: Flags, side: int) -> Floats:
+        """Multiply the residual, or with `side` 1 its transpose, by column vectors."""
         layer, products = side % self.graph.sides, -self.expected_times(vectors, side)
-        products[: self.graph.nodes] += self.graph.per_node(lambda shard, ones: times(shard, ones, layer), vectors)
+        products[: self.graph.nodes] += self.graph.per_node(lambda own, x: adjacency_times(own, x, layer), vectors)
         return products
 
-    def _rates_asked(self, scaling: Shared[Scaling]) -> Pieces[Floats]:
-        """For each shard, the rates of its distinct pairs of supernodes in order, from the shards that hold those."""
+    def _fetch_rates(self, scaling: Shared[Scaling]) -> Pieces[Floats]:
+        """Fetch for each shard the rates of its distinct pairs of supernodes, in order, by two shuffles."""
         bounds = self.rates.bounds
 
         def ask(piece: tuple[int, Shard]) -> Iterator[tuple[int, tuple[int, Ints]]]:
@@ -98,7 +94,7 @@ class Residual:
 
     @contextmanager
     def at_edges(self) -> Iterator[Pieces[tuple[Floats, Floats]]]:
-        """By shard, for each entry of the adjacency matrix that is an edge: its weight, and the expected one."""
+        """Yield, shard by shard, the actual and the expected weight of each entry that is an edge."""
         with self.graph.shards.engine.share(self.scaling) as shared:
 
             def both(piece: tuple[Shard, Floats]) -> tuple[Floats, Floats]:
@@ -106,10 +102,10 @@ class Residual:
                 scales = shared.value.scales
                 return weights, piece[1][np.unique(keys, return_inverse=True)[1]] * scales[0, src] * scales[1, dst]
 
-            yield self.graph.shards.join(self._rates_asked(shared)).map(both)
+            yield self.graph.shards.join(self._fetch_rates(shared)).map(both)
 
     def expected_sum(self, power: int) -> float:
-        """Of all entries of the expected matrix, or of their squares."""
+        """Return the sum of all entries of the expected matrix, each raised to the `power` 1 or 2."""
 
         def total(shard: Shard, scaling: Scaling) -> float:
             src, dst, rates = _own_rates(shard)
@@ -119,18 +115,18 @@ class Residual:
         return math.fsum(self.rates.shards.sweep(total, scaling.by_supernode()._replace(directed=True)))
 
     def norms(self) -> Norms:
-        """As if no pair were an edge, then mended at the edges."""
+        """Return the l1 and l2 norms. They are first summed as for an empty graph, then corrected at the edges."""
 
-        def mends(both: tuple[Floats, Floats]) -> tuple[float, float]:
+        def corrections(both: tuple[Floats, Floats]) -> tuple[float, float]:
             errors = np.abs(both[0] - both[1])
             return float((errors - both[1]).sum()), float((errors**2 - both[1] ** 2).sum())
 
         with self.at_edges() as pieces:
-            l1, l2 = map(math.fsum, zip(*pieces.map(mends).gather(), strict=True))
+            l1, l2 = map(math.fsum, zip(*pieces.map(corrections).gather(), strict=True))
         return Norms(max(l1 + self.expected_sum(1), 0.0), math.sqrt(max(l2 + self.expected_sum(2), 0.0)))
 
     def cut_norm(self, seed: int) -> float:
-        """From below: the largest error in the edges from one set to another that a search finds.
+        """Return a lower bound on the cut norm: the largest error from one set to another that a search finds.
 
         Given one set, the best other is the nodes whose error toward it has the right sign. The two take turns.
         """
@@ -148,7 +144,7 @@ class Residual:
 
 @contextmanager
 def open_residual(graph: ShardedGraph, scaling: Scaling, superedges: Pieces[Rows]) -> Iterator[Residual]:
-    """From the superedges with their weights, each listed once and in any order."""
+    """Yield the residual of a graph, given weighted superedges that are each listed once, in any order."""
     ends, by_supernode = np.zeros(scaling.k, np.int64), scaling.by_supernode()
     for groups, counts in superedges.map(_ends).stream():
         ends[groups] += counts

@@ -1,4 +1,4 @@
-"""A series of runs in a folder, and the newest that is finished."""
+"""Finds the newest finished run in a folder that holds a series of runs."""
 
 import os
 import re
@@ -17,15 +17,15 @@ _MAX_DEPTH = 4  # as in year/month/day/name
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:/\w+=|[-_./])?(0[1-9]|1[0-2])(?:(?:/\w+=|[-_./])?([0-3]\d))?(?!\d)")
 
 
-class _Run(NamedTuple):
-    date: str  # empty if nothing tells it
+class _FinishedRun(NamedTuple):
+    date: str  # empty if neither the manifest nor the path has one
     written: float
     folder: str
     next_stable_id: int
 
 
 class Series(NamedTuple):
-    """What a new run must know of the others."""
+    """What a new run must know of the other runs in its series."""
 
     previous: StoredSummary | None = None
     replaced: StoredSummary | None = None  # an earlier try at the same run
@@ -33,15 +33,16 @@ class Series(NamedTuple):
 
 
 def date_of(folder: str, manifest: Manifest) -> str:
+    """Return a run's date from its manifest, or else the last date in its path, or else empty text."""
     dates = ["-".join(filter(None, parts)) for parts in _DATE.findall(folder)]
     return str(manifest.get("date") or (dates[-1] if dates else ""))
 
 
-def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterator[_Run]:
+def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterator[_FinishedRun]:
     if manifest := find_manifest(storage, folder):
         if (manifest["kind"], manifest.get("method")) == (SUMMARY, method):
             written = storage.files_under(f"{folder}/{MANIFEST}")[0].written
-            yield _Run(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
+            yield _FinishedRun(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
     elif depth < _MAX_DEPTH and storage.is_folder(folder):
         for name in storage.children(folder):
             yield from () if is_marker(name) else _runs(storage, f"{folder}/{name}", method, depth + 1)

@@ -19,12 +19,12 @@ from gsum_spark.support.progress import stage
 if TYPE_CHECKING:
     from gsum_spark.graph.exact import ExactGraph
     from gsum_spark.summary.contents import Contents
-    from gsum_spark.summary.queries.answers import Answers
+    from gsum_spark.summary.queries.answers import QueryRunner
 
 Files = dict[str, bytes]  # by name
 
 UNSTORED = "The summary"  # in messages, in place of a path
-_MAX_ROWS_IN_PROCESS = 10_000_000  # so many written rows are read back in this process, which spares a dozen jobs
+_MAX_ROWS_IN_PROCESS = 10_000_000  # up to so many written rows are read back without Spark, saving a dozen jobs
 _TABLES = ("nodes", "supernodes", "superedges")
 _KEYS = ("method", "directed", "mirrored", "weighted", "nodes", "edges", "supernodes", "options", "metrics")
 _LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelled", "integer_labels")
@@ -32,7 +32,7 @@ _LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelle
 
 @dataclass(frozen=True, eq=False)
 class StoredSummary:
-    """What the public `Summary` wraps. docs/formats.md describes the tables. What is heavy is imported on first use."""
+    """The manifest and tables (see docs/formats.md) behind a public `Summary`. Heavy modules load on first use."""
 
     manifest: Manifest
     tables: Mapping[str, EngineTable]
@@ -40,7 +40,7 @@ class StoredSummary:
     inputs: tuple[str, ...] = ()  # the paths that it came from, which no output may replace
     name: str = UNSTORED  # for messages
     skipped: FileContent | None = None  # the list of the graph's bad rows
-    _answers: dict[bool, Answers] = field(default_factory=dict, init=False)
+    _answers: dict[bool, QueryRunner] = field(default_factory=dict, init=False)
 
     @property
     def lossless(self) -> bool:
@@ -52,19 +52,19 @@ class StoredSummary:
 
     @cached_property
     def contents(self) -> Contents:
-        """The tables as checked arrays."""
-        from gsum_spark.summary.bipartite import for_methods
+        """The reader that gives the tables as checked arrays."""
+        from gsum_spark.summary.bipartite import with_tagged_ids
         from gsum_spark.summary.contents import Contents
 
-        tables = for_methods(self.tables) if self.manifest.get("bipartite") else self.tables
+        tables = with_tagged_ids(self.tables) if self.manifest.get("bipartite") else self.tables
         return Contents(self.manifest, tables, self.engine, self.name)
 
-    def answers(self, weighted: bool) -> Answers:
+    def answers(self, weighted: bool) -> QueryRunner:
         """Return the object that answers queries by node numbers. It keeps what it loads."""
-        from gsum_spark.summary.queries.answers import Answers
+        from gsum_spark.summary.queries.answers import QueryRunner
 
         if weighted not in self._answers:
-            self._answers[weighted] = Answers(self.contents, weighted)
+            self._answers[weighted] = QueryRunner(self.contents, weighted)
         return self._answers[weighted]
 
     def require_lossless(self) -> None:

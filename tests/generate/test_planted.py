@@ -3,7 +3,6 @@ import pytest
 
 from gsum_spark import InputError
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate import plans as drawing
 from gsum_spark.generate.plans import edge_table, shuffled, truth_table
 from gsum_spark.generate.planted import dense_plan, sparse_plan
 
@@ -12,7 +11,7 @@ LOCAL = engine_for(None)
 
 @pytest.fixture(autouse=True)
 def several_pieces(monkeypatch):
-    monkeypatch.setattr(drawing, "BATCH_ROWS", 700)
+    monkeypatch.setattr("gsum_spark.generate.plans.BATCH_ROWS", 700)
 
 
 def drawn(plan):

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate import preferential
 from gsum_spark.generate.preferential import preferential_table
 
 
@@ -15,7 +14,7 @@ def test_new_nodes_link_to_distinct_earlier_ones_and_favour_hubs():
     assert (degrees >= 50).mean() == pytest.approx(5 * 6 / (50 * 51), rel=0.2)  # the model's tail
 
 
-def test_stretches_on_spark_make_the_same_graph(spark, monkeypatch):
+def test_batches_on_spark_make_the_same_graph(spark, monkeypatch):
     whole = preferential_table(500, 3, 1, engine_for(None)).to_arrow()
-    monkeypatch.setattr(preferential, "BATCH_ROWS", 600)
+    monkeypatch.setattr("gsum_spark.generate.preferential.BATCH_ROWS", 600)
     assert preferential_table(500, 3, 1, engine_for(spark)).to_arrow() == whole

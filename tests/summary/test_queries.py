@@ -9,7 +9,6 @@ import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.summary.queries import loading, motifs
 from tests.matrices import LOSSY, SHAPES, copies, expected_matrix, random_matrix, read_matrix
 from tests.multigraphs import Multigraph
 
@@ -53,7 +52,7 @@ def assert_shapes(summary, both_ways, ids, weighted, shapes=SHAPES):
 @pytest.mark.parametrize("method", LOSSY)
 @pytest.mark.parametrize("seed", range(4))
 def test_lossy_summaries_answer_from_the_expected_matrix(tmp_path, monkeypatch, method, seed):
-    monkeypatch.setattr(motifs, "_STEPS_AT_ONCE", 20)
+    monkeypatch.setattr("gsum_spark.summary.queries.shapes._STEPS_AT_ONCE", 20)
     directed, weights = seed % 2 == 1, seed > 1 and method != "bernoulli"
     graph = read_matrix(tmp_path, np.pad(random_matrix(seed, directed, weights), (0, 1)), directed, weights)
     summary, ids = stored(gs.summarize(graph, LOSSY[method]), tmp_path), list(range(graph.node_count))
@@ -88,8 +87,8 @@ def test_a_large_summary_is_read_only_around_the_nodes(tmp_path, monkeypatch, me
     questions = [("degree", "n3"), ("degree", "n4", "in"), ("adjacency", "n1", "n2"), ("centrality", "n5")]
     whole = gs.summarize(graph, method)
     expected = [getattr(whole, name)(*arguments) for name, *arguments in questions]
-    monkeypatch.setattr(loading, "SMALL", 0)
-    monkeypatch.setattr(loading, "MAX_HELD", 0)
+    monkeypatch.setattr("gsum_spark.summary.queries.answers.SMALL", 0)
+    monkeypatch.setattr("gsum_spark.summary.queries.answers.MAX_HELD", 0)
     summary = stored(whole, tmp_path)
     assert [getattr(summary, name)(*arguments) for name, *arguments in questions] == near(expected)
     with pytest.raises(gs.InputError, match="Ask about single nodes"):
@@ -107,7 +106,7 @@ def test_the_cut_is_the_largest_in_a_small_summary(summary):
 
 
 def test_a_costly_count_is_refused(summary, monkeypatch):
-    monkeypatch.setattr(motifs, "MAX_STEPS", 10)
+    monkeypatch.setattr("gsum_spark.summary.queries.shapes.MAX_STEPS", 10)
     with pytest.raises(gs.InputError, match="too costly here: among 9 supernodes"):
         summary.subgraphs("4-cliques")
 

@@ -13,7 +13,7 @@ MAX_MULTIPLICITY = 2**53 - 1  # shards hold weights as floats
 
 
 class Links(NamedTuple):
-    """An undirected pair has its lower node first. Loops are pairs too."""
+    """Linked pairs of nodes with their multiplicities, loops included. An undirected pair has its lower node first."""
 
     keys: Ints  # src << 31 | dst
     times: Ints
@@ -32,7 +32,7 @@ class Links(NamedTuple):
 
 
 def add_links(parts: list[Links]) -> Links:
-    """The sum, sorted by pair, without the pairs that cancel."""
+    """Add up the multiplicities of each pair. The result is sorted, and lacks the pairs whose sum is 0."""
     keys = np.concatenate([np.empty(0, np.int64), *(part.keys for part in parts)])
     times = np.concatenate([np.empty(0, np.int64), *(part.times for part in parts)])
     order = np.argsort(keys, kind="stable")
@@ -42,7 +42,7 @@ def add_links(parts: list[Links]) -> Links:
 
 
 def links_of(shard: Shard, directed: bool) -> Links:
-    """The pairs whose `src` is in the shard, in no order."""
+    """Return the links whose `src` is in the shard, unsorted."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
     own = layers == 0 if directed else shard.first + rows < shard.neighbours
     times = shard.weights[own] if len(shard.weights) else np.ones(own.sum())
@@ -53,7 +53,7 @@ def links_of(shard: Shard, directed: bool) -> Links:
 
 @kernel
 def checksum(links: Links) -> int:
-    """The sum of multiplicity times hash(pair), modulo 2^64: the same in any order, and however repeats are split."""
+    """Return the sum of multiplicity times hash(pair), modulo 2^64. Neither order nor split repeats change it."""
     total = 0
     for link in range(len(links.keys)):
         total += links.times[link] * (mix(0, links.keys[link]) | 1)

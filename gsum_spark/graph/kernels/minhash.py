@@ -9,7 +9,7 @@ from gsum_spark.support.hashing import derive, mix
 
 
 def band_threshold(bands: int, rows: int) -> float:
-    """The similarity above which two nodes are likely to share one of that many bands."""
+    """Return the similarity above which two nodes are likely to share one of `bands` bands of `rows` hashes."""
     return float((1 / bands) ** (1 / rows))
 
 
@@ -25,7 +25,7 @@ def _minhash(shard: Shard, row: int, seed: int) -> int:
 
 @kernel
 def band(shard: Shard, rows: Ints, hashes: int, seed: int) -> Ints:
-    """For each of these rows, its bucket: two rows of similarity J share it with probability J ** hashes."""
+    """Return each row's bucket in one band. Rows of Jaccard similarity J share it with probability J ** hashes."""
     buckets = np.zeros(len(rows), np.int64)
     for place in range(len(rows)):
         for turn in range(hashes):
@@ -34,7 +34,7 @@ def band(shard: Shard, rows: Ints, hashes: int, seed: int) -> Ints:
 
 
 def two_minhashes(shard: Shard, seed: int) -> Ints:
-    """Two in one number, so that sorting brings together the nodes that share the first, and those that share both."""
+    """Return two minhashes of each row in one integer, which sorts rows by the first and then by the second."""
     first, second = (band(shard, np.arange(shard.rows), 1, derive(seed, turn)) for turn in range(2))
     return first << 32 | second & (2**32 - 1)
 
@@ -50,7 +50,7 @@ def _shared(ours: Ints, start: int, end: int, theirs: Ints, their_start: int, th
 
 @kernel
 def jaccards(ours: Shard, our_rows: Ints, theirs: Shard, their_rows: Ints, least: float) -> Floats:
-    """For pairs of rows, shared targets and sources over all of either. 0 where their lengths rule `least` out."""
+    """Return the Jaccard similarity of each pair of rows, or 0 where their lengths show that it is below `least`."""
     similarities = np.zeros(len(our_rows))
     for pair in range(len(our_rows)):
         start, end = span(ours, our_rows[pair], 0, ours.layers)

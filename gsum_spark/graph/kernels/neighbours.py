@@ -12,8 +12,8 @@ from gsum_spark.support.hashing import below, mix
 
 
 @kernel
-def times(shard: Shard, vectors: NDArray[Any], layer: int) -> Floats:
-    """By row and vector, the sum of weight times the neighbour's entry, over one layer of lists and without loops."""
+def adjacency_times(shard: Shard, vectors: NDArray[Any], layer: int) -> Floats:
+    """Multiply the shard's rows of the adjacency matrix (one layer of lists, without loops) by column vectors."""
     sums = np.zeros((row_count(shard), vectors.shape[1]))
     for row in range(len(sums)):
         start, end = span(shard, row, layer, layer + 1)
@@ -25,7 +25,7 @@ def times(shard: Shard, vectors: NDArray[Any], layer: int) -> Floats:
 
 @kernel
 def pulled(shard: Shard, vectors: Singles) -> Singles:
-    """As `times`, but with one vector for each of the first layers."""
+    """Multiply layer i of the shard's lists by `vectors[i]`, without loops. Return the products by row and layer."""
     sums = np.empty((row_count(shard), len(vectors)), np.float32)
     for row in range(len(sums)):
         for layer in range(len(vectors)):
@@ -37,16 +37,16 @@ def pulled(shard: Shard, vectors: Singles) -> Singles:
 
 
 @kernel
-def spread(shard: Shard, labels: Ints, sides: int, seed: int) -> Ints:
-    """Give each node that has no region that of a random neighbour that has one."""
+def spread_regions(shard: Shard, labels: Ints, sides: int, seed: int) -> Ints:
+    """Give each node without a region the region of a random neighbour that has one, and return the shard's labels."""
     own = labels[shard.first : shard.first + row_count(shard)].copy()
     for row in range(len(own)):
         if own[row] < 0:
             start, end = span(shard, row, 0, sides)
-            luck, seen = mix(seed, shard.first + row), 0
+            row_seed, seen = mix(seed, shard.first + row), 0
             for entry in range(start, end):
                 if labels[shard.neighbours[entry]] >= 0:
                     seen += 1
-                    if below(luck, seen, seen) == 0:
+                    if below(row_seed, seen, seen) == 0:
                         own[row] = labels[shard.neighbours[entry]]
     return own

@@ -11,7 +11,7 @@ from gsum_spark.support.hashing import mix
 
 
 class Shard(NamedTuple):
-    """The lists of nodes `first`, `first + 1`, ... in compressed sparse rows.
+    """The adjacency lists of nodes `first`, `first + 1`, ... as compressed sparse rows.
 
     Each node has `layers` lists, one after another: its neighbours, or in a directed graph its targets and then its
     sources. So every edge is listed at both ends. A list is sorted, and holds no repeats and no loop.
@@ -29,18 +29,18 @@ class Shard(NamedTuple):
         return (len(self.offsets) - 1) // self.layers
 
     def lengths(self) -> Ints:
-        """The length of each list, by row and layer."""
+        """Return the length of each list, by row and layer."""
         return np.diff(self.offsets).reshape(-1, self.layers)
 
     def owners(self) -> Ints:
-        """For each entry, the list that holds it: `row * layers + layer`."""
+        """Return for each entry the list that holds it, as `row * layers + layer`."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     def entry_weights(self) -> Floats:
         return self.weights if len(self.weights) else np.ones(len(self.neighbours))
 
     def strengths(self) -> Floats:
-        """The total weight of each list, by row and layer."""
+        """Return the total weight of each list, by row and layer."""
         if not len(self.weights):
             return self.lengths().astype(np.float64)
         return np.bincount(self.owners(), self.weights, len(self.offsets) - 1).astype(float).reshape(-1, self.layers)
@@ -53,7 +53,7 @@ def row_count(shard: Shard) -> int:
 
 @inner
 def span(shard: Shard, row: int, first_layer: int, end_layer: int) -> tuple[int, int]:
-    """Where a row's lists from `first_layer` up to `end_layer` start and end."""
+    """Return the start and end, among the entries, of a row's lists from `first_layer` up to `end_layer`."""
     return shard.offsets[row * shard.layers + first_layer], shard.offsets[row * shard.layers + end_layer]
 
 
@@ -70,7 +70,7 @@ class Rows(NamedTuple):
     weights: Floats  # empty without weights
 
 
-class Entries(NamedTuple):
+class AdjacencyEntries(NamedTuple):
     """Entries of adjacency lists, in any order and with repeats."""
 
     keys: Ints  # list << 31 | neighbour, where list = node * layers + layer; 63 bits, as nodes number below 2^31
@@ -78,7 +78,7 @@ class Entries(NamedTuple):
 
 
 def shard_bounds(ends: Ints, shard_edges: int) -> Ints:
-    """The first node of each shard, then the node count, given how many edge ends each node has.
+    """Return the first node of each shard and then the node count, given how many edge ends each node has.
 
     A shard takes nodes while it stays within `2 * shard_edges` ends; a hub past that is alone in its shard.
     """
@@ -93,7 +93,7 @@ def shard_bounds(ends: Ints, shard_edges: int) -> Ints:
 
 @kernel
 def asymmetry(src: Ints, dst: Ints, weight_bits: Ints) -> int:
-    """The sum of hash(row) - hash(its mirror), modulo 2^64. Over all rows it is 0 if they are mirrored."""
+    """Return the sum of hash(row) - hash(reversed row), modulo 2^64. Over all rows of a mirrored file it is 0."""
     total = 0
     for i in range(len(src)):
         salt = mix(0, weight_bits[i]) if len(weight_bits) else 0
@@ -101,8 +101,8 @@ def asymmetry(src: Ints, dst: Ints, weight_bits: Ints) -> int:
     return total
 
 
-def route_entries(rows: Rows, bounds: Ints, directed: bool, mirrored: bool) -> Iterator[tuple[int, Entries]]:
-    """List each row at both its ends, and sort the entries by the shard that owns them."""
+def route_entries(rows: Rows, bounds: Ints, directed: bool, mirrored: bool) -> Iterator[tuple[int, AdjacencyEntries]]:
+    """List each row at both its ends, and yield each shard's number with the entries that it owns."""
     src, dst, weights = rows.src.astype(np.int64), rows.dst.astype(np.int64), rows.weights
     layers = 2 if directed else 1
     keys = (src * layers) << 31 | dst
@@ -118,11 +118,11 @@ def route_entries(rows: Rows, bounds: Ints, directed: bool, mirrored: bool) -> I
     cuts = np.searchsorted(keys, (bounds * layers) << 31)
     for shard in np.flatnonzero(np.diff(cuts)).tolist():
         part = slice(cuts[shard], cuts[shard + 1])
-        yield shard, Entries(keys[part], weights[part])
+        yield shard, AdjacencyEntries(keys[part], weights[part])
 
 
-def pack(messages: list[Entries], first: int, end: int, layers: int) -> Shard:
-    """The shard of nodes `first` up to `end`. Repeats become one entry, and loops move out of the lists."""
+def pack(messages: list[AdjacencyEntries], first: int, end: int, layers: int) -> Shard:
+    """Build the shard of nodes `first` up to `end`. Repeats become one entry, and loops move out of the lists."""
     keys = np.concatenate([np.empty(0, np.int64), *(message.keys for message in messages)])
     weights = np.concatenate([np.empty(0), *(message.weights for message in messages)])
     if len(weights):
@@ -145,11 +145,12 @@ def pack(messages: list[Entries], first: int, end: int, layers: int) -> Shard:
 
 
 def offsets_of(lengths: Ints | Flags) -> Ints:
+    """Return the running sums of `lengths`, from 0 to their total."""
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths, dtype=np.int64)])
 
 
 def join_shards(shards: list[Shard]) -> Shard:
-    """Consecutive shards as one."""
+    """Join shards of consecutive nodes into one."""
     weights = loops = np.empty(0)
     if any(len(shard.loops) for shard in shards):
         loops = np.concatenate([shard.loops if len(shard.loops) else np.zeros(shard.rows) for shard in shards])

@@ -12,7 +12,7 @@ _BATCH = 256  # labels are fetched ahead of counting, so that the fetches overla
 
 
 class Superedges(NamedTuple):
-    """One entry for each linked pair of groups. An undirected pair is listed once, with `src <= dst`."""
+    """The edge count and weight of each linked pair of groups. An undirected pair is listed once, as `src <= dst`."""
 
     src: Ints
     dst: Ints
@@ -32,7 +32,7 @@ NO_SUPEREDGES = Superedges(np.empty(0, np.int32), np.empty(0, np.int32), np.empt
 
 @kernel
 def rows_by_group(labels: Ints, groups: int) -> tuple[Ints, Ints]:
-    """Linked lists of each group's rows, in rising order: the first row of each group, and the next of each row."""
+    """Chain each group's rows in rising order. Return each group's first row and each row's next, or -1."""
     head, following = np.empty(groups, np.int32), np.empty(len(labels), np.int32)
     head[:] = -1
     for row in range(len(labels) - 1, -1, -1):
@@ -44,13 +44,13 @@ def rows_by_group(labels: Ints, groups: int) -> tuple[Ints, Ints]:
 
 @kernel
 def count_superedges(shard: Shard, labels: Ints, groups: int, layer: int, directed: bool) -> Superedges:
-    """The shard's share of the superedges in one layer of lists. Nodes with a negative label are left out."""
+    """Count the shard's share of the superedges in one layer of lists. Nodes with a negative label are left out."""
     head, following = rows_by_group(labels[shard.first : shard.first + row_count(shard)], groups)
     room = min(len(shard.neighbours), groups * groups)
     src, dst = np.empty(room, np.int32), np.empty(room, np.int32)
     edges, weights = np.empty(room, np.int64), np.empty(room, np.float64)
     counts, sums, touched = np.zeros(groups + 1, np.int64), np.zeros(groups + 1), np.empty(groups, np.uint32)
-    counts[groups] = 1  # takes what does not count. That is a coin toss, so a branch would cost more.
+    counts[groups] = 1  # this spare slot takes the skipped entries, since a branch would often be mispredicted
     used, others = 0, np.empty(_BATCH, np.uint32)
     for group in range(groups):
         met, row = 0, head[group]
@@ -77,25 +77,22 @@ def count_superedges(shard: Shard, labels: Ints, groups: int, layer: int, direct
 
 
 def add_superedges(parts: list[Superedges]) -> Superedges:
-    """The sum of partial counts, sorted by pair."""
+    """Add up partial counts, and return them sorted by pair."""
     src, dst, edges, weights = (np.concatenate(column) for column in zip(NO_SUPEREDGES, *parts, strict=True))
     pairs, position = np.unique(src.astype(np.int64) << 31 | dst, return_inverse=True)
-    return Superedges(
-        (pairs >> 31).astype(np.int32),
-        (pairs & (2**31 - 1)).astype(np.int32),
-        np.bincount(position, edges, len(pairs)).astype(np.int64),
-        np.bincount(position, weights, len(pairs)).astype(np.float64),
-    )
+    src, dst = (pairs >> 31).astype(np.int32), (pairs & (2**31 - 1)).astype(np.int32)
+    edges, weights = np.bincount(position, edges, len(pairs)), np.bincount(position, weights, len(pairs))
+    return Superedges(src, dst, edges.astype(np.int64), weights.astype(np.float64))
 
 
 def possible_pairs(sizes: Ints, src: Ints, dst: Ints, directed: bool) -> Ints:
-    """How many pairs of distinct nodes could be linked between groups `src` and `dst`."""
+    """Return how many pairs of distinct nodes could be linked between groups `src` and `dst`."""
     inside = sizes[src] * (sizes[src] - 1) // (1 if directed else 2)
     return np.where(src == dst, inside, sizes[src] * sizes[dst])
 
 
 def explained(pairs: Superedges, sizes: Ints, directed: bool, *, lifted: bool) -> Floats:
-    """By pair, how much its mean weight takes off the squared l2 error of an empty matrix: W^2 / N, for N cells.
+    """Return by how much each superedge lowers the squared l2 error of an empty matrix: W^2 / N, for N cells.
 
     The `lifted` matrix (Riondato et al.) spreads the weight inside a group over its diagonal too.
     """

@@ -1,4 +1,4 @@
-// What answers to clicks and typing: the chosen supernode, the search, and the listing. Text is only ever set as text.
+// Handles clicks and typing: the chosen supernode, the search and the listing. Users' text is never inserted as markup.
 
 const MAX_MEMBERS = 8;
 const MAX_RESULTS = 8;
@@ -63,13 +63,13 @@ function choose(place) {
   byId("details").parentNode.scrollIntoView({ block: "nearest" });
 }
 
-function showHome(node) {
-  if (places.has(homes[node])) return choose(places.get(homes[node]));
-  const fellows = homes.flatMap((home, other) => (home === homes[node] ? [other] : [])).slice(0, MAX_MEMBERS);
+function showNode(node) {
+  if (places.has(owner[node])) return choose(places.get(owner[node]));
+  const members = owner.flatMap((name, other) => (name === owner[node] ? [other] : [])).slice(0, MAX_MEMBERS);
   byId("details").replaceChildren(
-    element("h2", `${Noun} ${homes[node]}`),
+    element("h2", `${Noun} ${owner[node]}`),
     element("p", "It is not among the largest, so this report lacks its ties."),
-    ...part("Members", fellows.map((other) => row([ids[other], labelWords(labelOf(other)), ""]))),
+    ...part("Members", members.map((other) => row([ids[other], labelWords(labelOf(other)), ""]))),
   );
   drawSupergraph((chosen = undefined));
 }
@@ -93,10 +93,10 @@ function showResults(entered) {
   const text = byId("search").value;
   if (!text.trim()) return byId("results").replaceChildren();
   const { exact, nodes } = search(text);
-  const rows = nodes.slice(0, MAX_RESULTS).map((node) => row([ids[node], labelWords(labelOf(node)), `${Noun} ${homes[node]}`], { action: () => showHome(node) }));
+  const rows = nodes.slice(0, MAX_RESULTS).map((node) => row([ids[node], labelWords(labelOf(node)), `${Noun} ${owner[node]}`], { action: () => showNode(node) }));
   const told = nodes.length > rows.length ? `And ${figure(nodes.length - rows.length)} more.` : nodes.length ? "" : "No node in this report matches.";
   byId("results").replaceChildren(element("table", rows), element("p", told, "caption"));
-  if (nodes.length && (exact || entered || nodes.length === 1)) showHome(nodes[0]);
+  if (nodes.length && (exact || entered || nodes.length === 1)) showNode(nodes[0]);
 }
 
 function listMore() {

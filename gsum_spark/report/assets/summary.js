@@ -3,9 +3,9 @@
 const { supernodes, index } = data;
 const places = new Map(supernodes.name.map((name, place) => [name, place]));
 const ids = typeof index.ids === "string" ? index.ids.split(",") : index.ids;
-const homes = index.supernodes.flatMap((name, run) => Array(index.counts[run]).fill(name));
+const owner = index.supernodes.flatMap((name, run) => Array(index.counts[run]).fill(name));
 const starts = new Map();
-homes.forEach((name, node) => starts.has(name) || starts.set(name, node));
+owner.forEach((name, node) => starts.has(name) || starts.set(name, node));
 
 const Noun = data.noun[0].toUpperCase() + data.noun.slice(1);
 const GLYPHS = { clique: "clique", star: "star", in_star: "in-star", out_star: "out-star", disconnected: "disconnected set" };
@@ -26,7 +26,7 @@ function shortened(text, most) {
 function membersOf(place, most) {
   const name = supernodes.name[place];
   const nodes = [];
-  for (let node = starts.get(name); homes[node] === name && nodes.length < most; node++) nodes.push(node);
+  for (let node = starts.get(name); owner[node] === name && nodes.length < most; node++) nodes.push(node);
   return nodes;
 }
 

@@ -1,1 +1,1 @@
-"""How far a summary is from its graph."""
+"""Measures a summary's errors and size against a graph, in sweeps."""

@@ -1,36 +1,115 @@
-"""The errors of a summary against a graph, in sweeps."""
+"""Measures a summary's errors and size against a graph, in sweeps."""
 
 import math
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from scipy.special import betaln
 
-from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.kernels.links import Links
-from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.engine.base import Engine, Pieces
+from gsum_spark.graph.kernels.links import Links, links_of
+from gsum_spark.graph.kernels.shard import Rows, Shard, join_shards
+from gsum_spark.graph.kernels.supergraph import Superedges, explained, possible_pairs
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
 from gsum_spark.io.graph.node_tables import read_truth
 from gsum_spark.io.options import Column, path_or_frame
-from gsum_spark.summary.bits import graph_bits
+from gsum_spark.summary.bits import GLYPH_BITS, graph_bits, partition_bits, superedge_bits
 from gsum_spark.summary.contents import Contents
-from gsum_spark.summary.evaluation.agreement import agreement
-from gsum_spark.summary.evaluation.sizes import Census, lossless_bits, lossy_bits
-from gsum_spark.summary.evaluation.triangles import exact_triangles
 from gsum_spark.summary.exact import exact_graph
 from gsum_spark.summary.expected import Scaling
+from gsum_spark.summary.flows import agreement
+from gsum_spark.summary.queries.answers import graph_shapes
+from gsum_spark.summary.queries.matrix import sparse
 from gsum_spark.summary.residual import Residual, open_residual
 from gsum_spark.summary.stored import StoredSummary
-from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.combinatorics import log_factorials
 from gsum_spark.support.errors import GsumError, InputError
 from gsum_spark.support.progress import notice, stage
 from gsum_spark.support.text import counted
 
-_DUST = 1e-9  # of the graph's weight: what rounding may leave of no error
+
+class SuperedgeSums(NamedTuple):
+    """Sums over the graph's own superedges under the summary's partition."""
+
+    pairs: int
+    most_edges: int
+    choices: float  # bits to say which pairs of nodes are the edges, given their numbers
+    orders: float  # bits of the orders in which a superedge's edges could be listed
+    lifted_squares: float  # how much of the sum of squared weights the lifted matrix explains
+
+    @classmethod
+    def of(cls, graph: ShardedGraph, labels: Ints, sizes: Ints) -> "SuperedgeSums":
+        with graph.shards.engine.share(labels) as shared:
+            pieces = scattered_superedges(graph, shared, len(sizes))
+            pairs, most, *sums = zip(*pieces.map(partial(_sums_of_piece, sizes, graph.directed)).gather(), strict=True)
+        return cls(sum(pairs), max(most), *map(math.fsum, sums))
+
+
+def _factorial_bits(counts: Ints | Floats) -> float:
+    return log_factorials(counts) / math.log(2)
+
+
+def _sums_of_piece(sizes: Ints, directed: bool, pairs: Superedges) -> SuperedgeSums:
+    cells, edges = possible_pairs(sizes, pairs.src, pairs.dst, directed).astype(float), pairs.edges
+    choices = -float((np.log1p(cells) + betaln(cells - edges + 1, edges + 1.0)).sum()) / math.log(2)
+    orders = _factorial_bits(edges) + (0 if directed else int(edges[pairs.src == pairs.dst].sum()))
+    lifted = float(explained(pairs, sizes, directed, lifted=True).sum())
+    return SuperedgeSums(len(edges), int(edges.max(initial=0)), choices, orders, lifted)
+
+
+def lossless_bits(contents: Contents) -> tuple[float, float]:
+    """Return a lossless summary's bits alone, and with its corrections. Weights and ids are not counted."""
+    nodes, k, tables = contents.manifest["nodes"], contents.k, contents.tables
+    stars = sum(count for glyph, count in contents.manifest["metrics"]["glyphs"].items() if glyph.endswith("star"))
+    alone = partition_bits(nodes, k) + graph_bits(k, len(tables["superedges"])) + GLYPH_BITS * k
+    alone += stars * math.log2(nodes)
+    return alone, alone + graph_bits(nodes, len(tables["corrections"]))
+
+
+def lossy_bits(contents: Contents, graph: ShardedGraph, labels: Ints, sums: SuperedgeSums) -> tuple[float, float]:
+    """Return a lossy summary's bits alone, and with what restores dropped superedges and then picks the edges."""
+    k, choices = contents.k, sums.choices
+    shared = partition_bits(contents.manifest["nodes"], k)
+    most_edges = max(contents.superedges(False).map(lambda pairs: pairs.weights.max(initial=0)).gather(), default=0)
+    if contents.degree_corrected:  # the degrees by Elias's code; a graph is then a matching of the edges' ends
+        degrees = graph.lengths[:, : graph.sides]
+        shared += float((2 * np.floor(np.log2(degrees + 1.0)) + 1).sum())
+        ends = np.array([sums_by(labels, side) for side in degrees.T])
+        choices = min(choices, _factorial_bits(ends) - _factorial_bits(degrees) - sums.orders)
+    alone = shared + len(contents.tables["superedges"]) * superedge_bits(k, int(most_edges))
+    return alone, max(shared + sums.pairs * superedge_bits(k, sums.most_edges), alone) + max(choices, 0)
+
+
+_PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64()})
+
+
+def _rising_pairs(shard: Shard) -> pa.Table:
+    """Return each linked pair once with its lower node first, whichever way it points."""
+    src = shard.first + shard.owners() // shard.layers
+    keys = np.unique((src << 31 | shard.neighbours)[src < shard.neighbours])
+    return pa.table([keys >> 31, keys & (2**31 - 1)], schema=_PAIRS)
+
+
+def exact_triangles(graph: ShardedGraph, engine: Engine) -> int:
+    """Count a graph's triangles: by GraphFrames on Spark, and by sparse products in this process."""
+    if engine.on_spark:
+        from gsum_spark.engine.graph_frames import count_triangles
+
+        return count_triangles(engine, graph.shards.map(_rising_pairs), _PAIRS, graph.nodes)
+    links = links_of(join_shards(graph.shards.gather()), graph.directed)
+    matrix = sparse(Rows(links.src, links.dst, np.ones(len(links.keys))), graph.nodes)
+    return round(graph_shapes(matrix, directed=True, weighted=False).count("triangles"))
+
+
+_TOLERANCE = 1e-9  # an error below this share of the graph's weight comes from rounding
 
 
 def _order(contents: Contents, graph: NamedGraph) -> Ints:
-    """The summary's nodes: first the graph's, as that numbers them, then the others."""
+    """Return the summary's node numbers: first those of the graph's nodes in the graph's order, then the others."""
     if graph.sharded.directed != contents.directed:
         kind, flag = ("directed", "--directed") if contents.directed else ("undirected", "--undirected")
         raise InputError(f"The summary is {kind}, and the graph is not. Read the graph with {flag}.")
@@ -48,12 +127,11 @@ def _order(contents: Contents, graph: NamedGraph) -> Ints:
 
 
 def _model(contents: Contents, order: Ints, weighted: bool) -> tuple[Scaling, Pieces[Rows]]:
-    """A lossless summary stands for its restored graph, in which every node is a supernode."""
+    """Return the scales and superedges to compare with. A lossless summary's restored graph has a supernode a node."""
     if not contents.lossless:
         scaling = contents.scaling(weighted)
-        return scaling._replace(labels=scaling.labels[order], scales=scaling.scales[:, order]), contents.superedges(
-            weighted
-        )
+        reordered = scaling._replace(labels=scaling.labels[order], scales=scaling.scales[:, order])
+        return reordered, contents.superedges(weighted)
 
     def rows(links: Links) -> Rows:
         proper = links.src != links.dst
@@ -68,7 +146,7 @@ def _model(contents: Contents, order: Ints, weighted: bool) -> tuple[Scaling, Pi
 def _matrix_errors(residual: Residual, seed: int) -> dict[str, Any]:
     graph, nodes = residual.graph, len(residual.scaling.labels)
     l1, l2 = residual.norms()
-    if l1 <= _DUST * graph.weight_sums.total:
+    if l1 <= _TOLERANCE * graph.weight_sums.total:
         l1 = l2 = 0.0
     with residual.at_edges() as pieces:
         sums = pieces.map(lambda both: float(np.abs(both[0] - both[1]).sum())).gather()
@@ -88,12 +166,12 @@ def _degree_errors(residual: Residual) -> dict[str, Any]:
     graph, ones = residual.graph, np.ones((len(residual.scaling.labels), 1), bool)
     errors: Floats = np.abs(np.sum([residual.times(ones, side) for side in range(graph.sides)], axis=0))
     mean = graph.weight_sums.total * graph.sides / len(ones)
-    errors[errors <= _DUST * graph.weight_sums.total / len(ones) * 1000] = 0
+    errors[errors <= _TOLERANCE * graph.weight_sums.total / len(ones) * 1000] = 0
     return {"degree_error": float(errors.mean()), "degree_error_max": float(errors.max()), "mean_degree": mean}
 
 
 def _triangle_errors(summary: StoredSummary, graph: NamedGraph, same: bool) -> dict[str, Any]:
-    """Either count may be out of reach, which spoils no other figure."""
+    """Count actual and expected triangles. A count that fails is reported, and spoils no other figure."""
     exact = expected = skipped = None
     try:
         exact = exact_triangles(graph.sharded, graph.engine)
@@ -115,13 +193,13 @@ def _triangle_errors(summary: StoredSummary, graph: NamedGraph, same: bool) -> d
 def _measure(
     summary: StoredSummary, graph: NamedGraph, truth: Ints | None, triangles: bool, seed: int
 ) -> dict[str, Any]:
-    """The graph must be cached, and on the summary's engine. `truth` is by node of the graph, or -1."""
+    """Measure a cached graph on the summary's engine. `truth` has a label for each of the graph's nodes, or -1."""
     contents, seconds = summary.contents, dict[str, float]()
     both_weighted = graph.weighted and contents.manifest["weighted"]
     weighted = both_weighted or (contents.lossless and graph.weighted == contents.manifest["weighted"])
     if graph.weighted != contents.manifest["weighted"]:
         notice(f"Only the {'graph' if graph.weighted else 'summary'} has weights, so they are left out.")
-    sharded: ShardedGraph = graph.sharded if weighted else graph.sharded.without_weights()
+    sharded = graph.sharded if weighted else graph.sharded.without_weights()
     with stage("errors", seconds):
         order = _order(contents, graph)
         nodes, labels = len(order), contents.members.labels[order[: sharded.nodes]]
@@ -132,9 +210,9 @@ def _measure(
         if contents.lossless:
             lifted, bits = result["l2"], lossless_bits(contents)
         else:
-            census = Census.of(sharded, labels, np.bincount(contents.members.labels))
-            lifted = math.sqrt(max(sharded.weight_sums.squares - census.explained, 0))
-            bits = lossy_bits(contents, sharded, labels, census)
+            sums = SuperedgeSums.of(sharded, labels, np.bincount(contents.members.labels))
+            lifted = math.sqrt(max(sharded.weight_sums.squares - sums.lifted_squares, 0))
+            bits = lossy_bits(contents, sharded, labels, sums)
         result |= {"l2_per_node": lifted / nodes, "graph_bits": round(graph_bits(nodes, sharded.edges), 2)}
         result |= {"bits": round(bits[0], 2), "bits_with_corrections": round(bits[1], 2)}
     if triangles:

@@ -14,7 +14,7 @@ DISCONNECTED, CLIQUE, IN_STAR, OUT_STAR = range(4)  # an undirected star counts 
 
 
 class Supernodes(NamedTuple):
-    """A few numbers for each node, small enough to broadcast."""
+    """The members and glyphs of a lossless summary: a few numbers for each node, small enough to broadcast."""
 
     of_node: Ints
     members: Ints  # supernode << 31 | node, sorted
@@ -32,14 +32,13 @@ class Supernodes(NamedTuple):
         return cls(of_node.astype(np.int32), members, starts, glyphs.astype(np.int8), hubs.astype(np.int32), *narrow)
 
     def place(self, supernodes: Ints, nodes: Ints | int) -> Ints:
-        """Where each supernode's members from that node on start in `members`."""
+        """Return the position in `members` of each supernode's first member that is at least its `nodes`."""
         return np.searchsorted(self.members, supernodes.astype(np.int64) << 31 | nodes)
 
     def between(self, starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-        """The nodes in stretches of `members`, and which stretch each is from."""
-        return self.members[ranges(starts, ends - starts)] & (2**31 - 1), np.repeat(
-            np.arange(len(starts)), ends - starts
-        )
+        """Return the nodes in ranges of `members`, and the index of the range that each is from."""
+        lengths = ends - starts
+        return self.members[ranges(starts, lengths)] & (2**31 - 1), np.repeat(np.arange(len(starts)), lengths)
 
 
 def route_superedges(
@@ -65,7 +64,7 @@ def route_superedges(
 
 
 def expand(superedges: Links, supernodes: Supernodes, first: int, end: int, directed: bool, most: int) -> Links | None:
-    """The links whose `src` is from `first` up to `end`, in no order; None if they would be more than `most`."""
+    """Return the links whose `src` is from `first` up to `end`, unsorted, or None if they would exceed `most`."""
     nodes, own = np.arange(first, end), supernodes.of_node[first:end]
     glyphs, hubs, times = supernodes.glyphs[own], supernodes.hubs[own], supernodes.multiplicities[own].astype(np.int64)
 

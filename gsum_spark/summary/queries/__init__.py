@@ -1,1 +1,1 @@
-"""Answers from a summary alone, in this process."""
+"""Answers queries from a summary alone, in this process."""

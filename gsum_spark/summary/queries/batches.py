@@ -1,4 +1,4 @@
-"""From users' ids to nodes, and one question for many nodes or pairs."""
+"""Looks up the ids that a query names, and answers one question for many nodes or pairs."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -11,7 +11,7 @@ from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
 from gsum_spark.graph.sides import find_given
 from gsum_spark.io.columns import usual_ends, usual_id
 from gsum_spark.summary.contents import Contents
-from gsum_spark.summary.queries.answers import Answers
+from gsum_spark.summary.queries.answers import QueryRunner
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
 
@@ -20,29 +20,31 @@ class UnknownNode(InputError):
     """A question names an id that the summary lacks."""
 
 
-class Question(NamedTuple):
+class RowQuestion(NamedTuple):
+    """A question that can be asked for every row of a table."""
+
     columns: tuple[str, ...]  # the usual names of its ids
-    answer: Callable[..., Floats]  # of `Answers`, and an array of nodes for each column
+    answer: Callable[..., Floats]  # takes an `QueryRunner`, and an array of nodes for each column
 
 
 BY_ROW = {
-    "adjacency": Question(("src", "dst"), Answers.adjacency),
-    "degree": Question(("id",), Answers.degrees),
-    "out-degree": Question(("id",), partial(Answers.degrees, direction="out")),
-    "in-degree": Question(("id",), partial(Answers.degrees, direction="in")),
-    "centrality": Question(("id",), Answers.centrality),
-    "triangles": Question(("id",), Answers.triangles_at),
+    "adjacency": RowQuestion(("src", "dst"), QueryRunner.adjacency),
+    "degree": RowQuestion(("id",), QueryRunner.degrees),
+    "out-degree": RowQuestion(("id",), partial(QueryRunner.degrees, direction="out")),
+    "in-degree": RowQuestion(("id",), partial(QueryRunner.degrees, direction="in")),
+    "centrality": RowQuestion(("id",), QueryRunner.centrality),
+    "triangles": RowQuestion(("id",), QueryRunner.triangles_at),
 }
 
 
-def question_named(name: str) -> Question:
+def question_named(name: str) -> RowQuestion:
     if name not in BY_ROW:
         raise InputError(f"A question for every row must be one of {', '.join(BY_ROW)}, not {name!r}.")
     return BY_ROW[name]
 
 
 def as_ids(ids: Iterable[object]) -> pa.Array:
-    """As text, which also finds integer ids."""
+    """Return ids as an Arrow array. Python values become text, which also finds integer ids."""
     if isinstance(ids, pa.Array | pa.ChunkedArray):
         return ids
     if isinstance(ids, str | bytes) or not isinstance(ids, Iterable) or hasattr(type(ids), "columns"):
@@ -51,7 +53,7 @@ def as_ids(ids: Iterable[object]) -> pa.Array:
 
 
 def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int | None = None) -> Ints:
-    """Each id's node, or -1. In a bipartite graph, that `side` is tried first."""
+    """Return each id's node number, or -1. In a bipartite graph, `side` is tried first."""
     nodes = np.full(len(ids), -1)
     try:
         present = plain_ids(ids.drop_null().cast(TEXT) if ids.type == pa.uint64() else ids.drop_null())
@@ -62,15 +64,17 @@ def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int 
 
 
 def find_columns(numbering: Numbering, columns: Sequence[pa.Array]) -> list[Ints]:
-    """Of one column of ids, or of two, which in a bipartite graph are left and right."""
+    """Look up one column of ids, or two, which in a bipartite graph are taken as left and right."""
     return [find_nodes(numbering, ids, side if columns[1:] else None) for side, ids in enumerate(columns)]
 
 
 def unknown_node(node: object) -> str:
+    """Return the end of the message about an id that the summary lacks."""
     return f"the node {node!r}, which the summary lacks. Ids must be spelled as they were in the graph."
 
 
 def known_nodes(contents: Contents, ids: Iterable[object], side: int | None = None) -> Ints:
+    """Return each id's node number, or raise UnknownNode."""
     nodes = find_nodes(contents.members.numbering, listed := as_ids(ids), side)
     if (nodes < 0).any():
         raise UnknownNode(f"The question names {unknown_node(listed[int(nodes.argmin())].as_py())}")
@@ -78,17 +82,18 @@ def known_nodes(contents: Contents, ids: Iterable[object], side: int | None = No
 
 
 def values_of(answer: Callable[..., Floats], nodes: Sequence[Ints], whole: bool) -> pa.Array:
-    """Null where a node is unknown."""
+    """Apply `answer` to columns of nodes, rounded if `whole`. A row with an unknown node gets null."""
     known, values = np.min(nodes, axis=0) >= 0, np.zeros(len(nodes[0]))
     values[known] = np.maximum(answer(*(column[known] for column in nodes)), 0)
     return pa.array(values.round() if whole else values, mask=~known)
 
 
-def answer_rows(answers: Answers, name: str, nodes: Sequence[Ints]) -> pa.Array:
+def answer_rows(answers: QueryRunner, name: str, nodes: Sequence[Ints]) -> pa.Array:
     return values_of(partial(BY_ROW[name].answer, answers), nodes, is_whole(answers, name))
 
 
-def is_whole(answers: Answers, name: str) -> bool:
+def is_whole(answers: QueryRunner, name: str) -> bool:
+    """Return whether the answers to a question are exact whole numbers."""
     return answers.contents.lossless and name != "centrality"
 
 
@@ -116,20 +121,18 @@ def _refuse(unknown: list[object]) -> None:
         raise InputError(f"The table names {unknown_node(unknown[0])} allow_unknown=True answers null for such rows.")
 
 
-def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str], allow_unknown: bool) -> Any:
-    """Executors get the matrix, or the answer for every node."""
+def _answer_on_spark(answers: QueryRunner, name: str, frame: Any, columns: list[str], allow_unknown: bool) -> Any:
+    """Add the answers to a Spark DataFrame. Executors get the matrix, or the answer for every node."""
     from gsum_spark.engine.session import spark_engine
 
     engine, positions = spark_engine(frame.sparkSession), list(map(frame.columns.index, columns))
     numbering, whole = answers.contents.members.numbering, is_whole(answers, name)
     if not allow_unknown:
         found = engine.scan_frame(frame, positions, lambda _, rows: rows.columns)
-        _refuse(
-            [node for part in found.sweep(lambda ids, known: _first_unknown(known, ids), numbering) for node in part]
-        )
-    answer = (
-        answers.whole.entries if name == "adjacency" else BY_ROW[name].answer(answers, np.arange(answers.nodes)).take
-    )
+        unknown = found.sweep(lambda ids, known: _first_unknown(known, ids), numbering)
+        _refuse([node for part in unknown for node in part])
+    nodes = np.arange(answers.nodes)
+    answer = answers.whole.entries if name == "adjacency" else BY_ROW[name].answer(answers, nodes).take
 
     def values(rows: pa.RecordBatch, shared: tuple[Numbering, Callable[..., Floats]]) -> pa.Array:
         return values_of(shared[1], find_columns(shared[0], [rows.column(at) for at in positions]), whole)
@@ -137,7 +140,8 @@ def _answer_on_spark(answers: Answers, name: str, frame: Any, columns: list[str]
     return engine.with_floats(frame, "value", values, (numbering, answer))
 
 
-def answer_frame(answers: Answers, name: str, frame: Any, chosen: Sequence[str] | None, allow_unknown: bool) -> Any:
+def answer_frame(answers: QueryRunner, name: str, frame: Any, chosen: Sequence[str] | None, allow_unknown: bool) -> Any:
+    """Return a pandas or Spark DataFrame or an Arrow table, with each row's answer in a new column `value`."""
     arrow = isinstance(frame, pa.Table)
     if not arrow and not hasattr(type(frame), "sparkSession") and not hasattr(type(frame), "assign"):
         raise InputError(f"Expected a pandas or Spark DataFrame, or an Arrow table, not {type(frame).__name__}.")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.summary.archive import layout, part
+from gsum_spark.summary.archive import file
 from gsum_spark.summary.archive.kernels import lists
 from tests.graphs import communities, rows_of, write_rows
 from tests.multigraphs import Multigraph
@@ -24,9 +24,9 @@ def unpack(tmp_path, data):
 
 def resealed(data, change):
     """The file with its header and frames changed, and checksums that fit."""
-    header = layout.read_header("file", data)
-    header, frames = change(header, layout.read_frames("file", data, header))
-    return layout.header_bytes(header) + b"".join(map(layout.frame_bytes, frames))
+    header = file.read_header("file", data)
+    header, frames = change(header, file.read_frames("file", data, header))
+    return file.header_bytes(header) + b"".join(map(file.frame_bytes, frames))
 
 
 def kept_graph(directed):
@@ -50,7 +50,7 @@ def test_files_of_format_1_still_open(name):
 def test_numbers_of_any_width():
     draw = random.Random(0)
     values = np.array([draw.getrandbits(draw.randint(0, 62)) for _ in range(3000)] + [2**62 - 1, 0, 0, 0])
-    assert part._read_numbers(part._numbers(values), len(values)).tolist() == values.tolist()
+    assert file._read_numbers(file._numbers(values), len(values)).tolist() == values.tolist()
 
 
 def test_branches_may_share_their_records(tmp_path, monkeypatch):

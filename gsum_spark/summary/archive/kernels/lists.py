@@ -1,6 +1,6 @@
-"""Adjacency lists, each as a walk down the binary tree of node numbers: does this half of the range hold a target?
+"""Codes each adjacency list as a walk down the binary tree of node numbers: does this half of the range hold a target?
 
-The guesses come from lists that resemble this one, from how often and how lately other lists went the same way, and
+The predictions come from lists that resemble this one, from how often and how lately other lists went the same way, and
 from where the range lies. So near ids help, and so do shared neighbours when ids say nothing.
 """
 
@@ -8,8 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.summary.archive.kernels.arithmetic import Coder, code_counted, fresh_counters, overrun
-from gsum_spark.summary.archive.kernels.mixing import CONTEXTS, Mixer, code_mixed, fresh_mixer, odds_of
+from gsum_spark.summary.archive.kernels.arithmetic import (
+    CONTEXTS,
+    Coder,
+    Mixer,
+    code_counted,
+    code_mixed,
+    fresh_counters,
+    fresh_mixer,
+    odds_of,
+    overrun,
+)
 from gsum_spark.summary.archive.kernels.references import (
     BEFORE_LAST,
     FIXED,
@@ -45,7 +54,9 @@ class Part(NamedTuple):
     targets: Ints  # with room for one more list of `rows` nodes
 
 
-class Memory(NamedTuple):
+class Predictor(NamedTuple):
+    """What the coder has learnt from the lists so far, to predict the next."""
+
     branches: Ints  # by branch of the tree: how many lists took it, the last one, and the last choices there
     latest: Ints  # by target, own rows first: the last entry that holds it, from 1
     earlier: Ints  # by entry: the one before with the same target, from 1
@@ -55,8 +66,8 @@ class Memory(NamedTuple):
     mixer: Mixer
 
 
-class _Row(NamedTuple):
-    """How far the present list has got."""
+class _Walk(NamedTuple):
+    """How far the walk for the present list has got."""
 
     node: int
     incoming: int
@@ -66,19 +77,17 @@ class _Row(NamedTuple):
     newest: int  # the highest target of all lists so far
 
 
-def fresh_memory(part: Part) -> Memory:
+def fresh_memory(part: Part) -> Predictor:
     size = 1 << min(int(part.nodes).bit_length() + 1, _MAX_BRANCH_BITS)
     latest = np.zeros(len(part.offsets) - 1 + size, np.int32)
     earlier, owners = (np.empty(len(part.targets), np.int32) for _ in range(2))
-    references = no_references(part.targets)
-    return Memory(
-        np.zeros((size, 3), np.int32), latest, earlier, owners, fresh_counters(1024), references, fresh_mixer()
-    )
+    branches, references = np.zeros((size, 3), np.int32), no_references(part.targets)
+    return Predictor(branches, latest, earlier, owners, fresh_counters(1024), references, fresh_mixer())
 
 
 @inner
 def _width(number: int) -> int:
-    """How many bits a number has."""
+    """Return the bit length of a number."""
     width = 0
     while number >> width > 0:
         width += 1
@@ -86,22 +95,22 @@ def _width(number: int) -> int:
 
 
 @inner
-def _column(part: Part, memory: Memory, target: int) -> int:
+def _column(part: Part, memory: Predictor, target: int) -> int:
     rows = len(part.offsets) - 1
     return target - part.first if 0 <= target - part.first < rows else rows + (target & len(memory.branches) - 1)
 
 
 @inner
 def _side(node: int, low: int, level: int) -> int:
-    """Where a node lies from a range, in steps of the range's length: 0 to 6."""
+    """Return where a node lies relative to a range, in steps of the range's length, as a number from 0 to 6."""
     return min(max((node >> level) - (low >> level), -3), 3) + 3
 
 
 @routine
 def _code_half(
-    coder: Coder, part: Part, memory: Memory, row: _Row, root: int, low: int, level: int, left_found: int, bit: int
+    coder: Coder, part: Part, memory: Predictor, row: _Walk, root: int, low: int, level: int, left_found: int, bit: int
 ) -> int:
-    """Whether the 2^level nodes from `low` on hold a target. If they are a right half, the left held `left_found`."""
+    """Code whether the 2^level nodes from `low` on hold a target. For a right half, the left held `left_found`."""
     references, mixer, branches, mask = memory.references, memory.mixer, memory.branches, len(memory.branches) - 1
     right, start = low >> level & 1, low >> level + 1 << level + 1
     votes = look(references, start, start + (1 << level), start + (2 << level), right == 1)
@@ -144,7 +153,7 @@ def _code_half(
 
 
 @routine
-def _open_row(part: Part, memory: Memory, row: int) -> int:
+def _open_row(part: Part, memory: Predictor, row: int) -> int:
     """Set the references up, and return how many earlier rows link to this one."""
     references, offsets, end = memory.references, part.offsets, len(part.targets)
     least = 0 if part.directed else part.first + row
@@ -162,7 +171,7 @@ def _open_row(part: Part, memory: Memory, row: int) -> int:
 
 
 @routine
-def _record(part: Part, memory: Memory, row: int, entry: int, target: int) -> None:
+def _record(part: Part, memory: Predictor, row: int, entry: int, target: int) -> None:
     """Store a target, and follow the rows that it makes likely: those that hold it too, and its own."""
     references, offsets, column = memory.references, part.offsets, _column(part, memory, target)
     part.targets[entry] = target
@@ -179,8 +188,8 @@ def _record(part: Part, memory: Memory, row: int, entry: int, target: int) -> No
 
 
 @kernel
-def code_lists(coder: Coder, part: Part, memory: Memory) -> bool:
-    """Write the part's lists, or fill them in. False if the bytes give out, or hold too many links or too few."""
+def code_lists(coder: Coder, part: Part, memory: Predictor) -> bool:
+    """Encode the part's lists, or decode into them. Return False if the bytes run out or the link count is wrong."""
     offsets, targets, branches, rows = part.offsets, part.targets, memory.branches, len(part.offsets) - 1
     depth, entry, newest, history = max(_width(part.nodes - 1), 1), 0, 0, 0
     entered_at = np.zeros(depth + 1, np.int64)
@@ -198,7 +207,7 @@ def code_lists(coder: Coder, part: Part, memory: Memory) -> bool:
             branches[branch, _VISITOR], entered_at[level] = node, entry
             if level:
                 level -= 1
-                state, middle = _Row(node, incoming, entry - offsets[row], last, gap, newest), low + (1 << level)
+                state, middle = _Walk(node, incoming, entry - offsets[row], last, gap, newest), low + (1 << level)
                 if middle <= least or (
                     middle < part.nodes
                     and not _code_half(
@@ -209,7 +218,7 @@ def code_lists(coder: Coder, part: Part, memory: Memory) -> bool:
                 continue
             _record(part, memory, row, entry, low)
             entry, last, gap, newest = entry + 1, low, max(low - last, 0), max(newest, low)
-            state = _Row(node, incoming, entry - offsets[row], last, gap, newest)
+            state = _Walk(node, incoming, entry - offsets[row], last, gap, newest)
             while level <= depth:  # climb to the next right half that holds a target
                 middle = low + (1 << level)
                 if not low >> level & 1 and middle < part.nodes:

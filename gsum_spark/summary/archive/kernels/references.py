@@ -1,4 +1,4 @@
-"""Earlier lists that the present one may resemble, each read by a cursor and trusted as far as it has been right."""
+"""Reference lists: earlier lists that may predict the present one. Each has a cursor, and is trusted by its hits."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class References(NamedTuple):
     targets: Ints  # all lists of the part, then room for the incoming one
 
 
-class Votes(NamedTuple):
+class ReferenceVotes(NamedTuple):
     """What the references that are not fixed hold in a range, and in its sibling."""
 
     here: int  # their trust
@@ -47,6 +47,7 @@ def _settle(references: References, place: int, at: int) -> None:
 
 @inner
 def first_from(targets: Ints, start: int, end: int, least: int) -> int:
+    """Return the first position from `start` up to `end` whose target is at least `least`, by binary search."""
     while start < end:
         middle = (start + end) >> 1
         start, end = (middle + 1, end) if targets[middle] < least else (start, middle)
@@ -62,7 +63,7 @@ def open_at(references: References, place: int, row: int, start: int, end: int, 
 
 @routine
 def adopt(references: References, row: int, start: int, end: int, least: int, hits: int) -> None:
-    """Follow a row from the node `least` on, in a free place or in that of one that is spent or little trusted."""
+    """Follow a row's list from the node `least` on, in a free place or in that of a finished or little trusted one."""
     cells, weakest, trust = references.cells, -1, 1200
     for place in range(FIXED, references.used[0]):
         if cells[place, _ROW] == row:
@@ -78,8 +79,8 @@ def adopt(references: References, row: int, start: int, end: int, least: int, hi
 
 
 @routine
-def look(references: References, low: int, middle: int, high: int, right: bool) -> Votes:
-    """Pass all that lies before the left half of a range, or before its `right` half, and see what is in the halves."""
+def look(references: References, low: int, middle: int, high: int, right: bool) -> ReferenceVotes:
+    """Advance all cursors to the left half of a range, or to its `right` half, and count what both halves hold."""
     cells, start = references.cells, middle if right else low
     here = there = either = count_here = count_there = best = best_sees = 0
     for place in range(references.used[0]):
@@ -105,25 +106,25 @@ def look(references: References, low: int, middle: int, high: int, right: bool) 
                 best, best_sees = trust, sees
         elif place >= FIXED and sees:
             there, count_there, either = there + cells[place, _TRUST], count_there + 1, either + cells[place, _TRUST]
-    return Votes(here, there, either, count_here, count_there, best, best_sees)
+    return ReferenceVotes(here, there, either, count_here, count_there, best, best_sees)
 
 
 @inner
 def sees(references: References, place: int) -> int:
-    """From the last `look`: 1 if the reference holds anything in the half asked for, plus 2 if in the other."""
+    """Return 1 if the last `look` found a target of the reference in the half asked for, plus 2 if in the other."""
     return references.cells[place, _SEEN]  # type: ignore[no-any-return]
 
 
 @inner
 def trust_in(references: References, place: int) -> int:
-    """From 0 to 7."""
+    """Return a reference's share of hits, as a number from 0 to 7."""
     cells = references.cells
     return (cells[place, _HITS] * 8 + 3) // (cells[place, _HITS] + cells[place, _MISSES] + 1)  # type: ignore[no-any-return]
 
 
 @routine
 def confirm(references: References, target: int) -> None:
-    """The present list holds `target`. Old hits and misses fade."""
+    """Count a hit or a miss for each reference, now that the present list holds `target`. Old counts fade."""
     cells = references.cells
     for place in range(references.used[0]):
         at = cells[place, _AT]

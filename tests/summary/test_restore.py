@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.summary import random_graph
+from gsum_spark.summary import restore
 from tests.graphs import write_rows
 from tests.matrices import LOSSY, expected_matrix, random_matrix, read_matrix
 
@@ -17,7 +17,7 @@ def matrix_of(table, nodes, directed):
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(random_graph, "BATCH_ROWS", 50)
+    monkeypatch.setattr(restore, "BATCH_ROWS", 50)
 
 
 @pytest.mark.parametrize("method", LOSSY)
