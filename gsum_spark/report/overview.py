@@ -13,7 +13,7 @@ from gsum_spark.graph.kernels.rows import split_by
 from gsum_spark.graph.kernels.shard import Rows
 from gsum_spark.graph.kernels.supergraph import possible_pairs
 from gsum_spark.summary.checks import correction_columns, numbers
-from gsum_spark.summary.contents import Contents, Membership
+from gsum_spark.summary.contents import Contents, NodeSupernodes
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 MAX_LISTED, MAX_IN_MATRIX, MAX_DRAWN = 2000, 400, 150
@@ -41,7 +41,7 @@ class Overview(NamedTuple):
         return own + own.T - np.diag(own.diagonal()) if self.directed else own
 
 
-def _corrections(members: Membership, source: str, rows: pa.Table) -> Rows:
+def _corrections(members: NodeSupernodes, source: str, rows: pa.Table) -> Rows:
     src, dst, deltas = correction_columns(rows, members.numbering, source)
     return Rows(members.labels[src], members.labels[dst], np.where(src == dst, 0.0, deltas))
 

@@ -19,7 +19,7 @@ from gsum_spark.summary.expected import Scaling
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 
-class Membership(NamedTuple):
+class NodeSupernodes(NamedTuple):
     """Each node's supernode. Nodes are numbered by their id or its hash, so the order of rows does not matter."""
 
     numbering: Numbering
@@ -74,14 +74,14 @@ class Contents:
         return self.tables[table].scan(self.engine, list(columns))
 
     @cached_property
-    def members(self) -> Membership:
+    def members(self) -> NodeSupernodes:
         ids = self.scan("nodes", "id").map(lambda rows: plain_ids(rows["id"]))
         if (numbering := Numbering.by_keys(ids)) is None or len(numbering.keys) != self.manifest["nodes"]:
             raise damaged(self.source, "nodes")
         labels = self._by_node(numbering, ["supernode"])[0]
         if not np.array_equal(np.unique(labels), np.arange(self.k)):
             raise damaged(self.source, "nodes")
-        return Membership(numbering._replace(sided=self.bipartite), labels.astype(np.int32))
+        return NodeSupernodes(numbering._replace(sided=self.bipartite), labels.astype(np.int32))
 
     def _by_node(self, numbering: Numbering, columns: list[str]) -> Floats:
         source, values = self.source, np.empty((len(columns), len(numbering.keys)))
