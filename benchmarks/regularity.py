@@ -12,8 +12,7 @@ from table import Row, share_of, within
 
 import gsum_spark as gs
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate.plans import edge_table
-from gsum_spark.generate.planted import noisy_plans
+from gsum_spark.generate.graphs import edge_table, noisy_plans
 from gsum_spark.support.arrays import Ints
 
 _COMMAND = spelled("summarize --method regularity")

@@ -13,8 +13,7 @@ from table import Row, within
 
 import gsum_spark as gs
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate.plans import edge_table
-from gsum_spark.generate.planted import noisy_plans
+from gsum_spark.generate.graphs import edge_table, noisy_plans
 
 _CLUSTERS, _NOISE = (4, 8, 12, 16, 20), (0.05, 0.1, 0.15, 0.2, 0.25, 0.3)
 _REAL = (

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 import gsum_spark as gs
 from gsum_spark.engine.local import LocalPieces
-from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.sharded import ShardedGraph
 
 
@@ -36,7 +36,7 @@ def rows_of(matrix, directed=False):
 def sharded(matrix, directed=False, shards=1):
     src, dst = np.nonzero(matrix if directed else np.triu(matrix))
     bounds = np.linspace(0, len(matrix), shards + 1).astype(int)
-    return ShardedGraph.of_rows(LocalPieces([Rows(src, dst, matrix[src, dst].astype(float))]), bounds, directed)
+    return ShardedGraph.of_rows(LocalPieces([EdgeArrays(src, dst, matrix[src, dst].astype(float))]), bounds, directed)
 
 
 def write_rows(path, rows, header=None, separator="\t"):

@@ -9,7 +9,7 @@ from gsum_spark.engine.session import engine_for
 from gsum_spark.io.database.attributed import from_networkx
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.reader import open_database
-from gsum_spark.search.packing import meeting, packed, with_branches
+from gsum_spark.search.index.graphs import packed, pair_batch, with_branches
 
 
 def labelled(nodes, edges=()):
@@ -40,7 +40,9 @@ def true_distance(one, other):
 
 
 def meet(queries, graphs):
-    return meeting(*(packed(with_branches(from_networkx(some, DatabaseOptions()).table)) for some in (queries, graphs)))
+    return pair_batch(
+        *(packed(with_branches(from_networkx(some, DatabaseOptions()).table)) for some in (queries, graphs))
+    )
 
 
 def plain(graph):

@@ -91,7 +91,7 @@ def evaluate(
         triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
         seed: The seed of the search for the cut norm.
     """
-    from gsum_spark.summary.evaluation.metrics import evaluate_summary
+    from gsum_spark.summary.evaluation import evaluate_summary
 
     return evaluate_summary(unwrap(summary, Summary), _named(graph, seed), truth, truth_label, triangles, int(seed))
 

@@ -53,7 +53,7 @@ class Questions(Facade[StoredSummary]):
         """Return the sorted ids that a node is linked with. Only a lossless summary can tell."""
         if not self._inner.contents.lossless:
             raise InputError("Only a lossless summary lists neighbours. Ask for adjacency, or use --method lossless.")
-        from gsum_spark.graph.sides import untagged
+        from gsum_spark.graph.ids import untagged
 
         answers = self._inner.answers(True)
         ids = answers.loader.ids.take(answers.neighbours(self._numbered([node]), _checked(direction)))

@@ -81,9 +81,9 @@ class Summary(Questions):
         return write_packed(stored.exact_graph(), output)
 
     def _repr_html_(self) -> str:
-        from gsum_spark.report.page import framed
+        from gsum_spark.report.page import as_iframe
 
-        return framed(methods.report_page(self._inner))
+        return as_iframe(methods.report_page(self._inner))
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the report: one `.html` file that works offline. `save` puts one into the folder."""
@@ -138,9 +138,9 @@ class Diff:
         return f"<Diff with a drift of {drift_words(self.drift)}>"
 
     def _repr_html_(self) -> str:
-        from gsum_spark.report.page import framed
+        from gsum_spark.report.page import as_iframe
 
-        return framed(self._inner.page())
+        return as_iframe(self._inner.page())
 
     @property
     def drift(self) -> float:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.generate.preferential import attach
+from gsum_spark.generate.graphs import attach
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import require_whole
@@ -41,7 +41,7 @@ def _random_links(nodes: int, edges: int, seed: int) -> Ints:
     return np.stack(np.divmod(keys, nodes))
 
 
-class Families(NamedTuple):
+class GraphFamilies(NamedTuple):
     """A database to draw. Graphs are numbered from 0, and the queries after them. Graph g is in family g % families."""
 
     graphs: int
@@ -64,7 +64,7 @@ class Families(NamedTuple):
         distance: int | None,
         families: int,
         seed: int,
-    ) -> "Families":
+    ) -> "GraphFamilies":
         require_whole("--graphs", graphs, 1, 10**10)
         require_whole("--queries", queries, 1, 10**6)
         require_whole("--nodes", nodes, 4, 10**7)

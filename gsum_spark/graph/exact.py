@@ -11,15 +11,14 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.ids import TEXT, keys_of, plain_ids
+from gsum_spark.graph.ids import TEXT, keys_of, plain_ids, with_user_ids
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.rows import shard_of, split_by
-from gsum_spark.graph.sides import published
+from gsum_spark.graph.kernels.shard import shard_of, split_by
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
 
-class Facts(NamedTuple):
+class GraphFacts(NamedTuple):
     """What is stored beside a graph's links, so that its rows can be restored and verified."""
 
     directed: bool
@@ -77,7 +76,7 @@ def name_links(links: Pieces[Links], ids: Pieces[pa.Array], bounds: Ints, intege
     return by_target.join(ids).map(lambda own: own[0].set_column(1, "dst", own[1].take(own[0]["dst"].to_numpy())))
 
 
-def _edge_rows(facts: Facts, named: pa.Table) -> pa.Table:
+def _edge_rows(facts: GraphFacts, named: pa.Table) -> pa.Table:
     if facts.mirrored:
         proper = named.filter(pc.not_equal(named["src"], named["dst"]))
         named = pa.concat_tables([named, proper.select(["dst", "src", "times"]).rename_columns(named.column_names)])
@@ -86,7 +85,7 @@ def _edge_rows(facts: Facts, named: pa.Table) -> pa.Table:
     return named.select(["src", "dst"]).take(np.repeat(np.arange(len(named)), named["times"].to_numpy()))
 
 
-def _sums(bounds: Ints, facts: Facts, piece: tuple[int, tuple[Links, pa.Table]]) -> tuple[int, int, int, int]:
+def _sums(bounds: Ints, facts: GraphFacts, piece: tuple[int, tuple[Links, pa.Table]]) -> tuple[int, int, int, int]:
     """Return a shard's checksum, its number of links, how many have a multiplicity below 1, and its number of rows."""
     number, (links, nodes) = piece
     copies = np.where(facts.mirrored & (links.src != links.dst), 2, 1)
@@ -102,7 +101,7 @@ class ExactGraph:
     links: Pieces[Links]  # by shard of their `src`, sorted
     nodes: Pieces[pa.Table]  # by shard, as `Facts.node_schema` has them
     bounds: Ints
-    facts: Facts
+    facts: GraphFacts
     engine: Engine
     source: str  # for messages
 
@@ -122,8 +121,8 @@ class ExactGraph:
         schema = pa.schema({"src": kind, "dst": kind} | ({"weight": pa.int64()} if facts.weighted else {}))
         named = name_links(self.links, ids, self.bounds, facts.holds_integers)
         table = ComputedTable(named.map(partial(_edge_rows, facts)), schema, rows)
-        return published(table, facts.integer_ids, ("src", "dst"), None) if facts.bipartite else table
+        return with_user_ids(table, facts.integer_ids, ("src", "dst"), None) if facts.bipartite else table
 
     def node_table(self) -> ComputedTable:
         table = ComputedTable(self.nodes, self.facts.node_schema, int(self.bounds[-1]))
-        return published(table, self.facts.integer_ids, ("id",), "id") if self.facts.bipartite else table
+        return with_user_ids(table, self.facts.integer_ids, ("id",), "id") if self.facts.bipartite else table

@@ -126,7 +126,7 @@ def route_ids(first: int, ids: pa.Array, bounds: Ints) -> Iterator[tuple[int, tu
     """Cut the ids of nodes `first`, `first + 1`, ... into messages for their shards."""
     cuts = np.clip(bounds - first, 0, len(ids))
     for shard in np.flatnonzero(np.diff(cuts)).tolist():
-        yield shard, (first + int(cuts[shard]), own_slice(ids, cuts[shard], cuts[shard + 1]))
+        yield shard, (first + int(cuts[shard]), copied_slice(ids, cuts[shard], cuts[shard + 1]))
 
 
 def join_ids(_shard: int, messages: list[tuple[int, pa.Array]]) -> pa.Array:
@@ -134,13 +134,13 @@ def join_ids(_shard: int, messages: list[tuple[int, pa.Array]]) -> pa.Array:
     return pa.concat_arrays([ids for _, ids in sorted(messages, key=lambda message: message[0])])
 
 
-def own_slice(values: pa.Array, start: int, end: int) -> pa.Array:
+def copied_slice(values: pa.Array, start: int, end: int) -> pa.Array:
     """Copy a slice into buffers of its own. A plain slice would be pickled with the whole array's buffers."""
     return pa.concat_arrays([values.slice(start, end - start)])
 
 
 def _cut(values: Any, start: int, end: int) -> Any:
-    return own_slice(values, start, end) if isinstance(values, pa.Array) else values[start:end]
+    return copied_slice(values, start, end) if isinstance(values, pa.Array) else values[start:end]
 
 
 def _stored_type(values: Any) -> pa.DataType:

@@ -1,4 +1,4 @@
-"""The graph as every method sees it: shards, and sweeps over them."""
+"""The graph as every method sees it: shards, sweeps over them, superedges and induced subgraphs."""
 
 from __future__ import annotations
 
@@ -13,10 +13,18 @@ from numpy.typing import NDArray
 
 from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.engine.local import LocalPieces
-from gsum_spark.graph.kernels.rows import shard_of, split_by
-from gsum_spark.graph.kernels.shard import Rows, Shard, pack, route_entries
+from gsum_spark.graph.kernels.shard import (
+    EdgeArrays,
+    Shard,
+    join_shards,
+    offsets_of,
+    pack,
+    route_entries,
+    shard_of,
+    split_by,
+)
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, count_superedges
-from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import uniforms
 
@@ -53,7 +61,7 @@ class ShardedGraph:
         return cls(LocalPieces([shard]), np.array([0, shard.rows]), directed, boundary)
 
     @classmethod
-    def of_rows(cls, rows: Pieces[Rows], bounds: Ints, directed: bool, mirrored: bool = False) -> ShardedGraph:
+    def of_rows(cls, rows: Pieces[EdgeArrays], bounds: Ints, directed: bool, mirrored: bool = False) -> ShardedGraph:
         """Pack edge rows into shards, in one shuffle. The weights of repeated rows add up."""
         shards = rows.regroup(
             lambda batch: route_entries(batch, bounds, directed, mirrored),
@@ -104,7 +112,7 @@ class ShardedGraph:
     def with_shards(self, shards: Pieces[Shard]) -> ShardedGraph:
         return replace(self, shards=shards)
 
-    def nearby(self) -> ShardedGraph:
+    def local_if_small(self) -> ShardedGraph:
         """Return the same graph, moved to the driver if it is one small shard, so that sweeps cost no Spark jobs."""
         remote = not isinstance(self.shards, LocalPieces)
         small = remote and len(self.shards) == 1 and self.edges <= _MAX_LOCAL_EDGES
@@ -171,3 +179,24 @@ def sorted_superedges(graph: ShardedGraph, labels: Ints, groups: int) -> Pieces[
     bounds = np.unique([0, *cuts, groups])
     shared = graph.shards.engine.share(labels)
     return _in_pieces(graph, shared, groups, len(bounds) - 1, lambda pairs: shard_of(bounds, pairs.src))
+
+
+def _among(shard: Shard, chosen: Flags) -> Shard:
+    """Return the shard's chosen rows, with only their chosen neighbours."""
+    own = np.repeat(chosen[shard.first : shard.first + shard.rows], shard.layers)
+    kept = chosen[shard.neighbours] & np.repeat(own, np.diff(shard.offsets))
+    lengths = np.diff(offsets_of(kept)[shard.offsets])
+    weights = shard.weights[kept] if len(shard.weights) else shard.weights
+    return Shard(0, shard.layers, offsets_of(lengths[own]), shard.neighbours[kept], weights, np.empty(0))
+
+
+def induce(graph: ShardedGraph, chosen: Flags) -> Shard:
+    """Gather the subgraph of the chosen nodes as one shard, renumbered in order. The caller must bound its edges."""
+    shard = join_shards(graph.shards.sweep(_among, chosen))
+    numbers: Ints = np.cumsum(chosen, dtype=np.int32) - 1
+    return shard._replace(neighbours=numbers[shard.neighbours])
+
+
+def subgraph(graph: ShardedGraph, chosen: Flags) -> ShardedGraph:
+    """Return the subgraph that `induce` gathers, as a graph in this process."""
+    return ShardedGraph.of_shard(induce(graph, chosen), graph.directed, int(chosen[: graph.boundary].sum()))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from gsum_spark.graph.sides import SIDE
+from gsum_spark.graph.ids import SIDE
 from gsum_spark.io.options import Column, is_position
 from gsum_spark.io.source import Source
 from gsum_spark.support.errors import InputError

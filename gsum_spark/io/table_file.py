@@ -47,7 +47,7 @@ def joined_lines(lines: pa.Array) -> bytes:
     return bytes(joined[0].as_buffer()) + b"\n"
 
 
-def flattened(part: pa.Table) -> pa.Table:
+def with_lists_as_text(part: pa.Table) -> pa.Table:
     """Return the table with each list joined into one text."""
     for at, field in enumerate(part.schema):
         if pa.types.is_list(field.type):
@@ -112,7 +112,7 @@ class TableFile:
                 require_rows(storage := self._engine.storage(path), storage.resolve(path), len(table))
                 storage.write(f"{storage.resolve(path)}/{_MARK}", [])
             else:
-                storage, parts = self._engine.storage(path), map(formulas, map(flattened, table.stream()))
+                storage, parts = self._engine.storage(path), map(formulas, map(with_lists_as_text, table.stream()))
                 storage.write(storage.resolve(path), delimited(parts, self._separator))
         if formulas.example:
             message = (

@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from gsum_spark.graph.named import NamedGraph
     from gsum_spark.report.figures import Figures
     from gsum_spark.storage.manifest import Manifest
-    from gsum_spark.summary.series import Series
-    from gsum_spark.summary.stored import StoredSummary
+    from gsum_spark.summary.stored import RunSeries, StoredSummary
     from gsum_spark.support.text import Printout
 
 Options = TypeVar("Options")
@@ -30,7 +29,7 @@ class Request(Generic[Options]):
     graph: NamedGraph  # cached; for a lossy method, it has an edge between two nodes
     options: Options
     seed: int
-    series: Series  # the earlier runs, for a method with the option `previous`
+    series: RunSeries  # the earlier runs, for a method with the option `previous`
     seconds: dict[str, float]  # the time of each stage, which the method adds to
 
 

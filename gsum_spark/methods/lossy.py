@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.shard import ranges
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.summary.flows import Flows

@@ -6,13 +6,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.engine.memory import require_memory
-from gsum_spark.io.folder import new_manifest, skipped_text
+from gsum_spark.io.stored_folder import new_manifest, skipped_text
 from gsum_spark.methods.contract import Method, Request
 from gsum_spark.methods.registry import METHODS, method_for, method_named
 from gsum_spark.storage.manifest import REPORT, SUMMARY
 from gsum_spark.storage.output import Output
-from gsum_spark.summary.series import Series, series_of
-from gsum_spark.summary.stored import Files, StoredSummary
+from gsum_spark.summary.stored import Files, RunSeries, StoredSummary, series_of
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import input_paths
 from gsum_spark.support.progress import log, notice, stage
@@ -40,9 +39,9 @@ def require_continuable(method: Method[Any], previous: StoredSummary | None) -> 
         )
 
 
-def summarize(graph: NamedGraph, options: Any, seed: int, series: Series | None = None) -> StoredSummary:
+def summarize(graph: NamedGraph, options: Any, seed: int, series: RunSeries | None = None) -> StoredSummary:
     """Run the method whose options these are. By default, `series` is found from its option `previous`."""
-    from gsum_spark.summary.bipartite import for_users
+    from gsum_spark.summary.contents import tables_with_user_ids
 
     method, seconds = method_for(options), dict(graph.seconds)
     require_memory(graph.engine, graph.sharded.nodes, method.bytes_per_node)
@@ -57,7 +56,7 @@ def summarize(graph: NamedGraph, options: Any, seed: int, series: Series | None 
     keys |= {"labelled": bool(graph.labellings), "supernodes": rows["supernodes"], "superedges_dropped": 0}
     keys |= {"options": graph.options | result.options | {"seed": seed}, "metrics": result.metrics, "seconds": seconds}
     manifest = new_manifest(SUMMARY, keys | result.keys, rows, graph.engine)
-    tables = for_users(graph, result.tables)
+    tables = tables_with_user_ids(graph, result.tables)
     return StoredSummary(
         manifest, tables, graph.engine, (*graph.paths, *input_paths(options)), skipped=skipped_text(graph.skipped)
     )

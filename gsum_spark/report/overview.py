@@ -9,11 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import FAN_IN, Pieces
-from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.graph.kernels.shard import EdgeArrays, split_by
 from gsum_spark.graph.kernels.supergraph import possible_pairs
-from gsum_spark.summary.checks import correction_columns, numbers
-from gsum_spark.summary.contents import Contents, NodeSupernodes
+from gsum_spark.summary.contents import NodeSupernodes, SummaryContents, correction_columns, int_column
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 MAX_LISTED, MAX_IN_MATRIX, MAX_DRAWN = 2000, 400, 150
@@ -41,18 +39,18 @@ class Overview(NamedTuple):
         return own + own.T - np.diag(own.diagonal()) if self.directed else own
 
 
-def _corrections(members: NodeSupernodes, source: str, rows: pa.Table) -> Rows:
+def _corrections(members: NodeSupernodes, source: str, rows: pa.Table) -> EdgeArrays:
     src, dst, deltas = correction_columns(rows, members.numbering, source)
-    return Rows(members.labels[src], members.labels[dst], np.where(src == dst, 0.0, deltas))
+    return EdgeArrays(members.labels[src], members.labels[dst], np.where(src == dst, 0.0, deltas))
 
 
-def _glyphs(sizes: Ints, directed: bool, source: str, rows: pa.Table) -> Rows:
-    ids = numbers(rows, "id", 0, len(sizes), source, "supernodes")
+def _glyphs(sizes: Ints, directed: bool, source: str, rows: pa.Table) -> EdgeArrays:
+    ids = int_column(rows, "id", 0, len(sizes), source, "supernodes")
     pairs = np.where(pc.equal(rows["glyph"], "clique"), possible_pairs(sizes, ids, ids, directed), sizes[ids] - 1)
-    return Rows(ids, ids, pairs * numbers(rows, "multiplicity", 0, 2**53, source, "supernodes").astype(float))
+    return EdgeArrays(ids, ids, pairs * int_column(rows, "multiplicity", 0, 2**53, source, "supernodes").astype(float))
 
 
-def _links(contents: Contents, sizes: Ints) -> list[Pieces[Rows]]:
+def _links(contents: SummaryContents, sizes: Ints) -> list[Pieces[EdgeArrays]]:
     """Return rows that add up to the weight between supernodes, without loops."""
     listed, source, directed = contents.superedges(contents.manifest["weighted"]), contents.source, contents.directed
     if not contents.lossless:
@@ -74,21 +72,21 @@ def _places(ids: Ints, k: int) -> Ints:
     return places
 
 
-def _added(src: Ints, dst: Ints, weights: Floats) -> Rows:
+def _added(src: Ints, dst: Ints, weights: Floats) -> EdgeArrays:
     pairs, position = np.unique(src.astype(np.int64) << 31 | dst, return_inverse=True)
-    return Rows(pairs >> 31, pairs & (2**31 - 1), sums_by(position, weights, len(pairs)))
+    return EdgeArrays(pairs >> 31, pairs & (2**31 - 1), sums_by(position, weights, len(pairs)))
 
 
-def _between(links: Pieces[Rows], places: Ints) -> list[Rows]:
+def _between(links: Pieces[EdgeArrays], places: Ints) -> list[EdgeArrays]:
     """Add up the weights between `places`. The sums of many pieces are added up before they reach the driver.
 
     `Pieces.total` cannot do this: it needs keys, and a scan of a stored table has none.
     """
 
-    def route(own: Rows) -> Iterator[tuple[int, Rows]]:
-        return ((group, Rows._make(column[rows] for column in own)) for group, rows in split_by(own.src % FAN_IN))
+    def route(own: EdgeArrays) -> Iterator[tuple[int, EdgeArrays]]:
+        return ((group, EdgeArrays._make(column[rows] for column in own)) for group, rows in split_by(own.src % FAN_IN))
 
-    def build(_: int, parts: list[Rows]) -> list[Rows]:
+    def build(_: int, parts: list[EdgeArrays]) -> list[EdgeArrays]:
         return [_added(*map(np.concatenate, zip(*parts, strict=True)))] if parts else []
 
     with links.engine.share(places) as at:
@@ -96,25 +94,25 @@ def _between(links: Pieces[Rows], places: Ints) -> list[Rows]:
         return sums.gather() if len(sums) <= FAN_IN else list(chain(*sums.regroup(route, FAN_IN, build).gather()))
 
 
-def _strongest(rows: Rows, most: int) -> Rows:
+def _strongest(rows: EdgeArrays, most: int) -> EdgeArrays:
     """Keep the `most` heaviest pairs of each `src`."""
     src, dst, weights = _added(*rows)
     order = np.lexsort((-weights, src))
     order = order[np.arange(len(order)) - np.searchsorted(src, src) < most]
-    return Rows(src[order], dst[order], weights[order])
+    return EdgeArrays(src[order], dst[order], weights[order])
 
 
-def _partners(links: list[Pieces[Rows]], ids: Ints) -> Ints:
-    def strongest(rows: Rows, ids: Ints) -> Rows:
+def _partners(links: list[Pieces[EdgeArrays]], ids: Ints) -> Ints:
+    def strongest(rows: EdgeArrays, ids: Ints) -> EdgeArrays:
         src, dst, weights = np.append(rows.src, rows.dst), np.append(rows.dst, rows.src), np.tile(rows.weights, 2)
         own = np.isin(src, ids) & (src != dst) & (weights > 0)
-        return _strongest(Rows(src[own], dst[own], weights[own]), 8 * _PARTNERS)
+        return _strongest(EdgeArrays(src[own], dst[own], weights[own]), 8 * _PARTNERS)
 
     parts = [part for pieces in links for part in pieces.sweep(strongest, ids)]
-    return _strongest(Rows(*map(np.concatenate, zip(*parts, strict=True))), _PARTNERS).dst
+    return _strongest(EdgeArrays(*map(np.concatenate, zip(*parts, strict=True))), _PARTNERS).dst
 
 
-def overview(contents: Contents) -> Overview:
+def overview(contents: SummaryContents) -> Overview:
     """Choose the largest supernodes and their strongest partners, and add up the weights among them."""
     sizes = contents.by_supernode("size")[0]
     links, ids = _links(contents, sizes), np.argsort(-sizes, kind="stable")[:MAX_LISTED]

@@ -48,7 +48,7 @@ def render(template: str, scripts: Sequence[str], data: dict[str, Any], **values
     return page.encode(errors="replace")
 
 
-def framed(page: bytes) -> str:
+def as_iframe(page: bytes) -> str:
     """Wrap a page in a sandboxed iframe, which cannot reach the notebook that shows it."""
     style = "width: 100%; height: 820px; border: 0"
     return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page.decode())}"></iframe>'

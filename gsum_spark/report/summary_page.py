@@ -11,7 +11,7 @@ from gsum_spark.report.figures import Figures
 from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
 from gsum_spark.report.overview import MAX_IN_MATRIX, Overview, overview
 from gsum_spark.report.page import MAX_BYTES, render, title_of
-from gsum_spark.summary.checks import damaged
+from gsum_spark.summary.contents import damaged
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.hashing import uniforms

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.rows import ranges, split_by
-from gsum_spark.graph.kernels.shard import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of, ranges, split_by
+from gsum_spark.search.index.graphs import PairBatch, size_gap, sizes_of
 from gsum_spark.search.kernels.align import align
 from gsum_spark.search.kernels.bounds import ASSIGNED, EDGE_LABELS, GBD, GRAPH, LOWER, NODE_LABELS, QUERY
 from gsum_spark.search.kernels.branch_and_bound import decide
 from gsum_spark.search.kernels.graphs import colour_distances, coloured
-from gsum_spark.search.packing import PairBatch, size_gap, sizes_of
 from gsum_spark.support.arrays import Flags, Floats, Ints
 
 UNKNOWN = 2**30  # stands for no upper bound, or no radius

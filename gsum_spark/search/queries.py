@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.io.database.graph_table import MEMBERS, Database, flat, gathered
-from gsum_spark.search.packing import PackedGraphs, packed, tell_unlabelled, with_branches
+from gsum_spark.graph.kernels.shard import split_by
+from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, Database, flat, gathered
+from gsum_spark.search.index.graphs import PackedGraphs, packed, tell_unlabelled, with_branches
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
@@ -32,7 +32,7 @@ class Queries(NamedTuple):
                 f"{database.name} has {size:,} graphs, nodes and edges, and one search takes {_MAX_SIZE:,}. "
                 "Split the queries, or check that they come after the index."
             )
-        names, members = gathered(database, MEMBERS.names)
+        names, members = gathered(database, GRAPH_SCHEMA.names)
         rows = with_branches(members)
         for kind in ("node", "edge"):
             labels, counts = (part.to_pylist() for part in flat(rows, f"{kind}_labels").value_counts().flatten())

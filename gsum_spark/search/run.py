@@ -15,15 +15,15 @@ from gsum_spark.engine.table import EngineTable
 from gsum_spark.io.database.graph_table import Database, first_repeat
 from gsum_spark.io.database.options import APPENDING, DatabaseOptions
 from gsum_spark.io.database.reader import open_database
-from gsum_spark.io.folder import add_table, new_manifest, skipped_text, write_folder
+from gsum_spark.io.stored_folder import add_table, new_manifest, skipped_text, write_folder
 from gsum_spark.search.exact.search import search_exactly
 from gsum_spark.search.gbda.fit import fit_priors
 from gsum_spark.search.gbda.search import search_gbda
+from gsum_spark.search.index.graphs import add_label_counts, unknown_labels_warning
 from gsum_spark.search.index.manifest import EDIT, read_index, require_served
 from gsum_spark.search.index.shards import IndexShards, StoredShards, UnsavedShards, make_shards, shard_files
 from gsum_spark.search.index.spectra import IndexSettings, open_spectra
 from gsum_spark.search.options import Exact, Gbda, Spectral
-from gsum_spark.search.packing import add_label_counts, unknown_labels_warning
 from gsum_spark.search.queries import Queries, SearchResult, merge_answers
 from gsum_spark.search.spectral import query_spectra, search_spectra
 from gsum_spark.storage.filesystem import PathLike

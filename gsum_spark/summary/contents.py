@@ -1,22 +1,107 @@
 """Reads a summary's tables as checked arrays. The driver holds a few numbers a node; superedges stay in pieces."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.engine.table import EngineTable
-from gsum_spark.graph.ids import Numbering, plain_ids
-from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.engine.table import ComputedTable, EngineTable
+from gsum_spark.graph.ids import SIDE, SIDES, Numbering, plain_ids, tagged, with_user_ids
+from gsum_spark.graph.kernels.shard import EdgeArrays
+from gsum_spark.graph.named import NamedGraph
 from gsum_spark.storage.manifest import Manifest, is_lossless
-from gsum_spark.summary.checks import amounts, damaged, numbers
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.errors import InputError
+
+
+def damaged(source: str, table: str, *_: object) -> InputError:
+    """Return the error for a bad `table` of the summary at `source`."""
+    return InputError(f"{source} is damaged: {table}/ is incomplete or altered. Summarize the graph again.")
+
+
+def int_column(table: pa.Table, column: str, least: int, end: int, source: str, name: str) -> Ints:
+    """Return a column of the table `name`, checked to be integers from `least` up to `end`. Kernels check no bounds."""
+    if table[column].null_count or not pa.types.is_integer(table[column].type):
+        raise damaged(source, name)
+    values: Ints = table[column].to_numpy().astype(np.int64)
+    if len(values) and not least <= values.min() <= values.max() < end:
+        raise damaged(source, name)
+    return values
+
+
+def weight_column(table: pa.Table, column: str, source: str, name: str) -> Floats:
+    """Return a column of the table `name`, checked to be finite numbers that are not negative."""
+    kind = table[column].type
+    if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+        raise damaged(source, name)
+    values: Floats = table[column].to_numpy().astype(np.float64)
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise damaged(source, name)
+    return values
+
+
+def correction_columns(rows: pa.Table, numbering: Numbering, source: str) -> tuple[Ints, Ints, Ints]:
+    """Check rows of `corrections`, and return `src` and `dst` as node numbers, and `delta`."""
+    src, dst = (numbering.find(plain_ids(rows[end])) for end in ("src", "dst"))
+    if (src < 0).any() or (dst < 0).any():
+        raise damaged(source, "corrections")
+    return src, dst, int_column(rows, "delta", -(2**53), 2**53, source, "corrections")
+
+
+# By table: its columns of ids, and the one that tells a row's side.
+_IDS = {
+    "nodes": (("id",), "id"),
+    "supernodes": (("leaders", "leader", "hub"), "leader"),
+    "corrections": (("src", "dst"), None),
+}
+
+
+def tables_with_user_ids(graph: NamedGraph, tables: Mapping[str, ComputedTable]) -> dict[str, ComputedTable]:
+    """Return the tables as they are stored: for a bipartite graph, with users' own ids and a column `side`."""
+
+    def shown(name: str, table: ComputedTable) -> ComputedTable:
+        columns, side_from = _IDS[name]
+        return with_user_ids(
+            table, graph.integer_ids, columns, "leaders" if "leaders" in table.schema.names else side_from
+        )
+
+    return {name: shown(name, table) if graph.bipartite and name in _IDS else table for name, table in tables.items()}
+
+
+def _with_tags(ids: list[str], columns: list[str], rows: pa.Table) -> pa.Table:
+    for name in ids:
+        right = pc.equal(rows[SIDE], SIDES[1]).to_numpy() if SIDE in rows.column_names else name == "dst"
+        column = tagged(plain_ids(rows[name]), right).cast(pa.string())
+        rows = rows.set_column(rows.column_names.index(name), name, column)
+    return rows.select(columns)
+
+
+class _TaggedTable(ComputedTable):
+    """A view of a stored table whose scans give tagged ids."""
+
+    def __init__(self, name: str, table: EngineTable) -> None:
+        EngineTable.__init__(self, len(table))
+        self._name, self._table = name, table
+
+    def stream(self) -> Iterator[pa.Table]:
+        return self._table.stream()
+
+    def scan(self, engine: Engine, columns: list[str]) -> Pieces[pa.Table]:
+        ids = [name for name in columns if name in _IDS[self._name][0]]
+        sides = [SIDE] * bool(ids and _IDS[self._name][1])
+        return self._table.scan(engine, [*columns, *sides]).map(partial(_with_tags, ids, columns))
+
+
+def with_tagged_ids(tables: Mapping[str, EngineTable]) -> dict[str, EngineTable]:
+    """Return views of a bipartite summary's tables whose scans give tagged ids."""
+    return {name: _TaggedTable(name, table) if name in _IDS else table for name, table in tables.items()}
 
 
 class NodeSupernodes(NamedTuple):
@@ -26,14 +111,14 @@ class NodeSupernodes(NamedTuple):
     labels: Ints
 
 
-def superedge_rows(k: int, column: str, source: str, rows: pa.Table) -> Rows:
+def superedge_rows(k: int, column: str, source: str, rows: pa.Table) -> EdgeArrays:
     """Check rows of `superedges` among `k` supernodes, and return them with `column` as their weight."""
-    src, dst = (numbers(rows, end, 0, k, source, "superedges") for end in ("src", "dst"))
-    return Rows(src, dst, amounts(rows, column, source, "superedges"))
+    src, dst = (int_column(rows, end, 0, k, source, "superedges") for end in ("src", "dst"))
+    return EdgeArrays(src, dst, weight_column(rows, column, source, "superedges"))
 
 
 @dataclass(frozen=True)
-class Contents:
+class SummaryContents:
     """Reads a summary's tables, and raises InputError for values that no method could have written."""
 
     manifest: Manifest
@@ -87,7 +172,9 @@ class Contents:
         source, values = self.source, np.empty((len(columns), len(numbering.keys)))
 
         def numbered(rows: pa.Table, numbering: Numbering) -> tuple[Ints, list[Floats]]:
-            return numbering.find(plain_ids(rows["id"])), [amounts(rows, name, source, "nodes") for name in columns]
+            return numbering.find(plain_ids(rows["id"])), [
+                weight_column(rows, name, source, "nodes") for name in columns
+            ]
 
         for nodes, own in self.scan("nodes", "id", *columns).sweep(numbered, numbering):
             values[:, nodes] = own
@@ -97,14 +184,14 @@ class Contents:
         """Return numeric columns of `nodes`, indexed by column and node number."""
         return self._by_node(self.members.numbering, list(columns))
 
-    def carried(self, numbering: Numbering, column: str = "supernode") -> NDArray[Any]:
+    def node_column_for(self, numbering: Numbering, column: str = "supernode") -> NDArray[Any]:
         """Return a column of `nodes` in another graph's `numbering`, with -1 for nodes that the summary lacks."""
         k, source, kind = self.k, self.source, np.int32 if column == "supernode" else np.float32
         values = np.full(len(numbering.keys), -1, kind)
 
         def numbered(rows: pa.Table, numbering: Numbering) -> tuple[Ints, NDArray[Any]]:
             nodes = numbering.find(plain_ids(rows["id"]))
-            own = numbers(rows, column, 0, k, source, "nodes") if column == "supernode" else rows[column].to_numpy()
+            own = int_column(rows, column, 0, k, source, "nodes") if column == "supernode" else rows[column].to_numpy()
             return nodes[nodes >= 0], own[nodes >= 0].astype(kind)
 
         for nodes, own in self.scan("nodes", "id", column).sweep(numbered, numbering):
@@ -116,7 +203,7 @@ class Contents:
         k, source = self.k, self.source
 
         def checked(rows: pa.Table) -> Ints:
-            return np.array([numbers(rows, name, 0, 2**63 - 1, source, "supernodes") for name in ("id", *columns)])
+            return np.array([int_column(rows, name, 0, 2**63 - 1, source, "supernodes") for name in ("id", *columns)])
 
         parts = self.scan("supernodes", "id", *columns).map(checked).gather()
         values = np.concatenate([np.empty((1 + len(columns), 0), np.int64), *parts], axis=1)
@@ -132,7 +219,7 @@ class Contents:
     def amount_column(self, weighted: bool) -> str:
         return "multiplicity" if self.lossless else "weight" if weighted else "edges"
 
-    def superedges(self, weighted: bool) -> Pieces[Rows]:
+    def superedges(self, weighted: bool) -> Pieces[EdgeArrays]:
         """Scan the superedges, with their weights if `weighted`, and otherwise with their edge counts."""
         column = self.amount_column(weighted)
         return self.scan("superedges", "src", "dst", column).map(partial(superedge_rows, self.k, column, self.source))

@@ -9,12 +9,12 @@ from gsum_spark.support.arrays import Floats
 _HIGH = 0.9  # the quantile of the upper densities: lower ones are mostly those of mixed supernodes
 
 
-class Levels(NamedTuple):
+class DensityLevels(NamedTuple):
     low: float
     high: float
 
     @classmethod
-    def of(cls, densities: Floats, cells: Floats) -> "Levels":
+    def of(cls, densities: Floats, cells: Floats) -> "DensityLevels":
         """Split the densities at Otsu's threshold, each weighted by its `cells`. `low` is the median below it."""
         order = np.argsort(densities, axis=None, kind="stable")
         order = order[cells.ravel()[order] > 0]

@@ -9,13 +9,13 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.table import EngineTable
-from gsum_spark.graph.exact import ExactGraph, Facts
+from gsum_spark.graph.exact import ExactGraph, GraphFacts
 from gsum_spark.graph.ids import Numbering, plain_ids
 from gsum_spark.graph.kernels.links import Links, add_links
-from gsum_spark.graph.kernels.rows import shard_of, split_by
+from gsum_spark.graph.kernels.shard import shard_of, split_by
 from gsum_spark.io.graph.stored_shards import rows_by_shard, whole_column
 from gsum_spark.storage.manifest import Manifest
-from gsum_spark.summary.checks import correction_columns, damaged, numbers
+from gsum_spark.summary.contents import correction_columns, damaged, int_column
 from gsum_spark.summary.kernels.expansion import IN_STAR, Supernodes, expand, route_superedges
 from gsum_spark.support.arrays import Ints
 
@@ -26,7 +26,7 @@ def glyph_names(directed: bool) -> pa.Array:
 
 
 def expansion(
-    superedges: Pieces[Links], supernodes: Shared[Supernodes], bounds: Ints, facts: Facts, source: str
+    superedges: Pieces[Links], supernodes: Shared[Supernodes], bounds: Ints, facts: GraphFacts, source: str
 ) -> Pieces[Links]:
     """Return, shard by shard, the links that glyphs, loops and superedges stand for, before any corrections."""
 
@@ -52,8 +52,8 @@ def read_supernodes(
         hubs = np.full(len(rows), -1)
         hubs[np.asarray(rows["hub"].is_valid())] = numbering.value.find(plain_ids(rows["hub"].drop_null()))
         glyphs = pc.index_in(rows["glyph"], names).fill_null(-1).to_numpy()
-        counts = (numbers(rows, name, 0, 2**53, source, "supernodes") for name in ("multiplicity", "loops"))
-        return np.array([numbers(rows, "id", 0, k, source, "supernodes"), glyphs, hubs, *counts])
+        counts = (int_column(rows, name, 0, 2**53, source, "supernodes") for name in ("multiplicity", "loops"))
+        return np.array([int_column(rows, "id", 0, k, source, "supernodes"), glyphs, hubs, *counts])
 
     columns = np.concatenate([np.empty((5, 0), np.int64), *table.map(numbered).gather()], axis=1)
     ids, glyphs, hubs, multiplicities, loops = columns[:, np.argsort(columns[0])]
@@ -67,14 +67,14 @@ def read_supernodes(
 def exact_graph(manifest: Manifest, tables: Mapping[str, EngineTable], engine: Engine, source: str) -> ExactGraph:
     """Restore the graph without verifying it. The driver holds a few numbers for each node, and no edges."""
     stored: Manifest = {"bipartite": False} | manifest | {"checksum": int(manifest["checksum"], 16)}
-    facts = Facts(**{key: stored[key] for key in Facts._fields})
+    facts = GraphFacts(**{key: stored[key] for key in GraphFacts._fields})
     bounds, k, columns = np.array(manifest["bounds"]), manifest["supernodes"], facts.node_schema.names
     node_rows = tables["nodes"].scan(engine, ["node", "supernode", *columns])
     nodes = rows_by_shard(node_rows, bounds, partial(damaged, source, "nodes"))
 
     def superedge_links(rows: pa.Table) -> Links:
-        ends = (numbers(rows, name, 0, k, source, "superedges") for name in ("src", "dst"))
-        return Links.of(next(ends), next(ends), numbers(rows, "multiplicity", 1, 2**53, source, "superedges"))
+        ends = (int_column(rows, name, 0, k, source, "superedges") for name in ("src", "dst"))
+        return Links.of(next(ends), next(ends), int_column(rows, "multiplicity", 1, 2**53, source, "superedges"))
 
     def route_corrections(rows: pa.Table) -> Iterator[tuple[int, Links]]:
         src, dst, delta = correction_columns(rows, numbering.value, source)

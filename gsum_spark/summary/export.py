@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.table import EngineTable
-from gsum_spark.io.table_file import TableFile, flattened, joined_lines
+from gsum_spark.io.table_file import TableFile, joined_lines, with_lists_as_text
 from gsum_spark.storage.output import file_output
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.errors import InputError
@@ -29,7 +29,7 @@ class _XmlElements(NamedTuple):
 
     @classmethod
     def of(cls, table: EngineTable, own: tuple[str, ...]) -> "_XmlElements":
-        first = next(parts := map(flattened, table.stream()))
+        first = next(parts := map(with_lists_as_text, table.stream()))
         tests = {"boolean": pa.types.is_boolean, "long": pa.types.is_integer, "double": pa.types.is_floating}
         kinds = {
             field.name: next((kind for kind, test in tests.items() if test(field.type)), "string")

@@ -28,7 +28,7 @@ class Flows(NamedTuple):
         order = np.lexsort((-self.nodes, groups))
         return order[np.diff(groups[order], prepend=-1) > 0]
 
-    def forebears(self, old_sizes: Ints, new_sizes: Ints) -> Ints:
+    def predecessors(self, old_sizes: Ints, new_sizes: Ints) -> Ints:
         """Return the old supernode that each new one continues, or -1. Each must be the other's largest part."""
         mutual = np.intersect1d(self.largest(self.old), self.largest(self.new))
         old, new, found = self.old[mutual], self.new[mutual], np.full(len(new_sizes), -1)

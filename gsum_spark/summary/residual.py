@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
-from gsum_spark.graph.kernels.neighbours import adjacency_times
-from gsum_spark.graph.kernels.rows import shard_of, split_by
-from gsum_spark.graph.kernels.shard import Rows, Shard, shard_bounds
+from gsum_spark.graph.kernels.shard import EdgeArrays, Shard, adjacency_times, shard_bounds, shard_of, split_by
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.support.arrays import Flags, Floats, Ints
@@ -27,24 +25,24 @@ class Norms(NamedTuple):
     l2: float
 
 
-def _ends(rows: Rows) -> tuple[Ints, Ints]:
+def _ends(rows: EdgeArrays) -> tuple[Ints, Ints]:
     return np.unique(np.append(rows.src, rows.dst), return_counts=True)
 
 
-def _own_rates(shard: Shard) -> Rows:
+def _own_rates(shard: Shard) -> EdgeArrays:
     """Return the shard's rows of the matrix of rates, sorted by pair."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
     looped, outward = np.flatnonzero(shard.loops), layers == 0
     src = shard.first + np.append(rows[outward], looped)
     dst = np.append(shard.neighbours[outward], shard.first + looped)
     order = np.argsort(src << 31 | dst, kind="stable")
-    return Rows(src[order], dst[order], np.append(shard.entry_weights()[outward], shard.loops[looped])[order])
+    return EdgeArrays(src[order], dst[order], np.append(shard.entry_weights()[outward], shard.loops[looped])[order])
 
 
-def _outward(shard: Shard, labels: Ints) -> tuple[Rows, Ints]:
+def _outward(shard: Shard, labels: Ints) -> tuple[EdgeArrays, Ints]:
     """Return the shard's entries of the adjacency matrix, and the pair of supernodes that each lies in."""
     rows, layers = np.divmod(shard.owners(), shard.layers)
-    own = Rows(shard.first + rows[layers == 0], shard.neighbours[layers == 0], shard.entry_weights()[layers == 0])
+    own = EdgeArrays(shard.first + rows[layers == 0], shard.neighbours[layers == 0], shard.entry_weights()[layers == 0])
     return own, labels[own.src].astype(np.int64) << 31 | labels[own.dst]
 
 
@@ -143,7 +141,7 @@ class Residual:
 
 
 @contextmanager
-def open_residual(graph: ShardedGraph, scaling: Scaling, superedges: Pieces[Rows]) -> Iterator[Residual]:
+def open_residual(graph: ShardedGraph, scaling: Scaling, superedges: Pieces[EdgeArrays]) -> Iterator[Residual]:
     """Yield the residual of a graph, given weighted superedges that are each listed once, in any order."""
     ends, by_supernode = np.zeros(scaling.k, np.int64), scaling.by_supernode()
     for groups, counts in superedges.map(_ends).stream():

@@ -13,17 +13,14 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.table import ComputedTable, EngineTable
 from gsum_spark.graph.exact import name_links
-from gsum_spark.graph.ids import Numbering, plain_ids
+from gsum_spark.graph.ids import Numbering, plain_ids, with_user_ids
 from gsum_spark.graph.kernels.links import Links
-from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
-from gsum_spark.graph.kernels.shard import shard_bounds
+from gsum_spark.graph.kernels.shard import ranges, shard_bounds, shard_of, split_by
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, possible_pairs
-from gsum_spark.graph.sides import published
 from gsum_spark.io.graph.stored_shards import rows_by_shard
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.summary.archive.file import open_packed, packed_header
-from gsum_spark.summary.checks import amounts, damaged
-from gsum_spark.summary.contents import Contents, superedge_rows
+from gsum_spark.summary.contents import SummaryContents, damaged, superedge_rows, weight_column
 from gsum_spark.summary.kernels.random_edges import NodeOrder, edges_from, loads_of
 from gsum_spark.summary.stored import StoredSummary, open_summary
 from gsum_spark.support.arrays import Floats, Ints
@@ -32,7 +29,7 @@ from gsum_spark.support.errors import InputError, require_whole
 
 def _superedges(k: int, source: str, rows: pa.Table) -> Superedges:
     src, dst, edges = superedge_rows(k, "edges", source, rows)
-    return Superedges(src, dst, edges.astype(np.int64), amounts(rows, "weight", source, "superedges"))
+    return Superedges(src, dst, edges.astype(np.int64), weight_column(rows, "weight", source, "superedges"))
 
 
 def _filled(source: str, starts: Ints, directed: bool, rows: pa.Table) -> Superedges:
@@ -70,7 +67,7 @@ class RandomGraph:
     one range of that order.
     """
 
-    def __init__(self, contents: Contents, threshold: float | None, max_edges: int) -> None:
+    def __init__(self, contents: SummaryContents, threshold: float | None, max_edges: int) -> None:
         require_whole("--max-edges", max_edges, 0)
         if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold <= 1):
             raise InputError(f"--threshold is a density, above 0 and at most 1, not {threshold!r}.")
@@ -116,7 +113,11 @@ class RandomGraph:
         named = name_links(links, self._ids(bounds), bounds, integers)
         rows = self.edges if threshold else sum(links.map(lambda own: len(own.keys)).gather())
         table = ComputedTable(named.map(partial(_edge_rows, contents.directed, schema)), schema, rows)
-        return published(table, contents.manifest["integer_ids"], ("src", "dst"), None) if contents.bipartite else table
+        return (
+            with_user_ids(table, contents.manifest["integer_ids"], ("src", "dst"), None)
+            if contents.bipartite
+            else table
+        )
 
     def _ids(self, bounds: Ints) -> Pieces[pa.Array]:
         """Return the ids of each range of sources, in order."""

@@ -12,8 +12,7 @@ from gsum_spark.methods import run as methods
 from gsum_spark.methods.registry import DEFAULT, OPTIONS, method_for
 from gsum_spark.storage.manifest import DIFF_JSON, DIFF_PAGE, SUMMARY, find_manifest
 from gsum_spark.storage.output import Output, folder_output
-from gsum_spark.summary.series import Series, date_of, series_at
-from gsum_spark.summary.stored import Files, StoredSummary
+from gsum_spark.summary.stored import Files, RunSeries, StoredSummary, date_of, series_at
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.options import chosen_options, flags_of, input_paths, inputs_of
 from gsum_spark.support.progress import notice, stage
@@ -87,9 +86,9 @@ class SummaryJob:
                 raise AlreadyFinished from None
             raise InputError(f"{self.out} holds the run of {date or 'no date'}. Put {{date}} into --out.") from None
 
-    def _series(self, engine: Engine) -> tuple[Series, ReadOptions]:
+    def _series(self, engine: Engine) -> tuple[RunSeries, ReadOptions]:
         """Find the earlier runs, and how to read the graph: with the previous one's direction, but not its columns."""
-        method, series = method_for(self.options), Series()
+        method, series = method_for(self.options), RunSeries()
         if self.previous is not None and not method.exact:
             series = series_at(self.previous, engine, method.name, self.out, self.date)
         if series.previous is None:

@@ -3,15 +3,14 @@ import pytest
 
 from gsum_spark import InputError
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate.plans import edge_table, shuffled, truth_table
-from gsum_spark.generate.planted import dense_plan, sparse_plan
+from gsum_spark.generate.graphs import dense_plan, edge_table, shuffled, sparse_plan, truth_table
 
 LOCAL = engine_for(None)
 
 
 @pytest.fixture(autouse=True)
 def several_pieces(monkeypatch):
-    monkeypatch.setattr("gsum_spark.generate.plans.BATCH_ROWS", 700)
+    monkeypatch.setattr("gsum_spark.generate.graphs.BATCH_ROWS", 700)
 
 
 def drawn(plan):

@@ -5,7 +5,7 @@ import pytest
 import gsum_spark as gs
 from gsum_spark.engine.session import engine_for
 from gsum_spark.generate import families
-from gsum_spark.generate.families import Families
+from gsum_spark.generate.families import GraphFamilies
 from tests.labelled import true_distance
 
 PAIR = ["query", "graph"]
@@ -37,7 +37,7 @@ def test_aids(shared):
 
 
 def generated(folder, *options):
-    tables = [table.to_pandas() for table in Families.of(*options).tables(engine_for(None))]
+    tables = [table.to_pandas() for table in GraphFamilies.of(*options).tables(engine_for(None))]
     for name, table in zip(("graphs", "queries"), tables, strict=False):
         table.to_parquet(folder / f"{name}.parquet")
     return tables
@@ -57,7 +57,7 @@ def test_generated_distances_are_true(tmp_path, scale_free):
 
 
 def test_generating_does_not_depend_on_the_tasks(session, monkeypatch):
-    plan = Families.of(11, 2, 12, 2, False, None, 3, 0)
+    plan = GraphFamilies.of(11, 2, 12, 2, False, None, 3, 0)
     whole = [table.to_arrow() for table in plan.tables(engine_for(None))]
     monkeypatch.setattr(families, "BATCH_ROWS", 100)
     assert [table.to_arrow() for table in plan.tables(engine_for(session))] == whole

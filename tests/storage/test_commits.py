@@ -12,7 +12,7 @@ import pytest
 from gsum_spark import GsumError, InputError
 from gsum_spark.engine.local import LocalEngine
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.io.folder import write_folder
+from gsum_spark.io.stored_folder import write_folder
 from gsum_spark.storage import locks
 from gsum_spark.storage.filesystem import LocalStorage
 from gsum_spark.storage.manifest import SHARDS, read_manifest

@@ -49,7 +49,7 @@ def evaluate(
     from gsum_spark.io.graph.node_tables import open_truth
     from gsum_spark.io.graph.reader import open_graph
     from gsum_spark.io.hints import Hints
-    from gsum_spark.summary.evaluation.metrics import evaluate_summary
+    from gsum_spark.summary.evaluation import evaluate_summary
     from gsum_spark.summary.stored import open_summary
 
     def check(engine: Engine) -> float:

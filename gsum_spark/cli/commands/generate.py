@@ -12,7 +12,7 @@ from gsum_spark.support.progress import stage
 from gsum_spark.support.text import counted
 
 if TYPE_CHECKING:
-    from gsum_spark.generate.plans import GraphPlan
+    from gsum_spark.generate.graphs import GraphPlan
 
 
 @Parameter(name="*")
@@ -42,7 +42,7 @@ def planted(
         edges: The number of edges; by default ten a node, or fewer in small blocks.
         mixing: The share of edges that run between blocks.
     """
-    from gsum_spark.generate.planted import sparse_plan
+    from gsum_spark.generate.graphs import sparse_plan
 
     plan = sparse_plan(nodes, edges, planting.blocks, mixing, planting.unevenness, planting.directed, planting.seed)
     _write(plan, planting, run)
@@ -54,7 +54,7 @@ def dense(*, planting: Planting, nodes: int = 1000, run: Run = DEFAULT_RUN) -> N
     Args:
         nodes: The number of nodes.
     """
-    from gsum_spark.generate.planted import dense_plan
+    from gsum_spark.generate.graphs import dense_plan
 
     _write(dense_plan(nodes, planting.blocks, planting.unevenness, planting.directed, planting.seed), planting, run)
 
@@ -79,7 +79,7 @@ def noisy(
         intra_noise: The chance that an edge inside a clique is dropped.
         seed: The same options and seed give the same graph.
     """
-    from gsum_spark.generate.planted import noisy_plans
+    from gsum_spark.generate.graphs import noisy_plans
 
     plan, clean = noisy_plans(nodes, clusters, inter_noise, intra_noise, seed)
     _write(plan, Planting(out=out), run, clean)
@@ -101,7 +101,7 @@ def preferential(
         links: How many earlier nodes each links to.
         seed: The same options and seed give the same graph.
     """
-    from gsum_spark.generate.preferential import preferential_edges, preferential_table
+    from gsum_spark.generate.graphs import preferential_edges, preferential_table
 
     edges = preferential_edges(nodes, links, seed)
     with engine_and_tables(run, {"--out": out}, [], lambda _: edges) as (engine, [file]), stage("write", {}):
@@ -136,9 +136,9 @@ def database(
         queries: The number of further graphs to ask with.
         seed: The same options and seed give the same graphs.
     """
-    from gsum_spark.generate.families import Families
+    from gsum_spark.generate.families import GraphFamilies
 
-    plan = Families.of(graphs, queries, nodes, links, scale_free, distance, families, seed)
+    plan = GraphFamilies.of(graphs, queries, nodes, links, scale_free, distance, families, seed)
     paths = {"--out": out, "the queries": _beside(out, "queries"), "the truth": _beside(out, "truth")}
     with (
         engine_and_tables(run, dict(paths), [], lambda _: (graphs + queries) * plan.edges) as (engine, files),
@@ -162,7 +162,7 @@ def _beside(out: str, name: str) -> str:
 
 
 def _write(plan: GraphPlan, planting: Planting, run: Run, clean: GraphPlan | None = None) -> None:
-    from gsum_spark.generate.plans import edge_table, truth_table
+    from gsum_spark.generate.graphs import edge_table, truth_table
 
     out, truth = planting.out, planting.truth or _beside(planting.out, "truth")
     more = {"clean": _beside(out, "clean")} if clean else {}

@@ -77,10 +77,10 @@ def _one(summary: Summary, asked: Asked, weighted: bool, seed: int) -> Reply:
 
 
 def _ids(summary: Summary, path: str, count: int, header: bool | None, allow_unknown: bool) -> list[pa.Array]:
-    from gsum_spark.io.graph.node_tables import read_asked
+    from gsum_spark.io.graph.node_tables import read_query_ids
 
     refusal = None if allow_unknown else unknown_node
-    return read_asked(
+    return read_query_ids(
         path,
         count,
         header,

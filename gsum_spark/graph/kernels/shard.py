@@ -1,13 +1,14 @@
-"""A shard: the adjacency lists of a range of nodes as arrays, and how edge rows are packed into one."""
+"""A shard holds the adjacency lists of a range of nodes. These functions pack, split, join and multiply shards."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.arrays import Flags, Floats, Ints, Singles
 from gsum_spark.support.compiled import inner, kernel
-from gsum_spark.support.hashing import mix
+from gsum_spark.support.hashing import below, mix
 
 
 class Shard(NamedTuple):
@@ -62,7 +63,7 @@ def weight_at(shard: Shard, entry: int) -> float:
     return shard.weights[entry] if len(shard.weights) else 1.0
 
 
-class Rows(NamedTuple):
+class EdgeArrays(NamedTuple):
     """Edge rows between numbered nodes."""
 
     src: Ints
@@ -101,7 +102,9 @@ def asymmetry(src: Ints, dst: Ints, weight_bits: Ints) -> int:
     return total
 
 
-def route_entries(rows: Rows, bounds: Ints, directed: bool, mirrored: bool) -> Iterator[tuple[int, AdjacencyEntries]]:
+def route_entries(
+    rows: EdgeArrays, bounds: Ints, directed: bool, mirrored: bool
+) -> Iterator[tuple[int, AdjacencyEntries]]:
     """List each row at both its ends, and yield each shard's number with the entries that it owns."""
     src, dst, weights = rows.src.astype(np.int64), rows.dst.astype(np.int64), rows.weights
     layers = 2 if directed else 1
@@ -159,3 +162,89 @@ def join_shards(shards: list[Shard]) -> Shard:
     offsets = offsets_of(np.concatenate([np.diff(shard.offsets) for shard in shards]))
     neighbours = np.concatenate([shard.neighbours for shard in shards])
     return Shard(shards[0].first, shards[0].layers, offsets, neighbours, weights, loops)
+
+
+class PickedRows(NamedTuple):
+    """The adjacency lists of some nodes, in the order of `nodes`. The shard's `first` has no meaning."""
+
+    nodes: Ints
+    shard: Shard
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """Concatenate `range(start, start + length)` for each start and length."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def shard_of(bounds: Ints, nodes: Ints) -> Ints:
+    """Return the shard that holds each node. A node out of bounds gets the nearest shard."""
+    return np.searchsorted(bounds[1:-1], nodes, side="right")
+
+
+def split_by(groups: Ints) -> Iterator[tuple[int, Ints]]:
+    """Yield each group that occurs, with its positions in rising order. Negative groups are left out."""
+    order = np.argsort(groups, kind="stable")
+    found, starts = np.unique(groups[order], return_index=True)
+    for group, positions in zip(found.tolist(), np.split(order, starts[1:]), strict=False):
+        if group >= 0:
+            yield group, positions
+
+
+def pick(shard: Shard, rows: Ints) -> PickedRows:
+    """Copy some rows out of a shard."""
+    lists = (rows[:, None] * shard.layers + np.arange(shard.layers)).ravel()
+    lengths = shard.offsets[lists + 1] - shard.offsets[lists]
+    entries = ranges(shard.offsets[lists], lengths)
+    weights = shard.weights[entries] if len(shard.weights) else shard.weights
+    loops = shard.loops[rows] if len(shard.loops) else shard.loops
+    picked = Shard(0, shard.layers, offsets_of(lengths), shard.neighbours[entries], weights, loops)
+    return PickedRows(shard.first + rows.astype(np.int64), picked)
+
+
+def join_picked(parts: list[PickedRows], layers: int) -> PickedRows:
+    """Join rows that were picked from different shards, in the order of those shards."""
+    nothing = Shard(0, layers, np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0), np.empty(0))
+    parts = [PickedRows(np.empty(0, np.int64), nothing), *sorted(parts, key=lambda part: part.nodes[0])]
+    return PickedRows(np.concatenate([part.nodes for part in parts]), join_shards([part.shard for part in parts]))
+
+
+@kernel
+def adjacency_times(shard: Shard, vectors: NDArray[Any], layer: int) -> Floats:
+    """Multiply the shard's rows of the adjacency matrix (one layer of lists, without loops) by column vectors."""
+    sums = np.zeros((row_count(shard), vectors.shape[1]))
+    for row in range(len(sums)):
+        start, end = span(shard, row, layer, layer + 1)
+        for entry in range(start, end):
+            for vector in range(vectors.shape[1]):
+                sums[row, vector] += weight_at(shard, entry) * vectors[shard.neighbours[entry], vector]
+    return sums
+
+
+@kernel
+def layer_products(shard: Shard, vectors: Singles) -> Singles:
+    """Multiply layer i of the shard's lists by `vectors[i]`, without loops. Return the products by row and layer."""
+    sums = np.empty((row_count(shard), len(vectors)), np.float32)
+    for row in range(len(sums)):
+        for layer in range(len(vectors)):
+            (start, end), vector, total = span(shard, row, layer, layer + 1), vectors[layer], 0.0
+            for entry in range(start, end):
+                total += weight_at(shard, entry) * vector[np.uint32(shard.neighbours[entry])]
+            sums[row, layer] = total
+    return sums
+
+
+@kernel
+def spread_regions(shard: Shard, labels: Ints, sides: int, seed: int) -> Ints:
+    """Give each node without a region the region of a random neighbour that has one, and return the shard's labels."""
+    own = labels[shard.first : shard.first + row_count(shard)].copy()
+    for row in range(len(own)):
+        if own[row] < 0:
+            start, end = span(shard, row, 0, sides)
+            row_seed, seen = mix(seed, shard.first + row), 0
+            for entry in range(start, end):
+                if labels[shard.neighbours[entry]] >= 0:
+                    seen += 1
+                    if below(row_seed, seen, seen) == 0:
+                        own[row] = labels[shard.neighbours[entry]]
+    return own

@@ -91,7 +91,7 @@ def possible_pairs(sizes: Ints, src: Ints, dst: Ints, directed: bool) -> Ints:
     return np.where(src == dst, inside, sizes[src] * sizes[dst])
 
 
-def explained(pairs: Superedges, sizes: Ints, directed: bool, *, lifted: bool) -> Floats:
+def explained_squares(pairs: Superedges, sizes: Ints, directed: bool, *, lifted: bool) -> Floats:
     """Return by how much each superedge lowers the squared l2 error of an empty matrix: W^2 / N, for N cells.
 
     The `lifted` matrix (Riondato et al.) spreads the weight inside a group over its diagonal too.

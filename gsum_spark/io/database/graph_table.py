@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.ids import TEXT, keys_of, usual_integers
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.ids import TEXT, canonical_integers, keys_of
+from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
 _TEXTS, _NUMBERS = pa.list_(pa.string()), pa.list_(pa.int32())
-MEMBERS = pa.schema(
+GRAPH_SCHEMA = pa.schema(
     {
         "graph": pa.string(),
         "nodes": pa.int32(),
@@ -107,5 +107,5 @@ def gathered(database: Database, columns: list[str]) -> tuple[pa.Array, pa.Table
     """Collect the sorted ids, as integers if all are, and their rows. The caller must know a bound on their size."""
     rows = pa.concat_tables(database.tables.map(lambda table: table.select(columns)).gather())
     names = rows["graph"].combine_chunks()
-    names = names.cast(pa.int64()) if usual_integers(names.cast(TEXT)).all() else names
+    names = names.cast(pa.int64()) if canonical_integers(names.cast(TEXT)).all() else names
     return names.take(order := pc.sort_indices(names)), rows.take(order)

@@ -11,10 +11,9 @@ from typing import Any
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.compression import read_head
 from gsum_spark.io.database import attributed, tables
-from gsum_spark.io.database.assemble import LabelRemark
+from gsum_spark.io.database.assemble import FileNotices, LabelRemark
 from gsum_spark.io.database.contract import DatabaseFormat, DatabaseInput, DatabaseScan, graph_name
 from gsum_spark.io.database.graph_table import Database, refuse_repeats, repeat_in
-from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import APPENDING, BY_FILE, DatabaseOptions
 from gsum_spark.io.database.tables import tell_headers
 from gsum_spark.io.format_registry import DATABASE_FORMATS, load_format, load_formats

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.kernels.rows import ranges
+from gsum_spark.graph.kernels.shard import ranges
 from gsum_spark.io.database.assemble import EdgeRows, GraphBatch, NodeRows, RawGraphs, assemble
 from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan, file_name
 from gsum_spark.io.database.records import RecordSpan, RecordSyntax, read_records, refuse_lines

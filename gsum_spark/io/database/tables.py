@@ -17,7 +17,15 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.session import engine_for
 from gsum_spark.io.columns import describe, find_column, id_column, usual_ends, usual_id, without_index
-from gsum_spark.io.database.assemble import GraphBatch, LabelRemark, as_listed, assemble_rows, gather_rows, rows_of
+from gsum_spark.io.database.assemble import (
+    FileNotices,
+    GraphBatch,
+    LabelRemark,
+    as_listed,
+    assemble_rows,
+    gather_rows,
+    rows_of,
+)
 from gsum_spark.io.database.attributed import USUAL_LABELS
 from gsum_spark.io.database.contract import (
     DatabaseFormat,
@@ -27,7 +35,6 @@ from gsum_spark.io.database.contract import (
     graph_path,
     require_small,
 )
-from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.hints import Hints

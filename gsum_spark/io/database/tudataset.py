@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.io.compression import DEFAULT_DECODER
 from gsum_spark.io.database.assemble import GraphBatch, gather_rows, rows_of
 from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan

@@ -6,8 +6,7 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.graph.ids import TEXT
-from gsum_spark.graph.sides import SIDE, SIDES
+from gsum_spark.graph.ids import SIDE, SIDES, TEXT
 from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.formats.document import GraphDocument
 from gsum_spark.io.hints import Hints

@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.graph.ids import TEXT
-from gsum_spark.graph.sides import SIDE, SIDES
+from gsum_spark.graph.ids import SIDE, SIDES, TEXT
 from gsum_spark.io.formats.contract import InputFiles
 from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints

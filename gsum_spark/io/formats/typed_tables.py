@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.graph.named import own_slice
+from gsum_spark.graph.named import copied_slice
 from gsum_spark.io.formats.contract import BINARY, GraphFormat, InputFiles, starts_with
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.source import Convert, ParsedBatch, RowNotes, Source, T, parse_rows
@@ -123,7 +123,7 @@ class MemorySource(Source):
         batches = [
             (
                 Place(0, 0, start),
-                pa.table({str(at): own_slice(own, start, start + BATCH_ROWS) for at, own in enumerate(arrays)}),
+                pa.table({str(at): copied_slice(own, start, start + BATCH_ROWS) for at, own in enumerate(arrays)}),
                 None if self._lines is None else self._lines[start : start + BATCH_ROWS] - 1,
             )
             for start in range(0, len(arrays[0]), BATCH_ROWS)

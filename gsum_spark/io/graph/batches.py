@@ -15,10 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.ids import TEXT, Numbering, usual_integers
-from gsum_spark.graph.kernels.shard import Rows
-from gsum_spark.graph.named import own_slice
-from gsum_spark.graph.sides import tagged, untagged
+from gsum_spark.graph.ids import TEXT, Numbering, canonical_integers, tagged, untagged
+from gsum_spark.graph.kernels.shard import EdgeArrays
+from gsum_spark.graph.named import copied_slice
 from gsum_spark.io.source import MatrixShape, refuse
 from gsum_spark.io.values import checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
 from gsum_spark.support.arrays import Flags, Floats, Ints
@@ -70,7 +69,9 @@ def _distinct(ids: pa.Array) -> tuple[pa.Array, Ints]:
     """Return the distinct ids, as integers if all can be, and each id's position among them."""
     encoded = ids.dictionary_encode()
     distinct, positions = encoded.dictionary, encoded.indices.to_numpy()
-    return distinct.cast(pa.int64()) if distinct.type != TEXT or usual_integers(distinct).all() else distinct, positions
+    return distinct.cast(pa.int64()) if distinct.type != TEXT or canonical_integers(
+        distinct
+    ).all() else distinct, positions
 
 
 def _ranked(ids: pa.Array) -> tuple[pa.Array, Ints]:
@@ -170,7 +171,7 @@ class BatchProfile(NamedTuple):
         ids, text = batch.ids, batch.ids.type == TEXT
         spread = np.unique(np.arange(_EXAMPLES) * len(ids) // _EXAMPLES)[: len(ids)]
         plain = untagged(ids, False).cast(TEXT) if sided and text else ids
-        words = plain.filter(~usual_integers(plain)) if text else ids[:0]
+        words = plain.filter(~canonical_integers(plain)) if text else ids[:0]
         blanks, word = text and bool(matches(ids, " ").any()), words[0].as_py() if len(words) else None
         undirected = int(batch.undirected.sum())
         return cls(len(batch.src), len(ids), ids.nbytes, ids.take(spread), blanks, len(words), word, undirected)
@@ -191,7 +192,7 @@ def _route(cuts: pa.Array, batch: EdgeBatch) -> Iterator[tuple[int, IdRange]]:
     bounds = [0, *_positions(batch.ids, cuts).tolist(), len(batch.ids)]
     for group in np.flatnonzero(np.diff(bounds)).tolist():
         start, end = bounds[group], bounds[group + 1]
-        yield group, IdRange(own_slice(batch.ids, start, end), ends[start:end].astype(np.int32))
+        yield group, IdRange(copied_slice(batch.ids, start, end), ends[start:end].astype(np.int32))
 
 
 def _merge(kind: pa.DataType, _group: int, messages: list[IdRange]) -> IdRange:
@@ -213,6 +214,6 @@ def id_ranges(batches: Pieces[EdgeBatch], profiles: list[BatchProfile], kind: pa
     return batches.regroup(partial(_route, cuts), ranges, partial(_merge, kind))
 
 
-def numbered_rows(numbering: Numbering, batch: EdgeBatch) -> Rows:
+def numbered_rows(numbering: Numbering, batch: EdgeBatch) -> EdgeArrays:
     nodes = numbering.find(batch.ids)
-    return Rows(nodes[batch.src], nodes[batch.dst], batch.weights)
+    return EdgeArrays(nodes[batch.src], nodes[batch.dst], batch.weights)

@@ -9,9 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces, Shared
-from gsum_spark.graph.ids import TEXT, Numbering
+from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids, tagged
 from gsum_spark.graph.named import Labelling, NamedGraph
-from gsum_spark.graph.sides import find_given, tagged
 from gsum_spark.io.columns import describe, find_column, has_column, id_column, side_column
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.formats.typed_tables import MemorySource
@@ -49,7 +48,7 @@ def _read(listed: NodeColumn, numbering: Shared[Numbering], bipartite: bool) -> 
     sides = [] if side is None or side in (ids, column) else [side]
 
     def numbered(batch: LabelBatch) -> tuple[Ints, pa.Array, Ints]:
-        nodes = numbering.value.find(batch.ids) if sides else find_given(numbering.value, batch.ids)
+        nodes = numbering.value.find(batch.ids) if sides else find_user_ids(numbering.value, batch.ids)
         return nodes[nodes >= 0], batch.names, batch.codes[nodes >= 0]
 
     if column == ids:

@@ -1,6 +1,7 @@
 """Further tables about the nodes of a graph: true labels, pairs, or the ids to ask a summary about."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +9,26 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.graph.ids import TEXT, Numbering
+from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids
+from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.graph.sides import find_given
-from gsum_spark.io.columns import describe, edge_columns, find_column, id_column, other_column, usual_ends, usual_id
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.io.columns import (
+    describe,
+    edge_columns,
+    find_column,
+    has_column,
+    id_column,
+    other_column,
+    usual_ends,
+    usual_id,
+)
 from gsum_spark.io.formats.sources import open_source
-from gsum_spark.io.graph.batches import id_batch
+from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, id_batch, numbered_rows
+from gsum_spark.io.graph.layout import EdgeLayout, stored_manifest
 from gsum_spark.io.graph.node_lists import NodeColumn, read_labelling
 from gsum_spark.io.hints import Hints, SkippedRows, code_page
-from gsum_spark.io.options import Column, TextOptions
+from gsum_spark.io.options import Column, ReadOptions, TextOptions, is_position
 from gsum_spark.io.source import BadRow
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
@@ -54,7 +66,7 @@ def read_truth(given: Any, column: Column | None, graph: NamedGraph) -> Ints:
     return codes
 
 
-def read_asked(
+def read_query_ids(
     path: str,
     count: int,
     header: bool | None,
@@ -67,7 +79,7 @@ def read_asked(
     def known(columns: list[pa.Array]) -> list[pa.Array]:
         ids = id_batch(columns)
         usual = [None] if count == 1 else [0, 1]
-        unknown = np.array([find_given(numbering, *asked) < 0 for asked in zip(ids, usual, strict=True)]).T
+        unknown = np.array([find_user_ids(numbering, *asked) < 0 for asked in zip(ids, usual, strict=True)]).T
         if refusal is not None and unknown.any():
             row, column = np.argwhere(unknown)[0].tolist()
             raise BadRow(row, f"names {refusal(ids[column][row].as_py())}")
@@ -77,10 +89,53 @@ def read_asked(
     columns = edge_columns(source, None, None, None) if count == 2 else [id_column(source)]
     first = pa.array([source.header[column] for column in columns if source.header], TEXT)
     named = (usual_ends if count == 2 else usual_id)(source.header) is not None
-    if header is None and source.layout() and len(first) and not named and (find_given(numbering, first, 0) >= 0).all():
-        return read_asked(path, count, False, engine, numbering, refusal)
+    if (
+        header is None
+        and source.layout()
+        and len(first)
+        and not named
+        and (find_user_ids(numbering, first, 0) >= 0).all()
+    ):
+        return read_query_ids(path, count, False, engine, numbering, refusal)
     if left_out := [position for position in range(source.width) if position not in columns]:
         notice(f"The ids of {path} are in column {describe(source, columns)}. Left out: {describe(source, left_out)}.")
     with source.read(columns, known, lambda ids: ids) as (_, batches):
         kind = TEXT if any(ids.type == TEXT for batch in batches for ids in batch) else pa.int64()
     return [pa.concat_arrays([pa.array([], kind), *(batch[at].cast(kind) for batch in batches)]) for at in range(count)]
+
+
+@contextmanager
+def open_pairs(given: Any, graph: NamedGraph) -> Iterator[tuple[ShardedGraph, NamedGraph]]:
+    """Yield a table of pairs, sharded like the graph, and the graph with any rows that were skipped here.
+
+    If the table has the columns that were named as the graph's ends, those are its ends too.
+    """
+    if stored_manifest(given, graph.engine):
+        raise InputError(f"{given} is a folder that gsum stored. Name a table of pairs.")
+    names = [None if name is None or is_position(name) else name for name in map(graph.options.get, ("src", "dst"))]
+    hints = hints_beside(graph, columns=tuple(filter(None, names)), bipartite=graph.bipartite)
+    source, bipartite = open_source(given, graph.engine, hints), graph.bipartite
+    src, dst = (name if name and has_column(source, name) else None for name in names)
+    layout = EdgeLayout(source, edge_columns(source, src, dst, None), ReadOptions())
+    layout.tell("pairs")
+    mirrors = graph.sharded.directed and source.declared.half
+    with source.read(layout.columns, EdgeColumns(shape=source.declared.shape), BatchProfile.of) as (batches, profiles):
+        numbering = batches.engine.share(graph.numbering())
+
+        def known_rows(batch: EdgeBatch) -> EdgeArrays:
+            batch = batch.with_mirrors() if mirrors else batch
+            rows = numbered_rows(numbering.value, batch.with_sides() if bipartite else batch)
+            known = (rows.src >= 0) & (rows.dst >= 0)
+            return rows._replace(src=rows.src[known], dst=rows.dst[known])
+
+        rows, listed = batches.map(known_rows), sum(profile.rows for profile in profiles)
+        matched = sum(rows.map(lambda batch: len(batch.src)).gather())
+        if listed and not matched:
+            raise InputError(f"No pair in {source.name} joins two nodes of the graph. Check that it has the same ids.")
+        if matched < listed:
+            notice(
+                f"Skipped {counted(listed - matched, 'pair')} of {source.name} with a node that the graph lacks. "
+                "--nodes adds nodes without edges."
+            )
+        skipped = hints.skipped.table() if hints.skipped else graph.skipped
+        yield ShardedGraph.of_rows(rows, graph.sharded.bounds, graph.sharded.directed), replace(graph, skipped=skipped)

@@ -10,12 +10,11 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.memory import READING_BYTES, lack_of_memory, require_memory
-from gsum_spark.graph.ids import TEXT, Numbering
+from gsum_spark.graph.ids import TEXT, Numbering, is_right
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.shard import Rows, asymmetry, shard_bounds
+from gsum_spark.graph.kernels.shard import EdgeArrays, asymmetry, shard_bounds
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.sides import is_right
 from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, id_ranges, numbered_rows
 from gsum_spark.io.graph.layout import EdgeLayout, open_edges, stored_manifest
 from gsum_spark.io.graph.node_lists import NodeColumn, label_columns, open_node_lists, read_labelling, read_node_lists
@@ -44,7 +43,7 @@ class DirectionSums(NamedTuple):
     checksum_turned: int  # of the descending rows, turned round
 
     @classmethod
-    def of(cls, rows: Pieces[Rows]) -> "DirectionSums":
+    def of(cls, rows: Pieces[EdgeArrays]) -> "DirectionSums":
         return cls(*map(sum, zip(*rows.map(_direction_sums).gather(), strict=True)))
 
     def checksum(self, direction: Direction) -> int | None:
@@ -53,7 +52,7 @@ class DirectionSums(NamedTuple):
         return None if self.uncountable else (self.checksum_ascending + rest) % 2**64
 
 
-def _direction_sums(rows: Rows) -> DirectionSums:
+def _direction_sums(rows: EdgeArrays) -> DirectionSums:
     (src, dst, weights), down = rows, rows.src > rows.dst
     uncountable = int((~countable(weights)).sum())
     times = weights.astype(np.int64) if len(weights) and not uncountable else np.ones(len(src), np.int64)

@@ -11,11 +11,10 @@ from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.memory import READING_BYTES, require_memory
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import plain_ids
-from gsum_spark.graph.kernels.rows import shard_of, split_by
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import Shard, shard_of, split_by
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.io.folder import new_manifest, skipped_text, write_folder
+from gsum_spark.io.stored_folder import new_manifest, skipped_text, write_folder
 from gsum_spark.storage.manifest import SHARDS, Manifest, read_manifest
 from gsum_spark.storage.output import Output
 from gsum_spark.support.arrays import Ints

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from gsum_spark.graph.kernels.neighbours import pulled
+from gsum_spark.graph.kernels.shard import layer_products
 from gsum_spark.methods.blocks.fitter import BlockFitter, BlockPartition, lacks_a_side, place
 from gsum_spark.methods.blocks.kernels.counts import NO_BLOCK
 from gsum_spark.methods.blocks.kernels.moves import MoveLimits
@@ -48,7 +48,7 @@ def _likely_halves(fitter: BlockFitter, partition: BlockPartition) -> Flags:
 
     def sums(values: Floats) -> Floats:
         for_each_side = np.tile(values.astype(np.float32), (fitter.graph.sides, 1))
-        return np.asarray(fitter.graph.per_node(pulled, for_each_side).sum(axis=1))
+        return np.asarray(fitter.graph.per_node(layer_products, for_each_side).sum(axis=1))
 
     vector = standardized(uniforms(fitter.next_seed(), np.arange(len(labels))))
     for _ in range(_POWER_STEPS):

@@ -7,22 +7,21 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.ids import SIDE, SIDES, with_user_ids
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.graph.sides import SIDE, SIDES, published
 from gsum_spark.methods.blocks.fitter import BlockClassifier, place
 from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED, KINDS, BlockModel, degree_classes
 from gsum_spark.methods.blocks.model_input import in_units
 from gsum_spark.methods.blocks.previous import compatible_contents
-from gsum_spark.summary.checks import amounts
-from gsum_spark.summary.contents import Contents, superedge_rows
+from gsum_spark.summary.contents import SummaryContents, superedge_rows, weight_column
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import stage
 
 
-def _stored_links(contents: Contents, sizes: Ints, unit: float | None) -> Superedges:
+def _stored_links(contents: SummaryContents, sizes: Ints, unit: float | None) -> Superedges:
     """Return the links between blocks as fitted: in units of weight, and unknown pairs at the known density."""
     k, source, directed = contents.k, contents.source, contents.directed
     column = "known_density" if contents.manifest["options"].get("unknown") else "weight" if unit else "edges"
@@ -30,13 +29,13 @@ def _stored_links(contents: Contents, sizes: Ints, unit: float | None) -> Supere
     def counted(rows: pa.Table) -> Superedges:
         src, dst, edges = superedge_rows(k, "edges", source, rows)
         scale = possible_pairs(sizes, src, dst, directed) if column == "known_density" else 1 / (unit or 1)
-        links = np.rint(amounts(rows, column, source, "superedges") * scale)
+        links = np.rint(weight_column(rows, column, source, "superedges") * scale)
         return Superedges(src, dst, edges.astype(np.int64), links)
 
     return add_superedges(contents.scan("superedges", *{"src", "dst", "edges", column}).map(counted).gather())
 
 
-def _stored_classifier(contents: Contents, labels: Ints, boundary: int) -> BlockClassifier:
+def _stored_classifier(contents: SummaryContents, labels: Ints, boundary: int) -> BlockClassifier:
     metrics, members, k = contents.manifest["metrics"], contents.members.labels, contents.k
     kind, unit, sizes = KINDS[contents.manifest["options"]["model"]], metrics.get("weight_unit"), np.bincount(members)
     columns = [side + ("strength" if unit else "degree") for side in (("out_", "in_") if contents.directed else ("",))]
@@ -55,7 +54,7 @@ def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedT
     if (unit := contents.manifest["metrics"].get("weight_unit")) and not graph.weighted:
         raise InputError(f"{contents.source} was fitted to weights. Name this graph's with --weight.")
     with stage("classify", {}):
-        names, known = contents.names, contents.carried(numbering).astype(np.int16)
+        names, known = contents.names, contents.node_column_for(numbering).astype(np.int16)
         if (new := known < 0).all():
             raise InputError(
                 f"{contents.source} has none of this graph's nodes, so nothing places them. Check --src and --dst, "
@@ -63,8 +62,8 @@ def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedT
             )
         prepared = in_units(graph.sharded, unit) if unit else graph.sharded.without_weights()
         labels, nats = place(prepared, _stored_classifier(contents, known, graph.sharded.boundary))
-        margins = np.where(new, nats / math.log(2), contents.carried(numbering, "margin")).astype(np.float32)
+        margins = np.where(new, nats / math.log(2), contents.node_column_for(numbering, "margin")).astype(np.float32)
     columns = {"supernode": labels.astype(np.int32), "stable_id": names[labels], "margin": margins, "new": new}
     table = graph.node_table(columns)
     counts = {"nodes": len(new), "new_nodes": int(new.sum()), "doubtful_nodes": int((margins[new] < 1).sum())}
-    return published(table, graph.integer_ids, ("id",), "id") if graph.bipartite else table, counts
+    return with_user_ids(table, graph.integer_ids, ("id",), "id") if graph.bipartite else table, counts

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.components import small_component_sizes
 from gsum_spark.graph.kernels.shard import Shard
-from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.subgraph import subgraph
+from gsum_spark.graph.sharded import ShardedGraph, subgraph
+from gsum_spark.graph.traversal import small_component_sizes
 from gsum_spark.methods.blocks.adapt import BlockAdapter
 from gsum_spark.methods.blocks.fitter import BlockFitter, BlockPartition, classify, lacks_a_side
 from gsum_spark.methods.blocks.kernels.counts import KINDS, NO_BLOCK
@@ -107,7 +106,7 @@ def refit_blocks(
         return fit_blocks(graph, options, seed, seconds, dispersion)
     with stage("adapt", seconds):
         on_driver = len(graph.shards) > 1 and graph.lengths.sum() // 2 <= (options.sample_edges or SAMPLE_EDGES)
-        graph = subgraph(graph, all_nodes) if on_driver else graph.nearby()
+        graph = subgraph(graph, all_nodes) if on_driver else graph.local_if_small()
         fitter = BlockFitter(graph, KINDS[model_of(options)], derive(seed, "refit"), dispersion)
         strays = _find_strays(graph)
         partition, changed = BlockAdapter(fitter, least, most, 0 if same else options.sweeps, strays).adapt(start)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.threads import on_all_cores, threads
+from gsum_spark.graph.ids import right_groups, split_by_side
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.sides import apart, right_groups
 from gsum_spark.methods.blocks.kernels import moves
 from gsum_spark.methods.blocks.kernels.code_length import code_length
 from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED, NO_BLOCK, BlockModel, degree_classes, degree_ids
@@ -209,7 +209,7 @@ class BlockFitter:
 
     def count(self, labels: Ints) -> BlockPartition:
         """Return the partition with these labels. Unused numbers are closed up, and a block on two sides is split."""
-        labels = apart(labels, self.graph.boundary)
+        labels = split_by_side(labels, self.graph.boundary)
         used = np.bincount(labels[labels >= 0]) > 0
         labels = np.append(np.cumsum(used) - 1, NO_BLOCK).astype(np.int16)[labels]
         first_layers = range(0, self.graph.lengths.shape[1], self.graph.sides)

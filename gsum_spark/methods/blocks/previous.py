@@ -7,17 +7,15 @@ import numpy as np
 
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.methods.blocks.options import MAX_K, Blocks, recorded
-from gsum_spark.summary.checks import damaged
-from gsum_spark.summary.contents import Contents
+from gsum_spark.summary.contents import SummaryContents, damaged
 from gsum_spark.summary.flows import Flows
-from gsum_spark.summary.series import Series
-from gsum_spark.summary.stored import UNSTORED, StoredSummary
+from gsum_spark.summary.stored import UNSTORED, RunSeries, StoredSummary
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 
 
-def compatible_contents(summary: StoredSummary, graph: NamedGraph) -> Contents:
+def compatible_contents(summary: StoredSummary, graph: NamedGraph) -> SummaryContents:
     """Return the summary's contents, or raise an error if this graph's nodes cannot join its blocks."""
     contents = summary.contents
     if contents.k > MAX_K:
@@ -37,7 +35,7 @@ def compatible_contents(summary: StoredSummary, graph: NamedGraph) -> Contents:
 class PreviousBlocks(NamedTuple):
     """An earlier summary, with its blocks carried over to the nodes of a new graph."""
 
-    contents: Contents
+    contents: SummaryContents
     labels: Ints  # by node of the new graph: its earlier block, or NO_BLOCK
 
     @classmethod
@@ -45,7 +43,7 @@ class PreviousBlocks(NamedTuple):
         contents = compatible_contents(summary, graph)
         if contents.manifest["weighted"] != graph.weighted:
             notice(f"The previous summary was made with{'out' * graph.weighted} --weight, so expect blocks to change.")
-        return cls(contents, contents.carried(graph.numbering()).astype(np.int16))
+        return cls(contents, contents.node_column_for(graph.numbering()).astype(np.int16))
 
     def with_model(self, options: Blocks) -> Blocks:
         """Return the options with the earlier summary's model, unless they ask for another."""
@@ -61,11 +59,11 @@ class PreviousBlocks(NamedTuple):
 
     def predecessors(self, labels: Ints) -> Ints:
         """Return, for each new block, the earlier block that it continues, or -1."""
-        return Flows.of(self.labels, labels).forebears(self.contents.by_supernode("size")[0], np.bincount(labels))
+        return Flows.of(self.labels, labels).predecessors(self.contents.by_supernode("size")[0], np.bincount(labels))
 
 
 def assign_stable_ids(
-    graph: NamedGraph, labels: Ints, previous: PreviousBlocks | None, series: Series
+    graph: NamedGraph, labels: Ints, previous: PreviousBlocks | None, series: RunSeries
 ) -> tuple[Ints, dict[str, Any]]:
     """Return each block's stable id, and the manifest's keys about them.
 
@@ -87,7 +85,7 @@ def assign_stable_ids(
         }
     if series.replaced is not None and (names < 0).any():
         replaced = series.replaced.contents
-        matched = PreviousBlocks(replaced, replaced.carried(graph.numbering())).predecessors(labels)
+        matched = PreviousBlocks(replaced, replaced.node_column_for(graph.numbering())).predecessors(labels)
         reusable = (names < 0) & (matched >= 0) & ~np.isin(replaced.names[matched], taken)
         names = np.where(reusable, replaced.names[matched], names)
     new = names < 0

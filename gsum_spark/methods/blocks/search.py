@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.regions import grow_regions
+from gsum_spark.graph.traversal import grow_regions
 from gsum_spark.methods.blocks.fitter import BlockFitter, BlockPartition
 from gsum_spark.methods.blocks.kernels.counts import NO_BLOCK
 from gsum_spark.methods.blocks.options import MAX_K

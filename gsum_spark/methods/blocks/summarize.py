@@ -12,7 +12,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.io.graph.pairs import open_pairs
+from gsum_spark.io.graph.node_tables import open_pairs
 from gsum_spark.io.options import path_or_frame
 from gsum_spark.methods.blocks.fit import BlockFit, fit_blocks, refit_blocks
 from gsum_spark.methods.blocks.fitter import renumber

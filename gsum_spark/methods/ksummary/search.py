@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Shared
+from gsum_spark.graph.ids import right_groups, split_by_side
 from gsum_spark.graph.kernels.minhash import two_minhashes
-from gsum_spark.graph.kernels.rows import Picked, pick, split_by
-from gsum_spark.graph.kernels.shard import Shard, join_shards
-from gsum_spark.graph.kernels.supergraph import Superedges, explained
-from gsum_spark.graph.regions import grow_regions
+from gsum_spark.graph.kernels.shard import PickedRows, Shard, join_shards, pick, split_by
+from gsum_spark.graph.kernels.supergraph import Superedges, explained_squares
 from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
-from gsum_spark.graph.sides import apart, right_groups
+from gsum_spark.graph.traversal import grow_regions
 from gsum_spark.methods.ksummary.kernels.centres import Centres, as_rows, centres_of, contract
 from gsum_spark.methods.ksummary.kernels.changes import MergeOrder, MoveGains, apply_moves, best_moves, merge_down
 from gsum_spark.methods.ksummary.kernels.losses import scratch_for
@@ -53,16 +52,16 @@ def _assign_tasks(graph: ShardedGraph, labels: Ints, count: int, seed: int) -> I
     return assigned
 
 
-def _route(state: _RoundState, shard: Shard) -> Iterator[tuple[int, Picked]]:
+def _route(state: _RoundState, shard: Shard) -> Iterator[tuple[int, PickedRows]]:
     """Add up the shard's rows by supernode, and send each sum to that supernode's task."""
     labels, tasks, _, _ = state.value
     names, groups = np.unique(labels[shard.first : shard.first + shard.rows], return_inverse=True)
     rows = contract(shard, groups.astype(np.int32), labels, names.astype(np.int64), len(tasks))
     for task, own in split_by(tasks[names]):
-        yield task, Picked(names[own], pick(rows, own).shard)
+        yield task, PickedRows(names[own], pick(rows, own).shard)
 
 
-def _merge_in_task(state: _RoundState, share: float, _key: int, parts: list[Picked]) -> MergeOrder:
+def _merge_in_task(state: _RoundState, share: float, _key: int, parts: list[PickedRows]) -> MergeOrder:
     """Merge a task's supernodes down to that share. The losses are made to rise, so the cheapest are a prefix."""
     if not parts:
         return MergeOrder.chained([])
@@ -135,7 +134,7 @@ class L2Refiner:
 
     def measure(self, labels: Ints) -> L2Partition:
         """Count the superedges and the error of these labels. A supernode with nodes of both sides is split in two."""
-        labels = apart(labels, self.graph.boundary)
+        labels = split_by_side(labels, self.graph.boundary)
         sizes, directed, budget = np.bincount(labels), self.graph.directed, self.budget
         with self.graph.shards.engine.share(labels) as shared:
             pieces = scattered_superedges(self.graph, shared, len(sizes))
@@ -143,7 +142,7 @@ class L2Refiner:
 
             def select(pairs: Superedges) -> tuple[Superedges, Superedges, float]:
                 """Give this piece an equal share of each limit, since it is a random sample of the pairs."""
-                gains = explained(pairs, sizes, directed, lifted=budget is None)
+                gains = explained_squares(pairs, sizes, directed, lifted=budget is None)
                 held = _strongest(pairs, gains, most)
                 if budget is None:
                     return held, held, float(gains.sum())
@@ -268,7 +267,7 @@ def search_budget(refiner: L2Refiner, most_k: int, seed: int) -> L2Partition:
         return plain
     fine = refiner.merged(start, 4 * plain.k)
     full = plain if len(plain.kept.src) < len(plain.pairs.src) else refiner.merged(fine, 2 * plain.k)
-    gains = explained(full.kept, full.sizes, refiner.graph.directed, lifted=False)
+    gains = explained_squares(full.kept, full.sizes, refiner.graph.directed, lifted=False)
     prices = [markup * float(gains.min()) for markup in _MARKUPS] if len(gains) else []
     priced = [_best_k(refiner, fine, most_k, _FINE_STEP, price) for price in prices]
     return refiner.polished(least_error(*(refiner.moved(partition, 3) for partition in (plain, *priced))))

@@ -36,7 +36,7 @@ def summarize_k(request: Request[KSummary], limits: KSummaryLimits) -> Result:
     share = options.budget
     budget = None if share is None else BitBudget(share * graph_bits(sharded.nodes, sharded.edges), sharded.nodes)
     norm = "l2" if options.norm == "l1" and not graph.weighted else options.norm  # without weights, l1 is 2 l2^2
-    searched = sharded.nearby()
+    searched = sharded.local_if_small()
     largest = searched.weight_sums.largest
     refiner = L2Refiner(searched.reweighted(lambda weights: weights / largest), budget, limits)
 

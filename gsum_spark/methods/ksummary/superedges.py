@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.kernels.shard import Rows
-from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, explained
+from gsum_spark.graph.kernels.shard import EdgeArrays
+from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, explained_squares
 from gsum_spark.graph.sharded import ShardedGraph, sorted_superedges
 from gsum_spark.methods.lossy import largest_first
 from gsum_spark.summary.bits import partition_bits, superedge_bits
@@ -38,7 +38,7 @@ class BitBudget(NamedTuple):
 
 def _gains(pairs: Superedges, sizes: Ints, directed: bool) -> Ints:
     """Return integers that sort like the error that each superedge removes."""
-    return explained(pairs, sizes, directed, lifted=False).view(np.int64)
+    return explained_squares(pairs, sizes, directed, lifted=False).view(np.int64)
 
 
 def most_useful(pieces: Pieces[Superedges], sizes: Ints, directed: bool, room: int) -> Pieces[Superedges]:
@@ -75,7 +75,9 @@ def _totals(pieces: Pieces[Superedges], sizes: Ints, directed: bool) -> tuple[in
     """Return the superedges' number, their most edges, and what they explain of the lifted and the stored matrix."""
 
     def of_piece(pairs: Superedges) -> tuple[int, int, float, float]:
-        lifted, stored = (float(explained(pairs, sizes, directed, lifted=lifted).sum()) for lifted in (True, False))
+        lifted, stored = (
+            float(explained_squares(pairs, sizes, directed, lifted=lifted).sum()) for lifted in (True, False)
+        )
         return len(pairs.src), int(pairs.edges.max(initial=0)), lifted, stored
 
     counts, most, lifted, stored = zip(*pieces.map(of_piece).gather(), strict=True)
@@ -105,6 +107,6 @@ class RouteSummary:
         if norm == "l2":
             return self.stored_l2 if self.budget else self.lifted_l2
         scaling = Scaling.of(self.labels, len(self.sizes), self.graph.directed)
-        rows = self.superedges.map(lambda pairs: Rows(pairs.src, pairs.dst, pairs.weights))
+        rows = self.superedges.map(lambda pairs: EdgeArrays(pairs.src, pairs.dst, pairs.weights))
         with open_residual(self.graph, scaling, rows) as residual:
             return residual.norms().l1 if norm == "l1" else residual.cut_norm(seed)

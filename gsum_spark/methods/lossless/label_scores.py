@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
+from gsum_spark.graph.ids import split_by_side
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.sides import apart
 from gsum_spark.methods.lossless.encoding import encode, singleton_cost
 from gsum_spark.methods.lossless.options import Lossless
 from gsum_spark.methods.lossless.search import merge_nodes
@@ -18,7 +18,7 @@ from gsum_spark.support.progress import stage
 
 def _ratios(graph: ShardedGraph, name: str, labels: Ints, options: Lossless, shuffles: int, seed: int) -> list[float]:
     """Return the compression ratio with the labels as they are, and then with each shuffle."""
-    labels, right = apart(labels, graph.boundary), np.arange(graph.nodes) >= graph.boundary
+    labels, right = split_by_side(labels, graph.boundary), np.arange(graph.nodes) >= graph.boundary
     (singletons, before), ratios = singleton_cost(graph, int(labels.max()) + 1), []
     for turn in range(shuffles + 1):
         with stage(f"Scoring {name}, run {turn + 1} of {shuffles + 1}", {}):

@@ -8,8 +8,7 @@ import numpy as np
 
 from gsum_spark.engine.base import Shared
 from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
-from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, split_by
-from gsum_spark.graph.kernels.shard import Shard, offsets_of
+from gsum_spark.graph.kernels.shard import PickedRows, Shard, join_picked, offsets_of, pick, split_by
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.lossless.encoding import encode
 from gsum_spark.methods.lossless.kernels import passes
@@ -66,7 +65,7 @@ class TaskResult(NamedTuple):
     savings: Floats  # by pass
 
 
-def _entries(picked: Picked, state: RoundState) -> tuple[Ints, Ints, Ints, Floats]:
+def _entries(picked: PickedRows, state: RoundState) -> tuple[Ints, Ints, Ints, Floats]:
     """Return the list, neighbour, edge count and multiplicity of each entry that is left once twins are merged.
 
     Loops lead to a dummy node after all others. Edges among twins are entries from a node to itself.
@@ -89,7 +88,7 @@ def _entries(picked: Picked, state: RoundState) -> tuple[Ints, Ints, Ints, Float
     return lists[order], neighbours[order], edges[order], times[order]
 
 
-def open_task(picked: Picked, state: RoundState) -> tuple[TaskLists, Membership]:
+def open_task(picked: PickedRows, state: RoundState) -> tuple[TaskLists, Membership]:
     """Renumber a task's nodes from 0, then the frozen supernodes that they link to. Return their lists and members."""
     nodes, own, layers = picked.nodes, len(picked.nodes), picked.shard.layers
     owners, neighbours, edges, times = _entries(picked, state)
@@ -112,7 +111,7 @@ def open_task(picked: Picked, state: RoundState) -> tuple[TaskLists, Membership]
     return lists, members
 
 
-def improve_task(picked: Picked, state: RoundState, steps: RoundPasses, tasks: int, seed: int) -> TaskResult:
+def improve_task(picked: PickedRows, state: RoundState, steps: RoundPasses, tasks: int, seed: int) -> TaskResult:
     """Run a round's passes on one task's supernodes, while those of the other tasks stay as they are."""
     nodes = picked.nodes
     if not len(nodes):
@@ -221,7 +220,7 @@ def _assign_tasks(graph: ShardedGraph, state: RoundState, keys: Ints) -> Ints:
     return np.where(state.twins > 0, of_supernode[state.of_node], -1)
 
 
-def _rows_by_task(tasks: Shared[Ints], shard: Shard) -> Iterator[tuple[int, Picked]]:
+def _rows_by_task(tasks: Shared[Ints], shard: Shard) -> Iterator[tuple[int, PickedRows]]:
     return ((task, pick(shard, rows)) for task, rows in split_by(tasks.value[shard.first : shard.first + shard.rows]))
 
 
@@ -229,7 +228,7 @@ def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int
     """Run one round. Return each node's new supernode, the number of bundles left, and what each pass saved."""
     tasks, layers = len(graph.shards), graph.sides
 
-    def work(picked: Picked, state: RoundState) -> TaskResult:
+    def work(picked: PickedRows, state: RoundState) -> TaskResult:
         return improve_task(picked, state, steps, tasks, seed)
 
     if tasks == 1:

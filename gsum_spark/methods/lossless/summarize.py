@@ -7,11 +7,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.exact import Facts, name_links, nodes_checksum
+from gsum_spark.graph.exact import GraphFacts, name_links, nodes_checksum
+from gsum_spark.graph.ids import split_by_side
 from gsum_spark.graph.kernels.links import Links, add_links, links_of
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
-from gsum_spark.graph.sides import apart
 from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.lossless.encoding import LosslessEncoding, encode, singleton_cost
 from gsum_spark.methods.lossless.options import Lossless
@@ -39,7 +39,9 @@ def summarize_lossless(request: Request[Lossless]) -> Result:
     if len(graph.labellings) > 1:
         raise InputError("A summary keeps one label a node. Give --label once; gsum score-labels compares several.")
     labelling, in_bits = next(iter(graph.labellings.values()), None), options.cost == "bits"
-    labels = apart(np.zeros(sharded.nodes, np.int32) if labelling is None else labelling.codes, sharded.boundary)
+    labels = split_by_side(
+        np.zeros(sharded.nodes, np.int32) if labelling is None else labelling.codes, sharded.boundary
+    )
     with stage("merge", request.seconds):
         singletons, bits_before = singleton_cost(sharded, int(labels.max()) + 1)
         found = merge_nodes(sharded, labels, singletons, options, request.seed)
@@ -57,13 +59,13 @@ def summarize_lossless(request: Request[Lossless]) -> Result:
     return Result(tables, used, _metrics(encoding, facts, bits_before, found, in_bits), keys)
 
 
-def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> Facts:
+def _facts(graph: NamedGraph, labelling: Labelling | None, links: int) -> GraphFacts:
     bounds, nodes = graph.sharded.bounds, graph.node_table({} if labelling is None else {"label": labelling.column()})
     sums = nodes.parts.with_keys().map(lambda piece: nodes_checksum(int(bounds[piece[0]]), piece[1])).gather()
     integer_labels = labelling is not None and pa.types.is_integer(labelling.names.type)
     kinds = (graph.sharded.directed, graph.mirrored, graph.weighted, graph.integer_ids)
     checksum = (require_multiplicities(graph) + sum(sums)) % 2**64
-    return Facts(*kinds, labelling is not None, integer_labels, graph.bipartite, links, checksum)
+    return GraphFacts(*kinds, labelling is not None, integer_labels, graph.bipartite, links, checksum)
 
 
 def _nodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supernodes) -> ComputedTable:
@@ -98,7 +100,7 @@ def _superedges(encoding: LosslessEncoding) -> ComputedTable:
     return ComputedTable(rows, schema, encoding.superedge_count)
 
 
-def _corrections(graph: NamedGraph, encoding: LosslessEncoding, facts: Facts) -> ComputedTable:
+def _corrections(graph: NamedGraph, encoding: LosslessEncoding, facts: GraphFacts) -> ComputedTable:
     """Return the graph's edges less those that the glyphs and superedges stand for."""
 
     def difference(both: tuple[Shard, Links]) -> Links:
@@ -113,7 +115,7 @@ def _corrections(graph: NamedGraph, encoding: LosslessEncoding, facts: Facts) ->
 
 
 def _metrics(
-    encoding: LosslessEncoding, facts: Facts, bits_before: float, found: MergeHistory, bits: bool
+    encoding: LosslessEncoding, facts: GraphFacts, bits_before: float, found: MergeHistory, bits: bool
 ) -> dict[str, Any]:
     costs = [bits_before if bits else facts.links, *found.costs(encoding.bits if bits else encoding.parts).tolist()]
     steps = zip(["alone", "twins", *found.passes], costs, strict=True)

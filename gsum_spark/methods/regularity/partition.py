@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.neighbours import pulled
-from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.graph.kernels.shard import offsets_of
+from gsum_spark.graph.ids import right_groups
+from gsum_spark.graph.kernels.shard import layer_products, offsets_of, ranges
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.sides import right_groups
 from gsum_spark.methods.regularity.kernels.moves import best_moves
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.hashing import derive, uniforms
@@ -82,8 +80,8 @@ def _split_groups(graph: ShardedGraph, partition: DensePartition, seed: int) -> 
 
     vector = within_groups(uniforms(seed, np.arange(graph.nodes)))
     for _ in range(_POWER_STEPS):
-        columns = graph.per_node(pulled, np.tile(vector.astype(np.float32), (graph.sides, 1)))
-        vector = within_groups(graph.per_node(pulled, columns.T[::-1].copy()).sum(axis=1, dtype=float))
+        columns = graph.per_node(layer_products, np.tile(vector.astype(np.float32), (graph.sides, 1)))
+        vector = within_groups(graph.per_node(layer_products, columns.T[::-1].copy()).sum(axis=1, dtype=float))
     return np.asarray(2 * partition.labels + (vector > 0))
 
 

@@ -16,7 +16,7 @@ from gsum_spark.methods.regularity.options import EPSILON, Regularity, most_clas
 from gsum_spark.methods.regularity.partition import DensePartition, node_pairs
 from gsum_spark.methods.regularity.witnesses import Witnesses, find_witnesses
 from gsum_spark.storage.checkpoints import resumable
-from gsum_spark.summary.density_levels import Levels
+from gsum_spark.summary.density_levels import DensityLevels
 from gsum_spark.support.arrays import Flags
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive
@@ -68,7 +68,7 @@ def _best(tried: list[_Refinement], epsilon: float) -> _Refinement:
 
 def _threshold(classes: DensePartition, structured: bool) -> float:
     """Return the scaled density halfway between noise and structure, or 0.5 if there is no structure."""
-    levels = Levels.of(classes.densities, node_pairs(classes.sizes))
+    levels = DensityLevels.of(classes.densities, node_pairs(classes.sizes))
     return (levels.low + levels.high) / 2 if structured and levels.low < levels.high else 0.5
 
 
@@ -111,7 +111,7 @@ def summarize_regularity(request: Request[Regularity]) -> Result:
         raise InputError(f"--threshold is a density, from 0 to 1, not {options.threshold!r}.")
     given, epsilon = graph.sharded if graph.weighted else graph.sharded.without_weights(), options.epsilon or EPSILON
     unit, most = given.weight_sums.largest, most_classes(options, given.nodes)
-    scaled = given.nearby().reweighted(lambda weights: weights / unit) if unit != 1 else given.nearby()
+    scaled = given.local_if_small().reweighted(lambda weights: weights / unit) if unit != 1 else given.local_if_small()
     with stage("groups", seconds):
         arrays = resumable("groups", lambda: partition.find_groups(scaled, most, derive(seed, "groups"))._asdict())
         groups = DensePartition(**arrays)

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.graph.kernels.shard import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of, ranges
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.regularity.kernels.witnesses import CANDIDATES, PairEnds, step
 from gsum_spark.methods.regularity.partition import DensePartition

@@ -12,12 +12,12 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces, Shared
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.search.exact.edits import edit_columns
+from gsum_spark.search.index.graphs import ROWS, SEARCHED, packed, pair_batch
 from gsum_spark.search.index.shards import IndexShards
 from gsum_spark.search.kernels.bounds import EDGE_LABELS, GBD, GRAPH, NODE_LABELS, QUERY
 from gsum_spark.search.options import TOP_SHARES, Exact
-from gsum_spark.search.packing import ROWS, SEARCHED, meeting, packed
 from gsum_spark.search.pairs import UNKNOWN, GraphPairs, PairFeatures, pair_bounds, screen_pairs
 from gsum_spark.search.queries import Queries, ShardAnswers, ranks
 from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
@@ -67,7 +67,7 @@ def _near_the_best(bounds: Ints, keys: Ints, most: int) -> Flags:
 
 def _trial_uppers(queries: Shared[Queries], radii: Shared[Ints], tries: int, budget: int, rows: pa.Table) -> Ints:
     """Return upper bounds for the graphs that look nearest: first by branches and labels, then by GBDA's features."""
-    batch, tried = meeting(queries.value.packed, packed(rows)), [np.empty((0, 2), int)]
+    batch, tried = pair_batch(queries.value.packed, packed(rows)), [np.empty((0, 2), int)]
     for bounds in filter(len, screen_pairs(batch, radii.value, assign=False)):
         keys = bounds[:, GBD] + bounds[:, NODE_LABELS] + bounds[:, EDGE_LABELS]
         near = _near_the_best(bounds, keys, _SHORT_LIST * tries)
@@ -140,7 +140,7 @@ def _split_decided(current: _VerifyRound, rows: pa.Table, pairs: GraphPairs) -> 
 
 
 def _search_shard(current: _VerifyRound, rows: pa.Table) -> _RoundResult:
-    batch, (radii, budgets) = meeting(current.queries.value.packed, packed(rows)), current.limits.value
+    batch, (radii, budgets) = pair_batch(current.queries.value.packed, packed(rows)), current.limits.value
     left, candidates = [], 0
     for bounds in screen_pairs(batch, radii):
         pairs, candidates = GraphPairs.of(batch, bounds), candidates + len(bounds)
@@ -155,7 +155,7 @@ def _verify_open(current: _VerifyRound, columns: list[str], parts: list[_OpenPai
     if parts:
         firsts = np.cumsum([0, *(len(part.rows) for part in parts[:-1])])
         pairs.graphs[:] += np.repeat(firsts, [len(part.pairs.table) for part in parts])
-        pairs.narrow(meeting(current.queries.value.packed, packed(rows)), radii, budgets)
+        pairs.narrow(pair_batch(current.queries.value.packed, packed(rows)), radii, budgets)
     return _split_decided(current, rows, pairs.take(pairs.lower <= radii[pairs.queries]))
 
 

@@ -15,11 +15,7 @@ from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.io.database.graph_table import name_keys
 from gsum_spark.search.gbda.paper import fit_mixture
 from gsum_spark.search.gbda.search import LogisticModel, design_matrix, probabilities
-from gsum_spark.search.index.shards import IndexShards
-from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MAX_BRANCHES, QUERY
-from gsum_spark.search.kernels.graphs import EdgeLists, in_branch_order, to_adjacency
-from gsum_spark.search.options import MAX_GBDA_TAU
-from gsum_spark.search.packing import (
+from gsum_spark.search.index.graphs import (
     ROWS,
     SEARCHED,
     LabelTexts,
@@ -27,10 +23,14 @@ from gsum_spark.search.packing import (
     PairBatch,
     branches_of,
     edge_lists,
-    meeting,
     packed,
+    pair_batch,
     sizes_of,
 )
+from gsum_spark.search.index.shards import IndexShards
+from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MAX_BRANCHES, QUERY
+from gsum_spark.search.kernels.graphs import EdgeLists, in_branch_order, to_adjacency
+from gsum_spark.search.options import MAX_GBDA_TAU
 from gsum_spark.search.pairs import UNKNOWN, GraphPairs, PairFeatures, pair_bounds
 from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.hashing import derive, uniforms
@@ -164,7 +164,7 @@ def _edited_pairs(rows: pa.Table, sample: PackedGraphs, seed: int) -> _TrainingP
     labels = LabelTexts(labels.nodes, labels.edges if len(labels.edges) else pa.array([""]))
     branches = branches_of(copies, labels)
     copies, order = in_branch_order(copies, branches)
-    batch = meeting(PackedGraphs(to_adjacency(copies, branches[order]), labels), sample)
+    batch = pair_batch(PackedGraphs(to_adjacency(copies, branches[order]), labels), sample)
     return _with_distances(batch, pair_bounds(batch, np.arange(len(numbers)), numbers), uppers, np.ones(len(numbers)))
 
 
@@ -234,7 +234,7 @@ def fit_priors(sources: list[IndexShards], graphs: int, size: int, seed: int) ->
     schema = pa.schema([ROWS.field(name) for name in SEARCHED])
     rows = pa.concat_tables(part.cast(schema) for part in drawn).sort_by("graph")
     sample = packed(rows)
-    batch = meeting(sample, sample)
+    batch = pair_batch(sample, sample)
     status(f"verifying pairs among {counted(len(rows), 'graph')}")
     sampled, copies = _sampled_pairs(batch, seed), _edited_pairs(rows, sample, seed)
     status(f"fitting to {counted(len(sampled.weights) + len(copies.weights), 'pair')}")

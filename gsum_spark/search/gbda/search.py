@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Shared
 from gsum_spark.search.gbda.paper import paper_scores
+from gsum_spark.search.index.graphs import SEARCHED, PairBatch, packed, pair_batch
 from gsum_spark.search.index.shards import IndexShards
 from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY
 from gsum_spark.search.options import Gbda
-from gsum_spark.search.packing import SEARCHED, PairBatch, meeting, packed
 from gsum_spark.search.pairs import UNKNOWN, PairFeatures, pair_bounds, screen_pairs
 from gsum_spark.search.queries import Queries, ShardAnswers
 from gsum_spark.support.arrays import Floats, Ints
@@ -52,7 +52,7 @@ def _score_shard(
     queries: Shared[Queries], options: Gbda, gamma: float, fit: Shared[dict[str, Any]], rows: pa.Table
 ) -> tuple[pa.Table, int, int]:
     """Return the answers, and the counts of graphs and candidates. For the paper's score, only the GBD filters."""
-    batch, fitted, tau = meeting(queries.value.packed, packed(rows)), options.score == "fitted", options.tau
+    batch, fitted, tau = pair_batch(queries.value.packed, packed(rows)), options.score == "fitted", options.tau
     schema, radii = _ANSWERS if fitted else _WITH_SCORE, np.full(len(queries.value.names), tau if fitted else UNKNOWN)
     tables, candidates = [schema.empty_table()], 0
     query_nodes, graph_nodes = np.diff(batch.queries.starts), np.diff(batch.graphs.starts)

@@ -14,14 +14,14 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.ids import TEXT, usual_integers
-from gsum_spark.graph.kernels.rows import split_by
-from gsum_spark.io.database.graph_table import MEMBERS, Database, by_name, flat, name_keys
+from gsum_spark.graph.ids import TEXT, canonical_integers
+from gsum_spark.graph.kernels.shard import split_by
+from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, Database, by_name, flat, name_keys
+from gsum_spark.search.index.graphs import ROWS, count_labels, size_gap, sizes_of, with_branches
 from gsum_spark.search.index.manifest import EDIT
 from gsum_spark.search.index.spectra import SPECTRA
 from gsum_spark.search.kernels.graphs import Graphs
 from gsum_spark.search.options import SHARD_EDGES
-from gsum_spark.search.packing import ROWS, count_labels, size_gap, sizes_of, with_branches
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.errors import InputError
@@ -116,11 +116,11 @@ def _size_keys(table: pa.Table) -> Ints:
 def _route_by_size(intervals: _SizeIntervals, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
     at = np.searchsorted(intervals.sizes, _size_keys(table))
     places = intervals.starts[at] + np.diff(intervals.starts)[at] * (name_keys(table, 1) % 2**20 / 2**20)
-    return ((shard, table.select(MEMBERS.names).take(rows)) for shard, rows in split_by(places.astype(int)))
+    return ((shard, table.select(GRAPH_SCHEMA.names).take(rows)) for shard, rows in split_by(places.astype(int)))
 
 
 def _edit_shard(_shard: int, parts: list[pa.Table]) -> pa.Table:
-    members = pa.concat_tables(parts) if parts else MEMBERS.empty_table()
+    members = pa.concat_tables(parts) if parts else GRAPH_SCHEMA.empty_table()
     return with_branches(members.sort_by([(name, "ascending") for name in ("nodes", "edges", "graph")]))
 
 
@@ -160,7 +160,7 @@ def _entry(table: str, shard: tuple[int, pa.Table]) -> ShardEntry:
     """Return a shard's entry for the manifest, with one more key that says whether all its ids are integers."""
     part, rows = shard
     ranges = {name: list(pc.min_max(rows[name]).as_py().values()) for name in ("nodes", "edges")}
-    integers = bool(usual_integers(rows["graph"].cast(TEXT).combine_chunks()).all())
+    integers = bool(canonical_integers(rows["graph"].cast(TEXT).combine_chunks()).all())
     return {"table": table, "part": part, "graphs": len(rows), **ranges, "integer_ids": integers}
 
 

@@ -14,17 +14,17 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.io.database.assemble import FileNotices
 from gsum_spark.io.database.graph_table import Database, refuse_repeats
-from gsum_spark.io.database.notices import FileNotices
+from gsum_spark.io.database.map_graphs import GraphJob, ResultRow, map_graphs
 from gsum_spark.io.database.options import DatabaseOptions, option_names
 from gsum_spark.io.database.reader import find_database
-from gsum_spark.io.database.whole_graphs import Row, Work, each_graph
 from gsum_spark.io.formats.sources import table_name
 from gsum_spark.methods.run import summarize
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SUMMARIZERS, Summarizer
 from gsum_spark.storage.manifest import MANIFEST, SUMMARY, find_manifest
-from gsum_spark.summary.checks import amounts, numbers
-from gsum_spark.summary.density_levels import Levels
+from gsum_spark.summary.contents import int_column, weight_column
+from gsum_spark.summary.density_levels import DensityLevels
 from gsum_spark.summary.stored import StoredSummary, open_summary
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
@@ -70,8 +70,8 @@ class ReducedGraph(NamedTuple):
         groups = summary.tables["supernodes"].select(engine, ["id", "size"], None).sort_by("id")
         rows = summary.tables["superedges"].select(engine, ["src", "dst", "edges", "weight"], None)
         rows = rows.sort_by([("src", "ascending"), ("dst", "ascending")])
-        src, dst = (numbers(rows, end, 0, len(groups), contents.source, "superedges") for end in ("src", "dst"))
-        edges, weights = (amounts(rows, name, contents.source, "superedges") for name in ("edges", "weight"))
+        src, dst = (int_column(rows, end, 0, len(groups), contents.source, "superedges") for end in ("src", "dst"))
+        edges, weights = (weight_column(rows, name, contents.source, "superedges") for name in ("edges", "weight"))
         return cls(groups["size"].to_numpy(), Superedges(src, dst, edges.astype(np.int64), weights))
 
     @classmethod
@@ -92,7 +92,7 @@ class ReducedGraph(NamedTuple):
         densities = (weights + weights.T) / cells.clip(min=1)
         if not densities.any():
             return weights
-        noise, unit = Levels.of(densities, cells).low, self.pairs.weights.sum() / self.pairs.edges.sum()
+        noise, unit = DensityLevels.of(densities, cells).low, self.pairs.weights.sum() / self.pairs.edges.sum()
         chance = np.sqrt(noise * unit * (1 + np.eye(len(cells))) / cells.clip(min=1))
         above = (densities - noise) * (densities > noise + _NOISE_DEVIATIONS * chance)
         return np.asarray(above if above.any() else densities)
@@ -132,7 +132,7 @@ class IndexSettings(NamedTuple):
             "options": options | {"seed": self.seed, "shard_edges": self.shard_edges},
         }
 
-    def row(self, graph: NamedGraph | None) -> Row:
+    def row(self, graph: NamedGraph | None) -> ResultRow:
         """Summarize a graph into a row. It stays whole if it has at most `k` nodes, or is small and gets one block."""
         method = self.summarizer
         if graph is not None and method not in (None, "none") and graph.sharded.nodes > (getattr(method, "k", 0) or 0):
@@ -165,7 +165,7 @@ def _opened_inputs(given: Any, engine: Engine) -> dict[str, Any]:
     return {str(name): one for name, one in listed.items()} if ours else {}
 
 
-def _input_row(name: str, one: Any, settings: IndexSettings) -> Row:
+def _input_row(name: str, one: Any, settings: IndexSettings) -> ResultRow:
     status(name)
     if isinstance(one, StoredSummary):
         return {"graph": name, "origin": one.name, **ReducedGraph.of_summary(one).row()}
@@ -196,7 +196,7 @@ def open_spectra(
                 found = find_database(given, engine, options)
                 options = options.recalling(recalled, found.format)
                 name, stored = found.name, options.stored(found.format)
-                rows = each_graph(given, found, Work(settings.row, options, settings.shard_edges), engine, scratch)
+                rows = map_graphs(given, found, GraphJob(settings.row, options, settings.shard_edges), engine, scratch)
             scratch.enter_context(rows.cached(on_disk=True))
             notices = rows.map(lambda own: FileNotices.joined(row.get("notices", FileNotices()) for row in own))
             FileNotices.joined(notices.gather()).tell(options.skipped)

@@ -9,12 +9,11 @@ import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.exact import name_links
+from gsum_spark.graph.ids import with_user_ids
 from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.minhash import band, jaccards
-from gsum_spark.graph.kernels.rows import Picked, join_picked, pick, ranges, shard_of, split_by
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.shard import PickedRows, Shard, join_picked, pick, ranges, shard_of, split_by
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.graph.sides import published
 from gsum_spark.search.similar_nodes.options import Similarity
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
@@ -61,14 +60,14 @@ def _distinct(_: int, messages: list[Ints]) -> Ints:
     return np.unique(np.concatenate([np.empty(0, np.int64), *messages]))
 
 
-def _route_lists(bounds: Ints, piece: tuple[Ints, Shard]) -> Iterator[tuple[int, tuple[Ints, Picked]]]:
+def _route_lists(bounds: Ints, piece: tuple[Ints, Shard]) -> Iterator[tuple[int, tuple[Ints, PickedRows]]]:
     """Send pairs on to the shard of their first node, with their second nodes' adjacency lists, each list once."""
     keys, shard = piece
     for target, own in split_by(shard_of(bounds, keys >> 31)):
         yield target, (keys[own], pick(shard, np.unique(keys[own] & (2**31 - 1)) - shard.first))
 
 
-def _checked(least: float, piece: tuple[list[tuple[Ints, Picked]], Shard]) -> Links:
+def _checked(least: float, piece: tuple[list[tuple[Ints, PickedRows]], Shard]) -> Links:
     """Return the pairs that are similar enough. `times` carries the bits of their similarity, a float."""
     messages, shard = piece
     keys = _distinct(0, [keys for keys, _ in messages])
@@ -101,4 +100,4 @@ def similar_pairs(graph: NamedGraph, options: Similarity, seed: int) -> Computed
     schema = pa.schema({"src": graph.id_type, "dst": graph.id_type, "jaccard": pa.float64()})
     named = name_links(pairs, graph.ids, bounds, graph.holds_integers)
     table = ComputedTable(named.map(_with_similarities), schema, count)
-    return published(table, graph.integer_ids, ("src", "dst"), "src") if graph.bipartite else table
+    return with_user_ids(table, graph.integer_ids, ("src", "dst"), "src") if graph.bipartite else table

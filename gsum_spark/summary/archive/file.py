@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.graph.exact import ExactGraph, Facts
+from gsum_spark.graph.exact import ExactGraph, GraphFacts
 from gsum_spark.graph.ids import TEXT, plain_ids
 from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.shard import offsets_of
@@ -86,7 +86,7 @@ def _lists(part: Part) -> bytes:
         room = 4 * room
 
 
-def encode_part(facts: Facts, node_count: int, first: int, links: Links, nodes: pa.Table) -> bytes:
+def encode_part(facts: GraphFacts, node_count: int, first: int, links: Links, nodes: pa.Table) -> bytes:
     """Encode the nodes from `first` on and their sorted links, as streams that each follow their length."""
     streams = _sorted_column(plain_ids(nodes["id"]))
     if facts.labelled:
@@ -109,7 +109,7 @@ def _streams(data: bytes) -> Iterator[bytes]:
 
 
 def decode_part(
-    facts: Facts, node_count: int, first: int, rows: int, link_count: int, data: bytes
+    facts: GraphFacts, node_count: int, first: int, rows: int, link_count: int, data: bytes
 ) -> tuple[Links, pa.Table]:
     """Decode a part's links and nodes. Any fault raises `MalformedPart`, and arrays fill only while the bytes last."""
     streams = _streams(data)
@@ -141,7 +141,7 @@ _MAX_ITEMS_PER_BYTE = 8 * 2**16
 
 
 class PackedHeader(NamedTuple):
-    facts: Facts
+    facts: GraphFacts
     nodes: int
     parts: int
 
@@ -194,8 +194,8 @@ def read_header(name: str, data: bytes) -> PackedHeader:
     _, _, flags, nodes, parts, links, checksum = _HEADER.unpack(_crc_checked(name, data, 0, _HEADER.size, "its header"))
     if version != VERSION or flags >> _FLAGS or not 0 < parts <= nodes < 2**31:
         raise _damaged(name, "its header makes no sense")
-    named = {field: bool(flags >> place & 1) for place, field in enumerate(Facts._fields[:_FLAGS])}
-    return PackedHeader(Facts(**named, links=links, checksum=checksum), nodes, parts)
+    named = {field: bool(flags >> place & 1) for place, field in enumerate(GraphFacts._fields[:_FLAGS])}
+    return PackedHeader(GraphFacts(**named, links=links, checksum=checksum), nodes, parts)
 
 
 def read_frames(name: str, data: bytes, header: PackedHeader) -> list[PartFrame]:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.graph.kernels.links import Links
-from gsum_spark.graph.kernels.rows import ranges, shard_of, split_by
-from gsum_spark.graph.kernels.shard import offsets_of
+from gsum_spark.graph.kernels.shard import offsets_of, ranges, shard_of, split_by
 from gsum_spark.support.arrays import Ints
 
 DISCONNECTED, CLIQUE, IN_STAR, OUT_STAR = range(4)  # an undirected star counts as an out-star

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.graph.kernels.shard import Rows, offsets_of
+from gsum_spark.graph.kernels.shard import EdgeArrays, offsets_of, ranges
 from gsum_spark.graph.kernels.supergraph import Superedges
 from gsum_spark.summary.expected import Scaling, ratio
 from gsum_spark.support.arrays import Floats, Ints
@@ -149,7 +148,7 @@ def _draws(
 
 def edges_from(
     order: NodeOrder, pairs: Superedges, first: int, end: int, threshold: float | None, random: np.random.Generator
-) -> Rows:
+) -> EdgeArrays:
     """Make the edges of the sources at places `first` up to `end`. Both ends are places in the order of sources.
 
     An edge's weight is its expected weight over its chance, so that a draw has the expected weights on average.
@@ -164,11 +163,11 @@ def edges_from(
     kept = src != dst if order.chances.directed else (src < dst) | (pairs.src != pairs.dst)[rows]
     rows, src, dst = rows[kept], src[kept], dst[kept]
     if order.weights is None:
-        return Rows(src, dst, np.zeros(len(rows)))
+        return EdgeArrays(src, dst, np.zeros(len(rows)))
     chances, weights = (
         scaling.rates(pairs.src, pairs.dst, amounts)[rows]
         * scaling.scales[0, order.nodes[0, src]]
         * scaling.scales[1, order.nodes[0, dst]]
         for scaling, amounts in ((order.chances, pairs.edges.astype(float)), (order.weights, pairs.weights))
     )
-    return Rows(src, dst, weights / np.minimum(chances, 1))
+    return EdgeArrays(src, dst, weights / np.minimum(chances, 1))

@@ -9,9 +9,8 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from gsum_spark.graph.ids import plain_ids
-from gsum_spark.graph.kernels.shard import Rows
-from gsum_spark.summary.checks import correction_columns
-from gsum_spark.summary.contents import Contents, superedge_rows
+from gsum_spark.graph.kernels.shard import EdgeArrays
+from gsum_spark.summary.contents import SummaryContents, correction_columns, superedge_rows
 from gsum_spark.summary.exact import read_supernodes
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.kernels.expansion import CLIQUE, IN_STAR, OUT_STAR
@@ -35,7 +34,7 @@ def require_room(count: int, what: str) -> None:
 class MatrixLoader:
     """Builds a summary's matrix from its tables: the whole of it, or only the rows and columns of some nodes."""
 
-    def __init__(self, contents: Contents, weighted: bool) -> None:
+    def __init__(self, contents: SummaryContents, weighted: bool) -> None:
         self._contents, self._weighted = contents, weighted
         self._pairs = sum(len(contents.tables.get(name, ())) for name in ("superedges", "corrections"))
 
@@ -90,10 +89,10 @@ class MatrixLoader:
         extra = stars_and_loops + sparse(self._corrections(nodes), count, directed)
         return FactoredMatrix(labels, np.broadcast_to(1.0, (2, count)), sparse(pairs, k, directed) + cliques, extra)
 
-    def _corrections(self, nodes: Ints | None) -> Rows:
+    def _corrections(self, nodes: Ints | None) -> EdgeArrays:
         listed = self._read("corrections", "delta", None if nodes is None else self.ids.take(nodes))
         src, dst, deltas = correction_columns(listed, self._contents.members.numbering, self._contents.source)
-        return Rows(src, dst, deltas.astype(float))
+        return EdgeArrays(src, dst, deltas.astype(float))
 
     @cached_property
     def _glyphs(self) -> tuple[csr_array, csr_array]:
@@ -105,7 +104,7 @@ class MatrixLoader:
         nodes, glyphs, hubs = np.arange(len(labels)), found.glyphs[labels], found.hubs[labels]
         spokes, inward = ((glyphs == IN_STAR) | (glyphs == OUT_STAR)) & (nodes != hubs), glyphs == IN_STAR
         src, dst = np.where(inward, nodes, hubs)[spokes], np.where(inward, hubs, nodes)[spokes]
-        stars = sparse(Rows(src, dst, found.multiplicities[labels][spokes] * 1.0), len(labels), contents.directed)
+        stars = sparse(EdgeArrays(src, dst, found.multiplicities[labels][spokes] * 1.0), len(labels), contents.directed)
         cliques = diagonal(np.where(found.glyphs == CLIQUE, found.multiplicities, 0.0))
         return cliques, stars + diagonal(found.loops[labels].astype(float))
 
@@ -119,7 +118,7 @@ def graph_shapes(links: csr_array, directed: bool, weighted: bool) -> ShapeCount
 class QueryRunner:
     """Answers queries, and keeps what it loads. Unless `weighted`, a pair counts once, whatever its multiplicity."""
 
-    def __init__(self, contents: Contents, weighted: bool) -> None:
+    def __init__(self, contents: SummaryContents, weighted: bool) -> None:
         """Unless `weighted`, a pair counts once, whatever its weight or multiplicity."""
         self.contents, self._weighted = contents, weighted and contents.manifest["weighted"]
         self._simplified = contents.lossless and not weighted

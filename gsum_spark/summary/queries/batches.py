@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.graph.ids import TEXT, Numbering, plain_ids
-from gsum_spark.graph.sides import find_given
+from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids, plain_ids
 from gsum_spark.io.columns import usual_ends, usual_id
-from gsum_spark.summary.contents import Contents
+from gsum_spark.summary.contents import SummaryContents
 from gsum_spark.summary.queries.answers import QueryRunner
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
@@ -59,7 +58,7 @@ def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int 
         present = plain_ids(ids.drop_null().cast(TEXT) if ids.type == pa.uint64() else ids.drop_null())
     except pa.ArrowException as error:
         raise InputError(f"Ids must be integers or text, not {ids.type}.") from error
-    nodes[np.asarray(ids.is_valid())] = find_given(numbering, present, side)
+    nodes[np.asarray(ids.is_valid())] = find_user_ids(numbering, present, side)
     return nodes
 
 
@@ -73,7 +72,7 @@ def unknown_node(node: object) -> str:
     return f"the node {node!r}, which the summary lacks. Ids must be spelled as they were in the graph."
 
 
-def known_nodes(contents: Contents, ids: Iterable[object], side: int | None = None) -> Ints:
+def known_nodes(contents: SummaryContents, ids: Iterable[object], side: int | None = None) -> Ints:
     """Return each id's node number, or raise UnknownNode."""
     nodes = find_nodes(contents.members.numbering, listed := as_ids(ids), side)
     if (nodes < 0).any():

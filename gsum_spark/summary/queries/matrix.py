@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.summary.expected import ratio
 from gsum_spark.support.arrays import Flags, Floats, Ints
 
 
-def sparse(rows: Rows, size: int, directed: bool = True) -> csr_array:
+def sparse(rows: EdgeArrays, size: int, directed: bool = True) -> csr_array:
     """Build a square matrix in which repeats add up. An undirected pair is listed once, and entered both ways."""
     src, dst, weights = rows
     if not directed:
@@ -23,7 +23,7 @@ def sparse(rows: Rows, size: int, directed: bool = True) -> csr_array:
 
 def diagonal(values: Floats) -> csr_array:
     places = np.flatnonzero(values)
-    return sparse(Rows(places, places, values[places]), len(values))
+    return sparse(EdgeArrays(places, places, values[places]), len(values))
 
 
 def without_diagonal(matrix: csr_array) -> csr_array:

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable, EngineTable
-from gsum_spark.graph.ids import Numbering, plain_ids
-from gsum_spark.graph.sides import published
+from gsum_spark.graph.ids import Numbering, plain_ids, with_user_ids
 from gsum_spark.summary.flows import Flows
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
@@ -62,7 +61,7 @@ class Comparison:
                 raise InputError(f"Only one of {old.name} and {new.name} is of a {kind} graph. Read both graphs alike.")
         with stage("compare", {}):
             numbering, labels = now.members
-            self._old, self.new, self._before = old, new, then.carried(numbering)
+            self._old, self.new, self._before = old, new, then.node_column_for(numbering)
             sizes = then.by_supernode("size")[0], np.bincount(labels)
             self._matching = Matching(Flows.of(self._before, labels), sizes, (then.names, now.names))
             pairs = MatchedPairs.of(then, now, self._matching)
@@ -85,7 +84,7 @@ class Comparison:
         rows = parts.map(lambda own: _moved_rows(*shared.value, own))
         kind = pa.int64() if contents.members.numbering.nodes is None else pa.string()
         table = ComputedTable(rows, pa.schema({"id": kind, "old": pa.int64(), "new": pa.int64()}), self._moved)
-        return published(table, contents.manifest["integer_ids"], ("id",), "id") if contents.bipartite else table
+        return with_user_ids(table, contents.manifest["integer_ids"], ("id",), "id") if contents.bipartite else table
 
     def to_dict(self) -> dict[str, Any]:
         """Return all that changed, as `gsum diff --json` prints it."""

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.shard import Rows
+from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.kernels.supergraph import possible_pairs
-from gsum_spark.summary.contents import Contents
+from gsum_spark.summary.contents import SummaryContents
 from gsum_spark.summary.flows import Flows
 from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 
@@ -21,7 +21,7 @@ class Matching:
 
     def __init__(self, flows: Flows, sizes: tuple[Ints, Ints], names: tuple[Ints, Ints]) -> None:
         self.flows, (self.old_sizes, self.new_sizes), (self.old_names, self.new_names) = flows, sizes, names
-        self.predecessors = flows.forebears(*sizes)
+        self.predecessors = flows.predecessors(*sizes)
         self.successors = np.full(len(self.old_sizes), -1)
         self.successors[self.predecessors[self.predecessors >= 0]] = np.flatnonzero(self.predecessors >= 0)
         self.stays = self.successors[flows.old] == flows.new
@@ -110,10 +110,10 @@ class MatchedPairs(NamedTuple):
     unit: float  # the weight of a usual edge
 
     @classmethod
-    def of(cls, old: Contents, new: Contents, matching: Matching) -> "MatchedPairs":
+    def of(cls, old: SummaryContents, new: SummaryContents, matching: Matching) -> "MatchedPairs":
         weighted = old.manifest["weighted"] and new.manifest["weighted"]
         then, now = (
-            Rows(*map(np.concatenate, zip(*own.superedges(weighted).gather(), strict=True))) for own in (old, new)
+            EdgeArrays(*map(np.concatenate, zip(*own.superedges(weighted).gather(), strict=True))) for own in (old, new)
         )
         numbers = np.where(matching.successors >= 0, matching.successors, new.k + np.arange(old.k))
         src, dst = np.append(numbers[then.src], now.src), np.append(numbers[then.dst], now.dst)

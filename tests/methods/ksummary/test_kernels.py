@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gsum_spark.engine.local import LocalPieces
-from gsum_spark.graph.kernels.supergraph import Superedges, explained
+from gsum_spark.graph.kernels.supergraph import Superedges, explained_squares
 from gsum_spark.methods.ksummary.clustering import cluster, squared_sketches
 from gsum_spark.methods.ksummary.kernels.centres import as_rows, centres_of
 from gsum_spark.methods.ksummary.kernels.changes import best_partners
@@ -23,7 +23,7 @@ def test_the_worked_example_of_the_paper():
     """Its Table 1 has 20 ones. A loop is one entry of the matrix, so half an undirected edge."""
     weights = np.array([2, 1, 3.5, 2, 1.5])
     pairs = Superedges(np.array([0, 0, 1, 1, 2]), np.array([1, 2, 1, 2, 2]), np.ceil(weights), weights)
-    squared = 20 - explained(pairs, np.array([2, 3, 2]), directed=False, lifted=True).sum()
+    squared = 20 - explained_squares(pairs, np.array([2, 3, 2]), directed=False, lifted=True).sum()
     assert (2 * squared, squared**0.5) == (pytest.approx(329 / 18), pytest.approx(3.02306, abs=1e-5))
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import gsum_spark as gs
 from gsum_spark.api.facade import unwrap
-from gsum_spark.graph.kernels.rows import pick
+from gsum_spark.graph.kernels.shard import pick
 from gsum_spark.methods.lossless.encoding import encode, singleton_cost
 from gsum_spark.methods.lossless.kernels import passes
 from gsum_spark.methods.lossless.kernels.costs import prices_at

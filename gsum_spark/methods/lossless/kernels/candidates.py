@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.graph.kernels.minhash import band, band_threshold, jaccards
-from gsum_spark.graph.kernels.rows import ranges
-from gsum_spark.graph.kernels.shard import Shard, offsets_of, row_count, span, weight_at
+from gsum_spark.graph.kernels.shard import Shard, offsets_of, ranges, row_count, span, weight_at
 from gsum_spark.methods.lossless.kernels.membership import Membership, TaskLists
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.compiled import inner, kernel, routine

@@ -15,12 +15,12 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.local import LocalPieces
 from gsum_spark.engine.session import engine_for
-from gsum_spark.graph.kernels.rows import split_by
+from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database import tables
+from gsum_spark.io.database.assemble import FileNotices
 from gsum_spark.io.database.contract import DatabaseInput, graph_name, graph_path, require_small
 from gsum_spark.io.database.graph_table import by_name, coded
-from gsum_spark.io.database.notices import FileNotices
 from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.database.reader import open_database, tell_skipped
 from gsum_spark.io.database.tables import is_blank
@@ -34,14 +34,14 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import flags_of
 from gsum_spark.support.progress import notice, silenced
 
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
 _TASK_GRAPHS, _FEW_TASKS, _MAX_TASKS = 100, 4, 10_000
 
 
-class Work(NamedTuple):
+class GraphJob(NamedTuple):
     """A function to apply to each graph, read as undirected, and how to read it. A graph without edges is None."""
 
-    function: Callable[[NamedGraph | None], Row]
+    function: Callable[[NamedGraph | None], ResultRow]
     options: DatabaseOptions
     shard_edges: int | None
 
@@ -50,9 +50,9 @@ class Work(NamedTuple):
         """The number of rows above which a graph gets tasks of its own."""
         return 2 * (self.shard_edges or SHARD_EDGES)
 
-    def on(self, name: str, origin: str, given: Any, engine: Engine, copy: tuple[str, str] | None = None) -> Row:
+    def on(self, name: str, origin: str, given: Any, engine: Engine, copy: tuple[str, str] | None = None) -> ResultRow:
         """Read one graph and return its row. `copy` holds the scratch folder of its files, and their true folder."""
-        row: Row = {"graph": name, "origin": origin}
+        row: ResultRow = {"graph": name, "origin": origin}
         if given is None:
             return row | self.function(None)
         options = {key: getattr(self.options, key) for key in TABULAR_OPTIONS if key in flags_of(ReadOptions)}
@@ -63,18 +63,18 @@ class Work(NamedTuple):
             row["notices"] = FileNotices.of(layout.source, *copy or ("", ""))
             return row | self.function(graph if graph.sharded.edges else None)
 
-    def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], engine: Engine) -> Row:
+    def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], engine: Engine) -> ResultRow:
         """Do as `on`, for a graph given as texts of its ends and its weights."""
         header = ["src", "dst", "weight"][: 2 + (self.options.weight is not None)]
         return self.on(name, origin, PiecesSource(f"the graph {name!r} of {origin}", rows, header), engine)
 
-    def on_table(self, name: str, origin: str, rows: pa.Table) -> Row:
+    def on_table(self, name: str, origin: str, rows: pa.Table) -> ResultRow:
         with silenced():
             if not len(rows):
                 return self.on(name, origin, None, engine_for(None))
             return self.on_rows(name, origin, LocalPieces([rows]), engine_for(None))
 
-    def on_files(self, path: str, contents: list[tuple[str, bytes]]) -> Row:
+    def on_files(self, path: str, contents: list[tuple[str, bytes]]) -> ResultRow:
         """Do as `on`, in a task. A scratch copy lets the usual reader work where a task cannot reach the files."""
         with tempfile.TemporaryDirectory(prefix="gsum-") as folder, silenced():
             for own, content in contents:
@@ -91,7 +91,7 @@ def _tasks(graphs: int, rows: float) -> int:
     return int(min(max(graphs // _TASK_GRAPHS + rows // (2 * BATCH_ROWS), _FEW_TASKS), graphs or 1, _MAX_TASKS))
 
 
-def _with_large(small: Pieces[list[Row]], large: list[Row], engine: Engine) -> Pieces[list[Row]]:
+def _with_large(small: Pieces[list[ResultRow]], large: list[ResultRow], engine: Engine) -> Pieces[list[ResultRow]]:
     return small.union(engine.pieces([large])) if large else small
 
 
@@ -99,7 +99,7 @@ def _tell_large(name: str) -> None:
     notice(f"Summarizing {name!r} in shards of its own, as it is large.")
 
 
-def _from_files(found: DatabaseInput, work: Work, engine: Engine) -> Pieces[list[Row]]:
+def _from_files(found: DatabaseInput, work: GraphJob, engine: Engine) -> Pieces[list[ResultRow]]:
     graphs, rows_per_byte = dict[str, list[File]](), found.rows / sum(file.size for file in found.files)
     for file in found.files:
         graphs.setdefault(graph_path(file.path), []).append(file)
@@ -115,7 +115,7 @@ def _from_files(found: DatabaseInput, work: Work, engine: Engine) -> Pieces[list
     turns = {path.removeprefix("file:"): turn % tasks for turn, path in enumerate(small)}
     require_small(files)
 
-    def summarize(contents: list[tuple[str, bytes]]) -> list[Row]:
+    def summarize(contents: list[tuple[str, bytes]]) -> list[ResultRow]:
         held = dict[str, list[tuple[str, bytes]]]()
         for file in sorted(contents):
             held.setdefault(graph_path(file[0]), []).append(file)
@@ -136,7 +136,9 @@ def _named(name: str, rows: pa.Table) -> pa.Table:
     return _edges_of(rows.filter(pc.equal(rows["graph"], name)))
 
 
-def _from_table(given: Any, found: DatabaseInput, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+def _from_table(
+    given: Any, found: DatabaseInput, work: GraphJob, engine: Engine, kept: ExitStack
+) -> Pieces[list[ResultRow]]:
     options = replace(work.options, edge_label=work.options.weight)
     origin, batches, rows = tables.table_rows(given, found, engine, options, kept)
 
@@ -146,7 +148,7 @@ def _from_table(given: Any, found: DatabaseInput, work: Work, engine: Engine, ke
         sizes = pa.concat_tables(parts).group_by("graph").aggregate([("count_all", "sum")])
         return len(sizes), sizes["graph"].filter(pc.greater(sizes["count_all_sum"], work.large)).to_pylist()
 
-    def summarize(parts: list[pa.Table]) -> list[Row]:
+    def summarize(parts: list[pa.Table]) -> list[ResultRow]:
         if not parts:
             return []
         names, codes = coded((table := pa.concat_tables(parts))["graph"])
@@ -169,7 +171,7 @@ def _graph_edges(graphs: pa.Table, row: int) -> pa.Table:
     return pa.table({"src": ids.take(src), "dst": ids.take(dst), "label": labels})
 
 
-def _from_database(given: Any, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+def _from_database(given: Any, work: GraphJob, engine: Engine, kept: ExitStack) -> Pieces[list[ResultRow]]:
     options = replace(work.options, weight=None, edge_label=work.options.weight)
     database = kept.enter_context(open_database(given, options, engine, labels_matter=False))
 
@@ -194,7 +196,9 @@ def _from_database(given: Any, work: Work, engine: Engine, kept: ExitStack) -> P
     return _with_large(small, large, engine)
 
 
-def each_graph(given: Any, found: DatabaseInput, work: Work, engine: Engine, kept: ExitStack) -> Pieces[list[Row]]:
+def map_graphs(
+    given: Any, found: DatabaseInput, work: GraphJob, engine: Engine, kept: ExitStack
+) -> Pieces[list[ResultRow]]:
     """Apply the work to each graph, giving rows with its `graph` and `origin`. Their inputs stay cached in `kept`."""
     found.require_fit(work.options)
     if found.format in ("edges", "table"):

@@ -1,12 +1,14 @@
-"""Finds small connected components, by first ruling out the nodes that must be in a large one."""
+"""Traversals by sweeps: finding small connected components, and growing regions for a search to start from."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from gsum_spark.graph.kernels.shard import Shard, row_count, span
-from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.subgraph import induce
+from gsum_spark.graph.kernels.shard import Shard, row_count, span, spread_regions
+from gsum_spark.graph.sharded import ShardedGraph, induce
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.compiled import kernel
+from gsum_spark.support.hashing import uniforms
 
 _MAX_ENTRIES = 4_000_000  # in the lists of the undecided nodes, which the driver then holds
 _MAX_SWEEPS = 10
@@ -62,3 +64,17 @@ def small_component_sizes(graph: ShardedGraph, most: int) -> Ints:
             return np.where(sizes <= most, sizes, 0)
         undecided = graph.per_node(lambda shard, flags: _still_undecided(shard, flags, sides), undecided)
     return np.where(degrees == 0, 1, 0)
+
+
+def grow_regions(graph: ShardedGraph, members: Flags, count: int, steps: int, next_seed: Callable[[], int]) -> Ints:
+    """Return each node's region, or -1 if `steps` sweeps do not reach it. Seeds are `members`, drawn by degree."""
+    sides, draws = graph.sides, uniforms(next_seed(), np.arange(graph.nodes))
+    priorities = np.where(members, draws / np.maximum(graph.degrees, 1), np.inf)
+    labels: Ints = np.full(graph.nodes, -1, np.int16)
+    labels[np.argsort(priorities, kind="stable")[:count]] = np.arange(count)
+    for _ in range(steps):
+        reached = int((labels >= 0).sum())
+        labels = graph.per_node(lambda shard, own: spread_regions(shard, own[0], sides, own[1]), (labels, next_seed()))
+        if (labels >= 0).sum() in (reached, members.sum()):
+            break
+    return labels

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import TEXT, keys_of
 from gsum_spark.graph.kernels.shard import offsets_of
-from gsum_spark.io.database.graph_table import MEMBERS, coded, flat, nested
+from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, coded, flat, nested
 from gsum_spark.search.kernels.bounds import LabelHistograms, candidates, label_histograms
 from gsum_spark.search.kernels.graphs import NODE_MASK, EdgeLists, Graphs, branch_hashes, in_branch_order, to_adjacency
 from gsum_spark.support.arrays import Ints
@@ -18,7 +18,7 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
 from gsum_spark.support.text import counted
 
-ROWS = MEMBERS.append(pa.field("branches", pa.list_(pa.int64())))
+ROWS = GRAPH_SCHEMA.append(pa.field("branches", pa.list_(pa.int64())))
 _DAMAGED = "A shard of the index is damaged. Restore the index, or build it again."
 SEARCHED = [name for name in ROWS.names if name != "node_ids"]  # Only a list of edits needs the ids.
 _MAX_LABELS, _LONGEST_LABEL = 5000, 100  # the most labels that a manifest counts, and their most characters
@@ -97,7 +97,7 @@ def packed(rows: pa.Table) -> PackedGraphs:
     return PackedGraphs(to_adjacency(lists, branches), labels)
 
 
-def meeting(queries: PackedGraphs, shard: PackedGraphs) -> PairBatch:
+def pair_batch(queries: PackedGraphs, shard: PackedGraphs) -> PairBatch:
     """Give both sides common label codes. They keep the texts' order, so no pair's result depends on other graphs."""
     sides, size = [queries.graphs, shard.graphs], 0
     for field, mine, theirs in zip(("labels", "link_labels"), queries.labels, shard.labels, strict=True):

@@ -10,14 +10,14 @@ from scipy.special import betaln
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.graph.kernels.links import Links, links_of
-from gsum_spark.graph.kernels.shard import Rows, Shard, join_shards
-from gsum_spark.graph.kernels.supergraph import Superedges, explained, possible_pairs
+from gsum_spark.graph.kernels.shard import EdgeArrays, Shard, join_shards
+from gsum_spark.graph.kernels.supergraph import Superedges, explained_squares, possible_pairs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
 from gsum_spark.io.graph.node_tables import read_truth
 from gsum_spark.io.options import Column, path_or_frame
 from gsum_spark.summary.bits import GLYPH_BITS, graph_bits, partition_bits, superedge_bits
-from gsum_spark.summary.contents import Contents
+from gsum_spark.summary.contents import SummaryContents
 from gsum_spark.summary.exact import exact_graph
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.flows import agreement
@@ -57,11 +57,11 @@ def _sums_of_piece(sizes: Ints, directed: bool, pairs: Superedges) -> SuperedgeS
     cells, edges = possible_pairs(sizes, pairs.src, pairs.dst, directed).astype(float), pairs.edges
     choices = -float((np.log1p(cells) + betaln(cells - edges + 1, edges + 1.0)).sum()) / math.log(2)
     orders = _factorial_bits(edges) + (0 if directed else int(edges[pairs.src == pairs.dst].sum()))
-    lifted = float(explained(pairs, sizes, directed, lifted=True).sum())
+    lifted = float(explained_squares(pairs, sizes, directed, lifted=True).sum())
     return SuperedgeSums(len(edges), int(edges.max(initial=0)), choices, orders, lifted)
 
 
-def lossless_bits(contents: Contents) -> tuple[float, float]:
+def lossless_bits(contents: SummaryContents) -> tuple[float, float]:
     """Return a lossless summary's bits alone, and with its corrections. Weights and ids are not counted."""
     nodes, k, tables = contents.manifest["nodes"], contents.k, contents.tables
     stars = sum(count for glyph, count in contents.manifest["metrics"]["glyphs"].items() if glyph.endswith("star"))
@@ -70,7 +70,9 @@ def lossless_bits(contents: Contents) -> tuple[float, float]:
     return alone, alone + graph_bits(nodes, len(tables["corrections"]))
 
 
-def lossy_bits(contents: Contents, graph: ShardedGraph, labels: Ints, sums: SuperedgeSums) -> tuple[float, float]:
+def lossy_bits(
+    contents: SummaryContents, graph: ShardedGraph, labels: Ints, sums: SuperedgeSums
+) -> tuple[float, float]:
     """Return a lossy summary's bits alone, and with what restores dropped superedges and then picks the edges."""
     k, choices = contents.k, sums.choices
     shared = partition_bits(contents.manifest["nodes"], k)
@@ -101,14 +103,14 @@ def exact_triangles(graph: ShardedGraph, engine: Engine) -> int:
 
         return count_triangles(engine, graph.shards.map(_rising_pairs), _PAIRS, graph.nodes)
     links = links_of(join_shards(graph.shards.gather()), graph.directed)
-    matrix = sparse(Rows(links.src, links.dst, np.ones(len(links.keys))), graph.nodes)
+    matrix = sparse(EdgeArrays(links.src, links.dst, np.ones(len(links.keys))), graph.nodes)
     return round(graph_shapes(matrix, directed=True, weighted=False).count("triangles"))
 
 
 _TOLERANCE = 1e-9  # an error below this share of the graph's weight comes from rounding
 
 
-def _order(contents: Contents, graph: NamedGraph) -> Ints:
+def _order(contents: SummaryContents, graph: NamedGraph) -> Ints:
     """Return the summary's node numbers: first those of the graph's nodes in the graph's order, then the others."""
     if graph.sharded.directed != contents.directed:
         kind, flag = ("directed", "--directed") if contents.directed else ("undirected", "--undirected")
@@ -126,16 +128,16 @@ def _order(contents: Contents, graph: NamedGraph) -> Ints:
     return np.append(nodes, np.setdiff1d(np.arange(len(numbering.keys)), nodes))
 
 
-def _model(contents: Contents, order: Ints, weighted: bool) -> tuple[Scaling, Pieces[Rows]]:
+def _model(contents: SummaryContents, order: Ints, weighted: bool) -> tuple[Scaling, Pieces[EdgeArrays]]:
     """Return the scales and superedges to compare with. A lossless summary's restored graph has a supernode a node."""
     if not contents.lossless:
         scaling = contents.scaling(weighted)
         reordered = scaling._replace(labels=scaling.labels[order], scales=scaling.scales[:, order])
         return reordered, contents.superedges(weighted)
 
-    def rows(links: Links) -> Rows:
+    def rows(links: Links) -> EdgeArrays:
         proper = links.src != links.dst
-        return Rows(links.src[proper], links.dst[proper], links.times[proper] ** float(weighted))
+        return EdgeArrays(links.src[proper], links.dst[proper], links.times[proper] ** float(weighted))
 
     restored = exact_graph(contents.manifest, contents.tables, contents.engine, contents.source)
     restored.verify()

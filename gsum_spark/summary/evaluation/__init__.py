@@ -1,1 +1,0 @@
-"""Measures a summary's errors and size against a graph, in sweeps."""
