@@ -17,8 +17,8 @@ from gsum_spark.methods import run as methods
 from gsum_spark.methods.lossless.label_scores import label_scores
 from gsum_spark.methods.lossless.options import SHUFFLES, Lossless
 from gsum_spark.methods.registry import DEFAULT
-from gsum_spark.search.similar_nodes.options import MAX_PAIRS, Similarity
-from gsum_spark.search.similar_nodes.pairs import similar_pairs
+from gsum_spark.search.options import MAX_PAIRS, Similarity
+from gsum_spark.search.similar_nodes import similar_pairs
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.summary.archive.file import open_packed
 from gsum_spark.support.errors import require_whole

@@ -6,20 +6,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli.commands import (
-    classify,
-    diff,
-    evaluate,
-    export,
-    generate,
-    graphs,
-    query,
-    restore,
-    search,
-    show,
-    similar,
-    summarize,
-)
+from gsum_spark.cli.commands import classify, compare, generate, graphs, query, restore, search, show, summarize
 from gsum_spark.cli.config import apply_config
 from gsum_spark.cli.output.text import printable
 from gsum_spark.support.errors import Alert, GsumError, InputError
@@ -39,18 +26,18 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     summarize.summarize,
     graphs.inspect,
     show.show,
-    export.report,
-    export.export,
+    show.report,
+    show.export,
     query.query,
-    evaluate.evaluate,
+    compare.evaluate,
     summarize.nightly,
-    diff.diff,
+    compare.diff,
     classify.classify,
     restore.restore,
     restore.pack,
     graphs.shard,
-    similar.similar,
-    similar.score_labels,
+    graphs.similar,
+    graphs.score_labels,
     search.index,
     search.search,
 )

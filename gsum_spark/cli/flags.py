@@ -143,7 +143,3 @@ class QueryFlags:
     """Count a linked pair once, whatever its weight or multiplicity."""
     seed: int = 0
     """The seed of the search for a cut."""
-
-
-DEFAULT_READING, DEFAULT_SESSION, DEFAULT_RUN = Reading(), Session(), Run()
-DEFAULT_METHOD, DEFAULT_DATABASE_READING = MethodFlags(), DatabaseReading()

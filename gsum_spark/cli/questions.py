@@ -6,23 +6,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
-
-import pyarrow as pa
 
 from gsum_spark.api.facade import unwrap
 from gsum_spark.api.questions import Direction
 from gsum_spark.api.summary import Summary
-from gsum_spark.summary.queries.batches import (
-    BY_ROW,
-    UnknownNode,
-    answer_rows,
-    as_ids,
-    find_nodes,
-    is_whole,
-    known_nodes,
-)
+from gsum_spark.summary.queries.batches import BY_ROW, UnknownNode, answer_ids
 from gsum_spark.summary.queries.shapes import shape_name
 from gsum_spark.support.errors import InputError
 
@@ -78,7 +67,8 @@ class Asked(NamedTuple):
 
     def answer(self, summary: Summary, weighted: bool, seed: int) -> Any:
         if self.by_row:
-            return row_answers(summary, self.name, [[node] for node in self.arguments], weighted, False)[0].as_py()
+            answers = unwrap(summary, Summary).answers(weighted)
+            return answer_ids(answers, self.name, [[node] for node in self.arguments], False)[0].as_py()
         if self.lists:
             return summary.neighbours(self.arguments[0], _DIRECTIONS[self.name])
         if self.name == "between":
@@ -89,19 +79,6 @@ class Asked(NamedTuple):
         if self.name == "density":
             return summary.density(weighted=weighted)
         return summary.subgraphs(self.arguments[0] if self.arguments else "triangles", weighted=weighted)
-
-
-def row_answers(summary: Summary, name: str, ids: Sequence[Any], weighted: bool, allow_unknown: bool) -> pa.Array:
-    """Answer one question for each row of the columns `ids`. The answer is null where a node is unknown."""
-    contents = unwrap(summary, Summary).contents
-    find = partial(find_nodes, contents.members.numbering) if allow_unknown else partial(known_nodes, contents)
-    values = answer_rows(
-        unwrap(summary, Summary).answers(weighted),
-        name,
-        [find(as_ids(column), side if ids[1:] else None) for side, column in enumerate(ids)],
-    )
-    small = values.fill_null(0).to_numpy().max(initial=0) < 2**53
-    return values.cast(pa.int64()) if small and is_whole(unwrap(summary, Summary).answers(weighted), name) else values
 
 
 def _fields(text: str, separator: str) -> list[str]:
@@ -142,7 +119,8 @@ def answer_all(
             lines[asked.name].append(number)
     for name, numbers in lines.items():
         columns = list(zip(*(questions[number].arguments for number in numbers), strict=True))
-        values |= dict(zip(numbers, row_answers(summary, name, columns, weighted, True).to_pylist(), strict=True))
+        found = answer_ids(unwrap(summary, Summary).answers(weighted), name, columns, True)
+        values |= dict(zip(numbers, found.to_pylist(), strict=True))
     for number, asked in questions.items():
         if number not in values or (values[number] is None and not allow_unknown):
             with _at_line(path, number):

@@ -5,10 +5,10 @@ import zlib
 from typing import Any
 
 from gsum_spark.storage.checksums import verify_table
-from gsum_spark.storage.commits import MANIFEST as MANIFEST
 from gsum_spark.storage.filesystem import Storage
 from gsum_spark.support.errors import InputError
 
+MANIFEST = "manifest.json"  # it is written last and deleted first
 SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON = "skipped_rows.tsv", "report.html", "diff.html", "diff.json"
 FILES = (MANIFEST, SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON)
 FORMAT_VERSION = 1

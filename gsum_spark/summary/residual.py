@@ -123,7 +123,7 @@ class Residual:
             l1, l2 = map(math.fsum, zip(*pieces.map(corrections).gather(), strict=True))
         return Norms(max(l1 + self.expected_sum(1), 0.0), math.sqrt(max(l2 + self.expected_sum(2), 0.0)))
 
-    def cut_norm(self, seed: int) -> float:
+    def cut_norm(self, seed: int, max_steps: int | None = None) -> float:
         """Return a lower bound on the cut norm: the largest error from one set to another that a search finds.
 
         Given one set, the best other is the nodes whose error toward it has the right sign. The two take turns.
@@ -131,7 +131,7 @@ class Residual:
         nodes, signs = np.arange(len(self.scaling.labels)), np.resize([1, -1], _STARTS)
         sets = np.column_stack([uniforms(derive(seed, "cut", start), nodes) < 0.5 for start in range(_STARTS)])
         reached = np.zeros(_STARTS)
-        for step in range(_MAX_STEPS):
+        for step in range(max_steps or _MAX_STEPS):
             status(f"cut norm, step {step + 1}")
             errors = self.times(sets, step % 2) * signs
             sets, before, reached = errors > 0, reached, np.maximum(errors, 0).sum(axis=0)

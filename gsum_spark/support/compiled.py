@@ -14,7 +14,7 @@ from numba.core import event, registry, types
 from numba.core.types.misc import unliteral
 
 from gsum_spark.support.kernel_cache import KernelCache, StepCache
-from gsum_spark.support.progress import notice
+from gsum_spark.support.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -91,7 +91,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith("gsum_spark."):
             self.told = True
-            notice("Compiling kernels for this machine; later runs reuse them.")
+            log.info("Compiling kernels for this machine; later runs reuse them.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -1,15 +1,22 @@
 """A summary from a path to a folder, as one job that can resume. A nightly job also compares with the run before."""
 
 import json
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.graph.layout import estimated_rows
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.io.graph.layout import estimated_rows, stored_manifest
+from gsum_spark.io.graph.reader import open_graph
+from gsum_spark.io.graph.stored_shards import save_shards
 from gsum_spark.io.options import ReadOptions
 from gsum_spark.methods import run as methods
 from gsum_spark.methods.registry import DEFAULT, OPTIONS, method_for
+from gsum_spark.storage import checkpoints
+from gsum_spark.storage.filesystem import TABLE, File
 from gsum_spark.storage.manifest import DIFF_JSON, DIFF_PAGE, SUMMARY, find_manifest
 from gsum_spark.storage.output import Output, folder_output
 from gsum_spark.summary.stored import Files, RunSeries, StoredSummary, date_of, series_at
@@ -17,7 +24,43 @@ from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.options import chosen_options, flags_of, input_paths, inputs_of
 from gsum_spark.support.progress import notice, stage
 from gsum_spark.workflows.comparison.diff import Comparison, require_comparable, require_drift_limit
-from gsum_spark.workflows.resume import resumable_graph
+
+
+def _files(engine: Engine, source: Any) -> list[File] | None:
+    """List an input's files, or return None for a table or a DataFrame, which can change without a trace."""
+    if not isinstance(source, str) or source.startswith(TABLE):
+        return None
+    storage = engine.storage(source)
+    return storage.find(source) if storage.places(storage.resolve(source)) else None
+
+
+@contextmanager
+def resumable_graph(
+    inputs: list[Any], options: ReadOptions, settings: object, output: Output, engine: Engine
+) -> Iterator[NamedGraph]:
+    """Give the cached graph, which is the first of the `inputs`, and keep checkpoints within the context.
+
+    A checkpoint is used only by a job with the same inputs, `options` and other `settings`. The output is claimed.
+    """
+    files = [_files(engine, source) for source in inputs]
+    job = checkpoints.digest(inputs, files, options, settings, checkpoints.code_digest())
+    with output.claimed(), ExitStack() as stack:
+        storage = engine.storage(output.checkpoint_folder)
+        kept = stack.enter_context(checkpoints.resuming(storage, storage.resolve(output.checkpoint_folder), job))
+        shards, started = f"{kept.folder}/shards", time.monotonic()
+        if find_manifest(storage, shards):
+            kept.tell_resumed()
+            graph = replace(stack.enter_context(open_graph(shards, ReadOptions(), engine)), paths=())
+        else:
+            graph = stack.enter_context(open_graph(inputs[0], options, engine))
+            slow = time.monotonic() - started >= checkpoints.WORTH_KEEPING_SECONDS
+            if slow and None not in files and not graph.skipped and not stored_manifest(inputs[0], engine):
+                with stage("keep", {}):
+                    save_shards(graph, folder_output(engine, shards, True, None, ()))
+        # If only the graph has no files, its checksum tells whether it changed. Else nothing does, and nothing resumes.
+        known = None not in files or (graph.checksum is not None and None not in files[1:])
+        kept.graph = (graph.checksum, graph.sharded.nodes) if known else time.time()
+        yield graph
 
 
 class AlreadyFinished(Exception):

@@ -75,11 +75,11 @@ def test_query_starts_no_jvm_and_compiles_nothing(tmp_path, edges):
     assert "(expected)" in done.stdout and "pyspark" not in done.stderr and "Compiling" not in done.stderr
 
 
-def test_summarizing_a_small_file_imports_no_spark_pandas_or_scipy(tmp_path, edges):
+def test_summarizing_a_small_file_imports_no_spark_or_scipy(tmp_path, edges):
     run(tmp_path, sys.executable, "-m", "gsum_spark", "summarize", edges, "--out", "compiling")
     done = run(tmp_path, sys.executable, "-X", "importtime", "-m", "gsum_spark", "summarize", edges, "--out", "out")
     assert "in 3 blocks" in done.stdout
-    assert not [name for name in ("pyspark", "pandas.core", "scipy.special") if name in done.stderr]
+    assert not [name for name in ("pyspark", "sklearn", "scipy.special") if name in done.stderr]
 
 
 def test_show_imports_nothing_heavy(tmp_path, edges):

@@ -5,13 +5,7 @@ from __future__ import annotations
 from typing import Annotated
 
 from gsum_spark.cli.engines import command_graph, table_files
-from gsum_spark.cli.flags import (
-    DEFAULT_READING,
-    DEFAULT_RUN,
-    Parameter,
-    Reading,
-    Run,
-)
+from gsum_spark.cli.flags import Parameter, Reading, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.options import ReadOptions
@@ -26,8 +20,8 @@ def classify(
     /,
     *,
     out: Annotated[str, Parameter(metavar="TABLE")],
-    reading: Reading = DEFAULT_READING,
-    run: Run = DEFAULT_RUN,
+    reading: Reading = Reading(),
+    run: Run = Run(),
 ) -> None:
     """Place new nodes into the blocks of a summary, without fitting them again.
 

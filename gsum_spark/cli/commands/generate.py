@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from gsum_spark.cli.engines import engine_and_tables
-from gsum_spark.cli.flags import DEFAULT_RUN, Parameter, Run
+from gsum_spark.cli.flags import Parameter, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.support.progress import stage
 from gsum_spark.support.text import counted
@@ -33,7 +33,7 @@ class Planting:
 
 
 def planted(
-    *, planting: Planting, nodes: int = 10_000, edges: int | None = None, mixing: float = 0.2, run: Run = DEFAULT_RUN
+    *, planting: Planting, nodes: int = 10_000, edges: int | None = None, mixing: float = 0.2, run: Run = Run()
 ) -> None:
     """A sparse graph whose nodes link mostly inside their blocks. With --blocks 1, a plain random graph.
 
@@ -48,7 +48,7 @@ def planted(
     _write(plan, planting, run)
 
 
-def dense(*, planting: Planting, nodes: int = 1000, run: Run = DEFAULT_RUN) -> None:
+def dense(*, planting: Planting, nodes: int = 1000, run: Run = Run()) -> None:
     """A dense graph in which each pair of blocks has a random density from 0 to 1.
 
     Args:
@@ -67,7 +67,7 @@ def noisy(
     inter_noise: float = 0.2,
     intra_noise: float = 0.2,
     seed: int = 0,
-    run: Run = DEFAULT_RUN,
+    run: Run = Run(),
 ) -> None:
     """Cliques under noise, in shuffled order. The clean graph goes to NAME.clean.EXT, and clusters to NAME.truth.EXT.
 
@@ -91,7 +91,7 @@ def preferential(
     nodes: int = 10_000,
     links: int = 10,
     seed: int = 0,
-    run: Run = DEFAULT_RUN,
+    run: Run = Run(),
 ) -> None:
     """A directed graph in which each new node links to earlier ones, the more likely the more edges they have.
 
@@ -121,7 +121,7 @@ def database(
     families: int = 1,
     queries: int = 10,
     seed: int = 0,
-    run: Run = DEFAULT_RUN,
+    run: Run = Run(),
 ) -> None:
     """Labelled graphs with known edit distances. Queries go to NAME.queries.EXT, and distances to NAME.truth.EXT.
 

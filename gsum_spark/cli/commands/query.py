@@ -5,13 +5,11 @@ from __future__ import annotations
 from typing import Annotated
 
 from gsum_spark.cli.engines import engine_and_tables
-from gsum_spark.cli.flags import DEFAULT_RUN, Parameter, QueryFlags, Run
+from gsum_spark.cli.flags import Parameter, QueryFlags, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.progress import stage
 from gsum_spark.support.text import counted
-
-_DEFAULT_FLAGS = QueryFlags()
 
 
 def query(
@@ -19,8 +17,8 @@ def query(
     /,
     *question: str,
     out: Annotated[str | None, Parameter(metavar="TABLE")] = None,
-    flags: QueryFlags = _DEFAULT_FLAGS,
-    run: Run = DEFAULT_RUN,
+    flags: QueryFlags = QueryFlags(),
+    run: Run = Run(),
 ) -> None:
     """Answer from a summary alone: exactly if it is lossless, else with expected values.
 

@@ -5,11 +5,7 @@ from __future__ import annotations
 from typing import Annotated
 
 from gsum_spark.cli.engines import MAX_ROWS_IN_PROCESS, command_engine, engine_and_tables
-from gsum_spark.cli.flags import (
-    DEFAULT_RUN,
-    Parameter,
-    Run,
-)
+from gsum_spark.cli.flags import Parameter, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.engine.base import Engine
 from gsum_spark.support.errors import require_whole
@@ -27,7 +23,7 @@ def restore(
     threshold: Annotated[float | None, Parameter(metavar="DENSITY")] = None,
     max_edges: int = MAX_RESTORED_EDGES,
     seed: int = 0,
-    run: Run = DEFAULT_RUN,
+    run: Run = Run(),
 ) -> None:
     """Give the graph back: exactly, or drawn from a lossy summary, or as the blow-up of a regularity summary.
 
@@ -65,7 +61,7 @@ def restore(
     print_result(run.json, result, [told])
 
 
-def pack(summary: str, /, *, out: Annotated[str, Parameter(metavar="FILE.gsum")], run: Run = DEFAULT_RUN) -> None:
+def pack(summary: str, /, *, out: Annotated[str, Parameter(metavar="FILE.gsum")], run: Run = Run()) -> None:
     """Write one small file from which restore gives back the graph, its ids and its labels.
 
     Args:

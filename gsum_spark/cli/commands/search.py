@@ -8,16 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import Group
 
 from gsum_spark.cli.engines import command_engine, engine_and_tables
-from gsum_spark.cli.flags import (
-    DEFAULT_DATABASE_READING,
-    DEFAULT_RUN,
-    DatabaseReading,
-    Flags,
-    Parameter,
-    Run,
-    choice_flags,
-    with_flags,
-)
+from gsum_spark.cli.flags import DatabaseReading, Flags, Parameter, Run, choice_flags, with_flags
 from gsum_spark.cli.output.search import describe_index, index_lines, search_lines
 from gsum_spark.cli.output.text import print_result, saved, skipped_lines
 from gsum_spark.engine.base import Engine
@@ -57,9 +48,6 @@ class SearchFlags(Flags):
     pass
 
 
-_DEFAULT_SUMMARIZER, _DEFAULT_SEARCH = SummarizerFlags(), SearchFlags()
-
-
 def _rows(given: str, engine: Engine, options: DatabaseOptions) -> float:
     """Estimate the rows of a database, which decide whether to start Spark. Stored summaries count as none."""
     from gsum_spark.io.database.reader import find_database
@@ -77,9 +65,9 @@ def index(
     append: Annotated[bool, Parameter(show_default=False)] = False,
     shard_edges: int | None = None,
     seed: int = 0,
-    spectral: SummarizerFlags = _DEFAULT_SUMMARIZER,
-    reading: DatabaseReading = DEFAULT_DATABASE_READING,
-    run: Run = DEFAULT_RUN,
+    spectral: SummarizerFlags = SummarizerFlags(),
+    reading: DatabaseReading = DatabaseReading(),
+    run: Run = Run(),
 ) -> None:
     """Store a database of graphs so that it can be searched.
 
@@ -135,9 +123,9 @@ def search(
     /,
     *,
     out: Annotated[str, Parameter(metavar="TABLE")],
-    method: SearchFlags = _DEFAULT_SEARCH,
-    reading: DatabaseReading = DEFAULT_DATABASE_READING,
-    run: Run = DEFAULT_RUN,
+    method: SearchFlags = SearchFlags(),
+    reading: DatabaseReading = DatabaseReading(),
+    run: Run = Run(),
 ) -> None:
     """Find the graphs of an index that lie within a few edits of some queries, or have the nearest spectra.
 

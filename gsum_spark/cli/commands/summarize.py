@@ -6,15 +6,7 @@ import time
 from typing import Annotated, Any
 
 from gsum_spark.cli.engines import command_engine
-from gsum_spark.cli.flags import (
-    DEFAULT_METHOD,
-    DEFAULT_READING,
-    DEFAULT_RUN,
-    MethodFlags,
-    Parameter,
-    Reading,
-    Run,
-)
+from gsum_spark.cli.flags import MethodFlags, Parameter, Reading, Run
 from gsum_spark.cli.output.summaries import job_printout
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.storage.manifest import REPORT
@@ -46,9 +38,9 @@ def summarize(
     out: Annotated[str, Parameter(metavar="DIR")],
     seed: int = 0,
     report: Annotated[bool, Parameter(negative="--no-report")] = True,
-    method: MethodFlags = DEFAULT_METHOD,
-    reading: Reading = DEFAULT_READING,
-    run: Run = DEFAULT_RUN,
+    method: MethodFlags = MethodFlags(),
+    reading: Reading = Reading(),
+    run: Run = Run(),
 ) -> None:
     """Summarize a graph: into blocks of nodes that link alike, without loss, to a chosen size, or without its noise.
 
@@ -70,9 +62,9 @@ def nightly(
     fail_above: Annotated[float | None, Parameter(metavar="DRIFT")] = None,
     seed: int = 0,
     report: Annotated[bool, Parameter(negative="--no-report")] = True,
-    method: MethodFlags = DEFAULT_METHOD,
-    reading: Reading = DEFAULT_READING,
-    run: Run = DEFAULT_RUN,
+    method: MethodFlags = MethodFlags(),
+    reading: Reading = Reading(),
+    run: Run = Run(),
 ) -> None:
     """Summarize a date's graph, compare it with the run before, and report. A finished date is left alone.
 

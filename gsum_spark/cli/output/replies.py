@@ -11,8 +11,8 @@ import pyarrow as pa
 from gsum_spark.api.facade import unwrap
 from gsum_spark.api.summary import Summary
 from gsum_spark.cli.flags import QueryFlags
-from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions, row_answers
-from gsum_spark.summary.queries.batches import question_named, unknown_node
+from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions
+from gsum_spark.summary.queries.batches import answer_ids, question_named, unknown_node
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted, figure, percent, shortened
 
@@ -93,7 +93,7 @@ def _ids(summary: Summary, path: str, count: int, header: bool | None, allow_unk
 def _for_rows(summary: Summary, name: str, path: str, flags: QueryFlags) -> Reply:
     columns = question_named(name).columns
     ids = _ids(summary, path, len(columns), flags.header, flags.allow_unknown)
-    values = row_answers(summary, name, ids, not flags.unweighted, flags.allow_unknown)
+    values = answer_ids(unwrap(summary, Summary).answers(not flags.unweighted), name, ids, flags.allow_unknown)
     table = pa.table([*ids, values], [*columns, "value"])
 
     def listing() -> Iterable[str]:

@@ -81,4 +81,4 @@ def inspection(given: str, options: ReadOptions, engine: Engine, count: int, ful
                 result |= graph.facts() | {"integer_ids": graph.integer_ids, "complete": True}
         except InputError as error:
             result["error"] = str(error)
-    return result | {"notices": [message for message in notices if not message.startswith("Compiling")]}
+    return result | {"notices": notices}

@@ -56,3 +56,4 @@ class KSummaryLimits:
     max_k_for_restart: int = 30  # up to here a start often ends in a poor optimum, and another is cheap
     samples: tuple[float, ...] = (0.1, 0.3, 0.6, 1.0)  # candidates for each centre, by sweep; k-means|| needs about 5
     lloyd_rounds: int = 6
+    cut_steps: int | None = None  # of the search for the cut norm; by default as many as `evaluate` takes

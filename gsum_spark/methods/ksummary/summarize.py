@@ -49,7 +49,7 @@ def summarize_k(request: Request[KSummary], limits: KSummaryLimits) -> Result:
         routes = {route: refiner.merged(refiner.measure(labels), k).labels for route, labels in routes.items()}
     with stage("judge", seconds):
         summaries = {route: RouteSummary(searched, labels, budget) for route, labels in routes.items()}
-        errors = {route: summary.error(norm, seed) for route, summary in summaries.items()}
+        errors = {route: summary.error(norm, seed, limits.cut_steps) for route, summary in summaries.items()}
         route = min(errors, key=errors.__getitem__)
     with stage("tables", seconds):
         best = summaries[route] if searched is sharded else RouteSummary(sharded, routes[route], budget)

@@ -102,11 +102,11 @@ class RouteSummary:
         self.lifted_l2 = math.sqrt(max(graph.weight_sums.squares - lifted, 0))  # dropped superedges count as kept
         self.stored_l2 = math.sqrt(max(graph.weight_sums.squares - stored, 0))
 
-    def error(self, norm: str, seed: int) -> float:
+    def error(self, norm: str, seed: int, cut_steps: int | None) -> float:
         """Return the error in this norm, by which routes are compared. The cut norm is a lower bound."""
         if norm == "l2":
             return self.stored_l2 if self.budget else self.lifted_l2
         scaling = Scaling.of(self.labels, len(self.sizes), self.graph.directed)
         rows = self.superedges.map(lambda pairs: EdgeArrays(pairs.src, pairs.dst, pairs.weights))
         with open_residual(self.graph, scaling, rows) as residual:
-            return residual.norms().l1 if norm == "l1" else residual.cut_norm(seed)
+            return residual.norms().l1 if norm == "l1" else residual.cut_norm(seed, cut_steps)

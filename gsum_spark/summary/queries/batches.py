@@ -91,6 +91,15 @@ def answer_rows(answers: QueryRunner, name: str, nodes: Sequence[Ints]) -> pa.Ar
     return values_of(partial(BY_ROW[name].answer, answers), nodes, is_whole(answers, name))
 
 
+def answer_ids(answers: QueryRunner, name: str, ids: Sequence[Any], allow_unknown: bool) -> pa.Array:
+    """Answer one question for each row of the columns `ids`, as integers where the answers are exact."""
+    contents = answers.contents
+    find = partial(find_nodes, contents.members.numbering) if allow_unknown else partial(known_nodes, contents)
+    values = answer_rows(answers, name, [find(as_ids(own), at if ids[1:] else None) for at, own in enumerate(ids)])
+    small = values.fill_null(0).to_numpy().max(initial=0) < 2**53
+    return values.cast(pa.int64()) if small and is_whole(answers, name) else values
+
+
 def is_whole(answers: QueryRunner, name: str) -> bool:
     """Return whether the answers to a question are exact whole numbers."""
     return answers.contents.lossless and name != "centrality"

@@ -21,7 +21,7 @@ FACEBOOK = "data/graphs/facebook_combined.txt.gz"
 LIMITS = KSummaryLimits()
 # A small graph then merges in tasks, as a large one does. Every loop is short, since each turn is a few Spark jobs.
 LOW_LIMITS = KSummaryLimits(
-    min_start=1, step=0.1, max_sweeps=1, splits=0, max_k_for_restart=0, samples=(2,), lloyd_rounds=1
+    min_start=1, step=0.1, max_sweeps=1, splits=0, max_k_for_restart=0, samples=(2,), lloyd_rounds=1, cut_steps=2
 )
 
 

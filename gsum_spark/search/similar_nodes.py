@@ -14,7 +14,7 @@ from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.minhash import band, jaccards
 from gsum_spark.graph.kernels.shard import PickedRows, Shard, join_picked, pick, ranges, shard_of, split_by
 from gsum_spark.graph.named import NamedGraph
-from gsum_spark.search.similar_nodes.options import Similarity
+from gsum_spark.search.options import Similarity
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive

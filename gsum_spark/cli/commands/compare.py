@@ -1,22 +1,18 @@
-"""`gsum evaluate`."""
+"""The commands that compare a summary: `evaluate` with a graph, and `diff` with another summary."""
 
 from __future__ import annotations
 
 from typing import Annotated
 
-from gsum_spark.cli.engines import command_engine
-from gsum_spark.cli.flags import (
-    DEFAULT_READING,
-    DEFAULT_SESSION,
-    Parameter,
-    Reading,
-    Session,
-)
-from gsum_spark.cli.output.summaries import evaluation_printout
+from gsum_spark.cli.engines import command_engine, table_files
+from gsum_spark.cli.flags import Parameter, Reading, Run, Session
+from gsum_spark.cli.output.summaries import diff_lines, evaluation_printout
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.engine.base import Engine
+from gsum_spark.storage.output import page_output
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.options import input_paths
+from gsum_spark.support.text import counted
 
 
 def evaluate(
@@ -28,8 +24,8 @@ def evaluate(
     truth_label: Annotated[str | None, Parameter(metavar="COL")] = None,
     triangles: Annotated[bool, Parameter(negative="--no-triangles")] = True,
     seed: int = 0,
-    reading: Reading = DEFAULT_READING,
-    session: Session = DEFAULT_SESSION,
+    reading: Reading = Reading(),
+    session: Session = Session(),
 ) -> None:
     """Tell how far to trust a summary: its errors against a graph, and its size.
 
@@ -63,3 +59,43 @@ def evaluate(
         with open_graph(graph, options.recalling(stored.manifest), engine) as opened:
             result = evaluate_summary(stored, opened, truth, truth_label, triangles, seed)
     print_result(session.json, {"path": summary, **result}, evaluation_printout(result))
+
+
+def diff(
+    old: str,
+    new: str,
+    /,
+    *,
+    fail_above: Annotated[float | None, Parameter(metavar="DRIFT")] = None,
+    out: Annotated[str | None, Parameter(metavar="FILE.html")] = None,
+    nodes_out: Annotated[str | None, Parameter(metavar="TABLE")] = None,
+    top: int = 5,
+    run: Run = Run(),
+) -> None:
+    """Tell what moved, split, merged, grew or changed density from one summary to another.
+
+    Args:
+        old: A lossy summary.
+        new: Another, of a graph with some of the same nodes.
+        fail_above: Exit with status 3 if the drift, from 0 to 1, is above this.
+        out: Write the changes as a page too.
+        nodes_out: Write the nodes that changed block: a .tsv or .csv file, or a .parquet folder.
+        top: How many changes of each kind to print.
+    """
+    from gsum_spark.summary.stored import open_summary
+    from gsum_spark.workflows.comparison.diff import Comparison, check_drift, require_drift_limit
+
+    require_drift_limit(fail_above)
+    require_whole("--top", top, 1)
+    with command_engine(run, [old, new, out, nodes_out, run.work_dir]) as engine:
+        page = None if out is None else page_output(engine, out, run.overwrite)
+        files = table_files(engine, run, {"--nodes-out": nodes_out}, [old, new])
+        changes = Comparison(open_summary(old, engine), open_summary(new, engine))
+        if page:
+            page.write([changes.page()])
+        for file in files:
+            file.write(changes.moved)
+    lines = diff_lines(result := changes.to_dict(), top)
+    lines += [f"Wrote {counted(result['nodes']['moved'], 'node')} to {nodes_out}."] if nodes_out else []
+    print_result(run.json, result, lines + [f"Changes: {out}"] * bool(out))
+    check_drift(changes.drift, fail_above)

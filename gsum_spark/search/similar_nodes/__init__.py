@@ -1,1 +1,0 @@
-"""Search within one graph, for pairs of nodes that have similar neighbours."""
