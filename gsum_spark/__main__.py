@@ -3,7 +3,7 @@
 import gc
 import sys
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # not 700: importing the libraries makes many, and few are garbage
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000  # not 700: importing the libraries makes many, and few are garbage
 
 
 def main() -> int:

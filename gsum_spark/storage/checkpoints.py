@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import time
 import zipfile
 import zlib
@@ -33,8 +34,9 @@ def digest(*parts: object) -> str:
 @cache
 def code_digest() -> str:
     """Return a digest of gsum's source, so that no run goes on from the checkpoints of other code."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return digest(__version__, [zlib.crc32(source.read_bytes()) for source in sources])
+    folders = os.walk(Path(__file__).parents[1])
+    sources = (Path(folder, name) for folder, _, names in folders for name in names if name.endswith(".py"))
+    return digest(__version__, sorted(zlib.crc32(source.read_bytes()) for source in sources))
 
 
 class Checkpoints:

@@ -87,9 +87,12 @@ class KernelCache(StepCache):
             if result.library.has_dynamic_globals:
                 raise ValueError("its machine code holds an address, such as that of a large global array")
             if file := self.file(signature, result.codegen):
+                # Loading a callee's environment imports its module, so numba's whole compiler. Only constants need one.
+                *parts, environments = result._reduce()
+                stored = serialize.dumps((*parts, tuple(own for own in environments if own.consts)))
                 with tempfile.TemporaryDirectory(dir=file.parent) as scratch:
                     # Level 0 only adds a checksum. Damaged machine code would crash the process.
-                    (draft := Path(scratch, "code")).write_bytes(zlib.compress(serialize.dumps(result._reduce()), 0))
+                    (draft := Path(scratch, "code")).write_bytes(zlib.compress(stored, 0))
                     draft.replace(file)
         except Exception as error:
             level, _warned = logging.DEBUG if _warned else logging.WARNING, True  # One cause tends to affect dozens.

@@ -19,6 +19,7 @@ def f1(found, truth):
     return 2 * len(pairs(found) & pairs(truth)) / (len(found) + len(truth))
 
 
+@pytest.mark.slow
 def test_aids(shared):
     folder = shared / "data/databases/aids"
     index, queries = gs.build_index(folder / "AIDS.txt.gz"), folder / "AIDS_query100_int.txt"

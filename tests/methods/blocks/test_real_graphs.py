@@ -23,6 +23,7 @@ def agreement(summary, labels):
 
 @pytest.mark.parametrize("name", GRAPH_TOOL_NATS)
 @pytest.mark.parametrize(("share", "ratio"), [(1, 1.005), (0.1, 1.02)])
+@pytest.mark.slow
 def test_code_length_by_an_outside_scorer(shared, tmp_path, name, share, ratio):
     edges = shared / "data/graphs" / name
     graph = gs.read_graph(edges)
@@ -35,6 +36,7 @@ def test_code_length_by_an_outside_scorer(shared, tmp_path, name, share, ratio):
 
 
 @pytest.mark.parametrize(("nodes", "k"), [(500, 8), (1000, 11), (5000, 19)])
+@pytest.mark.slow
 def test_graph_challenge_2017(shared, nodes, k):
     stem = shared / f"data/blocks/2017/simulated_blockmodel_graph_{nodes}_nodes"
     summary = gs.summarize(gs.read_graph(f"{stem}.tsv*"))
@@ -42,6 +44,7 @@ def test_graph_challenge_2017(shared, nodes, k):
     assert agreement(summary, f"{stem}_truePartition.tsv") >= 0.99
 
 
+@pytest.mark.slow
 def test_graph_challenge_2022(shared):
     graphs = sorted((shared / "data/blocks/2022").glob("*_1000_nodes.tsv"))
     scores = [agreement(gs.summarize(gs.read_graph(g)), g.with_stem(f"{g.stem}_truePartition")) for g in graphs]

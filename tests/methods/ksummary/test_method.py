@@ -43,7 +43,9 @@ def test_exactly_k_supernodes_with_the_stated_error(tmp_path, norm, seed):
     error_of = {
         "l2": lambda labels: lifted_error(matrix, labels) ** 0.5,
         "l1": lambda labels: l1_error(matrix, labels),
-        "cut": lambda labels: RouteSummary(sharded, labels, None).error("cut", 0),  # a bound, so it has no formula
+        "cut": lambda labels: RouteSummary(sharded, labels, None).error(
+            "cut", 0, None
+        ),  # a bound, so it has no formula
     }[judged_by]
     for k in (1, 2, 9, 20, 22):
         summary = gs.summarize(graph, gs.KSummary(k=k, norm=norm))
@@ -143,6 +145,7 @@ def test_bad_options_are_refused(tmp_path, options, message):
         (gs.KSummary(budget=0.3), None, "l2_stored_per_node", 0.0577),
     ],
 )
+@pytest.mark.slow
 def test_errors_on_facebook_by_an_outside_scorer(shared, tmp_path, method, shard_edges, key, most):
     summary = gs.summarize(gs.read_graph(shared / FACEBOOK, shard_edges=shard_edges), method)
     summary.save(tmp_path / "out")
@@ -151,6 +154,7 @@ def test_errors_on_facebook_by_an_outside_scorer(shared, tmp_path, method, shard
     assert summary.manifest["metrics"][key] == pytest.approx(scores[key], rel=1e-3) and scores[key] <= most
 
 
+@pytest.mark.slow
 def test_answers_on_facebook_beat_the_papers(shared):
     graph = gs.read_graph(shared / FACEBOOK)
     l2, cut = (gs.evaluate(gs.summarize(graph, gs.KSummary(k=500, norm=norm)), graph) for norm in ("l2", "cut"))

@@ -78,6 +78,7 @@ def test_labels_that_follow_the_structure_score_a_gain(tmp_path):
     assert all(abs(scores[name]["gain"]) <= 3 * scores[name]["spread"] + 1e-9 for name in ("random", "same"))
 
 
+@pytest.mark.slow
 def test_facebook_is_smaller_than_the_peers(shared, tmp_path):
     graph = gs.read_graph(shared / "data/graphs/facebook_combined.txt.gz")
     summary = gs.summarize(graph, gs.Lossless("edges"))
