@@ -34,7 +34,7 @@ endif
 test: install
 	$(PYTEST_ON_TWO) -m "not slow"
 
-test-slow: install  ## Quality on large public graphs, and commands that start a Spark of their own.
+test-slow: install  ## The other tests on Spark, pages in a browser, and quality on large public graphs.
 	$(PYTEST_ON_TWO) -m slow
 
 test-spark-3.5: spark-3.5  ## The tests that use Spark, on the oldest that gsum supports.

@@ -11,10 +11,12 @@ QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOpt
 
 
 def pytest_itemcollected(item):
-    if "spark" in item.fixturenames or (
-        getattr(item, "callspec", None) and item.callspec.params.get("session") == "spark"
-    ):
+    """A test that takes the session uses Spark. A test on Spark is slow, unless it is marked `essential`."""
+    callspec = getattr(item, "callspec", None)
+    if "spark" in item.fixturenames or (callspec and callspec.params.get("session") == "spark"):
         item.add_marker("spark")
+    if item.get_closest_marker("spark") and not item.get_closest_marker("essential"):
+        item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

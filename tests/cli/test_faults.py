@@ -122,7 +122,6 @@ def test_a_full_disk_leaves_the_old_summary(gsum, job, monkeypatch):
 
 
 @pytest.mark.spark
-@pytest.mark.slow
 def test_an_interrupt_stops_the_jvm_and_removes_scratch_files(gsum, job, tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     command = [

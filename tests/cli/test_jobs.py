@@ -35,7 +35,6 @@ def assert_same_as_in_process(edges, out):
 
 
 @pytest.mark.spark
-@pytest.mark.slow
 def test_spark_submit_on_one_core(tmp_path, edges):
     submit = [BIN / "spark-submit", *QUICK, "--properties-file", ROOT / "conf/local.conf", "--master", "local[1]"]
     job = [ROOT / "jobs/summarize.py", edges.name, "--out", "out", *FLAGS]
@@ -46,7 +45,6 @@ def test_spark_submit_on_one_core(tmp_path, edges):
 
 
 @pytest.mark.spark
-@pytest.mark.slow
 def test_a_master_starts_spark_in_silence(tmp_path, edges):
     done = run(tmp_path, BIN / "gsum", "summarize", edges, "--out", "out", "--master", "local[2]", *QUICK, *FLAGS)
     assert (done.returncode, done.stderr) == (0, "")
@@ -63,7 +61,6 @@ def test_a_bad_master_gets_one_line(tmp_path, edges):
 
 
 @pytest.mark.spark
-@pytest.mark.slow
 def test_without_the_graphframes_jar_the_cure_is_named(tmp_path, edges):
     gs.summarize(gs.read_graph(edges), gs.KSummary(k=1)).save(tmp_path / "out")
     submit = [BIN / "spark-submit", *QUICK, "--properties-file", ROOT / "conf/local.conf", ROOT / "jobs/evaluate.py"]

@@ -204,6 +204,7 @@ def lasting_ids(old, new):
     }
 
 
+@pytest.mark.slow
 def test_college_messages_month_by_month(gsum, shared):
     """At most a quarter of a month's links were there the month before, so few blocks last, and at times none.
 

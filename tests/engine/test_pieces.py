@@ -10,6 +10,8 @@ from gsum_spark.engine.local import LocalPieces
 from gsum_spark.support.progress import collected, notice
 from tests.graphs import graph_of, planted, tables_of
 
+pytestmark = pytest.mark.essential
+
 
 def test_regroup_sends_messages_to_their_groups(engine):
     groups = engine.pieces([[1, 2, 3], [4, 5], []]).regroup(

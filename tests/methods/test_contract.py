@@ -79,6 +79,7 @@ def test_its_tables_agree_with_each_other(method, summary):
         assert superedges.edges.sum() == len(ROWS)
 
 
+@pytest.mark.essential
 def test_spark_gives_the_same_summary(spark, tmp_path, edges, options, summary):
     graph = gs.read_graph(edges, spark=spark, shard_edges=SHARD_EDGES)
     gs.summarize(graph, options, seed=3).save(tmp_path / "out")

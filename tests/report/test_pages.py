@@ -15,6 +15,8 @@ MARKUP = [
     "%{x}$a$",
 ]
 
+pytestmark = pytest.mark.slow  # a browser takes seconds to draw each page
+
 
 def saved(tmp_path, summary):
     summary.save(tmp_path / "out")

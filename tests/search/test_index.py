@@ -106,6 +106,7 @@ def test_a_pair_past_the_limit_is_undecided_and_never_dropped(larger, wanted):
         assert sorted(truth[cut["query"] == query])[: len(own)] == own["ged"].tolist()
 
 
+@pytest.mark.essential
 def test_spark_gives_the_same_index_and_answers(spark, larger, tmp_path, monkeypatch):
     monkeypatch.setattr(exact, "_BUDGETS", (3000,))
     monkeypatch.setattr(exact, "_FEW_TASKS", 3)

@@ -38,6 +38,7 @@ def test_nearly_all_pairs_and_no_false_one(tmp_path, directed, least):
     assert found.items() <= true.items() and len(found) >= 0.95 * len(true) > 100
 
 
+@pytest.mark.essential
 def test_spark_finds_the_same_pairs(tmp_path, spark):
     edges = write_rows(tmp_path / "edges", rows(True))
     assert found_pairs(gs.read_graph(edges, spark=spark, shard_edges=1100), 0.5) == found_pairs(

@@ -31,7 +31,6 @@ def test_random_multigraphs_come_back(tmp_path, seed):
     assert metrics["relative_size"] <= 1 if seed % 11 < 5 else metrics["bits_after"] <= metrics["bits_before"]
 
 
-@pytest.mark.slow
 def test_spark_gives_the_same_summary_and_file(spark, tmp_path):
     graph = Multigraph(tmp_path, 3)
     options = {"shard_edges": graph.rows.total() * 2 // 5}
