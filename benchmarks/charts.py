@@ -41,8 +41,8 @@ def _draw_panel(axes: Any, panel: Panel, inputs: list[str]) -> None:
 
 def draw(chart: Chart, path: Path) -> None:
     """Write the chart to an SVG file. Its background is opaque white, so that it is readable on a dark page too."""
-    from matplotlib import rc_context  # type: ignore[import-not-found, unused-ignore]
-    from matplotlib.figure import Figure  # type: ignore[import-not-found, unused-ignore]
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
 
     programs = chart[0].figures
     inputs = list(dict.fromkeys(name for figures in programs.values() for name in figures))

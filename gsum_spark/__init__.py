@@ -15,10 +15,18 @@ from gsum_spark.support.errors import Alert, GsumError, InputError
 from gsum_spark.support.version import __version__
 
 if TYPE_CHECKING:
-    from gsum_spark.api.functions import classify, evaluate, score_labels, similar, summarize, unpack
+    from gsum_spark.api.functions import (
+        NightlyRun,
+        classify,
+        evaluate,
+        nightly,
+        score_labels,
+        similar,
+        summarize,
+        unpack,
+    )
     from gsum_spark.api.graph import Graph, read_graph
     from gsum_spark.api.index import Index, build_index, load_index
-    from gsum_spark.api.nightly import NightlyRun, nightly
     from gsum_spark.api.summary import Diff, Summary, diff, load_summary
     from gsum_spark.engine.table import Table
     from gsum_spark.methods.blocks.options import Blocks
@@ -61,20 +69,19 @@ __all__ = [
 
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
 _MODULES = {
-    "api.functions": ("classify", "evaluate", "score_labels", "similar", "summarize", "unpack"),
-    "api.graph": ("Graph", "read_graph"),
-    "api.index": ("Index", "build_index", "load_index"),
-    "api.nightly": ("NightlyRun", "nightly"),
-    "api.summary": ("Diff", "Summary", "diff", "load_summary"),
-    "engine.table": ("Table",),
-    "search.options": ("Exact", "Gbda", "Spectral"),
+    "api.functions": "NightlyRun classify evaluate nightly score_labels similar summarize unpack",
+    "api.graph": "Graph read_graph",
+    "api.index": "Index build_index load_index",
+    "api.summary": "Diff Summary diff load_summary",
+    "engine.table": "Table",
+    "search.options": "Exact Gbda Spectral",
 }
 
 if not TYPE_CHECKING:  # else a type checker would accept any name
 
     def __getattr__(name: str) -> Any:
         for module, names in _MODULES.items():
-            if name in names:
+            if name in names.split():
                 return getattr(import_module(f"{__name__}.{module}"), name)
         for options in import_module(f"{__name__}.methods.registry").OPTIONS.values() if name in __all__ else ():
             if options.__name__ == name:

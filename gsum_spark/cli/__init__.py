@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from gsum_spark.cli.commands import classify, compare, generate, graphs, query, restore, search, show, summarize
+from gsum_spark.cli.commands import generate, graphs, query, restore, search, show, summarize
 from gsum_spark.cli.config import apply_config
 from gsum_spark.cli.output.text import printable
 from gsum_spark.support.errors import Alert, GsumError, InputError
@@ -29,10 +29,10 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     show.report,
     show.export,
     query.query,
-    compare.evaluate,
+    show.evaluate,
     summarize.nightly,
-    compare.diff,
-    classify.classify,
+    show.diff,
+    summarize.classify,
     restore.restore,
     restore.pack,
     graphs.shard,

@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from pyspark.sql import DataFrame as DataFrame  # for the annotations of layers that do not import Spark
 
-    from gsum_spark.storage.batches import Place
-    from gsum_spark.storage.columnar import Columnar
+    from gsum_spark.storage.batches import Columnar, Place
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -10,8 +10,16 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Decoder, Engine, Pieces
 from gsum_spark.engine.threads import lazily_on_all_cores, on_all_cores
-from gsum_spark.storage.batches import BATCH_BYTES, Place, with_places
-from gsum_spark.storage.columnar import Columnar, Split, column_names, row_batches, write_part
+from gsum_spark.storage.batches import (
+    BATCH_BYTES,
+    Columnar,
+    Place,
+    Split,
+    column_names,
+    row_batches,
+    with_places,
+    write_part,
+)
 from gsum_spark.storage.damage import explain_damage
 from gsum_spark.storage.filesystem import File, LocalStorage, Storage
 

@@ -20,7 +20,7 @@ from gsum_spark.engine import arrow_batches
 from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.engine.spark import SparkEngine
 from gsum_spark.engine.spark_errors import SPARK_ERRORS, Guard, explain_task_errors
-from gsum_spark.storage.columnar import write_part
+from gsum_spark.storage.batches import write_part
 from gsum_spark.storage.filesystem import LocalStorage, Storage
 from gsum_spark.storage.hadoop import HadoopStorage
 from gsum_spark.support.errors import GsumError

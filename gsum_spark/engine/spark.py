@@ -29,8 +29,7 @@ from gsum_spark.engine.spark_errors import (
     require_mounted,
     uri,
 )
-from gsum_spark.storage.batches import Place
-from gsum_spark.storage.columnar import Columnar, Split, column_names, parquet_splits
+from gsum_spark.storage.batches import Columnar, Place, Split, column_names, parquet_splits
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
 

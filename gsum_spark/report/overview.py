@@ -1,4 +1,7 @@
-"""Chooses the supernodes that a report shows, and adds up their edges. Their number does not grow with the graph."""
+"""The supernodes that a report shows: which they are, their edges, their places in the picture and in the matrix.
+
+Their number does not grow with the graph.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -12,11 +15,15 @@ from gsum_spark.engine.base import FAN_IN, Pieces
 from gsum_spark.graph.kernels.shard import EdgeArrays, split_by
 from gsum_spark.graph.kernels.supergraph import possible_pairs
 from gsum_spark.summary.contents import NodeSupernodes, SummaryContents, correction_columns, int_column
-from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 
 MAX_LISTED, MAX_IN_MATRIX, MAX_DRAWN = 2000, 400, 150
 _FEWEST_DRAWN = 110
 _MAX_WITH_PARTNERS, _PARTNERS = 50, 2  # the hubs that explain a large supernode are often small ones
+_ASPECT = 1.55  # the picture's width over its height
+_INK = 0.1  # the share of the picture that discs cover
+_MIN_RADIUS, _MAX_RADIUS = 0.008, 0.09  # as shares of its height
+_STEPS = 200
 
 
 class Overview(NamedTuple):
@@ -129,3 +136,129 @@ def overview(contents: SummaryContents) -> Overview:
     mutual = weights + weights.T - np.diag(weights.diagonal())
     listed = (weights if contents.directed else mutual)[:-1, :-1]
     return Overview(ids, sizes[ids], listed, mutual.sum(axis=1)[:-1], drawn, contents.directed)
+
+
+def affinities(mutual: Floats, totals: Floats) -> Floats:
+    """Divide the weight between each two supernodes by the geometric mean of their total weights."""
+    roots = np.sqrt(np.maximum(totals, 1e-300))
+    return np.asarray(mutual / roots / roots[:, None] * (1 - np.eye(len(totals))))
+
+
+def _spanning(affinity: Floats) -> Flags:
+    """Return the ties of a maximum spanning tree, by Prim's algorithm."""
+    ties, reached = np.zeros(affinity.shape, bool), np.arange(len(affinity)) == 0
+    for _ in range(len(affinity) - 1):
+        one, other = divmod(int(np.where(np.outer(reached, ~reached), affinity, -1).argmax()), len(affinity))
+        ties[one, other] = reached[other] = True
+    return ties
+
+
+def _greatest(values: Floats, count: int) -> Flags:
+    """Mark the `count` greatest values of the upper triangle, except those under a fiftieth of the maximum."""
+    upper, chosen = np.triu(values, 1), np.zeros(values.shape, bool)
+    shuffled = np.random.default_rng(0).permutation(values.size)  # so that equal ties do not all meet at one supernode
+    chosen.flat[shuffled[np.argsort(-upper.flat[shuffled], kind="stable")[:count]]] = True
+    return np.asarray(chosen & (upper > upper.max() / 50))
+
+
+def backbone(mutual: Floats, affinity: Floats) -> Flags:
+    """Mark the ties to draw, two or three for each supernode: the closest, the heaviest, and a spanning tree."""
+    count = len(affinity)
+    ties = _spanning(affinity) | _greatest(affinity, 3 * count // 2 + 10) | _greatest(mutual, count)
+    return np.asarray((ties | ties.T) & (affinity > 0))
+
+
+def _distances(affinity: Floats, ties: Flags) -> Floats:
+    """Return shortest-path distances along the drawn ties, where a high affinity makes a tie short."""
+    lengths = np.where(ties, (affinity.max() / np.where(ties, affinity, 1)) ** 0.2, np.inf)
+    np.fill_diagonal(lengths, 0)
+    for via in range(len(lengths)):
+        lengths = np.minimum(lengths, lengths[via] + lengths[:, [via]])
+    return lengths**0.9
+
+
+def _offsets(points: Floats) -> tuple[Floats, Floats]:
+    offsets = points[:, None] - points
+    return offsets, np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
+
+
+def _least_stress(distances: Floats) -> Floats:
+    """Place points by stress majorization (Gansner, Koren and North 2004), starting from classical scaling."""
+    count = len(distances)
+    centring, weights = np.eye(count) - 1 / count, 1 / np.where(distances > 0, distances, np.inf) ** 2
+    values, vectors = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
+    points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + np.random.default_rng(0).normal(0, 0.05, (count, 2))
+    solver = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    for _ in range(_STEPS):
+        offsets, lengths = _offsets(points)
+        points = solver @ np.einsum("ij,ijk->ik", weights * distances / lengths, offsets)
+    return np.asarray(points @ np.linalg.svd(points, full_matrices=False)[2].T)  # the longer axis first
+
+
+def _boxes(weights: Floats, corner: Floats, sides: Floats) -> list[tuple[Floats, Floats]]:
+    """Cut a box into a (corner, sides) pair for each of the falling weights, by halving along the longer side."""
+    if len(weights) == 1:
+        return [(corner, sides)]
+    shares = np.cumsum(weights)[:-1] / weights.sum()
+    cut, along = int(np.abs(shares - 0.5).argmin()), np.eye(2)[sides.argmax()] * sides
+    first = _boxes(weights[: cut + 1], corner, sides - along * (1 - shares[cut]))
+    return first + _boxes(weights[cut + 1 :], corner + along * shares[cut], sides - along * shares[cut])
+
+
+def _fitted(points: Floats, corner: Floats, sides: Floats) -> Floats:
+    spans = np.maximum(np.ptp(points, axis=0), np.ptp(points[:, 0]) / 3)
+    centred = (points - (points.min(axis=0) + points.max(axis=0)) / 2) / spans * (1 - 0.65 / np.sqrt(len(points)))
+    return np.asarray(corner + (centred[:, :: 1 if sides[0] >= sides[1] else -1] + 0.5) * sides)
+
+
+def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Floats]:
+    """Return the centres and radii of disjoint discs in a picture of height 1. Each component has its own box."""
+    radii = np.sqrt(sizes / sizes.sum() * _INK * _ASPECT / np.pi)
+    radii = np.maximum(radii * min(_MAX_RADIUS / radii.max(), 1), _MIN_RADIUS)
+    distances, points = _distances(affinity, ties), np.zeros((len(sizes), 2))
+    components = np.unique(np.isfinite(distances).argmax(axis=1), return_inverse=True)[1]
+    needs = sums_by(components, 2 / len(sizes) + sizes / sizes.sum())
+    order = np.argsort(-needs, kind="stable")
+    boxes = _boxes(needs[order], np.zeros(2), np.array([_ASPECT, 1]))
+    for component, (corner, sides) in zip(order, boxes, strict=True):
+        own = np.flatnonzero(components == component)
+        among = distances[np.ix_(own, own)]
+        points[own] = _fitted(_least_stress(among), corner, sides) if len(own) > 1 else corner + sides / 2
+    points[:, 1] = 1 - points[:, 1]
+    gap = 0.16 / np.sqrt(len(sizes))
+    for _ in range(_STEPS):
+        offsets, lengths = _offsets(points)
+        overlaps = np.maximum(radii + radii[:, None] + gap - lengths, 0) * (1 - np.eye(len(sizes)))
+        points = points + np.einsum("ij,ijk->ik", overlaps / lengths, offsets) / 3
+        points = np.clip(points, radii[:, None], [_ASPECT, 1] - radii[:, None])
+        if overlaps.max() < gap / 10:
+            break
+    return points, radii
+
+
+def _short_path(distances: Floats) -> Ints:
+    """Find a short path through all points: go to the nearest, then reverse segments while that helps (2-opt)."""
+    count = len(distances)
+    path, distances = np.arange(-1, count + 1), np.pad(distances, (0, 1))  # both ends join a dummy point at distance 0
+    for at in range(1, count):
+        nearest = at + 1 + distances[path[at], path[at + 1 : -1]].argmin()
+        path[[at + 1, nearest]] = path[[nearest, at + 1]]
+    while True:
+        between = distances[np.ix_(path, path)]
+        steps = between.diagonal(1)
+        gains = np.triu(steps + steps[:, None] - between[:-1, :-1] - between[1:, 1:], 2)
+        before, last = divmod(int(gains.argmax()), count + 1)
+        if gains[before, last] < 1e-9:
+            return path[1:-1]
+        path[before + 1 : last + 1] = path[last:before:-1].copy()
+
+
+def matrix_order(densities: Floats) -> Ints:
+    """Order supernodes so that those with similar rows and columns lie side by side."""
+    if len(densities) < 3 or not densities.any():
+        return np.arange(len(densities))
+    shades = np.log1p(densities / np.quantile(densities[densities > 0], 0.5))
+    profiles = np.hstack([shades, shades.T])
+    profiles /= np.maximum(np.linalg.norm(profiles, axis=1, keepdims=True), 1e-300)
+    products = profiles @ profiles.T
+    return _short_path(np.sqrt(np.maximum(2 - (products + products.T), 0)).round(6))

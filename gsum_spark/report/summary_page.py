@@ -8,8 +8,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import keys_of, plain_ids
 from gsum_spark.report.figures import Figures
-from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
-from gsum_spark.report.overview import MAX_IN_MATRIX, Overview, overview
+from gsum_spark.report.overview import MAX_IN_MATRIX, Overview, affinities, backbone, matrix_order, overview, positions
 from gsum_spark.report.page import MAX_BYTES, render, title_of
 from gsum_spark.summary.contents import damaged
 from gsum_spark.summary.stored import StoredSummary

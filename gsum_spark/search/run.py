@@ -16,7 +16,7 @@ from gsum_spark.io.database.graph_table import Database, first_repeat
 from gsum_spark.io.database.options import APPENDING, DatabaseOptions
 from gsum_spark.io.database.reader import open_database
 from gsum_spark.io.stored_folder import add_table, new_manifest, skipped_text, write_folder
-from gsum_spark.search.exact.search import search_exactly
+from gsum_spark.search.exact import search_exactly
 from gsum_spark.search.gbda.fit import fit_priors
 from gsum_spark.search.gbda.search import search_gbda
 from gsum_spark.search.index.graphs import add_label_counts, unknown_labels_warning

@@ -8,8 +8,7 @@ import pytest
 import gsum_spark as gs
 from gsum_spark.methods.run import report_page
 from gsum_spark.report import summary_page
-from gsum_spark.report.layout import affinities, backbone, matrix_order, positions
-from gsum_spark.report.overview import overview
+from gsum_spark.report.overview import affinities, backbone, matrix_order, overview, positions
 from tests.graphs import communities, graph_of, labels_of, planted, rows_of
 
 

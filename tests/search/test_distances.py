@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gsum_spark.search.gbda import paper
+from gsum_spark.search.gbda import search as paper
 from gsum_spark.search.kernels import graphs as graph_kernels
 from gsum_spark.search.kernels.bounds import ASSIGNED, GBD, LOWER
 from gsum_spark.search.pairs import UNKNOWN, GraphPairs, PairFeatures, pair_bounds

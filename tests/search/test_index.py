@@ -9,8 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.search import run
-from gsum_spark.search.exact import search as exact
+from gsum_spark.search import exact, run
 from gsum_spark.storage.hadoop import HadoopStorage
 from tests.labelled import labelled, plain, random_graphs, true_distance, tve
 

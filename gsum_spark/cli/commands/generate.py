@@ -14,11 +14,13 @@ from gsum_spark.support.text import counted
 if TYPE_CHECKING:
     from gsum_spark.generate.graphs import GraphPlan
 
+Out = Annotated[str, Parameter(metavar="TABLE")]
+
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Planting:
-    out: Annotated[str, Parameter(metavar="TABLE")]
+    out: Out
     """The edge list to write: a .tsv or .csv file, or a .parquet folder."""
     truth: Annotated[str | None, Parameter(metavar="TABLE")] = None
     """Where each node's block goes; by default beside --out, as NAME.truth.EXT."""
@@ -61,7 +63,7 @@ def dense(*, planting: Planting, nodes: int = 1000, run: Run = Run()) -> None:
 
 def noisy(
     *,
-    out: Annotated[str, Parameter(metavar="TABLE")],
+    out: Out,
     nodes: int = 2000,
     clusters: int = 5,
     inter_noise: float = 0.2,
@@ -85,14 +87,7 @@ def noisy(
     _write(plan, Planting(out=out), run, clean)
 
 
-def preferential(
-    *,
-    out: Annotated[str, Parameter(metavar="TABLE")],
-    nodes: int = 10_000,
-    links: int = 10,
-    seed: int = 0,
-    run: Run = Run(),
-) -> None:
+def preferential(*, out: Out, nodes: int = 10_000, links: int = 10, seed: int = 0, run: Run = Run()) -> None:
     """A directed graph in which each new node links to earlier ones, the more likely the more edges they have.
 
     Args:
@@ -112,7 +107,7 @@ def preferential(
 
 def database(
     *,
-    out: Annotated[str, Parameter(metavar="TABLE")],
+    out: Out,
     graphs: int = 100,
     nodes: int = 1000,
     links: int = 3,

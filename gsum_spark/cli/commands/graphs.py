@@ -7,7 +7,7 @@ from typing import Annotated
 
 from gsum_spark.cli.engines import command_engine, command_graph, table_files
 from gsum_spark.cli.flags import Parameter, Reading, Run, Session
-from gsum_spark.cli.output.graphs import inspection_printout, label_scores_printout, shards_line
+from gsum_spark.cli.output.printouts import inspection_printout, label_scores_printout, shards_line
 from gsum_spark.cli.output.text import print_result, saved, skipped_lines
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.options import ReadOptions
@@ -21,13 +21,7 @@ from gsum_spark.support.text import counted
 
 
 def inspect(
-    graph: str,
-    /,
-    *,
-    rows: int = 5,
-    full: bool = False,
-    reading: Reading = Reading(),
-    session: Session = Session(),
+    graph: str, /, *, rows: int = 5, full: bool = False, reading: Reading = Reading(), session: Session = Session()
 ) -> None:
     """Show how a graph will be read. Of a large one, only the start is looked at.
 
@@ -50,12 +44,7 @@ def inspect(
 
 
 def shard(
-    graph: str,
-    /,
-    *,
-    out: Annotated[str, Parameter(metavar="DIR")],
-    reading: Reading = Reading(),
-    run: Run = Run(),
+    graph: str, /, *, out: Annotated[str, Parameter(metavar="DIR")], reading: Reading = Reading(), run: Run = Run()
 ) -> None:
     """Read a graph once, and store it packed. The folder then serves wherever a graph does.
 

@@ -1,17 +1,20 @@
-"""The commands that hand what is stored to people and to other programs: `show`, `report` and `export`."""
+"""`gsum show`, `report`, `export`, `evaluate` and `diff`: the commands that look at stored summaries."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from gsum_spark.cli.engines import command_engine
-from gsum_spark.cli.flags import Parameter, Run, Session
-from gsum_spark.cli.output.graphs import shards_line
+from gsum_spark.cli.engines import command_engine, table_files
+from gsum_spark.cli.flags import Parameter, Reading, Run, Session
+from gsum_spark.cli.output.printouts import diff_lines, evaluation_printout, shards_line
 from gsum_spark.cli.output.search import describe_index, index_lines
 from gsum_spark.cli.output.text import print_result
+from gsum_spark.engine.base import Engine
 from gsum_spark.storage.manifest import INDEX, REPORT, SHARDS, find_manifest, read_manifest
-from gsum_spark.support.errors import require_whole
+from gsum_spark.storage.output import page_output
+from gsum_spark.support.errors import InputError, require_whole
+from gsum_spark.support.options import input_paths
 from gsum_spark.support.progress import stage
 from gsum_spark.support.text import TextTable, counted, graph_words
 
@@ -99,3 +102,89 @@ def export(
     else:
         counts, told = {"table": written, "rows": rows[written]}, f"the {counted(rows[written], 'row')} of {written}"
     print_result(run.json, {"path": out, **counts}, [f"Wrote {told} to {out}."])
+
+
+def evaluate(
+    summary: str,
+    graph: str,
+    /,
+    *,
+    truth: Annotated[str | None, Parameter(metavar="LABELS")] = None,
+    truth_label: Annotated[str | None, Parameter(metavar="COL")] = None,
+    triangles: Annotated[bool, Parameter(negative="--no-triangles")] = True,
+    seed: int = 0,
+    reading: Reading = Reading(),
+    session: Session = Session(),
+) -> None:
+    """Tell how far to trust a summary: its errors against a graph, and its size.
+
+    Args:
+        summary: A summary of any method.
+        graph: The graph that it was made from, or another on its nodes. By default, read as that one was.
+        truth: A table of node ids and their true labels, for NMI and ARI.
+        truth_label: Its column of labels; by default the first that is not the ids.
+        triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
+        seed: The seed of the search for the cut norm.
+    """
+    require_whole("--seed", seed, 0)
+    options = reading.options()
+    if options.labels:
+        raise InputError("evaluate takes its labels from --truth and --truth-label, not from --label.")
+    from gsum_spark.io.graph.layout import estimated_rows
+    from gsum_spark.io.graph.node_tables import open_truth
+    from gsum_spark.io.graph.reader import open_graph
+    from gsum_spark.io.hints import Hints
+    from gsum_spark.summary.evaluation import evaluate_summary
+    from gsum_spark.summary.stored import open_summary
+
+    def check(engine: Engine) -> float:
+        manifest = open_summary(summary, engine).manifest
+        if truth is not None:
+            open_truth(truth, truth_label, engine, Hints())
+        return max(estimated_rows(graph, options.recalling(manifest), engine), int(manifest["tables"]["superedges"]))
+
+    with command_engine(session, [summary, graph, *input_paths(options), truth], check) as engine:
+        stored = open_summary(summary, engine)
+        with open_graph(graph, options.recalling(stored.manifest), engine) as opened:
+            result = evaluate_summary(stored, opened, truth, truth_label, triangles, seed)
+    print_result(session.json, {"path": summary, **result}, evaluation_printout(result))
+
+
+def diff(
+    old: str,
+    new: str,
+    /,
+    *,
+    fail_above: Annotated[float | None, Parameter(metavar="DRIFT")] = None,
+    out: Annotated[str | None, Parameter(metavar="FILE.html")] = None,
+    nodes_out: Annotated[str | None, Parameter(metavar="TABLE")] = None,
+    top: int = 5,
+    run: Run = Run(),
+) -> None:
+    """Tell what moved, split, merged, grew or changed density from one summary to another.
+
+    Args:
+        old: A lossy summary.
+        new: Another, of a graph with some of the same nodes.
+        fail_above: Exit with status 3 if the drift, from 0 to 1, is above this.
+        out: Write the changes as a page too.
+        nodes_out: Write the nodes that changed block: a .tsv or .csv file, or a .parquet folder.
+        top: How many changes of each kind to print.
+    """
+    from gsum_spark.summary.stored import open_summary
+    from gsum_spark.workflows.comparison.diff import Comparison, check_drift, require_drift_limit
+
+    require_drift_limit(fail_above)
+    require_whole("--top", top, 1)
+    with command_engine(run, [old, new, out, nodes_out, run.work_dir]) as engine:
+        page = None if out is None else page_output(engine, out, run.overwrite)
+        files = table_files(engine, run, {"--nodes-out": nodes_out}, [old, new])
+        changes = Comparison(open_summary(old, engine), open_summary(new, engine))
+        if page:
+            page.write([changes.page()])
+        for file in files:
+            file.write(changes.moved)
+    lines = diff_lines(result := changes.to_dict(), top)
+    lines += [f"Wrote {counted(result['nodes']['moved'], 'node')} to {nodes_out}."] if nodes_out else []
+    print_result(run.json, result, lines + [f"Changes: {out}"] * bool(out))
+    check_drift(changes.drift, fail_above)

@@ -12,8 +12,7 @@ from gsum_spark.graph.named import copied_slice
 from gsum_spark.io.formats.contract import BINARY, GraphFormat, InputFiles, starts_with
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.source import Convert, ParsedBatch, RowNotes, Source, T, parse_rows
-from gsum_spark.storage.batches import BATCH_ROWS, Place
-from gsum_spark.storage.columnar import Columnar, stored_rows
+from gsum_spark.storage.batches import BATCH_ROWS, Columnar, Place, stored_rows
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 

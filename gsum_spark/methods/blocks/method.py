@@ -74,7 +74,7 @@ class BlocksMethod(Method[Blocks]):
         return summarize_blocks(request)
 
     def classify(self, summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
-        from gsum_spark.methods.blocks.classify import classify_nodes
+        from gsum_spark.methods.blocks.previous import classify_nodes
 
         return classify_nodes(summary, graph)
 

@@ -12,7 +12,7 @@ import numpy as np
 from gsum_spark.graph.ids import right_groups
 from gsum_spark.graph.kernels.shard import layer_products, offsets_of, ranges
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.methods.regularity.kernels.moves import best_moves
+from gsum_spark.methods.regularity.kernels import best_moves
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.hashing import derive, uniforms
 from gsum_spark.support.progress import status

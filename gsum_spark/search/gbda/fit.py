@@ -13,8 +13,7 @@ import pyarrow as pa
 from gsum_spark.engine.threads import on_all_cores
 from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.io.database.graph_table import name_keys
-from gsum_spark.search.gbda.paper import fit_mixture
-from gsum_spark.search.gbda.search import LogisticModel, design_matrix, probabilities
+from gsum_spark.search.gbda.search import LogisticModel, design_matrix, fit_mixture, probabilities
 from gsum_spark.search.index.graphs import (
     ROWS,
     SEARCHED,

@@ -1,19 +1,20 @@
 """Exact search: filter each shard, verify the easy pairs there, and spread the hard ones over all cores.
 
 A query's radius is the greatest distance that still matters: tau, or less once `top` graphs are known to be nearer.
+An answer may come with its mapping of nodes and its edits, as JSON text in the users' own ids and labels.
 """
 
+import json
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces, Shared
 from gsum_spark.graph.kernels.shard import split_by
-from gsum_spark.search.exact.edits import edit_columns
 from gsum_spark.search.index.graphs import ROWS, SEARCHED, packed, pair_batch
 from gsum_spark.search.index.shards import IndexShards
 from gsum_spark.search.kernels.bounds import EDGE_LABELS, GBD, GRAPH, NODE_LABELS, QUERY
@@ -24,6 +25,7 @@ from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
+Edit = dict[str, Any]
 _SHORT_LIST = 12  # The trial aligns so many times as many graphs as it then searches.
 _TRIAL_STEPS = 300_000  # for each pair in the trial that finds the first radii
 _RADIUS_TASKS = 8
@@ -32,6 +34,64 @@ _TASK_STEPS = 10**9  # the most that a task of hard pairs may need, while there 
 _FEW_TASKS, _MAX_TASKS = 8, 2000
 _ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string()} | dict.fromkeys(("ged", "lower", "upper"), pa.int32()))
 _WITH_EDITS = pa.schema([*_ANSWERS, ("mapping", pa.string()), ("edits", pa.string())])
+
+
+class _TextGraph(NamedTuple):
+    ids: Any  # This and the labels are arrays of Python strings.
+    labels: Any
+    src: Ints
+    dst: Ints
+    edge_labels: Any
+
+    @classmethod
+    def at(cls, rows: pa.Table, row: int) -> "_TextGraph":
+        names = ("node_ids", "node_labels", "src", "dst", "edge_labels")
+        return cls(*(rows[name][row].values.to_numpy(zero_copy_only=False) for name in names))
+
+    def ends(self, edge: int) -> list[str]:
+        return sorted((self.ids[self.src[edge]], self.ids[self.dst[edge]]))
+
+
+def _edge_keys(src: Ints, dst: Ints) -> Ints:
+    """Return a key for each undirected edge. It is negative if one of the edge's ends is."""
+    return np.asarray(np.minimum(src, dst).astype(int) << 32 | np.maximum(src, dst))
+
+
+def _edits(query: _TextGraph, graph: _TextGraph, images: Ints) -> Iterator[Edit]:
+    """Yield the edits that turn the query into the graph, in an order in which they can be made."""
+    keys, other_keys = _edge_keys(images[query.src], images[query.dst]), _edge_keys(graph.src, graph.dst)
+    _, kept, keeps = np.intersect1d(keys, other_keys, return_indices=True)
+    for edge in np.setdiff1d(np.arange(len(keys)), kept):
+        yield {"edit": "delete edge", "query": query.ends(edge), "from": query.edge_labels[edge]}
+    for node in np.flatnonzero(images < 0):
+        yield {"edit": "delete node", "query": query.ids[node], "from": query.labels[node]}
+    mapped = np.flatnonzero(images >= 0)
+    for node in mapped[query.labels[mapped] != graph.labels[images[mapped]]]:
+        labels = {"from": query.labels[node], "to": graph.labels[images[node]]}
+        yield {"edit": "relabel node", "query": query.ids[node], "graph": graph.ids[images[node]], **labels}
+    changed = query.edge_labels[kept] != graph.edge_labels[keeps]
+    for edge, image in zip(kept[changed], keeps[changed], strict=True):
+        labels = {"from": query.edge_labels[edge], "to": graph.edge_labels[image]}
+        yield {"edit": "relabel edge", "query": query.ends(edge), "graph": graph.ends(image), **labels}
+    for node in np.setdiff1d(np.arange(len(graph.ids)), images):
+        yield {"edit": "insert node", "graph": graph.ids[node], "to": graph.labels[node]}
+    for edge in np.setdiff1d(np.arange(len(other_keys)), keeps):
+        yield {"edit": "insert edge", "graph": graph.ends(edge), "to": graph.edge_labels[edge]}
+
+
+def edit_columns(queries: pa.Table, rows: pa.Table, pairs: GraphPairs) -> dict[str, pa.Array]:
+    """Return the columns `mapping` and `edits`. A mapping gives each node of the query its image, or null."""
+    mappings, edits = [], []
+    for pair, (asked, row) in enumerate(pairs.table[:, :2].tolist()):
+        query, graph = _TextGraph.at(queries, asked), _TextGraph.at(rows, row)
+        images = stored = pairs.images[pairs.starts[pair] : pairs.starts[pair + 1]]
+        if len(query.ids) > len(graph.ids):
+            images = np.full(len(query.ids), -1)
+            images[stored] = np.arange(len(stored))
+        mapping = dict(zip(query.ids, np.append(graph.ids, np.array([None]))[images], strict=True))
+        mappings.append(json.dumps(mapping, ensure_ascii=False, sort_keys=True))
+        edits.append(json.dumps(list(_edits(query, graph, images)), ensure_ascii=False))
+    return {"mapping": pa.array(mappings, pa.string()), "edits": pa.array(edits, pa.string())}
 
 
 def _least(most: int, queries: Ints, keys: Ints | Floats) -> Ints:

@@ -1,1 +1,0 @@
-"""The sweeps of the regularity method, as functions of arrays."""

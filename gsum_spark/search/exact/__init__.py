@@ -1,1 +1,0 @@
-"""Search by true edit distance, within a threshold or for the nearest graphs."""
