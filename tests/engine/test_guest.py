@@ -164,6 +164,7 @@ def test_a_table_reaches_another_session_of_the_application_without_the_driver(s
 def test_each_piece_with_rows_is_written_as_the_file_of_its_number(spark, tmp_path, monkeypatch, by_tasks):
     """Without `by_tasks`, they are written as on a cluster."""
     monkeypatch.setattr(RddEngine, "_local_mode", by_tasks)
+    monkeypatch.setattr(spark.sparkContext, "pythonExec", sys.executable)
     engine, rows = engine_for(spark), pa.table({"id": ["a", "b", None]})
     engine.write_parquet(engine.pieces([rows[:0], rows[:1], rows[:0], rows[1:]]), rows.schema, str(tmp_path / "out"))
     files = {path.name[:10]: pq.read_table(path)["id"].to_pylist() for path in tmp_path.glob("out/part-*")}
