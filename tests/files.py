@@ -18,6 +18,7 @@ from gsum_spark.engine.session import engine_for
 from gsum_spark.io.graph.batches import EdgeColumns
 from gsum_spark.io.graph.layout import open_edges
 from gsum_spark.io.options import ReadOptions
+from gsum_spark.support.progress import collected
 
 TRIANGLE = {(3, 1): 1, (1, 2): 1, (2, 3): 1}
 
@@ -25,6 +26,24 @@ TRIANGLE = {(3, 1): 1, (1, 2): 1, (2, 3): 1}
 def read(tmp_path, content, name="edges.txt", **options):
     (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
     return gs.read_graph(tmp_path / name, **options)
+
+
+def told(tmp_path, content, name="edges.txt", **options):
+    """A graph, and the notices of reading it as one text."""
+    with collected() as notices:
+        return read(tmp_path, content, name, **options), "\n".join(notices)
+
+
+def folder(path, files):
+    for name, content in files.items():
+        (path / name).parent.mkdir(parents=True, exist_ok=True)
+        (path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def parquet(**columns):
+    pq.write_table(pa.table(columns), stream := io.BytesIO())
+    return stream.getvalue()
 
 
 def scanned(path, spark=None, **options):

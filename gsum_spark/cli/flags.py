@@ -137,6 +137,12 @@ class QueryFlags:
     """For between: two tables of node ids."""
     header: Annotated[bool | None, Parameter(negative="--no-header")] = None
     """Whether the first row of a table of ids names the columns."""
+    src: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of sources in a table of pairs: a name, or a position from 1."""
+    dst: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of targets in a table of pairs."""
+    node_id: Annotated[str | None, Parameter(metavar="COL")] = None
+    """The column of ids in a table of nodes."""
     allow_unknown: Annotated[bool, Parameter(show_default=False)] = False
     """With --file, answer null for a node that the summary lacks."""
     unweighted: Annotated[bool, Parameter(show_default=False)] = False

@@ -7,7 +7,7 @@ here compute a piece again, and send a shared value along with the function that
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from operator import itemgetter
 from typing import IO, TYPE_CHECKING, Any, Generic, Protocol, TypeVar
@@ -210,8 +210,12 @@ class Engine(ABC):
         """Return the column names of a Parquet or ORC file."""
 
     @abstractmethod
-    def first_rows(self, file: File, count: int, format: Columnar) -> list[list[object]]:
+    def first_rows(self, file: File, count: int, format: Columnar) -> list[dict[str, Any]]:
         """Return up to `count` rows of a Parquet or ORC file."""
+
+    def numbered_paths(self, files: list[File]) -> dict[int, str]:
+        """Return the path for each `Place.file` that a scan of these files gives without one. This may take a job."""
+        return {}
 
     def paths_of(self, files: list[File], places: Iterable[Place]) -> dict[int, str]:
         """Return the path that each `Place.file` of a scan stands for. This may take a job."""
@@ -220,6 +224,10 @@ class Engine(ABC):
     def table(self, name: str) -> DataFrame:
         """Return a table or a view of Spark's catalog."""
         raise InputError(f"The table {name} needs Spark: pass spark=.")
+
+    def delta_table(self, path: str, partition: Mapping[str, str | None]) -> DataFrame | None:
+        """Return the rows of a Delta table that have these values, or None unless Spark has Delta's connector."""
+        return None
 
     def has_table(self, name: str) -> bool:
         try:

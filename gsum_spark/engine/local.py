@@ -16,7 +16,7 @@ from gsum_spark.storage.batches import (
     Place,
     Split,
     column_names,
-    row_batches,
+    first_rows,
     with_places,
     write_part,
 )
@@ -112,10 +112,8 @@ class LocalEngine(Engine):
     def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]:
         return column_names(file.path, format)
 
-    def first_rows(self, file: File, count: int, format: Columnar) -> list[list[object]]:
-        table = next(row_batches(file.path, self.columns_of(file, format), format, count), None)
-        with explain_damage(file.path):
-            return [] if table is None else [list(row.values()) for row in table[:count].to_pylist()]
+    def first_rows(self, file: File, count: int, format: Columnar) -> list[dict[str, Any]]:
+        return first_rows(file.path, count, format)
 
     def write_parquet(self, tables: Pieces[pa.Table], schema: pa.Schema, folder: str) -> None:
         Path(folder).mkdir(parents=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
+import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, partial
 from itertools import starmap
@@ -20,16 +21,19 @@ from gsum_spark.engine import arrow_batches, workers
 from gsum_spark.engine.base import Decoder, Engine, Pieces
 from gsum_spark.engine.local import placed_lines
 from gsum_spark.engine.spark_errors import (
+    NO_CONNECTOR,
+    SPARK_ERRORS,
     Guard,
     by_reader,
     explain_read_errors,
     explain_task_errors,
     literal_paths,
+    objection,
     require_fetchable,
     require_mounted,
     uri,
 )
-from gsum_spark.storage.batches import Columnar, Place, Split, column_names, parquet_splits
+from gsum_spark.storage.batches import Columnar, Place, Split, column_names, first_rows, parquet_splits
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
 
@@ -163,9 +167,11 @@ class SparkEngine(Engine):
             column_names(file.path, format) if _tasks_open(file, format) else self.parquet_frame([file], format).columns
         )
 
-    def first_rows(self, file: File, count: int, format: Columnar) -> list[list[object]]:
+    def first_rows(self, file: File, count: int, format: Columnar) -> list[dict[str, Any]]:
+        if _tasks_open(file, format):
+            return first_rows(file.path, count, format)
         with explain_read_errors([file]):
-            return list(map(list, self.parquet_frame([file], format).take(count)))
+            return [row.asDict() for row in self.parquet_frame([file], format).take(count)]
 
     def table(self, name: str) -> DataFrame:
         try:
@@ -174,6 +180,19 @@ class SparkEngine(Engine):
         except AnalysisException as error:
             told = str(error).splitlines()[0].partition(". ")[0]
             raise InputError(f"Spark has no table {name!r} ({told}). Check the name and the catalog.") from error
+        return frame
+
+    def delta_table(self, path: str, partition: Mapping[str, str | None]) -> DataFrame | None:
+        try:
+            frame = self._reader.format("delta").load(uri(path))
+            for name, value in partition.items():
+                frame = frame.where(_column(name).isNull() if value is None else _column(name) == value)
+            frame.schema  # noqa: B018 (resolves the path)
+        except SPARK_ERRORS as error:
+            if NO_CONNECTOR.search(str(error)):
+                return None
+            told = re.sub(r"^An error occurred.*\n: ", "", str(error)).splitlines()[0].rstrip(".")
+            raise InputError(f"Spark cannot read the Delta table {path} ({told}). Mend it.") from error
         return frame
 
     def scan_columns(
@@ -225,12 +244,17 @@ class SparkEngine(Engine):
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
         return self._scan_whole(files, lambda contents: [parse(contents)])
 
+    def numbered_paths(self, files: list[File]) -> dict[int, str]:
+        if not (files := [file for file in files if not objection(file.path)]):
+            return {}
+        listed = self._whole_files(files).select(_file_columns()[0], _plain_path())  # no content is read
+        return {row[0]: row[1] for row in listed.limit(len(files)).collect()}  # bounded by the files, as listed here
+
     def paths_of(self, files: list[File], places: Iterable[Place]) -> dict[int, str]:
         paths = super().paths_of(files, places)
         if len(files) == 1 or all(paths.values()):
             return {number: path or files[0].path for number, path in paths.items()}
-        listed = self._whole_files(files).select(_file_columns()[0], _plain_path())  # no content is read
-        found = {row[0]: row[1] for row in listed.limit(len(files)).collect()}  # bounded by the files, as listed here
+        found = self.numbered_paths(files)
         return {at: path or found.get(at, f"a file beside {files[0].path}") for at, path in paths.items()}
 
     def to_frame(self, tables: Pieces[pa.Table], schema: pa.Schema) -> DataFrame:

@@ -33,6 +33,7 @@ _NOT_THE_FILE = re.compile(
 )
 _NOT_THERE = re.compile(r"FAILED_READ_FILE\.FILE_NOT_EXIST|SparkFileNotFoundException")
 _OTHER_TYPES = re.compile(r"PARQUET_COLUMN_DATA_TYPE_MISMATCH|Parquet column cannot be converted")
+NO_CONNECTOR = re.compile(r"DATA_SOURCE_NOT_FOUND|DELTA_CONFIGURE_SPARK_SESSION_WITH_EXTENSION_AND_CATALOG")
 _CODEC = re.compile(r"(?i)\.(gz|gzip|bz2|xz|zstd?|zip|deflate|lz4|snappy)$")
 _MAX_PEEKS = 500  # files of a remote folder that are opened; the others are taken to be like those of their name
 
@@ -94,8 +95,11 @@ def uri(path: str) -> str:
     return f"file:{path}" if path.startswith("/") else path
 
 
-def _objection(path: str) -> str | None:
+def objection(path: str) -> str | None:
+    """Return why Spark's own readers would not read a file, or None if they would."""
     name = path.rpartition("/")[2]
+    if name.endswith("._COPYING_"):
+        return "skips files that are still being copied"
     if is_marker(name):
         return "skips files whose names start with _ or a dot"
     return "cannot read a local file with a colon in its name" if path.startswith("/") and ":" in name else None
@@ -104,8 +108,8 @@ def _objection(path: str) -> str | None:
 def literal_paths(files: list[File]) -> list[str]:
     """Return the paths with their special characters escaped, because Spark takes each for a glob."""
     for file in files:
-        if objection := _objection(file.path):
-            raise InputError(f"Spark {objection}. Rename {file.path}.")
+        if reason := objection(file.path):
+            raise InputError(f"Spark {reason}. Rename {file.path}.")
     return [re.sub(r"([\\*?\[\]{}])", r"\\\1", uri(file.path)) for file in files]
 
 
@@ -118,7 +122,7 @@ def by_reader(storage: Storage, files: list[File], decoder: Decoder) -> tuple[li
             with explain_damage(file.path), storage.open(file.path) as raw:
                 compression = decoder.compression(file.path, raw)
             readable[extension] = (extension, compression) in (("", ()), (".gz", ("gzip",)))
-        (plain if readable[extension] and not _objection(file.path) else others).append(file)
+        (plain if readable[extension] and not objection(file.path) else others).append(file)
     return plain, others
 
 

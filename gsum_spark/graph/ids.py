@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.spellings import normal_form
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import hash_texts
@@ -52,6 +53,7 @@ class Numbering(NamedTuple):
     nodes: Ints | None  # the node of each key; None for integer ids, whose keys are in the nodes' order
     salt: int
     sided: bool = False  # whether the ids are those of a bipartite graph, and so tagged with their side
+    normalized: bool = False  # whether the ids are in their `normal_form`, to which users' ids are then brought
 
     @classmethod
     def of(cls, ids: Pieces[pa.Array], integers: bool) -> "Numbering":
@@ -137,6 +139,7 @@ def find_user_ids(numbering: Numbering, ids: pa.Array, usual: int | None = None)
     In a bipartite graph an id may start with its side, and must if both sides have it, unless `usual` says which side
     to try first: 0 for left and 1 for right.
     """
+    ids = normal_form(ids) if numbering.normalized else ids
     if not numbering.sided:
         return numbering.find(ids)
     left, right = (numbering.find(tagged(ids, side)) for side in (False, True))

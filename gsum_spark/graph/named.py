@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import Numbering
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.support.arrays import Ints
+from gsum_spark.support.progress import notice
 
 
 class Labelling(NamedTuple):
@@ -53,6 +55,7 @@ class NamedGraph:
     labellings: dict[str, Labelling] = field(default_factory=dict)  # by the column that --label named
     seconds: dict[str, float] = field(default_factory=dict)  # how long reading took
     skipped: ComputedTable | None = None  # the bad rows, if there were any and they were not refused
+    loop_rows: int | None = None  # the rows that are loops; shards that an earlier release stored do not say
 
     @property
     def bipartite(self) -> bool:
@@ -63,8 +66,12 @@ class NamedGraph:
         """Whether `ids` holds integers. Those of a bipartite graph are text, tagged with their side."""
         return self.integer_ids and not self.bipartite
 
+    @property
+    def normalized(self) -> bool:
+        return bool(self.options.get("normalize_ids"))
+
     def numbering(self) -> Numbering:
-        return Numbering.of(self.ids, self.holds_integers)._replace(sided=self.bipartite)
+        return Numbering.of(self.ids, self.holds_integers)._replace(sided=self.bipartite, normalized=self.normalized)
 
     @property
     def id_type(self) -> pa.DataType:
@@ -87,8 +94,27 @@ class NamedGraph:
             "nodes": self.sharded.nodes,
             "edges": self.sharded.edges,
             "rows": self.rows,
+            **({} if self.loop_rows is None else {"loop_rows": self.loop_rows}),
             "skipped_rows": len(self.skipped or ()),
         }
+
+    def tell_loops(self) -> None:
+        """Say how many rows and how much weight a method leaves out that ignores loops."""
+        if self.loop_rows == 0:
+            return
+        weight, rows = self.loop_rows or 0.0, self.loop_rows
+        if self.weighted or rows is None:
+            weight = math.fsum(self.sharded.shards.map(lambda shard: math.fsum(shard.loops)).gather())
+            rows = rows if self.weighted else round(weight)
+        if rows or weight:
+            total = weight + self.sharded.weight_sums.total * self.sharded.sides / 2 if self.weighted else 0
+            some = (
+                "Some rows are loops"
+                if rows is None
+                else f"{rows:,} of {self.rows:,} rows {'is a loop' if rows == 1 else 'are loops'}"
+            )
+            held = f", with a weight of {weight:,.10g} ({weight / total:.1%} of all)" if total else ""
+            notice(f"{some}{held}. This method leaves loops out; --method lossless keeps them.")
 
     def node_table(self, columns: dict[str, Any], nodes: Ints | None = None, name: str = "id") -> ComputedTable:
         """Return a table of the ids of all nodes, or of the sorted `nodes`, followed by `columns`.

@@ -48,7 +48,11 @@ class DecodedFile(NamedTuple):
     stream: IO[bytes]
     compression: tuple[str, ...] = ()  # from the outside in
     beside: tuple[str, ...] = ()  # the other files of its archive that are not read
-    parts: int = 1  # how many files of its archive are read
+    members: tuple[str, ...] = ()  # the files of its archive that are read
+
+    @property
+    def parts(self) -> int:
+        return len(self.members) or 1
 
     def wide_encoding(self, named: str | None = None) -> str | None:
         """Return the named or detected encoding if a line feed is more than one byte in it, or else None."""
@@ -103,7 +107,7 @@ def _decompressed(file: DecodedFile) -> DecodedFile:
     return file
 
 
-def _archived(path: str, raw: IO[bytes], of_nodes: bool) -> Iterator[DecodedFile]:
+def _archived(path: str, raw: IO[bytes], of_nodes: bool, member: str | None) -> Iterator[DecodedFile]:
     try:
         archive = zipfile.ZipFile(raw)
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
@@ -116,26 +120,33 @@ def _archived(path: str, raw: IO[bytes], of_nodes: bool) -> Iterator[DecodedFile
         return
     if {"mimetype", "[Content_Types].xml"} & set(names):
         raise InputError(f"{path} is an office document that gsum cannot read. Save it as .xlsx or .csv.")
-    parts = parts_among(names, of_nodes=of_nodes)
+    parts = tuple(parts_among(names, of_nodes=of_nodes) if member is None else [member])
+    beside = tuple(sorted(set(names) - set(parts)))
     for name in parts:
         try:
             stream = archive.open(name)
         except (RuntimeError, ValueError) as error:
             raise InputError(f"{path} is encrypted, damaged, or packed in a rare way. Unpack it first.") from error
-        beside = tuple(sorted(set(names) - set(parts)))
-        yield _decompressed(DecodedFile(f"{path}/{name}", stream.read(_START), stream, ("zip",), beside, len(parts)))
+        yield _decompressed(DecodedFile(f"{path}/{name}", stream.read(_START), stream, ("zip",), beside, parts))
 
 
-def decoded_files(path: str, raw: IO[bytes], *, of_nodes: bool = False) -> Iterator[DecodedFile]:
+def decoded_files(
+    path: str, raw: IO[bytes], of_nodes: bool = False, member: str | None = None
+) -> Iterator[DecodedFile]:
     """Yield the file itself, or the parts of the table in a zip archive. Call this within `explain_damage`."""
     if re.match(_ZIP, start := raw.read(_START)):
-        yield from _archived(path, raw, of_nodes)
+        yield from _archived(path, raw, of_nodes, member)
     else:
         yield _decompressed(DecodedFile(path, start, raw))
 
 
 def with_line_feeds(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def with_marked_ends(text: bytes) -> bytes:
+    """End every line with LF, after one CR if it ended with CRLF, and after two if it ended with CR alone."""
+    return re.sub(rb"\r(?!\n)", b"\r\r\n", text)
 
 
 def line_too_long(where: str) -> InputError:
@@ -150,12 +161,14 @@ def split_lines(text: bytes) -> pa.Array:
     return pc.split_pattern(pa.array([text], pa.large_binary()), b"\n").flatten()
 
 
-def line_batches(file: DecodedFile, size: int, encoding: str | None = None) -> Iterator[pa.Array]:
+def line_batches(
+    file: DecodedFile, size: int, encoding: str | None = None, keep_ends: bool = False
+) -> Iterator[pa.Array]:
     """Yield arrays of whole lines, about `size` bytes at a time."""
-    rest, count = b"", 0
+    rest, count, ending_in_lf = b"", 0, with_marked_ends if keep_ends else with_line_feeds
     for fresh in file.blocks(size, encoding):
         text, held = rest + fresh.removesuffix(b"\r"), b"\r" * fresh.endswith(b"\r")  # an LF may follow that CR
-        whole, ended, rest = with_line_feeds(text).rpartition(b"\n")
+        whole, ended, rest = ending_in_lf(text).rpartition(b"\n")
         rest += held
         if ended:
             yield (lines := split_lines(whole))
@@ -163,7 +176,7 @@ def line_batches(file: DecodedFile, size: int, encoding: str | None = None) -> I
         if len(rest) > MAX_LINE_BYTES + 1:
             raise line_too_long(f"{file.name}: line {count + 1}")
     if rest:
-        yield split_lines(with_line_feeds(rest).removesuffix(b"\n"))
+        yield split_lines(ending_in_lf(rest).removesuffix(b"\n"))
 
 
 class LineDecoder(NamedTuple):
@@ -171,14 +184,19 @@ class LineDecoder(NamedTuple):
 
     encoding: str | None = None  # as the user named it
     of_nodes: bool = False  # whether an archive's table of nodes is wanted, and not its edges
+    member: str | None = None  # the one file of an archive that is wanted
+    keep_ends: bool = False  # whether lines keep a mark of how they ended; see `with_marked_ends`
+
+    def files(self, path: str, stored: IO[bytes]) -> Iterator[DecodedFile]:
+        return decoded_files(path, stored, self.of_nodes, self.member)
 
     def lines(self, path: str, stored: IO[bytes]) -> Iterator[tuple[str, Iterator[pa.Array]]]:
-        for file in decoded_files(path, stored, of_nodes=self.of_nodes):
-            yield file.name, line_batches(file, BATCH_BYTES // 2, self.encoding)
+        for file in self.files(path, stored):
+            yield file.name, line_batches(file, BATCH_BYTES // 2, self.encoding, self.keep_ends)
 
     def compression(self, path: str, stored: IO[bytes]) -> tuple[str, ...] | None:
         file = next(decoded_files(path, stored), None)
-        return file.compression if file and not file.wide_encoding(self.encoding) else None
+        return file.compression if file and not file.wide_encoding(self.encoding) and not self.keep_ends else None
 
 
 DEFAULT_DECODER = LineDecoder()
@@ -197,7 +215,11 @@ class FileHead(NamedTuple):
     compression: tuple[str, ...] = ()
     wide: str | None = None  # the encoding that was turned into UTF-8
     beside: tuple[str, ...] = ()
-    parts: int = 1
+    members: tuple[str, ...] = ()  # the files of a zip archive that are read
+
+    @property
+    def parts(self) -> int:
+        return len(self.members) or 1
 
     @property
     def zipped_parts(self) -> tuple[str, ...]:
@@ -213,7 +235,7 @@ class FileHead(NamedTuple):
 def read_head(storage: Storage, file: File, decoder: LineDecoder = DEFAULT_DECODER, *, lines: bool = False) -> FileHead:
     """Read the start of a file. With `lines`, read on until two lines that are no comments are complete."""
     with explain_damage(file.path), storage.open(file.path) as raw:
-        if (decoded := next(decoded_files(file.path, raw, of_nodes=decoder.of_nodes), None)) is None:
+        if (decoded := next(decoder.files(file.path, raw), None)) is None:
             return FileHead(file.path, b"", True, 0)
         started, blocks = (
             raw.tell() if "zip" in decoded.compression else 0,
@@ -227,7 +249,7 @@ def read_head(storage: Storage, file: File, decoder: LineDecoder = DEFAULT_DECOD
     if lines and len(text) - text.rfind(b"\n") > MAX_LINE_BYTES + 1:
         raise line_too_long(f"{decoded.name}: line {text.count(10) + 1}")
     wide = decoded.wide_encoding(decoder.encoding)
-    return FileHead(decoded.name, text, not more, size, decoded.compression, wide, decoded.beside, decoded.parts)
+    return FileHead(decoded.name, text, not more, size, decoded.compression, wide, decoded.beside, decoded.members)
 
 
 def _has_rows(text: bytes) -> bool:
@@ -246,7 +268,7 @@ def too_large(name: str, format: str, most: int) -> InputError:
 def decompress(path: str, raw: IO[bytes], decoder: LineDecoder, format: str, most: int = MAX_DOCUMENT_BYTES) -> bytes:
     """Return the content of the one file in a stream, of `most` bytes at most. Call this within `explain_damage`."""
     blocks, size = [], 0
-    for decoded in decoded_files(path, raw, of_nodes=decoder.of_nodes):
+    for decoded in decoder.files(path, raw):
         if decoded.parts > 1:
             raise InputError(f"{path} holds {decoded.parts} files, and {format} is one. Unpack it, and name that one.")
         for block in decoded.blocks(16 * _HEAD_BYTES, decoder.encoding):

@@ -8,6 +8,7 @@ import pyarrow as pa
 from gsum_spark.engine.base import Pieces
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.io.compression import LineDecoder
+from gsum_spark.io.names import names_nodes
 from gsum_spark.io.options import Column, TextOptions
 
 SKIPPED_ROWS = pa.schema({"file": pa.string(), "line": pa.int64(), "problem": pa.string(), "text": pa.string()})
@@ -53,11 +54,19 @@ class Hints:
     bipartite: bool | None = None
     ids_have_blanks: bool = False
     marked_rows: bool = False  # under a header, a full row that starts with # is one, even among numbers
+    folder_columns: tuple[str, ...] = ()  # the names of the columns in folder names
     skipped: SkippedRows | None = None  # where bad rows go, if they are not refused
 
     @property
     def content(self) -> str:
         return "edges" if self.ids == 2 else "nodes"
+
+    @property
+    def stored_ids(self) -> int:
+        """How many columns of ids the files must hold. Fewer do if folder names may hold some."""
+        named = {str(column).casefold() for column in self.columns}
+        in_folders = any(name.casefold() in named or names_nodes(name) for name in self.folder_columns)
+        return 1 if in_folders else self.ids
 
     @property
     def decoder(self) -> LineDecoder:

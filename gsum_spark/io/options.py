@@ -19,6 +19,7 @@ _MAX_SHARD_EDGES = 50_000_000  # a weighted shard then stays under Spark's 2 GiB
 BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS, "comma": ",", "semicolon": ";"}
 _DECIMAL_NAMES = {"comma": ",", "point": ".", ",": ",", ".": "."}
+NORMALIZE_IDS = "Join ids that spell one thing in two ways: 10 and 10.0, 200000 and 2e+05, or two Unicode forms."
 SKIP_BAD_ROWS = (
     "Leave out the rows that cannot be read, and count them. A stored folder lists them in skipped_rows.tsv."
 )
@@ -153,6 +154,7 @@ class ReadOptions(TextOptions):
         "The column of the table of nodes, or the attribute, that labels nodes. Scoring labels takes several.",
         metavar="COL",
     )
+    normalize_ids: bool | None = option(bool, NORMALIZE_IDS, recall="layout")
     skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS, recall="layout")
     shard_edges: int | None = option(int, "How many edges one task holds; by default a million.")
     whole_weights: bool = False  # whether to refuse weights that are no positive integers, naming their line

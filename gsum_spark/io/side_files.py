@@ -11,7 +11,14 @@ _NO_DATA = re.compile(
     r"|[./](md|pdf|html?|docx?|png|jpe?g|dtd|crc|done|ok|md5|sha256|success)$|\$folder\$$|manifest\.json$"
 )
 _OF_NODES = re.compile(r"(?i)(labels?|(?<![a-z])(nodes|vertices|names|truth|features|content)|truepartition)(?![a-z])")
-_OF_EDGES = re.compile(r"(?i)edge|link|^part-")
+_ABOUT_NODES = re.compile(
+    r"(?i)(?<![a-z])(departments?|attributes?|attrs?|feat|featnames|feature|communities|cmty|clusters|circles|classes"
+    r"|categories|embeddings?|coordinates|coords|metadata|profiles|mapping)(?![a-z])"
+)
+_OF_EDGES = re.compile(r"(?i)edge|link|(^|/)part-")
+_UNFINISHED = re.compile(r"(?i)\.(_copying_|crdownload|filepart|inprogress)$")
+_MAY_BE_UNFINISHED = re.compile(r"(?i)\.(tmp|temp|partial)$|\.(csv|tsv|txt|gz|parquet|orc|jsonl?)\.part$")
+_BACKUP = re.compile(r"(?i)(~|\.(bak|orig|old|swp))$")
 
 
 def has_extension(path: str, extensions: str) -> bool:
@@ -19,16 +26,43 @@ def has_extension(path: str, extensions: str) -> bool:
     return bool(extensions and re.search(rf"(?i)\.({extensions}){COMPRESSED}", path))
 
 
-def _of_nodes(path: str) -> bool:
-    name = path.rpartition("/")[2]
-    return bool(_OF_NODES.search(re.sub(r"(?i)[0-9]_?nodes", "", name))) and not _OF_EDGES.search(name)
+def is_unfinished(path: str, *, alone: bool) -> bool:
+    """Return whether a name is one that programs give a file while they write it. One that is `alone` may be meant."""
+    return bool(_UNFINISHED.search(path) or (not alone and _MAY_BE_UNFINISHED.search(path)))
 
 
-def parts_among(paths: Sequence[str], *, of_nodes: bool = False) -> list[str]:
-    """Return the paths that by their names hold the edges, or the list `of_nodes`. At least one is kept."""
-    parts = [path for path in paths if not _NO_DATA.search(path)] or list(paths)
-    if of_nodes or len(parts) < 2:
+def name_pattern(name: str) -> str:
+    """Return a path without the numbers, hashes and partition values by which the parts of a table differ."""
+    return re.sub(r"=[^/]*(?=/)|[0-9a-f]{8}[0-9a-f-]*|[0-9]+", "#", re.sub(COMPRESSED, "", name))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?i)[0-9]_?nodes|[^/]*=[^/]*/", "", name)
+
+
+def names_edges(name: str) -> bool:
+    return bool(_OF_EDGES.search(_words(name)))
+
+
+def _of_nodes(name: str) -> bool:
+    """Judge by the file's own name, or if that only numbers it, by its folder's."""
+    folder, _, own = _words(name).rpartition("/")
+    own = (
+        folder.rpartition("/")[2] if re.match(r"part[-_.]|[0-9]", own) and not _OF_NODES.search(own) and folder else own
+    )
+    return bool(_OF_NODES.search(own) or _ABOUT_NODES.search(own)) and not _OF_EDGES.search(own)
+
+
+def parts_among(names: Sequence[str], *, of_nodes: bool = False) -> list[str]:
+    """Return the paths within a folder that by their names hold the edges, or the list `of_nodes`. Some always stay.
+
+    A summary that was once written into the folder is left out too.
+    """
+    stored = tuple({own.partition("supernodes/")[0] for own in names if re.search(r"./supernodes/part-", own)})
+    skipped = (_NO_DATA, _BACKUP, _UNFINISHED)
+    parts = [own for own in names if not any(kind.search(own) for kind in skipped) and not own.startswith(stored)]
+    if len(parts := parts or list(names)) < 2 or of_nodes:
         return parts
-    parts = [path for path in parts if not _of_nodes(path)] or parts
+    parts = [name for name in parts if not _of_nodes(name)] or parts
     standalone = "|".join(format.standalone for format in load_formats(GRAPH_FORMATS).values() if format.standalone)
-    return [path for path in parts if has_extension(path, standalone)] or parts
+    return [name for name in parts if has_extension(name, standalone)] or parts

@@ -15,9 +15,12 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.io.hints import SKIPPED_ROWS, Hints
+from gsum_spark.io.partitions import FolderColumns
+from gsum_spark.io.samples import SAMPLE_ROWS, ColumnSample
 from gsum_spark.storage.batches import Place
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
@@ -28,7 +31,7 @@ from gsum_spark.support.text import counted
 T = TypeVar("T")
 U = TypeVar("U")
 
-SKIPPED = "skipped"  # the kind of note for skipped rows
+SKIPPED, _FILTERED = "skipped", "filtered"  # kinds of note: for bad rows, and for those that do not count
 _SHOWN_BYTES = 60
 
 
@@ -143,6 +146,32 @@ def parse_rows(
 
 
 Convert = Callable[[list[pa.Array]], T]
+BatchConvert = Callable[[list[pa.Array], Place, RowNotes], T]  # also gets where the batch lies, and may add notes
+
+
+class RowFilter(NamedTuple):
+    """Which rows of a table count: those whose text in a `column` matches a pattern, or those where it does not."""
+
+    column: int
+    pattern: str
+    wanted: bool  # whether it is the matching rows that count
+    remark: str = ""  # on the rows that are left out, with {rows} and {where}
+
+    def apply(self, convert: Convert[T], columns: list[pa.Array], tested: pa.Array, notes: RowNotes) -> T:
+        """Convert the rows that count. A fault's row is its position among all rows."""
+        found = pc.match_substring_regex(tested.cast(pa.large_string()), self.pattern).fill_null(False)
+        kept = np.asarray(found) == self.wanted
+        if kept.all():
+            return convert(columns)
+        notes.add(_FILTERED, ~kept)
+        try:
+            return convert([column.filter(kept) for column in columns])
+        except BadRow as fault:
+            rows, alike = np.flatnonzero(kept), np.zeros(len(kept), bool)
+            if fault.alike is not None:
+                alike[rows] = fault.alike
+            row = rows[fault.row] if len(rows) else 0
+            raise BadRow(row, fault.problem, None if fault.alike is None else alike, fault.reason) from None
 
 
 class MatrixShape(NamedTuple):
@@ -158,6 +187,7 @@ class GraphMetadata:
     """What a file declares about its graph, apart from the rows."""
 
     ends: bool = False  # its first two columns are the source and the target
+    usual_ends: tuple[int, int] | None = None  # else the columns that are, unless the user names others
     directed: bool | None = None
     matrix: bool = False  # an adjacency matrix, which is undirected only if it is symmetric
     half: bool = False  # half of a symmetric matrix, so each row stands for its mirror too
@@ -167,6 +197,10 @@ class GraphMetadata:
     named_axes: bool = False  # whether it is a matrix whose rows and columns each have their own list of ids
     entries: int | None = None
     nodes: tuple[Source, ...] = ()  # lists of all its nodes, with their attributes
+
+    @property
+    def end_columns(self) -> tuple[int, int] | None:
+        return (0, 1) if self.ends else self.usual_ends
 
 
 class NodeIdAdvice(str):
@@ -189,6 +223,10 @@ class Source(ABC):
     unit = "row"  # what a message counts in
     aliases: Mapping[str, int] = {}  # further names of columns
     fillers: frozenset[int] = frozenset()  # columns that hold no ids, as their first values show
+    row_filter: RowFilter | None = None
+    folders = FolderColumns()  # the last columns, whose values are in the paths of its files
+    splits = False  # whether tasks read its files, which may then lie in such folders
+    peeks_cheaply = True  # whether its first rows come without computing much of it
 
     def __init__(self, name: str, header: Sequence[str], hints: Hints, width: int | None = None) -> None:
         self.name, self.hints = name, hints
@@ -197,12 +235,38 @@ class Source(ABC):
         self.remarks: list[str] = []  # doubts and decisions, which `read` reports as notices
         self._reported = 0
 
-    @abstractmethod
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
-        """Apply `convert` to each batch of the columns at these positions. Missing values are null."""
+    @property
+    def stored_width(self) -> int:
+        """The number of columns that its files hold."""
+        return self.width - len(self.folders.names)
+
+    @property
+    def has_names(self) -> bool:
+        return any(self.header[: self.stored_width])
+
+    def name_of(self, position: int) -> str:
+        return self.header[position] if self.header else ""
+
+    def add_folder_columns(self, folders: FolderColumns) -> None:
+        """Append the columns in folder names, apart from those that the files hold too."""
+        stored = set(map(str.casefold, self.header))
+        if names := tuple(name for name in folders.names if name.casefold() not in stored):
+            self.header = [*(self.header or [""] * self.width), *names]
+            self.folders, self.width = replace(folders, names=names), self.width + len(names)
 
     @abstractmethod
-    def first_rows(self, count: int) -> list[list[Any]]: ...
+    def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
+        """Apply `convert` to each batch of the stored columns at these positions. Missing values are null."""
+
+    @abstractmethod
+    def first_rows(self, count: int) -> list[list[Any]]:
+        """Return up to `count` rows, with their folders' columns. Missing values are None."""
+
+    def samples(self, count: int = SAMPLE_ROWS) -> list[ColumnSample]:
+        """Return the first values of each column. For a column in folder names, they are those of all files."""
+        rows = self.first_rows(count)
+        stored = ([row[at] if at < len(row) else None for row in rows] for at in range(self.stored_width))
+        return list(map(ColumnSample, [*stored, *map(self.folders.all_values, self.folders.names)]))
 
     @abstractmethod
     def estimated_rows(self) -> float:
@@ -219,6 +283,10 @@ class Source(ABC):
     def layout(self) -> str | None:
         """Describe what had to be guessed, for a notice, or return None."""
         return None
+
+    def doubt_on_ends(self) -> str:
+        """Return a further sentence for the refusal of a table whose ends are unclear, or ""."""
+        return ""
 
     def revise(self, profiles: Sequence[ParsedBatch[Any]]) -> bool:
         """Adjust the parsing to a whole scan, in order of places, and return whether it must be repeated."""
@@ -243,7 +311,7 @@ class Source(ABC):
         """Scan the columns, and yield the cached batches and a small `profile` of each. Refuse the first bad row."""
         with ExitStack() as kept:
             while True:
-                batches = self.scan(columns, convert)
+                batches = self.scan_all(columns, lambda values, _place, _notes: convert(values))
                 kept.enter_context(batches.cached(on_disk=True))
                 profiles = batches.map(lambda batch: batch.profiled(profile)).gather()
                 profiles.sort(key=lambda batch: batch.place)
@@ -252,6 +320,23 @@ class Source(ABC):
                 kept.close()
             self._report(batches, profiles)
             yield batches.map(ParsedBatch.unwrap), [batch.unwrap() for batch in profiles]
+
+    def scan_all(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
+        """Scan any columns, also those in folder names, in the rows that count."""
+        first, chosen = self.stored_width, self.row_filter
+        stored = [at for at in columns if at < first]
+        if not stored or (chosen and chosen.column not in stored):
+            stored.append(chosen.column if chosen else 0)
+        folders = self.folders.for_tasks() if max(columns) >= first else FolderColumns()
+
+        def converted(values: list[pa.Array], place: Place, notes: RowNotes) -> T:
+            held, rows = dict(zip(stored, values, strict=True)), len(values[0])
+            wanted = [held[at] if at < first else folders.column(at - first, place, rows) for at in columns]
+            if chosen is None:
+                return convert(wanted, place, notes)
+            return chosen.apply(lambda kept: convert(kept, place, notes), wanted, held[chosen.column], notes)
+
+        return self.scan(stored, converted)
 
     def _report(self, batches: Pieces[ParsedBatch[T]], profiles: list[ParsedBatch[U]]) -> None:
         odd = [batch for batch in profiles if batch.notes or isinstance(batch.value, BadRow)]
@@ -268,6 +353,8 @@ class Source(ABC):
         if (claimed := self.declared.entries) not in (None, entries):
             raise miscounted(self.name, claimed, entries, "entry", "entries")
         self.review(totals, entries)
+        if self.row_filter and self.row_filter.remark and (left := totals.get(_FILTERED)):
+            self.remark(self.row_filter.remark.format(rows=counted(left.rows, self.unit), where=left.where))
         if self.hints.skipped and (bad := totals.get(SKIPPED)):
             starts = {batch.place: (paths[batch.place.file], before[batch.place] + 1) for batch in odd}
             self.hints.skipped.add(self, batches.map(partial(_skipped_rows, starts)), bad.rows)

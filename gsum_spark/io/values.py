@@ -65,16 +65,57 @@ def not_utf8(text: pa.Array) -> Flags:
 
 _MAX_WEIGHT = 1e100  # so that sums of squares stay finite
 _NUMERIC_TYPES = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
-_TEXT_TYPES = (pa.string(), TEXT, pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
+_TEXT_TYPES = (pa.string(), TEXT, pa.string_view())
+_BINARY_TYPES = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_binary_view, pa.types.is_fixed_size_binary)
+_CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]"
+
+
+def _hexadecimal(raw: pa.Array) -> pa.Array:
+    """Return two digits for each byte. No value may be null."""
+    offsets = np.append(0, np.cumsum(2 * pc.binary_length(raw).to_numpy(), dtype=np.int64))
+    digits = bytes_of(raw).tobytes().hex().encode()
+    return pa.Array.from_buffers(TEXT, len(raw), [None, pa.py_buffer(offsets), pa.py_buffer(digits)])
+
+
+def _binary_text(values: pa.Array) -> pa.Array:
+    """Return UUIDs as they are usually written, bytes that are text as that, and any others as 0x and their digits."""
+    text = as_text(values.cast(pa.large_binary()))
+    if values.type == pa.binary(16):  # Parquet's UUID, which only newer versions of pyarrow call so
+        chosen, spelling = flags(text.is_valid()), (r"^(.{8})(.{4})(.{4})(.{4})", r"\1-\2-\3-\4-")
+    else:
+        chosen, spelling = not_utf8(text) | matches(text, _CONTROL), ("^(.)", r"0x\1")
+    return changed(text, chosen, replaced(_hexadecimal(text.filter(chosen)), *spelling))
+
+
+def _whole_decimals(values: pa.Array) -> pa.Array:
+    """Return decimals as text, and those without a fraction as integers, so that 30.00 is the node 30."""
+    whole = values.cast(pa.decimal256(76, values.type.scale)).cast(pa.decimal256(76, 0), safe=False)
+    fractions = ~matches(text := values.cast(TEXT), r"^-?[0-9]+(\.0*)?$|^0E")
+    return pc.if_else(fractions & (values.type.scale > 0), text, whole.cast(TEXT))
+
+
+def plain_values(values: pa.Array) -> pa.Array:
+    """Return a column without dictionary encoding, and with text, bytes and UUIDs as TEXT."""
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if getattr(values.type, "extension_name", None) == "arrow.uuid":
+        values = values.storage
+    if any(test(values.type) for test in _BINARY_TYPES):
+        return _binary_text(values)
+    return as_text(values.cast(pa.large_binary())) if values.type in _TEXT_TYPES else values
+
+
+def id_values(values: pa.Array) -> pa.Array:
+    """Do as `plain_values`, and turn decimals into TEXT too."""
+    values = plain_values(values)
+    return _whole_decimals(values) if pa.types.is_decimal(values.type) else values
 
 
 def _normalized(values: pa.Array) -> tuple[pa.Array, Flags]:
-    """Return the column without dictionary encoding and with any text as TEXT, and which values are missing."""
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
+    """Return the column's `plain_values`, and which are missing."""
+    values = plain_values(values)
     missing = flags(values.is_null(nan_is_null=True))
-    if values.type in _TEXT_TYPES:
-        values = as_text(values.cast(pa.large_binary()))
+    if values.type == TEXT:
         missing |= flags(pc.equal(values, ""))
     return values, missing
 
@@ -94,13 +135,19 @@ def require_text(text: pa.Array, role: str) -> None:
 
 def checked_ids(values: pa.Array, role: str) -> pa.Array:
     """Return a column of ids as int64 or TEXT, and refuse values that cannot be ids."""
-    values = without_nulls(values, role)
+    decimal, values = pa.types.is_decimal(values.type), without_nulls(id_values(values), role)
+    if decimal:
+        refuse(
+            ~matches(values, INTEGER),
+            f"has the {role} {{}}, which is no integer. Cast ids to integers or text.",
+            values,
+        )
     if (kind := values.type) == TEXT:
         require_text(values, "node id")
         return values
     if not len(values):
         return pa.array([], pa.int64())
-    if kind == pa.uint64() or (pa.types.is_decimal(kind) and kind.scale == 0):
+    if kind == pa.uint64():
         return values.cast(TEXT)
     if pa.types.is_floating(kind):  # what pandas makes of an integer column that once had a gap
         numbers = values.to_numpy()
@@ -120,7 +167,11 @@ def checked_weights(values: pa.Array, whole: bool) -> Floats:
     """Return weights as floats. Refuse negative and huge ones, and with `whole` any that is no multiplicity."""
     values = without_nulls(values, "weight")
     if values.type == TEXT:
-        refuse(~matches(values, NUMBER), "has the weight {}, which is no number. Mend it, or drop --weight.", values)
+        if (bad := ~matches(values, NUMBER)).any():
+            refuse(bad & matches(values, r"\xc2\xa0"), "has a no-break space in the weight {}. Remove it.", values)
+            money = bad & matches(values, r"(\$|\xc2[\xa3\xa5]|\xe2\x82.) *[0-9]|[0-9] *(\$|\xe2\x82.)|[0-9],[0-9]")
+            refuse(money, "has the weight {}, which is no plain number. Cast the column to numbers.", values)
+        refuse(bad, "has the weight {}, which is no number. Mend it, or drop --weight.", values)
         values = pc.ascii_ltrim(values, "+")
     elif len(values) and not any(test(values.type) for test in _NUMERIC_TYPES):
         raise BadRow(0, f"has a weight of type {values.type}. Name a column of numbers with --weight.")
@@ -135,7 +186,7 @@ def checked_weights(values: pa.Array, whole: bool) -> Floats:
 
 def label_text(values: pa.Array, role: str, *, ids: bool = False) -> pa.Array:
     """Return ids or labels as checked TEXT, in which a missing one is null."""
-    values, missing = _normalized(values)
+    values, missing = _normalized(id_values(values) if ids else values)
     if pa.types.is_nested(values.type):
         raise BadRow(0, f"has a {role} of type {values.type}. Name a column of text or numbers.")
     if ids and pa.types.is_floating(values.type):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 def _check_for_lossy(graph: NamedGraph, options: object) -> None:
     if not graph.sharded.edges:
         raise InputError("The graph has no edges but loops, which this method leaves out. Check --src and --dst.")
+    graph.tell_loops()
     if graph.bipartite and 1 in (getattr(options, "k", None), getattr(options, "max_k", None)):
         raise InputError("A bipartite graph needs a supernode for each side. Ask for 2 or more.")
     if graph.labellings:

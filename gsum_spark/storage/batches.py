@@ -123,3 +123,22 @@ def write_part(schema: pa.Schema, folder: str, number: int, tables: Iterable[pa.
     with pq.ParquetWriter(path, schema, compression="zstd", write_page_checksum=True) as file:
         for table in tables:
             file.write_table(table.cast(schema))
+
+
+def python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
+    """Return a few values as Python objects, or as text if Python has none for them, as for the year 0."""
+    try:
+        return list(column.to_pylist())
+    except (OverflowError, ValueError):
+        return [repr(value.value) if hasattr(value, "value") else "?" for value in column]
+
+
+def first_rows(path: str, count: int, format: Columnar) -> list[dict[str, Any]]:
+    """Return up to `count` rows of a file."""
+    stored = column_names(path, format)
+    names = [name for name in stored if stored.count(name) == 1]
+    if (table := next(row_batches(path, names, format, count), None)) is None:
+        return []
+    with explain_damage(path):
+        columns = [python_values(column) for column in table[:count].columns]
+    return [dict(zip(table.column_names, row, strict=True)) for row in zip(*columns, strict=True)]

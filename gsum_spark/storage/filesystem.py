@@ -36,8 +36,8 @@ def is_local(path: str) -> bool:
 
 
 def is_marker(name: str) -> bool:
-    """Tell whether this is `_SUCCESS`, a checksum or the like, which Hadoop does not count as data either."""
-    return name.startswith(("_", "."))
+    """Tell whether this is `_SUCCESS`, a checksum or the like, which Spark does not count as data either."""
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)  # a partition's column may start so
 
 
 class Storage(ABC):
@@ -124,7 +124,8 @@ class Storage(ABC):
         """Return the path if it exists, or else the paths that it matches as a glob, without markers."""
         if self.exists(path):
             return [path]
-        return [match for match in self.matches(path) if not is_marker(match.rpartition("/")[2])]
+        fixed = re.split(r"[*?\[{]", path)[0].count("/")
+        return [match for match in self.matches(path) if not any(map(is_marker, match.split("/")[fixed:]))]
 
     def find(self, given: str, *, empty_too: bool = False) -> list[File]:
         """List the non-empty files that a file name, a folder or a glob stands for, in order of their paths."""

@@ -166,7 +166,8 @@ class SummaryContents:
         labels = self._by_node(numbering, ["supernode"])[0]
         if not np.array_equal(np.unique(labels), np.arange(self.k)):
             raise damaged(self.source, "nodes")
-        return NodeSupernodes(numbering._replace(sided=self.bipartite), labels.astype(np.int32))
+        normalized = bool(self.manifest["options"].get("normalize_ids"))
+        return NodeSupernodes(numbering._replace(sided=self.bipartite, normalized=normalized), labels.astype(np.int32))
 
     def _by_node(self, numbering: Numbering, columns: list[str]) -> Floats:
         source, values = self.source, np.empty((len(columns), len(numbering.keys)))

@@ -32,12 +32,17 @@ def collected() -> Iterator[list[str]]:
         _COLLECTED.reset(token)
 
 
-def notice(message: str) -> None:
+def notice(message: str, level: int = logging.INFO) -> None:
     """Tell of a decision that the user may want to overrule."""
     if (notices := _COLLECTED.get()) is None:
-        log.info(message)
+        log.log(level, message)
     else:
         notices.append(message)
+
+
+def warn(message: str) -> None:
+    """Tell of something that is likely a mistake. Python shows this even where logging is not set up."""
+    notice(f"Warning: {message}", logging.WARNING)
 
 
 def status(message: str) -> None:

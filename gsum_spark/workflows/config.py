@@ -79,6 +79,13 @@ OTHER_COMMANDS = (
 )
 
 
+_STRAY_TEXT = {  # what a pasted or damaged line holds that an editor hardly shows
+    r"\x00": "holds a NUL byte, which text does not. Remove it, or save the file as UTF-8.",
+    r"^\s*(```|~~~)": "is a Markdown fence, and no TOML. Remove it, and the other one.",
+    r"[\xa0\u202f]": "holds a no-break space. Replace it with a plain space.",
+}
+
+
 def read_config(path: str) -> dict[str, Any]:
     if sys.version_info >= (3, 11):
         import tomllib
@@ -90,12 +97,16 @@ def read_config(path: str) -> dict[str, Any]:
         if len(data) > _MAX_BYTES:
             raise InputError(f"--config {path} has over {_MAX_BYTES:,} bytes. Name a TOML file of options.")
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text := text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"--config {path} cannot be read: {error.strerror}. Name a file on this machine.") from error
     except UnicodeError as error:
         raise InputError(f"{path} is not UTF-8 text. Save it so.") from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = int(found[1]) if (found := re.search(r"at line (\d+)", str(error))) else text.count("\n") + 1
+        for pattern, cause in _STRAY_TEXT.items():
+            if re.search(pattern, text.split("\n")[number - 1]):
+                raise InputError(f"{path}: line {number} {cause}") from error
         raise InputError(f'{path} is not TOML: {error}. Write lines such as out = "runs/{{date}}".') from error
 
 

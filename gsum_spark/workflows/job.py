@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.graph.layout import estimated_rows, stored_manifest
 from gsum_spark.io.graph.reader import open_graph
 from gsum_spark.io.graph.stored_shards import save_shards
@@ -28,7 +29,7 @@ from gsum_spark.workflows.comparison.diff import Comparison, require_comparable,
 
 def _files(engine: Engine, source: Any) -> list[File] | None:
     """List an input's files, or return None for a table or a DataFrame, which can change without a trace."""
-    if not isinstance(source, str) or source.startswith(TABLE):
+    if not isinstance(source, str) or source.startswith(TABLE) or DeltaPath.of(source, engine):
         return None
     storage = engine.storage(source)
     return storage.find(source) if storage.places(storage.resolve(source)) else None

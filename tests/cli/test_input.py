@@ -42,7 +42,7 @@ def test_inspect_knows_every_format(gsum, name):
 
 def test_skipped_rows_are_counted_and_kept(gsum):
     Path("in.csv").write_text(FAULTY)
-    Path("nodes.csv").write_text("id,kind\n9,a\n,b\n")
+    Path("nodes.csv").write_text("id,kind\n1,a\n,b\n")
     command = "summarize in.csv --weight w --nodes nodes.csv --label kind --method lossless --out out --overwrite"
     status, out, err = gsum(f"{command} --skip-bad-rows")
     assert status == 0 and "Skipped 5 bad rows" in out and "Skipped 4 bad rows of 6" in err

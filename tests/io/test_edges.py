@@ -39,7 +39,7 @@ def test_direction(tmp_path, rows, options, directed, mirrored, edges):
 def test_guesses_are_told(tmp_path, caplog):
     with caplog.at_level(logging.INFO, "gsum_spark"):
         gs.read_graph(write_rows(tmp_path / "edges", [(2, 1, 9), (2, 3, 9)], ["src", "dst", "day"]))
-    assert "Left out column 'day'" in caplog.text and "--undirected overrules" in caplog.text
+    assert "Left out column 'day'" in caplog.text and "say --undirected" in caplog.text
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -30,6 +30,14 @@ MORE_WRITERS = {
     "text": lambda graph: _lines(nx.generate_edgelist(graph, data=False)),
     "tsv": lambda graph: _lines(nx.generate_edgelist(graph, "\t", data=False)),
     "adjlist": lambda graph: _lines(nx.generate_adjlist(graph)),
+    "edge-index": lambda graph: _lines(",".join(map(str, ends)) for ends in zip(*graph.edges, strict=True)),
+    "ntriples": lambda graph: _lines(f"<x:{src}> <x:p> <x:{dst}> ." for src, dst in graph.edges),
+    "dot": lambda graph: _lines(["graph {", *(f"{src} -- {dst}" for src, dst in graph.edges), "}"]),
+    "sif": lambda graph: _lines(f"{src} pp {dst}" for src, dst in graph.edges),
+    "lgl": lambda graph: _lines(
+        f"# {line}".replace(" ", "\n").replace("#\n", "# ") for line in nx.generate_adjlist(graph)
+    ),
+    "tgf": lambda graph: _lines([*map(str, graph), "#", *nx.generate_edgelist(graph, data=False)]),
 }
 DATABASES = {
     "tve": {"a": labelled.tve({"water": WATER})},
@@ -57,12 +65,12 @@ def test_a_new_format_is_one_module_and_one_line(tmp_path, monkeypatch):
 def test_every_format_of_graphs_is_listed_detected_and_read(tmp_path, name):
     assert isinstance(load_format(GRAPH_FORMATS[name]), GraphFormat)
     assert name in flags_of(ReadOptions)["format"].help
-    graph, file = sample_graph(False), "graph.adjlist" if name == "adjlist" else "graph"
+    graph, file = sample_graph(False), f"graph.{name}" if name in ("adjlist", "sif") else "graph"
     named = read(tmp_path, (WRITERS | MORE_WRITERS)[name](graph), file, format=name)
     assert nx.is_isomorphic(nx.Graph(list(edges_of(named))), nx.Graph(graph.edges))
     assert edges_of(gs.read_graph(tmp_path / file)) == edges_of(named)
     detected = find_files(str(tmp_path / file), engine_for(None), Hints()).format_name
-    assert detected == ("text" if name in ("csv", "tsv", "matrix") else name)
+    assert detected == ("text" if name in ("csv", "tsv", "matrix", "edge-index") else name)
 
 
 @pytest.mark.parametrize("name", DATABASE_FORMATS)

@@ -76,7 +76,7 @@ def test_spellings_of_one_graph(tmp_path, content):
         ('"Lund, Bo","say ""hi"""\nÅsa,東京\n', ["Lund, Bo", 'say "hi"', "Åsa", "東京"]),
         ("Le Mans\tSan Remo\n#tag\tLe Mans\n", ["#tag", "Le Mans", "San Remo"]),
         ("1\t2\n2\t3\n#tag\t3\n", ["#tag", "1", "2", "3"]),
-        ('a,"b\r\n\r\n# c"\n"\\N",a\n', ["\\N", "a", "b\n\n# c"]),
+        ('a,"b\r\n\r\n# c"\n"\\N",a\n', ["\\N", "a", "b\r\n\r\n# c"]),
         ('a,"say \\"hi, you\\""\n"c:\\",a\n', ["a", "c:\\", 'say "hi, you"']),
         ('"Big" Al\t6"\n6"\tb\n', ['"Big" Al', '6"', "b"]),
         ("ann bo {'w': 2, 'kind': 'x y'}\nbo cy {}\n", ["ann", "bo", "cy"]),
@@ -165,7 +165,7 @@ def test_a_text_id_far_down_makes_all_ids_text(tmp_path, monkeypatch):
         (b"a,b\nb,Z\xfcrich\n", {"encoding": "utf-8"}, "line 2 is not UTF-8"),
         ("1 2\n", {"encoding": "base64"}, "--encoding must be"),
         ("1 2\n2 3\n".encode("utf-16")[:-1], {}, "is not utf-16-le throughout"),
-        (MANY + "7,\0\0\n", {}, "line 3001 holds a zero byte"),
+        (MANY + "7,\0\0\n", {}, "line 3001 holds a NUL byte"),
         ("1\t2\t1,500\n2\t3\t7\n", {"weight": 3}, "line 1 has the weight '1,500'.*--decimal"),
         ("1;2;1.500\n2;3;7\n", {"weight": 3}, "--decimal"),
         (f"1 2\n2 {'x' * 70_000}\n", {}, "line 2 has a node id of over 64 KiB"),
@@ -186,7 +186,6 @@ def test_a_text_id_far_down_makes_all_ids_text(tmp_path, monkeypatch):
         (lzma.compress(PLAIN)[:-8], {}, "ends early"),
         (pa.compress(MANY.encode(), "zstd", asbytes=True)[:-8], {}, "ends early"),
         (zipped({"g.txt": PLAIN})[:-8], {}, "cut short or damaged"),
-        ("digraph G {\n a -> b;\n}\n", {}, "looks like DOT"),
         ("<!DOCTYPE html>\n<p>Not found</p>\n", {}, "a web page"),
         ("(1, 2)\n(2, 3)\n", {}, "Python tuples"),
     ],
@@ -241,6 +240,3 @@ def test_what_lies_beside_the_edges_in_a_folder(tmp_path):
         graph = gs.read_graph(tmp_path, label="kind")
     assert (edges_of(graph), ids_of(graph), graph.directed) == ({(1, 2): 1}, [1, 2, 9], True)
     assert any("Left out README, truth.txt" in told for told in notices)
-    (tmp_path / "_delta_log").mkdir()
-    with pytest.raises(gs.InputError, match="is a Delta table"):
-        gs.read_graph(tmp_path)

@@ -12,6 +12,7 @@ from gsum_spark.api.facade import unwrap
 from gsum_spark.api.summary import Summary
 from gsum_spark.cli.flags import QueryFlags
 from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions
+from gsum_spark.io.options import ReadOptions
 from gsum_spark.summary.queries.batches import answer_ids, question_named, unknown_node
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted, figure, percent, shortened
@@ -76,23 +77,17 @@ def _one(summary: Summary, asked: Asked, weighted: bool, seed: int) -> Reply:
     return _single(summary, str(asked), value, **parts)
 
 
-def _ids(summary: Summary, path: str, count: int, header: bool | None, allow_unknown: bool) -> list[pa.Array]:
+def _ids(summary: Summary, path: str, count: int, flags: QueryFlags, allow_unknown: bool) -> list[pa.Array]:
     from gsum_spark.io.graph.node_tables import read_query_ids
 
-    refusal = None if allow_unknown else unknown_node
-    return read_query_ids(
-        path,
-        count,
-        header,
-        unwrap(summary, Summary).engine,
-        unwrap(summary, Summary).contents.members.numbering,
-        refusal,
-    )
+    options = ReadOptions(header=flags.header, src=flags.src, dst=flags.dst, node_id=flags.node_id)
+    stored, refusal = unwrap(summary, Summary), None if allow_unknown else unknown_node
+    return read_query_ids(path, count, options, stored.engine, stored.contents.members.numbering, refusal)
 
 
 def _for_rows(summary: Summary, name: str, path: str, flags: QueryFlags) -> Reply:
     columns = question_named(name).columns
-    ids = _ids(summary, path, len(columns), flags.header, flags.allow_unknown)
+    ids = _ids(summary, path, len(columns), flags, flags.allow_unknown)
     values = answer_ids(unwrap(summary, Summary).answers(not flags.unweighted), name, ids, flags.allow_unknown)
     table = pa.table([*ids, values], [*columns, "value"])
 
@@ -140,8 +135,10 @@ def reply(summary: Summary, words: Sequence[str], flags: QueryFlags) -> Reply:
     if flags.sets is not None:
         if name != "between" or words[1:] or flags.file is not None:
             raise InputError("--sets gives both sets of one question: between --sets FILE FILE.")
-        sets = (_ids(summary, path, 1, flags.header, False)[0] for path in flags.sets)
+        sets = (_ids(summary, path, 1, flags, False)[0] for path in flags.sets)
         return _single(summary, name, summary.edges_between(*sets, weighted=not flags.unweighted))
+    if (flags.file is None or name is None) and (flags.src, flags.dst, flags.node_id) != (None, None, None):
+        raise InputError("--src, --dst and --node-id name columns of a table of ids. Name a question, and give --file.")
     if flags.file is None:
         return _one(summary, Asked.of(words), not flags.unweighted, flags.seed)
     if words[1:]:

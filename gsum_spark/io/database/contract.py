@@ -43,6 +43,7 @@ class DatabaseInput(NamedTuple):
     rows: float  # an estimate of the work
     files: list[File]  # empty for a Spark table or a Python object
     skipped: list[File]
+    members: tuple[str, ...] = ()  # the files inside, if it is one zip archive
 
     def require_fit(self, options: DatabaseOptions) -> None:
         """Refuse the options that the format does not take."""

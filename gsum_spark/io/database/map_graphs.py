@@ -27,6 +27,7 @@ from gsum_spark.io.database.tables import is_blank
 from gsum_spark.io.formats.typed_tables import PiecesSource
 from gsum_spark.io.graph.layout import open_edges
 from gsum_spark.io.graph.reader import open_layout
+from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import SHARD_EDGES, ReadOptions
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.storage.filesystem import File
@@ -66,7 +67,11 @@ class GraphJob(NamedTuple):
     def on_rows(self, name: str, origin: str, rows: Pieces[pa.Table], engine: Engine) -> ResultRow:
         """Do as `on`, for a graph given as texts of its ends and its weights."""
         header = ["src", "dst", "weight"][: 2 + (self.options.weight is not None)]
-        return self.on(name, origin, PiecesSource(f"the graph {name!r} of {origin}", rows, header), engine)
+
+        def select(columns: list[int]) -> Pieces[pa.Table]:
+            return rows.map(lambda table: table.select(columns))
+
+        return self.on(name, origin, PiecesSource(f"the graph {name!r} of {origin}", select, header, Hints()), engine)
 
     def on_table(self, name: str, origin: str, rows: pa.Table) -> ResultRow:
         with silenced():

@@ -6,7 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from gsum_spark.io.format_registry import DATABASE_FORMATS
-from gsum_spark.io.options import SKIP_BAD_ROWS, TEXT_OPTIONS, Column, TextOptions, path_or_frame, recalled_options
+from gsum_spark.io.options import (
+    NORMALIZE_IDS,
+    SKIP_BAD_ROWS,
+    TEXT_OPTIONS,
+    Column,
+    TextOptions,
+    path_or_frame,
+    recalled_options,
+)
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import flag_name, flags_of, option, require_choice
 
@@ -45,6 +53,7 @@ class DatabaseOptions(TextOptions):
     weight: Column | None = option(
         str, "For spectral search, the attribute or column of weights.", metavar="COL", recall="values", tabular=True
     )
+    normalize_ids: bool | None = option(bool, NORMALIZE_IDS, recall="values", tabular=True)
     skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS, tabular=True)
     skipped: SkippedRows | None = field(default=None, compare=False)  # collects the bad rows; copies share it
 

@@ -12,11 +12,13 @@ from gsum_spark.engine.base import Engine
 from gsum_spark.io.compression import read_head
 from gsum_spark.io.database import attributed, tables
 from gsum_spark.io.database.assemble import FileNotices, LabelRemark
-from gsum_spark.io.database.contract import DatabaseFormat, DatabaseInput, DatabaseScan, graph_name
+from gsum_spark.io.database.contract import DatabaseFormat, DatabaseInput, DatabaseScan, graph_name, graph_path
 from gsum_spark.io.database.graph_table import Database, refuse_repeats, repeat_in
 from gsum_spark.io.database.options import APPENDING, BY_FILE, DatabaseOptions
 from gsum_spark.io.database.tables import tell_headers
 from gsum_spark.io.format_registry import DATABASE_FORMATS, load_format, load_formats
+from gsum_spark.io.formats.folders import list_files
+from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import table_name
 from gsum_spark.io.side_files import has_extension
 from gsum_spark.storage.filesystem import File
@@ -28,9 +30,17 @@ from gsum_spark.support.text import counted
 _NO_GRAPHS = re.compile(r"(?i)/(readme|license|licence|copying)[^/]*$|\.(md|cxl|dtd|pdf|html?)$")
 _UNSUPPORTED = {
     "SMILES": (rb'(?i)([^\n]*[,;\t"])?(canonical_|isomeric_)?smiles\b', "smi|smiles", "Convert it to SDF"),
-    "DOT": (rb"\s*(strict\s+)?(di)?graph\b[^\n,]*\{", "dot|gv", "Save it as an edge list"),
 }
 _BYTES_A_ROW = 10  # of edge lists, roughly
+
+
+def _in_graph_folders(files: list[File], options: DatabaseOptions) -> bool:
+    """Return whether each file lies in a folder `graph=NAME`, which makes it part of that graph whatever its format."""
+    return (
+        options.id is None
+        and options.nodes is None
+        and all(re.search("/graph=[^/]+/[^/]+$", own.path) for own in files)
+    )
 
 
 def _detect_format(files: list[File], largest: File, engine: Engine, options: DatabaseOptions) -> str:
@@ -45,6 +55,8 @@ def _detect_format(files: list[File], largest: File, engine: Engine, options: Da
     for kind, (start, extensions, advice) in _UNSUPPORTED.items():
         if re.match(start, head) or has_extension(largest.path, extensions):
             raise InputError(f"{largest.path} looks like {kind}, which gsum cannot read. {advice}.")
+    if _in_graph_folders(files, options):
+        return "edges"
     guesses = (name for name, own in formats.items() if own.guess and own.guess(largest, head, engine, options))
     return next(guesses, "edges")
 
@@ -63,10 +75,12 @@ def find_database(given: Any, engine: Engine, options: DatabaseOptions) -> Datab
         return DatabaseInput("the table", "table", tables.TABLE, 0, [], [])
     if table_name(name := os.fspath(given), engine):
         return DatabaseInput(name, "table", tables.TABLE, float("inf"), [], [])
+    if delta := DeltaPath.of(name, engine):
+        return DatabaseInput(name, "table", tables.TABLE, delta.estimated_rows(engine), [], [])
     storage = engine.storage(name)
     if manifest := find_manifest(storage, storage.resolve(name)):
         raise InputError(f"{name} holds a {manifest['kind']}, not graphs to read. Check the order of the arguments.")
-    listed = storage.find(name, empty_too=True)
+    listed, unfinished = list_files(name, storage, empty_too=True)
     files = [file for file in listed if file.size and (len(listed) == 1 or not _NO_GRAPHS.search(file.path))]
     if isinstance(options.nodes, str):
         apart = {file.path for file in engine.storage(options.nodes).find(options.nodes)}
@@ -75,16 +89,20 @@ def find_database(given: Any, engine: Engine, options: DatabaseOptions) -> Datab
         raise InputError(f"There are no graphs in {name}: it is empty.")
     largest = max(files, key=lambda file: file.size)
     try:
-        format = options.format or _detect_format(files, largest, engine, options)
         head = read_head(storage, largest)
+        members = (*head.members, *head.beside) if head.compression and not files[1:] else ()
+        named = [largest._replace(path=f"{largest.path}/{member}") for member in members] or files
+        format = options.format or _detect_format(named, largest, engine, options)
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error}.") from error
     rows = sum(file.size for file in files) * head.size / largest.size / _BYTES_A_ROW
+    if format == "edges" and members and len({graph_path(f"/{member}") for member in head.members}) > 1:
+        raise InputError(f"{name} holds {head.parts:,} files that may each be a graph. Unpack it, and name the folder.")
     if format == "table":
         rows = tables.open_table(name, engine, options, files).estimated_rows() if not engine.on_spark else rows
     declaration = load_format(DATABASE_FORMATS[format])
     skipped = [] if declaration.claims else sorted(set(listed) - set(files))
-    return DatabaseInput(name, format, declaration, rows, files, skipped)
+    return DatabaseInput(name, format, declaration, rows, files, skipped + unfinished, members)
 
 
 def _read(
@@ -104,7 +122,10 @@ def tell_skipped(found: DatabaseInput) -> None:
     if found.skipped:
         names = ", ".join(file.path.rpartition("/")[2] for file in found.skipped[:5])
         more = ", ..." * (len(found.skipped) > 5)
-        notice(f"{found.name}: Skipped {counted(len(found.skipped), 'file')}, as empty or no graphs: {names}{more}.")
+        notice(
+            f"{found.name}: Skipped {counted(len(found.skipped), 'file')}, as empty, "
+            f"unfinished or no graphs: {names}{more}."
+        )
 
 
 @contextmanager

@@ -16,7 +16,9 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.session import engine_for
-from gsum_spark.io.columns import describe, find_column, id_column, usual_ends, usual_id, without_index
+from gsum_spark.graph.ids import TEXT
+from gsum_spark.graph.spellings import Doubles, normal_form
+from gsum_spark.io.columns import describe, find_column, id_column, without_index
 from gsum_spark.io.database.assemble import (
     FileNotices,
     GraphBatch,
@@ -36,8 +38,10 @@ from gsum_spark.io.database.contract import (
     require_small,
 )
 from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
+from gsum_spark.io.ends import choose_ends
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.hints import Hints
+from gsum_spark.io.names import usual_id
 from gsum_spark.io.options import Column
 from gsum_spark.io.source import Source, refuse
 from gsum_spark.io.values import flags, label_text, matches
@@ -85,14 +89,8 @@ def _needed_graph_column(source: Source, options: DatabaseOptions) -> int:
     return position
 
 
-def _with_default_ends(source: Source, found: dict[str, int | None], ends: dict[str, int | None]) -> dict[str, int]:
-    """Add the ends that the user did not name: those with usual names, or the first columns left."""
+def _distinct(source: Source, found: dict[str, int | None]) -> dict[str, int]:
     chosen = {role: position for role, position in found.items() if position is not None}
-    for role, usual in ends.items():
-        free = [at for at in (usual, *without_index(source, 2)) if at is not None and at not in chosen.values()]
-        if role not in chosen and not free:
-            raise InputError(f"{source.name} has too few columns ({describe(source, range(source.width))}).")
-        chosen.setdefault(role, *free[:1])
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"One column of {source.name} is named for two purposes. Check the flags.")
     return chosen
@@ -107,15 +105,18 @@ def edge_roles(source: Source, options: DatabaseOptions, graph: int | None) -> d
         "label": _find(source, options.edge_label, "--weight" if options.weight else "--edge-label", _USUAL["label"]),
     }
     found |= {role: _find(source, None, "", _USUAL[role]) for role in ("src_label", "dst_label")}
-    return _with_default_ends(
-        source, found, dict(zip(("src", "dst"), usual_ends(source.header) or (None, None), strict=True))
-    )
+    others = [position for role, position in _distinct(source, found).items() if role not in ("src", "dst")]
+    found["src"], found["dst"] = choose_ends(source, found["src"], found["dst"], others)
+    return _distinct(source, found)
 
 
 def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
     label = _find(source, options.label, "--label", ("node_label", "label"))
-    found: dict[str, int | None] = {"graph": _needed_graph_column(source, options), "src_label": label}
-    return _with_default_ends(source, found, {"src": usual_id(source.header)})
+    roles = _distinct(source, {"graph": _needed_graph_column(source, options), "src_label": label})
+    usual = (usual_id(source.header), *without_index(source, 2))
+    if (ids := next((at for at in usual if at is not None and at not in roles.values()), None)) is None:
+        raise InputError(f"{source.name} has too few columns ({describe(source, range(source.width))}).")
+    return roles | {"src": ids}
 
 
 def left_out(source: Source, roles: dict[str, int]) -> str:
@@ -132,7 +133,7 @@ def _without_decimals(targets: pa.Array, sources: pa.Array) -> pa.Array:
     return pc.utf8_slice_codeunits(targets, 0, -2) if whole else targets
 
 
-def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.Table:
+def convert(roles: list[str], name: str | None, options: DatabaseOptions, columns: list[pa.Array]) -> pa.Table:
     """Convert a batch to rows as `rows_of` has them. `name` names the graph if no column does."""
     texts = {
         role: label_text(column, _ROLES.get(role, "label"), ids=role in _ROLES)
@@ -142,6 +143,8 @@ def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.T
     refuse(flags(texts["graph"].is_null()), "names no graph. Fill it in, or remove the row.")
     if "dst" in texts and texts["dst"].null_count:
         texts["dst"] = _without_decimals(texts["dst"], texts["src"])
+    if options.normalize_ids:
+        texts |= {end: normal_form(texts[end]) for end in ("src", "dst") if end in texts}
     if "dst" in texts:
         sourceless = flags(texts["src"].is_null()) & flags(texts["dst"].is_valid())
         refuse(sourceless, "has no source. Fill it in, or remove the row.")
@@ -151,8 +154,15 @@ def convert(roles: list[str], name: str | None, columns: list[pa.Array]) -> pa.T
     return rows_of(texts)
 
 
-def lone_nodes(rows: pa.Table) -> dict[str, int]:
-    return {"Rows without a target, each taken as a node alone: {}.": rows["dst"].null_count - rows["src"].null_count}
+def _remarks(rows: pa.Table) -> dict[str, int]:
+    """Return counts for the remarks on a batch of edges."""
+    ids = pa.chunked_array([*rows["src"].chunks, *rows["dst"].chunks], rows["src"].type).drop_null().unique().cast(TEXT)
+    return {
+        "Rows without a target, each taken as a node alone: {}.": rows["dst"].null_count - rows["src"].null_count,
+        "Ids that respell another, as 10.0 does 10, and are taken as other nodes: {}. --normalize-ids joins them.": (
+            Doubles.among(ids, lambda normal: flags(pc.is_in(normal, ids))).ids
+        ),
+    }
 
 
 def table_rows(
@@ -162,7 +172,7 @@ def table_rows(
 
     def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
         reading = source.read(
-            list(roles.values()), partial(convert, list(roles), None), lambda rows: (len(rows), lone_nodes(rows))
+            list(roles.values()), partial(convert, list(roles), None, options), lambda rows: (len(rows), _remarks(rows))
         )
         batches, profiles = kept.enter_context(reading)
         if message := left_out(source, roles):
@@ -214,9 +224,9 @@ def tell_headers(name: str, remarks: Counter[str]) -> None:
         del remarks[_WITHOUT_HEADER]
 
 
-def _declared_nodes(source: Source, name: str, label: Column | None) -> tuple[list[pa.Table], Counter[str]]:
+def _declared_nodes(source: Source, name: str, options: DatabaseOptions) -> tuple[list[pa.Table], Counter[str]]:
     """Return the nodes that a graph file lists, as rows without a target, and remarks on their labels."""
-    parts, remarks, shape = list[pa.Table](), Counter[str](), source.declared.shape
+    parts, remarks, shape, label = list[pa.Table](), Counter[str](), source.declared.shape, options.label
     if source.declared.bipartite and (shape or source.declared.named_axes):
         raise InputError(f"{source.name} has two kinds of node with ids of their own, which edit distance has not.")
     if shape:
@@ -232,7 +242,7 @@ def _declared_nodes(source: Source, name: str, label: Column | None) -> tuple[li
         if label is None and listed.width > 1:
             message = f"are labelled by {usual!r}" if usual else "have no labels"
             remarks[LabelRemark(f"Graphs whose nodes {message}: {{}}. --label names an attribute.")] = 1
-        with listed.read(list(roles.values()), partial(convert, list(roles), name), len) as (batches, _):
+        with listed.read(list(roles.values()), partial(convert, list(roles), name, options), len) as (batches, _):
             parts += batches.gather()
     return parts, remarks
 
@@ -251,16 +261,16 @@ def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.
             if graph_column(source, options) is not None:
                 raise InputError(f"{path} has a column of graphs, unlike the edge lists beside it. Move it away.")
             roles = edge_roles(source, options, None)
-            with source.read(list(roles.values()), partial(convert, list(roles), name), len) as (batches, _):
+            with source.read(list(roles.values()), partial(convert, list(roles), name, options), len) as (batches, _):
                 parts += batches.gather()
-            nodes, remarks = _declared_nodes(source, name, options.label)
+            nodes, remarks = _declared_nodes(source, name, options)
         except InputError as error:
             raise InputError(str(error).replace(str(copy), path)) from None
     if source.layout():
         remarks[_WITH_HEADER if source.header else _WITHOUT_HEADER] = 1
     if message := left_out(source, roles):
         remarks[LabelRemark(message.replace("{", "{{").replace("}", "}}"))] = 1
-    said = GraphBatch.joined([]).remarked(remarks + Counter(lone_nodes(pa.concat_tables(parts))))
+    said = GraphBatch.joined([]).remarked(remarks + Counter(_remarks(pa.concat_tables(parts))))
     return pa.concat_tables(parts + nodes), said._replace(file_notices=FileNotices.of(source, str(copy), path))
 
 

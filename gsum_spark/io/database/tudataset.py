@@ -1,4 +1,4 @@
-"""TUDataset folders. Line n of a file is about node n, or edge n, of the whole database."""
+"""TUDatasets, in a folder or a zip archive. Line n of a file is about node n, or edge n, of the whole database."""
 
 import re
 from collections.abc import Iterator
@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.graph.kernels.shard import split_by
-from gsum_spark.io.compression import DEFAULT_DECODER
+from gsum_spark.io.compression import LineDecoder
 from gsum_spark.io.database.assemble import GraphBatch, gather_rows, rows_of
-from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan
+from gsum_spark.io.database.contract import DatabaseFormat, DatabaseInput, DatabaseScan
 from gsum_spark.io.side_files import COMPRESSED
 from gsum_spark.io.values import as_text, matches
 from gsum_spark.storage.batches import BATCH_ROWS, Place
@@ -45,8 +45,18 @@ def _is_tudataset(files: list[File]) -> bool:
     return any((found := _PART.fullmatch(file.path)) and found[2] == "graph_indicator" for file in files)
 
 
-def _parts(name: str, files: list[File]) -> dict[str, File]:
-    found = [(match, file) for file in files if (match := _PART.fullmatch(file.path))]
+class _Part(NamedTuple):
+    path: str
+    file: File
+    member: str | None = None  # its name, if the file is an archive
+
+
+def _parts(given: DatabaseInput) -> dict[str, _Part]:
+    name, first = given.name, given.files[0]
+    listed = [_Part(f"{first.path}/{own}", first, own) for own in given.members] or [
+        _Part(own.path, own) for own in given.files
+    ]
+    found = [(match, file) for file in listed if (match := _PART.fullmatch(file.path))]
     if len({match[1] for match, _ in found}) > 1:
         raise InputError(f"{name} holds several TUDatasets. Name the folder of one.")
     parts = {match[2]: file for match, file in found}
@@ -55,10 +65,12 @@ def _parts(name: str, files: list[File]) -> dict[str, File]:
     return parts
 
 
-def _lines(engine: Engine, part: str, file: File, kept: ExitStack) -> tuple[Pieces[_NumberedLines], int]:
+def _lines(engine: Engine, part: str, file: _Part, kept: ExitStack) -> tuple[Pieces[_NumberedLines], int]:
     """Return a file's checked lines, `BATCH_ROWS` to a piece, and their count. Empty lines at its end do not count."""
     batches = engine.scan_lines(
-        [file], lambda place, lines: (place, pc.ascii_trim_whitespace(as_text(lines))), DEFAULT_DECODER
+        [file.file],
+        lambda place, lines: (place, pc.ascii_trim_whitespace(as_text(lines))),
+        LineDecoder(member=file.member),
     )
     kept.enter_context(batches.cached(on_disk=True))
 
@@ -85,7 +97,7 @@ def _lines(engine: Engine, part: str, file: File, kept: ExitStack) -> tuple[Piec
 
 
 def _labelled(
-    engine: Engine, parts: dict[str, File], part: str, labels: str, kept: ExitStack
+    engine: Engine, parts: dict[str, _Part], part: str, labels: str, kept: ExitStack
 ) -> tuple[Pieces[tuple[_NumberedLines, pa.Array]], int]:
     lines, count = _lines(engine, part, parts[part], kept)
     if labels not in parts:
@@ -122,7 +134,7 @@ def _edge_rows(runs: Ints, nodes: int, piece: tuple[_NumberedLines, pa.Array]) -
 
 
 def _read(scan: DatabaseScan) -> Pieces[GraphBatch]:
-    parts, engine, kept = _parts(scan.found.name, scan.found.files), scan.engine, scan.kept
+    parts, engine, kept = _parts(scan.found), scan.engine, scan.kept
     nodes, node_count = _labelled(engine, parts, "graph_indicator", "node_labels", kept)
     edges, edge_count = _labelled(engine, parts, "A", "edge_labels", kept)
     runs = np.concatenate(nodes.map(_runs).gather(), axis=1)  # two numbers a graph, as its nodes lie together

@@ -1,94 +1,93 @@
-"""Formats with a line of neighbours for each node: METIS, and plain adjacency lists."""
+"""Adjacency lists: a node and its neighbours on each line, or NetworkX's multiline form, with a line a neighbour."""
 
 import re
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from gsum_spark.io.compression import FileHead, split_lines, with_line_feeds
-from gsum_spark.io.formats.contract import GraphFormat
-from gsum_spark.io.formats.document import GraphDocument, Tokens, document_opener
-from gsum_spark.io.side_files import has_extension
-from gsum_spark.io.source import GraphMetadata, miscounted
-from gsum_spark.io.values import as_text, matches, replaced
+from gsum_spark.io.compression import FileHead
+from gsum_spark.io.formats.contract import GraphFormat, InputFiles
+from gsum_spark.io.formats.document import GraphDocument, Tokens, document_lines, document_opener
+from gsum_spark.io.options import BLANKS
+from gsum_spark.io.source import Source
+from gsum_spark.io.text.python_literals import ATTRIBUTES, attribute, attribute_keys, with_quoted_tuples
+from gsum_spark.io.values import matches, replaced
+from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
+from gsum_spark.support.text import counted
 
-_HEADER = re.compile(rb"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\d{1,3}))?)?\s*")
-
-
-class _MetisHeader(NamedTuple):
-    nodes: int
-    edges: int
-    node_columns: list[str]  # what each line starts with
-    weighted: bool
-
-    @classmethod
-    def of(cls, line: bytes) -> "_MetisHeader | None":
-        if not (found := _HEADER.fullmatch(line)):
-            return None
-        sizes, weights, weighted = (digit == ord("1") for digit in (found[3] or b"").rjust(3, b"0"))
-        names = ["weight", *(f"weight{number}" for number in range(2, int(found[4] or 1) + 1))]
-        return cls(int(found[1]), int(found[2]), ["size"] * sizes + names * weights, weighted)
+_NETWORKX_COMMENTS = rb"#[^\n]*\n# GMT [^\n]*\n#"
+_MULTILINE_START = rb"(?:[^\n]+[ \t]0\n)*[^\n{]+[ \t][1-9]\d*\n[^\s,;|]+[ \t]\{[}']"
+_COMMENT = r"^\s*[#%](\s|$)"
 
 
-def _looks_like_metis(head: FileHead) -> bool:
-    """Judge by the lines. Files named .graph or .chaco need less proof, though they often hold plain edge lists."""
-    if has_extension(head.path, "metis"):
-        return True
-    lines = head.lines()
-    first, *body = ([line for line in lines if not line.startswith(b"%")] if b"%" in head.text else lines) or [b""]
-    if not (header := _MetisHeader.of(first)) or not re.fullmatch(rb"[0-9.\s]*", b" ".join(body[:2000])):
-        return False
-    widths = {len(line.split()) for line in body[:2000]} - {0}
-    if head.whole and header.nodes > 2 and header.nodes <= len(body) + 1 and not any(body[header.nodes :]):
-        try:
-            return read_metis(head.path, head.text).edges.count > 0
-        except InputError:
-            pass
-    if not has_extension(head.path, "graph|chaco"):
-        return not head.whole and len(widths) > 3 and header.edges > header.nodes / 2
-    numbers = (word for line in body[:2000] for word in line.split() if word.isdigit())
-    within = all(len(word) < 19 and 0 < float(word) <= header.nodes for word in numbers)
-    return widths != {len(first.split())} or (within and header.nodes == header.edges)
+def _read_multiline(document: GraphDocument, lines: pa.Array, numbers: Ints) -> None:
+    """Parse lines of a node and its count of neighbours, each followed by a line with a dict for each of those."""
+    heads = np.flatnonzero(~(neighbours := matches(lines, ATTRIBUTES)))
+    found = pc.extract_regex(lines.take(heads), r"^\s*(?P<id>.*?)[ \t,;|]+(?P<count>[0-9]{1,18})\s*$")
+    if neighbours[0] or found.null_count:
+        line = numbers[0 if neighbours[0] else heads[np.asarray(found.is_null()).argmax()]]
+        raise document.fault(
+            line, "should hold a node and its count of neighbours. For an edge a line, say --format text."
+        )
+    ids, counts = found.field("id"), np.diff(heads, append=len(lines)) - 1
+    if (wrong := counts != found.field("count").cast(pa.int64()).to_numpy()).any():
+        following = counted(int(counts[wrong.argmax()]), "line")
+        raise document.fault(
+            numbers[heads[wrong.argmax()]], f"has another count than its {following} of neighbours. Mend it."
+        )
+    rows = lines.filter(neighbours)
+    ends = {
+        "source": ids.take(np.repeat(np.arange(len(ids)), counts)),
+        "target": replaced(rows, rf"^\s+|{ATTRIBUTES}", ""),
+    }
+    keys = attribute_keys(rows.cast(pa.large_binary())[:10_000].to_pylist())
+    document.edges.extend({key: attribute(rows, key) for key in keys} | ends, numbers[neighbours])
+    document.nodes.extend({"id": ids}, numbers[heads])
 
 
-def read_metis(name: str, content: bytes) -> GraphDocument:
-    lines, document = as_text(split_lines(with_line_feeds(content).removesuffix(b"\n"))), GraphDocument(name)
-    kept = np.flatnonzero(~matches(lines, r"^\s*%"))
-    filled = np.flatnonzero(matches(lines.take(kept), r"\S"))
-    if not len(filled) or not (header := _MetisHeader.of(lines[kept[filled[0]]].as_py().encode())):
-        raise InputError(f"{name} does not start as METIS does, with its counts of nodes and edges. Check --format.")
-    body, used = kept[filled[0] + 1 :], int(filled[-1] - filled[0])
-    if used > header.nodes or header.nodes > len(body) + 1:  # the line of a last node without edges is easily lost
-        raise miscounted(name, header.nodes, used if used > header.nodes else len(body), "node")
-    words = Tokens(name, lines.take(body[:used]), body[:used] + 1)
-    lead, step = len(header.node_columns), 1 + header.weighted
-    if (odd := (words.widths < lead) | ((words.widths - lead) % step > 0)).any():
-        raise document.fault(body[odd.argmax()] + 1, "lacks a weight that the header promises. Mend it.")
-    chosen = np.flatnonzero((words.positions >= lead) & ((words.positions - lead) % step == 0))
-    src, dst = words.rows[chosen] + 1, words.nodes(chosen, header.nodes)
-    if len(lone := np.flatnonzero(~np.isin(dst << 31 | src, src << 31 | dst))):
-        message = f"lists node {dst[lone[0]]}, whose own line does not list it. METIS has each edge both ways"
-        raise document.fault(words.lines[chosen[lone[0]]], f"{message}; for another format, say --format.")
-    loops = int((src == dst).sum())
-    if header.edges not in (edges := (len(src) + loops) // 2, len(src) / 2):
-        raise miscounted(name, header.edges, edges, "edge")
-    weights = {"weight": words.text.take(chosen + 1)} if header.weighted else {}
-    document.edges.extend({"source": pa.array(src), "target": pa.array(dst), **weights}, words.lines[chosen])
-    if lead and used < header.nodes:
-        raise miscounted(name, header.nodes, used, "node")
-    attributes = {key: words.text.filter(words.positions == at) for at, key in enumerate(header.node_columns)}
-    document.nodes.extend({"id": pa.array(np.arange(header.nodes) + 1), **attributes})
-    document.declared = GraphMetadata(directed=False)
-    return document
+def _words_by_networkx(name: str, lines: pa.Array, numbers: Ints) -> Tokens:
+    """Split at the delimiter with which each node starts one line, as NetworkX writes them."""
+    for separator in (BLANKS, "\t", ",", ";", "|"):
+        words = Tokens(name, lines, numbers, True, separator)
+        heads = words.column(0)
+        if words.widths.max(initial=0) > 1 and len(words.text.unique()) == len(heads.unique()) == len(heads):
+            return words
+    words = _words(name, lines, numbers)
+    if len(words.column(0).unique()) < len(lines) or not matches(words.text, "^[0-9]+$").all():
+        raise InputError(
+            f"Not each node of {name} starts one line, so its ids hold blanks, or it is cut short. Write it again "
+            "with a tab as the delimiter. To read it as it is, say --separator."
+        )
+    return words
 
 
-def read_lists(name: str, content: bytes) -> GraphDocument:
-    """Parse lines that each hold a node and then its neighbours."""
-    lines, document = split_lines(with_line_feeds(content)), GraphDocument(name)
-    lines = replaced(replaced(lines, r"^\s*[#%](\s.*|$)", ""), r"^(\S+):(\s|$)|[,;](\s|$)", r"\1 ")
-    words = Tokens(name, replaced(lines, "[,;]", " "), np.arange(len(lines)) + 1, quotes=True)
+def _words(name: str, lines: pa.Array, numbers: Ints) -> Tokens:
+    """Split at blanks, commas and semicolons, and after `node:`. If a node with blanks comes before a tab, at tabs."""
+    if matches(lines, r"^[^\t]*[^\s:,;] +[^\s][^\t]*\t").any():
+        return Tokens(name, lines, numbers, True, "\t")
+    lines = replaced(replaced(lines, r"^(\S+):(\s|$)", r"\1 "), r'("[^"]*")|[,;]', r" \1 ")
+    return Tokens(name, lines, numbers, True)
+
+
+def read_lists(name: str, content: bytes, separator: str | None = None) -> GraphDocument:
+    (lines, numbers), document = document_lines(content), GraphDocument(name)
+    comments, marked = matches(lines, _COMMENT), matches(lines, r"^\s*#")
+    leading = np.logical_and.accumulate(marked | comments)
+    if by_networkx := re.match(_NETWORKX_COMMENTS, content):
+        comments[:3] = True
+    elif (leading & ~comments).any() and not leading.all() and not matches(lines.filter(~leading), "#").any():
+        document.remarks.append(f"Took the lines that start with # at the top of {name} for comments.")
+        comments |= leading
+    lines, numbers = lines.filter(~comments), numbers[~comments]
+    if matches(lines, ATTRIBUTES).any():
+        _read_multiline(document, lines, numbers)
+        return document
+    split = _words_by_networkx if by_networkx else _words
+    lines = with_quoted_tuples(lines)
+    words = Tokens(name, lines, numbers, True, separator) if separator else split(name, lines, numbers)
     firsts, others = np.flatnonzero(words.positions == 0), np.flatnonzero(words.positions > 0)
     document.nodes.extend({"id": words.text.take(firsts)}, words.lines[firsts])
     ends = {"source": words.text.take(others - words.positions[others]), "target": words.text.take(others)}
@@ -96,6 +95,13 @@ def read_lists(name: str, content: bytes) -> GraphDocument:
     return document
 
 
-# METIS guesses last, since JSON in a file named .metis is JSON.
-METIS = GraphFormat("METIS", document_opener(read_metis), guess=_looks_like_metis, precedence=1, edge_bytes=6)
-ADJLIST = GraphFormat("an adjacency list", document_opener(read_lists), extensions="adjlist", edge_bytes=6)
+def _open(files: InputFiles) -> Source:
+    return document_opener(partial(read_lists, separator=files.hints.text.separator))(files)
+
+
+def _written_by_networkx(head: FileHead) -> bool:
+    """Recognise the comments that NetworkX puts above these lists alone, or the multiline form without them."""
+    return bool(re.match(_NETWORKX_COMMENTS, head.text) or re.match(_MULTILINE_START, head.text))
+
+
+ADJLIST = GraphFormat("an adjacency list", _open, extensions="adjlist", guess=_written_by_networkx, edge_bytes=6)

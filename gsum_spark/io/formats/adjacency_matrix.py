@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.graph.ids import SIDE, SIDES, TEXT
-from gsum_spark.io.columns import usual_ends
 from gsum_spark.io.formats.document import GraphDocument
 from gsum_spark.io.hints import Hints
+from gsum_spark.io.names import usual_ends
 from gsum_spark.io.source import GraphMetadata, shown
 from gsum_spark.io.text import decimals
 from gsum_spark.io.text.dialect import NO_DATA, SniffedTable, counts_up
@@ -23,14 +23,37 @@ _BINARY = {"0", "1", "0.0", "1.0", f"{0:.18e}", f"{1:.18e}"}  # the last as NumP
 _CELLS_AT_ONCE = 2_000_000
 
 
-def _cells(guess: SniffedTable) -> list[list[str]]:
-    """Return the cells of the first rows, including one that was taken for a header."""
-    return [list(guess.dialect.header)] * bool(guess.dialect.header) + [row.cells for row in guess.rows]
+def _may_name_columns(first: list[str]) -> bool:
+    return len(set(first)) == len(first) and all(first) and (not any(map(_CELL, first)) or all(map(str.isdigit, first)))
+
+
+def _lacks_row_names(name: str, rows: list[list[str]], whole: bool) -> bool:
+    """Return whether rows are a square of numbers, perhaps under names. Refuse what may be one, or part of one."""
+    width, worded = len(rows[0]), not any(map(_CELL, rows[0]))
+    named = _may_name_columns(rows[0]) and (worded or len(rows) == width + 1 or (not whole and counts_up(rows[0])))
+    top = [row[:200] for row in rows[named:][:200]]
+    if width < 3 or any(len(row) != width for row in rows) or not all(_CELL(cell) for row in top[:20] for cell in row):
+        return False
+    square, size = len(rows) - named == width if whole else len(rows) < width, min(len(top), width, 200)
+    binary = {cell for row in top for cell in row} <= _BINARY
+    hollow = all(re.match(_NO_EDGE, top[at][at]) for at in range(size))
+    symmetric = all(top[at][to] == top[to][at] for at in range(size) for to in range(at))
+    if square and (binary or (hollow and symmetric) or ((hollow or symmetric) and (worded or width > 3))):
+        return True
+    sparse = 5 * sum(bool(re.match(_NO_EDGE, cell)) for row in top[:20] for cell in row) > len(top[:20]) * len(top[0])
+    if (square and width > 4 and (worded or not sparse)) or (
+        worded and width > 3 and (binary or (hollow and size > 3))
+    ):
+        raise InputError(
+            f"{name} may be a matrix without names of rows{'' if square else ', or one that is cut short'}. "
+            "Say --format matrix, or for a list of edges name its --src and --dst."
+        )
+    return False
 
 
 def looks_like_matrix(name: str, guess: SniffedTable, whole: bool, hints: Hints) -> bool:
     """Return whether the first rows are an adjacency matrix. Refuse them if they may as well be edges."""
-    first, *body = _cells(guess)
+    first, *body = guess.all_cells()
     if len(body) < 2 or usual_ends(guess.names) or not all(_CELL(cell) for row in body[:20] for cell in row[1:200]):
         return False
     labels, names = [row[0] for row in body], first[len(first) == len(body[0]) :]
@@ -39,6 +62,8 @@ def looks_like_matrix(name: str, guess: SniffedTable, whole: bool, hints: Hints)
     distinct = len(set(names)) == len(names) and len(set(labels)) == len(labels)
     named_rows = distinct and len(names) > 1 and set(labels) <= set(names) and (len(labels) == len(names) or not whole)
     if named_rows and (not first[0] or not all(map(_CELL, first)) or len(first) < len(body[0])):
+        return True
+    if _lacks_row_names(name, [first, *body], whole):
         return True
     binary = len(first) > 2 and set(values) | set(first[1:200]) <= _BINARY
     if all(map(_CELL, first)) and all(map(_CELL, labels)) and first[0]:
@@ -70,12 +95,13 @@ def read_matrix(
     name: str, raw: pa.Array, guess: SniffedTable, hints: Hints, sure_points: bool = False
 ) -> GraphDocument:
     """Parse a matrix from all its lines, in UTF-8. A cell that is empty or 0 is no edge."""
-    dialect, document, (first, *body) = guess.dialect, GraphDocument(name), _cells(guess)
+    dialect, document, (first, *body) = guess.dialect, GraphDocument(name), guess.all_cells()
     joined = join_quoted(as_text(raw), dialect.separator, dialect.quotes, final=True)
     above = guess.titles[-1].line + 1 if guess.titles else int(matches(raw[:1], '^"?sep=').any())
     kept = above + np.flatnonzero(~matches(joined.rows[above:], NO_DATA))
     width = len(body[0]) if body else len(first)
     has_names = not all(map(_CELL, first)) or not first[0] or len(first) < width
+    has_names = has_names or (width > 2 and _may_name_columns(first) and len(kept) == width + 1)
     has_names = has_names if hints.text.header is None else hints.text.header
     has_labels = has_names and (len(first) < width or not first[0] or not all(_CELL(row[0]) for row in body))
     has_labels = has_labels or (has_names and len(kept) == width)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.compression import FileHead, decompress, too_large
 from gsum_spark.io.hints import Hints
+from gsum_spark.io.partitions import FolderColumns
 from gsum_spark.io.source import Source
 from gsum_spark.io.text.lines import LineInput, file_lines, narrow_encoding, whole_text
 from gsum_spark.storage.damage import explain_damage
@@ -56,6 +57,7 @@ class InputFiles:
     detected: bool  # whether the format was detected, and not named by the user
     engine: Engine
     hints: Hints
+    folders: FolderColumns
     remarks: list[str] = field(default_factory=list)  # decisions for the opened source to report
 
     @property

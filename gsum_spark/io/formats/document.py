@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.graph.ids import SIDE, SIDES, TEXT
+from gsum_spark.io.compression import split_lines, with_line_feeds
 from gsum_spark.io.formats.contract import InputFiles
 from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
 from gsum_spark.io.source import GraphMetadata, NodeIdAdvice, Source, shown
 from gsum_spark.io.text.fields import Fields
-from gsum_spark.io.values import flags, matches
+from gsum_spark.io.values import as_text, flags, matches
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted
@@ -179,17 +180,30 @@ class GraphDocument:
         return edges if hints.ids == 2 else nodes
 
 
+def document_lines(content: bytes) -> tuple[pa.Array, Ints]:
+    """Return the lines of a text in UTF-8 that are not blank, and their numbers."""
+    lines = as_text(split_lines(with_line_feeds(content)))
+    filled = np.flatnonzero(matches(lines, r"[^\s\x1a]"))
+    return lines.take(filled), filled + 1
+
+
 class Tokens:
     """The words of some lines, as in Pajek and METIS, each with its line and its position there."""
 
-    def __init__(self, name: str, lines: pa.Array, numbers: Ints, quotes: bool = False) -> None:
-        fields, self._name = Fields(lines, BLANKS, quotes), name
+    def __init__(
+        self, name: str, lines: pa.Array, numbers: Ints, quotes: bool = False, separator: str = BLANKS
+    ) -> None:
+        fields, self._name = Fields(lines, separator, quotes), name
         cells, rows = fields.cells(), np.repeat(np.arange(len(lines)), fields.widths)
         filled = flags(cells.is_valid())
         self.text, self.rows = cells.filter(filled), rows[filled]
         self.widths: Ints = np.bincount(self.rows, minlength=len(lines))
         self.positions: Ints = np.arange(len(self.rows)) - (np.cumsum(self.widths) - self.widths)[self.rows]
         self.lines = numbers[self.rows]
+
+    def column(self, position: int) -> pa.Array:
+        """Return each line's word at this position, or null."""
+        return self.text.take(pa.array(np.cumsum(self.widths) - self.widths + position, mask=self.widths <= position))
 
     def nodes(self, chosen: Ints, count: int) -> Ints:
         """Return the chosen words as node numbers, which must be from 1 to `count`."""

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
+from gsum_spark.engine.session import engine_for
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.io.formats.adjacency_matrix import with_nodes
 from gsum_spark.io.formats.document import GraphDocument
@@ -63,21 +64,28 @@ def _from_pandas(name: str, frame: Any, engine: Engine, hints: Hints) -> Source:
         return _from_labelled_matrix(name, frame, hints).source("a matrix", engine, hints)
     if any(level is not None for level in frame.index.names) or (hints.ids == 1 and frame.index.dtype.kind == "O"):
         frame = frame.reset_index(allow_duplicates=True)
-    header = list(map(str, frame.columns))
-    return MemorySource(name, header, lambda at: _from_series(frame.iloc[:, at]), engine, hints)
+    return table_source(frame, hints, engine)
+
+
+def table_source(given: Any, hints: Hints, engine: Engine | None = None) -> Source:
+    """Return the columns of a Spark, pandas or Arrow table, just as they are."""
+    name, engine = f"the {(kind := kind_of(given))}", engine or engine_for(None)
+    if kind == "DataFrame":
+        return FrameSource(name, given, hints)
+    if kind == "pandas table":
+        return MemorySource(
+            name, list(map(str, given.columns)), lambda at: _from_series(given.iloc[:, at]), engine, hints
+        )
+    table = pa.table(given)
+    return MemorySource(name, table.column_names, lambda at: table.column(at).combine_chunks(), engine, hints)
 
 
 def object_source(given: Any, engine: Engine, hints: Hints) -> Source:
     name = f"the {(kind := kind_of(given))}"
-    if kind == "DataFrame":
-        if not engine.on_spark:
-            raise InputError("A DataFrame can only go with a graph on Spark. Pass spark= to read_graph.")
-        return FrameSource(name, given, hints)
+    if kind == "DataFrame" and not engine.on_spark:
+        raise InputError("A DataFrame can only go with a graph on Spark. Pass spark= to read_graph.")
     if kind == "NetworkX graph":
         return _from_networkx(name, given).source("NetworkX", engine, hints)
     if kind == "SciPy matrix":
         return matrix_source(name, given, engine, hints)
-    if kind == "pandas table":
-        return _from_pandas(name, given, engine, hints)
-    table = pa.table(given)
-    return MemorySource(name, table.column_names, lambda at: table.column(at).combine_chunks(), engine, hints)
+    return _from_pandas(name, given, engine, hints) if kind == "pandas table" else table_source(given, hints, engine)

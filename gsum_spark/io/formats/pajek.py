@@ -15,7 +15,10 @@ from gsum_spark.io.source import miscounted, require_plausible
 from gsum_spark.io.values import NUMBER, as_text, matches
 from gsum_spark.support.arrays import Ints
 
-_START = rb"(?i)([%#][^\n]*\n|\s)*\*(vertices|network)\b"
+_START = (
+    rb"(?i)([%#][^\n]*\n|\s)*(\*(vertices|network)\b|([^\n]*\n){1,10}[ \t]*\*vertices[ \t]+\d)"  # perhaps under a title
+)
+_BY_VERTEX = ("partition", "vector", "permutation")  # sections of a project that have a value for each vertex
 _DIRECTIONS = {"arcs": DIRECTED, "links": DIRECTED, "edges": UNDIRECTED, "arcslist": DIRECTED, "edgeslist": UNDIRECTED}
 
 
@@ -94,14 +97,17 @@ def read_pajek(name: str, content: bytes) -> GraphDocument:
     lines, network = as_text(split_lines(with_line_feeds(content))), _PajekNetwork(name)
     data, fault, column = ~matches(lines, r"^\s*([%#]|$)"), network.document.fault, None
     starts = np.flatnonzero(matches(lines, r"^\s*\*")).tolist()
-    if not starts or data[: starts[0]].any():
+    if not starts or matches(lines[: starts[0]], r"^\s*\d+\s+\d+(\s+[\d.]+)?\s*$").any():
         raise fault(int(data.argmax()) + 1, "should be *Vertices, as Pajek starts. Check --format.")
+    if data[: starts[0]].any():
+        title = lines[int(data.argmax())].as_py().strip()[:60]
+        network.document.remarks.append(f"Skipped the title at the top of {name}, from {title!r} on.")
     for start, end in pairwise([*starts, len(lines)]):
         word, rest = (*lines[start].as_py().strip()[1:].split(None, 1), "", "")[:2]
         body, word = start + 1 + np.flatnonzero(data[start + 1 : end]), word.lower()
         words = Tokens(name, lines.take(body), body + 1, quotes=True)
-        if word in ("network", "partition", "vector") and not len(body):
-            column = None if word == "network" else re.sub(r"\.(clu|vec)$", "", rest.strip('"')) or word
+        if word in ("network", *_BY_VERTEX) and not len(body):
+            column = None if word == "network" else re.sub(r"\.(clu|vec|per)$", "", rest.strip('"')) or word
         elif word == "vertices" and column is None:
             network.vertices(start + 1, rest, words)
         elif network.count < 0:
@@ -110,6 +116,8 @@ def read_pajek(name: str, content: bytes) -> GraphDocument:
             if len(words.rows) != network.count:
                 raise miscounted(name, network.count, len(words.rows), f"value of {column}", f"values of {column}")
             network.columns[column if column != "id" else "id (attribute)"] = np.arange(network.count) + 1, words.text
+        elif word == "cluster":
+            network.document.remarks.append(f"Left out the *Cluster at line {start + 1} of {name}.")
         elif word == "matrix":
             network.matrix(words)
         elif word not in _DIRECTIONS:

@@ -2,19 +2,21 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.columns import usual_ends, usual_id
 from gsum_spark.io.compression import FileHead, read_head
 from gsum_spark.io.format_registry import GRAPH_FORMATS, load_format, load_formats
 from gsum_spark.io.formats.contract import BINARY, OTHER_XML, GraphFormat, InputFiles
+from gsum_spark.io.formats.folders import list_files, lists_nodes, require_one_table, table_parts
+from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.objects import object_source
 from gsum_spark.io.formats.typed_tables import FrameSource
 from gsum_spark.io.hints import Hints, code_page
-from gsum_spark.io.side_files import has_extension, parts_among
+from gsum_spark.io.partitions import FolderColumns
+from gsum_spark.io.side_files import has_extension
 from gsum_spark.io.source import Source
-from gsum_spark.io.text.lines import MAX_HEADS
 from gsum_spark.storage.filesystem import TABLE, File
 from gsum_spark.support.errors import InputError
 
@@ -30,14 +32,15 @@ _UNSUPPORTED = {
     "a web page": (rb"(?i)\s*<(!doctype html|html)", "A download may have failed"),
     "a Git LFS pointer": (rb"version https://git-lfs", "Run git lfs pull"),
     OTHER_XML: (rb"\s*<(\?xml|gxl|!--)", _AS_LIST),
-    "DOT": (rb"(\s|//[^\n]*\n)*(strict\s+)?(di)?graph\b[^\n,]*\s*\{(?![\'}])", _AS_LIST),
+    "Turtle or SPARQL": (rb"(\s|#[^\n]*\n)*(@prefix|@base|PREFIX|BASE)\s[^\n]*<", "Save it as N-Triples"),
+    "a Cypher script": (rb"(:begin|BEGIN)\s*\n|(CREATE|MERGE|UNWIND) [(\[]", "Export it as CSV, JSON or GraphML"),
+    "Markdown, with its ``` fence": (rb"\s*(```|~~~)", "Remove the lines of the fence"),
     "DIMACS": (rb"(c\b[^\n]*\n|\n)*p +[a-z]+ +\d+ +\d+ *\n", _AS_LIST),
     "GDF or UCINET DL": (rb"(?i)nodedef>|dl[\s,]+n[rc]? *=", _AS_LIST),
     "a database of graphs": (rb"t # \S+[^\n]*\nv |([^\n]*\n){3}[ 0-9]{6}[^\n]*V[23]000", "gsum index reads those"),
     "printed Python tuples": (rb"\[?\([^()\n]+,[^()\n]+\)(,? *\n|, \()", _AS_LIST),
-    BINARY: (rb"[^\x00]{0,4096}\x00", "If it is text, name its --encoding"),
+    BINARY: (rb"[^\x00]{0,4096}\x00", "If it is text, remove that byte, or name its --encoding"),
 }
-_TABLE_LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi", "metadata/version-hint.text": "Iceberg"}
 _TABLE_NAME = re.compile(r"\w+(\.\w+){0,2}")
 
 
@@ -49,14 +52,25 @@ def detect_format(head: FileHead) -> str:
     named = next((name for name, own in formats.items() if has_extension(head.path, own.extensions)), None)
     kind = next((kind for kind, (start, _) in _UNSUPPORTED.items() if re.match(start, head.text)), None)
     if kind and not (named and formats[named].resembles == kind):
+        if kind == BINARY:
+            line = head.text.count(b"\n", 0, head.text.index(b"\0")) + 1
+            raise InputError(
+                f"{head.path}: line {line} holds a NUL byte, so the file looks binary. {_UNSUPPORTED[kind][1]}."
+            )
         raise InputError(f"{head.path} looks like {kind}, which gsum cannot read as a graph. {_UNSUPPORTED[kind][1]}.")
     return named or next((name for name, own in formats.items() if own.guess and own.guess(head)), "text")
 
 
 def _open_files(files: InputFiles) -> Source:
     """Open the files in their format, attach the lists of nodes beside them, and remark on files that are left out."""
-    source, engine, hints, remarks = files.format.open(files), files.engine, files.hints, files.remarks
-    lists = [file for file in files.beside if _lists_nodes(file, engine, hints)]
+    engine, hints, remarks = files.engine, files.hints, files.remarks
+    if hints.ids == 2 and not hints.marked_rows:
+        require_one_table(files.name, files.files, files.head, files.format_name, engine, hints)
+    source = files.format.open(files)
+    for table in (source, *source.declared.nodes):
+        if table.splits and not source.declared.ends:
+            table.add_folder_columns(files.folders)
+    lists = [file for file in files.beside if lists_nodes(file, engine, hints)]
     if lists and hints.ids == 2 and not source.declared.nodes:
         own = Hints(ids=1, columns=hints.labels, skipped=hints.skipped, code_page=code_page(hints.text.encoding))
         source.declared = replace(source.declared, nodes=tuple(open_source(file.path, engine, own) for file in lists))
@@ -72,47 +86,17 @@ def _names(paths: list[str]) -> str:
     return ", ".join([path.rpartition("/")[2] for path in paths[:5]] + ["..."] * (len(paths) > 5))
 
 
-def _first_words(file: File, engine: Engine, hints: Hints) -> list[str]:
-    first = read_head(engine.storage(file.path), file, hints.decoder).text[:2000].partition(b"\n")[0]
-    return re.split(r"[,;|\t]", first.decode(errors="replace").replace('"', ""))
-
-
-def _lists_nodes(file: File, engine: Engine, hints: Hints) -> bool:
-    """Return whether a file's header has an id and no ends, as the node lists of Neo4j and Gephi do."""
-    if not re.search(r"(?i)\.(csv|tsv|txt)(\.gz)?$", file.path):
-        return False
-    names = _first_words(file, engine, hints)
-    return usual_id(names) is not None and usual_ends(names) is None
-
-
-def _parts(given: str, files: list[File], engine: Engine, hints: Hints) -> list[File]:
-    """Return the files of a folder that belong to the table. Those that a glob matches all do."""
-    storage = engine.storage(given)
-    if not storage.is_folder(folder := storage.resolve(given)):
-        return files
-    for log, kind in _TABLE_LOGS.items():
-        if storage.exists(f"{folder}/{log}"):
-            raise InputError(
-                f"{given} is a {kind} table, whose files hold deleted rows too. Name it as Spark does: {TABLE}NAME."
-            )
-    kept = set(parts_among([file.path for file in files], of_nodes=hints.ids == 1))
-    files = [file for file in files if file.path in kept]
-    if hints.ids == 2 and 1 < len(files) <= MAX_HEADS and not any("/part-" in file.path for file in files):
-        edges = [file for file in files if not _lists_nodes(file, engine, hints)]
-        return edges if any(usual_ends(_first_words(file, engine, hints)) for file in edges) else files
-    return files
-
-
 def find_files(
     given: str, engine: Engine, hints: Hints, format: str | None = None, files: list[File] | None = None
 ) -> InputFiles:
     """List a file, a folder or a glob. Unless the format is named, the first file tells that of all."""
     storage = engine.storage(given)
     try:
-        listed = files or storage.find(given)
+        listed, unfinished = (files, []) if files else list_files(given, storage)
         if not listed:
             raise InputError(f"There are no {hints.content} in {given}: it is empty.")
-        parts = files or _parts(given, listed, engine, hints)
+        root = storage.resolve(given)
+        parts = table_parts(root, listed, engine, hints) if not files and storage.is_folder(root) else listed
     except OSError as error:
         raise InputError(f"{given} cannot be read: {error}.") from error
     head = read_head(storage, parts[0], hints.decoder)
@@ -121,10 +105,15 @@ def find_files(
         last = detect_format(read_head(storage, parts[-1], hints.decoder))
         if last != found:
             raise InputError(f"{given} holds both {found} and {last} files. Name one kind with a glob.")
-    beside = sorted(set(listed) - set(parts))
-    return InputFiles(
-        given, parts, beside, head, found, load_format(GRAPH_FORMATS[found]), format is None, engine, hints
-    )
+    paths = [f"{parts[0].path}/{name}" for name in head.members] + [file.path for file in parts[bool(head.members) :]]
+    folders = FolderColumns.of(root, paths, partial(engine.numbered_paths, parts))
+    hints, beside = replace(hints, folder_columns=folders.names), sorted(set(listed) - set(parts))
+    declaration, remarks = load_format(GRAPH_FORMATS[found]), []
+    if unfinished:
+        remarks.append(
+            f"Left out {_names([file.path for file in unfinished])} in {given}: by the name, still being written."
+        )
+    return InputFiles(given, parts, beside, head, found, declaration, format is None, engine, hints, folders, remarks)
 
 
 def table_name(given: str, engine: Engine) -> str | None:
@@ -147,4 +136,6 @@ def open_source(
         return object_source(given, engine, hints)
     if (name := table_name(given, engine)) is not None:
         return FrameSource(f"the table {name}", engine.table(name), hints)
+    if not files and (delta := DeltaPath.of(given, engine)):
+        return delta.open(engine, hints)
     return _open_files(find_files(given, engine, hints, format, files))

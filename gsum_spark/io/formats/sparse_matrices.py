@@ -20,7 +20,7 @@ from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
 from gsum_spark.io.side_files import has_extension
-from gsum_spark.io.source import GraphMetadata, MatrixShape, Source, miscounted, require_plausible
+from gsum_spark.io.source import GraphMetadata, MatrixShape, RowFilter, Source, miscounted, require_plausible
 from gsum_spark.io.text.delimited import TextSource
 from gsum_spark.io.text.dialect import Dialect, SampleRow, SniffedTable, usual_width
 from gsum_spark.io.text.lines import LineInput
@@ -108,6 +108,7 @@ def _open_dense(name: str, content: bytes, engine: Engine, hints: Hints) -> Sour
 _MATRIX_MARKET = rb"(?i)\s*%+MatrixMarket"
 _KONECT = rb"%[ \t]*(sym|asym|bip)([ \t]+[a-z]+)?[ \t]*(\n|$)"
 _BANNER = re.compile(_MATRIX_MARKET + rb"\s+matrix\s+coordinate\s+(\w+)\s+(general|symmetric|skew-symmetric|hermitian)")
+_ZERO = r"^[+-]?(0+\.?0*|\.0+)([eEdD][+-]?[0-9]+)?$"
 _COUNTS = rb"\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*"
 
 
@@ -149,8 +150,14 @@ def _open_matrix_market(files: InputFiles) -> Source:
     declared = GraphMetadata(
         directed=False if symmetric else None, matrix=True, half=symmetric, bipartite=rows != columns
     )
-    declared = replace(declared, shape=MatrixShape(rows, columns, 1), entries=entries)
-    return _source(files, lines, names, dialect, declared)
+    source = _source(
+        files, lines, names, dialect, replace(declared, shape=MatrixShape(rows, columns, 1), entries=entries)
+    )
+    if len(names) == 3:
+        source.row_filter = RowFilter(
+            2, _ZERO, False, "Left out {rows} with a stored 0, which is no edge, first at {where}."
+        )
+    return source
 
 
 def _open_konect(files: InputFiles) -> Source:

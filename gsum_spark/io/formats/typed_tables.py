@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,21 +12,24 @@ from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.graph.named import copied_slice
 from gsum_spark.io.formats.contract import BINARY, GraphFormat, InputFiles, starts_with
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.source import Convert, ParsedBatch, RowNotes, Source, T, parse_rows
-from gsum_spark.storage.batches import BATCH_ROWS, Columnar, Place, stored_rows
+from gsum_spark.io.source import BatchConvert, ParsedBatch, RowNotes, Source, T, parse_rows
+from gsum_spark.storage.batches import BATCH_ROWS, Columnar, Place, python_values, stored_rows
+from gsum_spark.storage.filesystem import File
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
 if TYPE_CHECKING:
     from gsum_spark.engine.base import DataFrame
 
+_MAX_PEEKS = 8  # files that are opened for the first rows
+
 
 def _parse(
-    convert: Convert[T], skipping: bool, place: Place, table: pa.Table, numbers: Ints | None = None
+    convert: BatchConvert[T], skipping: bool, place: Place, table: pa.Table, numbers: Ints | None = None
 ) -> ParsedBatch[T]:
-    def attempt(kept: Ints, _: RowNotes) -> T:
+    def attempt(kept: Ints, notes: RowNotes) -> T:
         rows = table if len(kept) == len(table) else table.take(kept)
-        return convert([column.combine_chunks() for column in rows.columns])
+        return convert([column.combine_chunks() for column in rows.columns], place, notes)
 
     def row_text(bad: Ints) -> pa.Array:
         rows = zip(*(column.to_pylist() for column in table.take(bad).columns), strict=True)
@@ -36,13 +40,16 @@ def _parse(
 
 
 class ColumnarSource(Source):
-    def __init__(self, format: Columnar, files: InputFiles) -> None:
-        if files.head.compression:
-            raise InputError(f"{files.name} is a compressed {format} file, which cannot be read so. Unpack it.")
-        super().__init__(files.name, files.engine.columns_of(files.files[0], format), files.hints)
-        self._files, self._engine, self._format, self.format = files.files, files.engine, format, files.format.title
+    splits = True
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
+    def __init__(
+        self, name: str, files: list[File], format: Columnar, engine: Engine, hints: Hints, header: Sequence[str] = ()
+    ) -> None:
+        """Unless a `header` is given, the columns are those of the first file."""
+        super().__init__(name, header or engine.columns_of(files[0], format), hints)
+        self._files, self._engine, self._format = files, engine, format
+
+    def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         names = [self.header[position] for position in columns]
         if twice := [name for name in names if self.header.count(name) > 1]:
             raise InputError(f"{self.name} has several columns {twice[0]!r}. Write it with distinct names.")
@@ -50,7 +57,13 @@ class ColumnarSource(Source):
         return self._engine.scan_columns(self._files, names, parse, self._format)
 
     def first_rows(self, count: int) -> list[list[Any]]:
-        return self._engine.first_rows(self._files[0], count, self._format)
+        rows: list[list[Any]] = []
+        for file in self._files[:_MAX_PEEKS]:
+            if len(rows) < count:
+                own = self._engine.first_rows(file, count - len(rows), self._format)
+                stored, more = self.header[: self.stored_width], self.folders.row(file.path)
+                rows += ([*map(row.get, stored), *more] for row in own)
+        return rows
 
     def paths(self, places: Iterable[Place]) -> dict[int, str]:
         return self._engine.paths_of(self._files, places)
@@ -73,13 +86,13 @@ class _Unordered(Source):
 
 
 class FrameSource(_Unordered):
-    format = "a Spark table"
+    format, peeks_cheaply = "a Spark table", False
 
     def __init__(self, name: str, frame: "DataFrame", hints: Hints) -> None:
         super().__init__(name, frame.columns, hints)
         self._frame = frame
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
+    def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         from gsum_spark.engine.session import spark_engine
 
         parse = partial(_parse, convert, self.hints.skipped is not None)
@@ -90,15 +103,28 @@ class FrameSource(_Unordered):
 
 
 class PiecesSource(_Unordered):
-    def __init__(self, name: str, tables: Pieces[pa.Table], header: list[str]) -> None:
-        super().__init__(name, header, Hints())
-        self._tables = tables
+    """Tables that `select` makes of the columns at the positions that it is given. `rows` estimates their rows."""
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
-        return self._tables.map(lambda table: _parse(convert, False, Place(0, 0, 0), table.select(columns)))
+    def __init__(
+        self,
+        name: str,
+        select: Callable[[list[int]], Pieces[pa.Table]],
+        header: list[str],
+        hints: Hints,
+        rows: float = float("inf"),
+    ) -> None:
+        super().__init__(name, header, hints)
+        self._select, self._rows, self.peeks_cheaply = select, rows, False
+
+    def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
+        return self._select(columns).map(partial(_parse, convert, self.hints.skipped is not None, Place(0, 0, 0)))
 
     def first_rows(self, count: int) -> list[list[Any]]:
-        return [list(row.values()) for row in next(self._tables.stream())[:count].to_pylist()]
+        tables = (table for table in self._select(list(range(self.width))).stream() if len(table))
+        return [list(row.values()) for table in islice(tables, 1) for row in table[:count].to_pylist()]
+
+    def estimated_rows(self) -> float:
+        return self._rows
 
 
 class MemorySource(Source):
@@ -117,7 +143,7 @@ class MemorySource(Source):
         self.column, self._engine, self._lines = column, engine, lines
         self.unit = "row" if lines is None else "line"
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
+    def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         arrays, parse = list(map(self.column, columns)), partial(_parse, convert, self.hints.skipped is not None)
         batches = [
             (
@@ -130,12 +156,20 @@ class MemorySource(Source):
         return self._engine.pieces(batches).map(lambda batch: parse(*batch))
 
     def first_rows(self, count: int) -> list[list[Any]]:
-        return list(map(list, zip(*(self.column(at)[:count].to_pylist() for at in range(self.width)), strict=True)))
+        return list(map(list, zip(*(python_values(self.column(at)[:count]) for at in range(self.width)), strict=True)))
 
     def estimated_rows(self) -> float:
         return len(self.column(0)) if self.width else 0
 
 
+def _open(format: Columnar, files: InputFiles) -> Source:
+    if files.head.compression:
+        raise InputError(f"{files.name} is a compressed {format} file, which cannot be read so. Unpack it.")
+    source = ColumnarSource(files.name, files.files, format, files.engine, files.hints)
+    source.format = files.format.title
+    return source
+
+
 _PARQUET_START, _ORC_START = rb"PAR1[\x00-\x08\x15]", rb"ORC(?=[^\x00-\x08]{0,64}[\x00-\x08])"
-PARQUET = GraphFormat("Parquet", partial(ColumnarSource, "parquet"), starts_with(_PARQUET_START), "parquet", BINARY)
-ORC = GraphFormat("ORC", partial(ColumnarSource, "orc"), starts_with(_ORC_START), "orc", BINARY)
+PARQUET = GraphFormat("Parquet", partial(_open, "parquet"), starts_with(_PARQUET_START), "parquet", BINARY)
+ORC = GraphFormat("ORC", partial(_open, "orc"), starts_with(_ORC_START), "orc", BINARY)

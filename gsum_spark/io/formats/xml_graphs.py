@@ -126,24 +126,30 @@ class _GraphMl(_GraphReader):
         super().__init__(path, encoding)
         self._names: dict[str, str] = {}
         self._key, self._domain = "", ""
+        self._directions: list[str] = []  # the `edgedefault` of each graph that is open, from the outermost
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         super().start(tag, given)
         if tag == "key":
             self._key, self._domain = given.get("id", ""), given.get("for", "all")
             self._names[self._key] = given.get("attr.name") or ("label" if "yfiles.type" in given else self._key)
-        elif tag == "graph" and len(self.open) == 1:
-            self.direction = given.get("edgedefault", "").lower()
-            self.counts = {kind: given.get(f"parse.{kind}s") for kind in _IDS}
+        elif tag == "graph":
+            self._directions.append(given.get("edgedefault", "").lower() or "".join(self._directions[-1:]))
+            if len(self.open) == 1:
+                self.direction, self.counts = self._directions[0], {kind: given.get(f"parse.{kind}s") for kind in _IDS}
         elif tag == "edge" and "directed" in given and self.is_item(tag):
             self.pending[-1][2][DIRECTION] = DIRECTED if given["directed"].lower() in ("true", "1") else UNDIRECTED
+        elif tag == "edge" and self._directions[1:] and self._directions[-1] != self.direction and self.is_item(tag):
+            self.pending[-1][2][DIRECTION] = self._directions[-1]
         elif tag == "data" and "data" not in self.open:
             self._key = given.get("key", "")
 
     def end(self, tag: str) -> None:
         super().end(tag)
         name = self._names.get(self._key, self._key)
-        if tag == "data" and "data" not in self.open:
+        if tag == "graph":
+            self._directions.pop()
+        elif tag == "data" and "data" not in self.open:
             if (value := self.said()) and self.open[-1] in _IDS and self.pending:
                 self.pending[-1][2].setdefault(name, value)
         elif tag == "default" and (value := self.said()):
@@ -158,7 +164,31 @@ class _Gexf(_GraphReader):
         super().__init__(path, encoding)
         self._names: dict[tuple[str, str], str] = {}
         self._domain, self._title = "node", ""
+        self._given: set[str] = set()  # the attributes of the present node or edge that came as <attvalue>
+        self._changing: set[str] = set()  # those that have several values over time
         self.document.edges.defaults["weight"] = "1"
+
+    def _take_value(self, kind: str, key: str, value: str | None) -> None:
+        """Keep an attribute's value. Weights of several spells add up, as those of repeated rows do."""
+        name, own = self._names.get((kind, key), key), self.pending[-1][2]
+        name = "weight" if kind == "edge" and "weight" in (key.lower(), name.lower()) else name
+        if name in self._given:
+            self._changing.add(name if kind == "edge" else f"{name} (of nodes)")
+        if name in self._given and kind == "edge" and name == "weight":
+            try:
+                parts = [float(own[name] or ""), float(value or "")]
+            except ValueError:
+                raise self.refusal("has a weight that is no number. Mend it.") from None
+            value = repr(sum(parts) if min(parts) >= 0 else min(parts))  # a negative one is refused later
+        own[name] = value
+        self._given.add(name)
+
+    def read(self, content: bytes) -> GraphDocument:
+        document = super().read(content)
+        for name in self._changing:
+            taken = "its values add up" if name == "weight" else "its last value is taken"
+            document.remarks.append(f"Where {name!r} changes over time in {self.path}, {taken}.")
+        return document
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         super().start(tag, given)
@@ -173,13 +203,12 @@ class _Gexf(_GraphReader):
         elif tag == "nodes":  # a hierarchy, whose count is of the top level
             self.counts.pop("node", None)
         elif self.is_item(tag):
-            own = self.pending[-1][2]
+            own, self._given = self.pending[-1][2], set()
             own.update({name: given[name] for name in ("label", "weight", "kind", "pid") if name in given})
             if tag == "edge" and "type" in given:
                 own[DIRECTION] = DIRECTED if given["type"] == DIRECTED else UNDIRECTED
         elif tag == "attvalue" and self.pending and len(self.open) > 1:
-            key = given.get("for") or given.get("id", "")
-            self.pending[-1][2][self._names.get((self.open[-2], key), key)] = given.get("value")
+            self._take_value(self.open[-2], given.get("for") or given.get("id", ""), given.get("value"))
 
     def end(self, tag: str) -> None:
         super().end(tag)

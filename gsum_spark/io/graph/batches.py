@@ -18,6 +18,7 @@ from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import TEXT, Numbering, canonical_integers, tagged, untagged
 from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import copied_slice
+from gsum_spark.graph.spellings import normal_form
 from gsum_spark.io.source import MatrixShape, refuse
 from gsum_spark.io.values import checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
 from gsum_spark.support.arrays import Flags, Floats, Ints
@@ -103,6 +104,7 @@ class EdgeColumns:
     weighted: bool = False
     whole_weights: bool = False
     shape: MatrixShape | None = None
+    normalize: bool = False
 
     def __call__(self, columns: list[pa.Array]) -> EdgeBatch:
         src, dst = checked_ids(columns[0], "source"), checked_ids(columns[1], "target")
@@ -113,6 +115,9 @@ class EdgeColumns:
         undirected = matches(directions[0], "^(?i:undirected|mutual)$") if directions else _NO_FLAGS
         ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
         ids, positions = _ranked(pa.concat_arrays(ends))
+        if self.normalize and ids.type == TEXT:
+            ids, joined = _ranked(normal_form(ids))
+            positions = joined[positions]
         return EdgeBatch(ids, positions[: len(src)], positions[len(src) :], weights, undirected)
 
 
@@ -121,14 +126,14 @@ def of_nodes(ids: pa.Array) -> EdgeBatch:
     return EdgeBatch(_ranked(ids)[0], np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
 
 
-def _node_ids(ids: pa.Array, sides: list[pa.Array]) -> pa.Array:
-    ids = checked_ids(ids, "id")
+def _node_ids(ids: pa.Array, sides: list[pa.Array], normalize: bool) -> pa.Array:
+    ids = normal_form(checked_ids(ids, "id")) if normalize else checked_ids(ids, "id")
     return tagged(ids, sides_of(without_nulls(sides[0], "side"))) if sides else ids
 
 
-def node_batch(columns: list[pa.Array]) -> EdgeBatch:
+def node_batch(normalize: bool, columns: list[pa.Array]) -> EdgeBatch:
     """Convert a column of ids, and perhaps one of their sides, to a batch without edges."""
-    return of_nodes(_node_ids(columns[0], columns[1:]))
+    return of_nodes(_node_ids(columns[0], columns[1:], normalize))
 
 
 def id_batch(columns: list[pa.Array]) -> list[pa.Array]:
@@ -144,9 +149,9 @@ class LabelBatch(NamedTuple):
     codes: Ints  # each row's position in `names`
 
 
-def label_batch(columns: list[pa.Array]) -> LabelBatch:
+def label_batch(normalize: bool, columns: list[pa.Array]) -> LabelBatch:
     """Convert columns of ids, labels and perhaps sides. Rows without a label are dropped."""
-    ids, labels = _node_ids(columns[0], columns[2:]), label_text(columns[1], "label")
+    ids, labels = _node_ids(columns[0], columns[2:], normalize), label_text(columns[1], "label")
     return LabelBatch(ids.filter(labels.is_valid()), *_distinct(labels.drop_null()))
 
 
@@ -165,6 +170,7 @@ class BatchProfile(NamedTuple):
     words: int  # ids that are no integers
     word: str | None  # the first of them
     undirected: int  # rows that say so
+    weight_range: tuple[float, float]
 
     @classmethod
     def of(cls, batch: EdgeBatch, sided: bool = False) -> "BatchProfile":
@@ -174,7 +180,10 @@ class BatchProfile(NamedTuple):
         words = plain.filter(~canonical_integers(plain)) if text else ids[:0]
         blanks, word = text and bool(matches(ids, " ").any()), words[0].as_py() if len(words) else None
         undirected = int(batch.undirected.sum())
-        return cls(len(batch.src), len(ids), ids.nbytes, ids.take(spread), blanks, len(words), word, undirected)
+        weights = float(batch.weights.min(initial=math.inf)), float(batch.weights.max(initial=0))
+        return cls(
+            len(batch.src), len(ids), ids.nbytes, ids.take(spread), blanks, len(words), word, undirected, weights
+        )
 
 
 class IdRange(NamedTuple):

@@ -1,11 +1,11 @@
 """How a graph will be read: from its first rows, and from all of them if they are few."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.formats.contract import InputFiles
+from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import find_files, table_name
 from gsum_spark.io.graph.layout import EdgeLayout, edge_hints, open_edges, stored_manifest
 from gsum_spark.io.graph.node_lists import label_columns, open_node_lists
@@ -34,7 +34,7 @@ def _columns(layout: EdgeLayout, count: int) -> dict[str, Any]:
     source = layout.source
     roles = {source.declared.directions: "direction"}
     roles.update(zip(layout.columns, ("source", "target", "weight"), strict=False))
-    names: Sequence[str | None] = source.header or [None for _ in range(source.width)]
+    names = [name if source.has_names or name else None for name in map(source.name_of, range(source.width))]
     return {
         "columns": [{"name": name, "role": roles.get(at)} for at, name in enumerate(names)],
         "first_rows": [[None if cell is None else str(cell) for cell in row] for row in source.first_rows(count)],
@@ -60,7 +60,8 @@ def inspection(given: str, options: ReadOptions, engine: Engine, count: int, ful
     """Return what `gsum inspect` shows. A fault in a later row comes as `error`, beside what the first rows showed."""
     if manifest := stored_manifest(given, engine):
         raise InputError(f"{given} holds a {manifest['kind']} that gsum wrote. gsum show describes it.")
-    files = None if table_name(given, engine) else find_files(given, engine, edge_hints(options), options.format)
+    is_table = table_name(given, engine) or DeltaPath.of(given, engine)
+    files = None if is_table else find_files(given, engine, edge_hints(options), options.format)
     result: dict[str, Any] = {"files": 0, "compression": [], "complete": False, "columns": [], "node_attributes": []}
     if files:
         result |= {"files": len(files.files), "compression": list(files.head.compression), "format": files.format_name}

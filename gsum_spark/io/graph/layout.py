@@ -1,19 +1,26 @@
 """How a graph will be read, as far as its first rows tell: its edges, its lists of nodes, and their columns."""
 
+import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.columns import describe, edge_columns, usual_ends
+from gsum_spark.io.columns import describe
+from gsum_spark.io.ends import edge_columns
+from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import find_files, open_source
 from gsum_spark.io.hints import Hints, SkippedRows
+from gsum_spark.io.names import names_nodes, names_time, names_weight, usual_ends, usual_id
 from gsum_spark.io.options import ReadOptions
+from gsum_spark.io.samples import ColumnSample
 from gsum_spark.io.source import Source
 from gsum_spark.storage.filesystem import TABLE
 from gsum_spark.storage.manifest import Manifest, find_manifest
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
+
+_PEEKED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -37,19 +44,38 @@ class EdgeLayout:
     def left_out(self) -> list[int]:
         return [position for position in range(self.source.width) if position not in self.scanned]
 
+    def _weight_advice(self) -> str:
+        """Suggest --weight if a column that is left out holds numbers, and no times or ids."""
+        source = self.source
+        samples = source.samples(_PEEKED_ROWS) if source.peeks_cheaply else None
+        fitting = [
+            at
+            for at in self.left_out
+            if at < source.stored_width and not names_time(name := source.name_of(at)) and not names_nodes(name)
+            if usual_id([name]) is None
+            and (_may_weigh(samples[at]) if samples and samples[at].values else names_weight(name))
+        ]
+        best = next((at for at in fitting if names_weight(source.name_of(at))), fitting[0] if fitting else None)
+        return "" if best is None else f"; --weight {shlex.quote(source.name_of(best) or str(best + 1))} reads weights"
+
     def tell(self, rows: str = "edges") -> None:
         source, columns, left_out = self.source, self.columns, self.left_out
         if source.declared.ends:
             message = f"Read {source.name} as {source.format}."
-        elif (layout := source.layout()) or left_out:
+        elif (layout := source.layout()) or left_out or source.folders.names:
             message = f"Read {source.name}{f' as {layout}' if layout else ''}: {rows} run from column "
             message += f"{describe(source, columns[:1])} to {describe(source, columns[1:2])}."
         else:
             return
         if left_out:
-            hint = "" if len(columns) > 2 or rows != "edges" else "; --weight names a weight"
+            hint = "" if len(columns) > 2 or rows != "edges" else self._weight_advice()
             message += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
         notice(message)
+
+
+def _may_weigh(sample: ColumnSample) -> bool:
+    """Return whether a column's first values may be weights."""
+    return sample.kind in ("integer", "fraction") and not sample.holds_timestamps and not sample.counts_up
 
 
 def edge_hints(options: ReadOptions) -> Hints:
@@ -92,6 +118,8 @@ def estimated_rows(path: str, options: ReadOptions, engine: Engine) -> float:
     """Estimate the rows of a local graph. This also finds a wrong path, format or column before a JVM is started."""
     if manifest := stored_manifest(path, engine):
         return float(manifest.get("rows", 0))
+    if delta := DeltaPath.of(path, engine):
+        return delta.estimated_rows(engine)
     if (rows := find_files(path, engine, edge_hints(options), options.format).whole_rows) is not None:
         return rows
     return open_edges(path, options, engine).source.estimated_rows()

@@ -1,5 +1,6 @@
 """The lists of nodes that come with a graph, in its file or from `--nodes`: nodes without edges, and labels."""
 
+import shlex
 from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids, tagged
 from gsum_spark.graph.named import Labelling, NamedGraph
+from gsum_spark.graph.spellings import normal_form
 from gsum_spark.io.columns import describe, find_column, has_column, id_column, side_column
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.formats.typed_tables import MemorySource
@@ -20,11 +22,17 @@ from gsum_spark.io.hints import Hints, code_page
 from gsum_spark.io.options import TextOptions
 from gsum_spark.io.source import MatrixShape, Source
 from gsum_spark.storage.batches import BATCH_ROWS
-from gsum_spark.support.arrays import Ints
+from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import notice
+from gsum_spark.support.progress import notice, warn
+from gsum_spark.support.text import counted
 
 _MAX_LABELS = 100_000  # the driver holds their names
+
+
+class NodeList(NamedTuple):
+    source: Source
+    ids: int
 
 
 class NodeColumn(NamedTuple):
@@ -53,7 +61,9 @@ def _read(listed: NodeColumn, numbering: Shared[Numbering], bipartite: bool) -> 
 
     if column == ids:
         raise InputError(f"The labels cannot be {listed}, which holds the ids. Name another.")
-    with source.read([ids, column, *sides], label_batch, lambda batch: len(batch.names)) as (batches, counts):
+    with source.read(
+        [ids, column, *sides], partial(label_batch, numbering.value.normalized), lambda batch: len(batch.names)
+    ) as (batches, counts):
         if max(counts, default=0) > _MAX_LABELS:
             raise _too_many(str(listed))
         return batches.map(numbered).gather()
@@ -81,9 +91,37 @@ def read_labelling(columns: list[NodeColumn], graph: NamedGraph, numbering: Shar
     return Labelling.of(pa.concat_arrays([names, pa.nulls(1, kind)]), codes)
 
 
-class NodeList(NamedTuple):
-    source: Source
-    ids: int
+def _fitting(source: Source, ids: int, numbering: Numbering, linked: Flags) -> str:
+    """Advise on a table whose ids match few nodes, by the first values of its columns."""
+
+    def hits(values: pa.Array) -> int:
+        nodes = find_user_ids(numbering, values, 0)
+        return int(linked[nodes[nodes >= 0]].sum())
+
+    texts = [pa.array(sorted(set(map(str, own.cells)) | own.distinct), TEXT) for own in source.samples()]
+    counts = [hits(own) if at != ids else hits(normal_form(own)) for at, own in enumerate(texts)]
+    best, rows = int(np.argmax(counts)), len(source.samples()[ids].distinct)
+    if 2 * counts[best] < min(rows, linked.sum()) or not counts[best]:
+        return "Check that it has the graph's ids, and name their column with --node-id."
+    if best == ids:
+        return "They differ in their spelling, as 10 and 10.0 do. Say --normalize-ids."
+    column = shlex.quote(source.name_of(best) or str(best + 1))
+    return f"Its column {describe(source, [best])} would fit: say --node-id {column}."
+
+
+def check_matches(listed: NodeList, named: Flags, numbering: Numbering, linked: Flags, labels: bool) -> None:
+    """Refuse a table of `labels` that names no node with edges, and warn of any table that names few.
+
+    `named` marks the nodes that the table has, and `linked` those that have edges.
+    """
+    (source, ids), matched, rows = listed, int((named & linked).sum()), int(named.sum())
+    if matched and 2 * matched >= min(rows, linked.sum()):
+        return
+    where, advice = f"column {describe(source, [ids])} of {source.name}", _fitting(source, ids, numbering, linked)
+    if labels and not matched:
+        raise InputError(f"No id in {where} is in an edge of the graph, so it would label none. {advice}")
+    few, verb = f"Only {matched:,}" if matched else "None", "is" if matched < 2 else "are"
+    warn(f"{few} of the {counted(rows, 'id')} in {where} {verb} in an edge of the graph. {advice}")
 
 
 def open_node_lists(layout: EdgeLayout, engine: Engine, ids_have_blanks: bool = False) -> list[NodeList]:
@@ -137,17 +175,18 @@ def _of_shape(shape: MatrixShape, bipartite: bool, engine: Engine) -> Pieces[Edg
 
 def read_node_lists(
     layout: EdgeLayout, lists: list[NodeList], engine: Engine, kept: ExitStack
-) -> list[tuple[Pieces[EdgeBatch], list[BatchProfile]]]:
-    """Read the listed nodes, and those of a matrix's shape, as batches without edges and their profiles."""
-    profile, read = partial(BatchProfile.of, sided=layout.bipartite), []
+) -> dict[Source, tuple[Pieces[EdgeBatch], list[BatchProfile]]]:
+    """Read the listed nodes, and those of a matrix's shape, as batches and their profiles, by their source."""
+    profile, read = partial(BatchProfile.of, sided=layout.bipartite), {}
+    convert = partial(node_batch, bool(layout.options.normalize_ids))
     if shape := layout.source.declared.shape:
-        read.append((batches := _of_shape(shape, layout.bipartite, engine), batches.map(profile).gather()))
+        read[layout.source] = (batches := _of_shape(shape, layout.bipartite, engine)), batches.map(profile).gather()
     for source, ids in lists:
         side = side_column(source) if layout.bipartite else None
         if layout.bipartite and side in (None, ids):
             notice(f"{source.name} has no column 'side', left or right, so it adds no nodes without edges.")
             continue
-        read.append(kept.enter_context(source.read([ids] if side is None else [ids, side], node_batch, profile)))
+        read[source] = kept.enter_context(source.read([ids] if side is None else [ids, side], convert, profile))
         if message := source.layout():
             notice(f"Read {source.name} as {message}: ids are in column {describe(source, [ids])}.")
     return read

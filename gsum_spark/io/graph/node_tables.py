@@ -13,22 +13,15 @@ from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids
 from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.io.columns import (
-    describe,
-    edge_columns,
-    find_column,
-    has_column,
-    id_column,
-    other_column,
-    usual_ends,
-    usual_id,
-)
+from gsum_spark.io.columns import describe, find_column, has_column, id_column, other_column
+from gsum_spark.io.ends import edge_columns
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, id_batch, numbered_rows
 from gsum_spark.io.graph.layout import EdgeLayout, stored_manifest
 from gsum_spark.io.graph.node_lists import NodeColumn, read_labelling
 from gsum_spark.io.hints import Hints, SkippedRows, code_page
-from gsum_spark.io.options import Column, ReadOptions, TextOptions, is_position
+from gsum_spark.io.names import usual_ends, usual_id
+from gsum_spark.io.options import Column, ReadOptions, is_position
 from gsum_spark.io.source import BadRow
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
@@ -69,7 +62,7 @@ def read_truth(given: Any, column: Column | None, graph: NamedGraph) -> Ints:
 def read_query_ids(
     path: str,
     count: int,
-    header: bool | None,
+    options: ReadOptions,
     engine: Engine,
     numbering: Numbering,
     refusal: Callable[[object], str] | None,
@@ -85,8 +78,17 @@ def read_query_ids(
             raise BadRow(row, f"names {refusal(ids[column][row].as_py())}")
         return ids
 
-    source = open_source(path, engine, Hints(ids=count, text=TextOptions(header=header)))
-    columns = edge_columns(source, None, None, None) if count == 2 else [id_column(source)]
+    named_by = {"--src": options.src, "--dst": options.dst} if count == 1 else {"--node-id": options.node_id}
+    if unfit := [flag for flag, column in named_by.items() if column is not None]:
+        raise InputError(
+            f"{unfit[0]} does not fit this question. Use {'--node-id' if count == 1 else '--src and --dst'}."
+        )
+    chosen = tuple(column for column in (options.src, options.dst, options.node_id) if column is not None)
+    hints = Hints(ids=count, columns=chosen, text=options.text, ends_named=bool(chosen), bipartite=numbering.sided)
+    source, header = open_source(path, engine, hints), options.header
+    columns = (
+        edge_columns(source, options.src, options.dst, None) if count == 2 else [id_column(source, options.node_id)]
+    )
     first = pa.array([source.header[column] for column in columns if source.header], TEXT)
     named = (usual_ends if count == 2 else usual_id)(source.header) is not None
     if (
@@ -96,12 +98,16 @@ def read_query_ids(
         and not named
         and (find_user_ids(numbering, first, 0) >= 0).all()
     ):
-        return read_query_ids(path, count, False, engine, numbering, refusal)
+        return read_query_ids(path, count, replace(options, header=False), engine, numbering, refusal)
     if left_out := [position for position in range(source.width) if position not in columns]:
         notice(f"The ids of {path} are in column {describe(source, columns)}. Left out: {describe(source, left_out)}.")
     with source.read(columns, known, lambda ids: ids) as (_, batches):
         kind = TEXT if any(ids.type == TEXT for batch in batches for ids in batch) else pa.int64()
     return [pa.concat_arrays([pa.array([], kind), *(batch[at].cast(kind) for batch in batches)]) for at in range(count)]
+
+
+def _rename(_src: str, _dst: str) -> str:
+    return "Name those two src and dst in its header."
 
 
 @contextmanager
@@ -116,10 +122,12 @@ def open_pairs(given: Any, graph: NamedGraph) -> Iterator[tuple[ShardedGraph, Na
     hints = hints_beside(graph, columns=tuple(filter(None, names)), bipartite=graph.bipartite)
     source, bipartite = open_source(given, graph.engine, hints), graph.bipartite
     src, dst = (name if name and has_column(source, name) else None for name in names)
-    layout = EdgeLayout(source, edge_columns(source, src, dst, None), ReadOptions())
+    layout = EdgeLayout(source, edge_columns(source, src, dst, None, _rename), ReadOptions())
     layout.tell("pairs")
     mirrors = graph.sharded.directed and source.declared.half
-    with source.read(layout.columns, EdgeColumns(shape=source.declared.shape), BatchProfile.of) as (batches, profiles):
+    with source.read(
+        layout.columns, EdgeColumns(shape=source.declared.shape, normalize=graph.normalized), BatchProfile.of
+    ) as (batches, profiles):
         numbering = batches.engine.share(graph.numbering())
 
         def known_rows(batch: EdgeBatch) -> EdgeArrays:

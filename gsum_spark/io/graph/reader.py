@@ -10,76 +10,32 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.memory import READING_BYTES, lack_of_memory, require_memory
-from gsum_spark.graph.ids import TEXT, Numbering, is_right
-from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.shard import EdgeArrays, asymmetry, shard_bounds
+from gsum_spark.graph.ids import TEXT, Numbering, is_right, tagged, untagged
+from gsum_spark.graph.kernels.shard import shard_bounds
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, id_ranges, numbered_rows
+from gsum_spark.graph.spellings import Doubles
+from gsum_spark.io.columns import describe
+from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, IdRange, id_ranges, numbered_rows
+from gsum_spark.io.graph.direction import DirectionSums, find_direction, tell_direction
 from gsum_spark.io.graph.layout import EdgeLayout, open_edges, stored_manifest
-from gsum_spark.io.graph.node_lists import NodeColumn, label_columns, open_node_lists, read_labelling, read_node_lists
+from gsum_spark.io.graph.node_lists import (
+    NodeColumn,
+    check_matches,
+    label_columns,
+    open_node_lists,
+    read_labelling,
+    read_node_lists,
+)
 from gsum_spark.io.graph.stored_shards import load_shards
+from gsum_spark.io.names import names_time
 from gsum_spark.io.options import SHARD_EDGES, ReadOptions, is_position
-from gsum_spark.io.values import countable
+from gsum_spark.io.samples import like_timestamps
+from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import input_paths
-from gsum_spark.support.progress import notice, stage, status
+from gsum_spark.support.progress import notice, stage, status, warn
 from gsum_spark.support.text import counted
-
-
-class Direction(NamedTuple):
-    directed: bool
-    mirrored: bool  # a row and its mirror are one edge
-
-
-class DirectionSums(NamedTuple):
-    """Sums over all rows that tell the direction and the checksum. A row descends if its source is above its target."""
-
-    asymmetry: int
-    descents: int
-    uncountable: int  # weights that are no multiplicities
-    checksum_ascending: int
-    checksum_descending: int
-    checksum_turned: int  # of the descending rows, turned round
-
-    @classmethod
-    def of(cls, rows: Pieces[EdgeArrays]) -> "DirectionSums":
-        return cls(*map(sum, zip(*rows.map(_direction_sums).gather(), strict=True)))
-
-    def checksum(self, direction: Direction) -> int | None:
-        """Return the checksum of the graph's `Links`, or None unless its weights are multiplicities."""
-        rest = self.checksum_descending if direction.directed else 0 if direction.mirrored else self.checksum_turned
-        return None if self.uncountable else (self.checksum_ascending + rest) % 2**64
-
-
-def _direction_sums(rows: EdgeArrays) -> DirectionSums:
-    (src, dst, weights), down = rows, rows.src > rows.dst
-    uncountable = int((~countable(weights)).sum())
-    times = weights.astype(np.int64) if len(weights) and not uncountable else np.ones(len(src), np.int64)
-    parts = [(src, dst, ~down), (src, dst, down), (dst, src, down)]
-    checksums = (checksum(Links.of(one[kept], other[kept], times[kept])) for one, other, kept in parts)
-    return DirectionSums(asymmetry(src, dst, weights.view(np.int64)), int(down.sum()), uncountable, *checksums)
-
-
-def find_direction(sums: DirectionSums, directed: bool | None, matrix: bool = False) -> Direction:
-    """Decide the direction, unless `directed` gives it, and say why in a notice.
-
-    A graph is undirected if its rows are mirrored, or if none has its source above its target. But one triangle of a
-    `matrix` is a directed graph.
-    """
-    mirrored = sums.asymmetry % 2**64 == 0
-    if directed is not None:
-        return Direction(directed, mirrored and not directed)
-    if mirrored:
-        notice("Taken as undirected, since every row has its mirror. --directed overrules this.")
-    elif matrix:
-        notice("Taken as directed, since the matrix is not symmetric. --undirected overrules this.")
-    elif not sums.descents:
-        notice("Taken as undirected, since no row has its source above its target. --directed overrules this.")
-    else:
-        notice("Taken as directed, since rows run both ways and not all have a mirror. --undirected overrules this.")
-    return Direction(directed=not mirrored and (matrix or sums.descents > 0), mirrored=mirrored)
-
 
 _MAX_SHARDS = 100_000
 _MIN_COUNTED = 10  # from this many edges on, a first row that counts them and their nodes is no coincidence
@@ -91,15 +47,27 @@ class _ScannedEdges(NamedTuple):
     directed: bool | None  # what a flag or the file says
 
 
+def _warn_of_times(layout: EdgeLayout, profiles: list[BatchProfile]) -> None:
+    low, high = min(own.weight_range[0] for own in profiles), max(own.weight_range[1] for own in profiles)
+    source, column = layout.source, layout.columns[2]
+    if like_timestamps(low, high) or (names_time(source.name_of(column)) and 1000 <= low <= high <= 2100):
+        warn(
+            f"Column {describe(source, [column])} of {source.name} seems to hold times ({low:.15g} to {high:.15g}), "
+            "which add up as weights. Without --weight, each row counts once."
+        )
+
+
 def _read_edges(layout: EdgeLayout, scratch: ExitStack, announce: bool) -> _ScannedEdges:
     source, options, declared = layout.source, layout.options, layout.source.declared
-    convert = EdgeColumns(len(layout.columns) > 2, options.whole_weights, declared.shape)
+    convert = EdgeColumns(len(layout.columns) > 2, options.whole_weights, declared.shape, bool(options.normalize_ids))
     batches, profiles = scratch.enter_context(source.read(layout.scanned, convert, BatchProfile.of))
     if not (rows := sum(profile.rows for profile in profiles)):
         bad = source.hints.skipped and source.hints.skipped.table()
         raise InputError(f"There are no edges in {source.name}: {'every row is bad' if bad else 'it holds no rows'}.")
     if announce:
         layout.tell()
+    if convert.weighted:
+        _warn_of_times(layout, profiles)
     undirected = sum(profile.undirected for profile in profiles)
     said = undirected < rows if len(layout.scanned) > len(layout.columns) else declared.directed
     directed = said if options.directed is None else options.directed
@@ -126,7 +94,28 @@ def _tell_text_ids(profiles: list[BatchProfile]) -> None:
     """Point out a few words among integers: often a footer, a second header, or numbers that a spreadsheet spoiled."""
     if 0 < 2 * sum(profile.words for profile in profiles) <= sum(profile.ids for profile in profiles):
         word = min(profile.word for profile in profiles if profile.word is not None)
-        notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.")
+        unseen = " That holds a no-break space, which parts no fields." * ("\xa0" in word)
+        notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.{unseen}")
+
+
+def _doubles(numbering: Numbering, ids: pa.Array) -> Doubles:
+    """Find the ids of a range that are also a node in another spelling, on the same side."""
+    if not numbering.sided:
+        return Doubles.among(ids, lambda normal: numbering.find(normal) >= 0)
+
+    def on_side(right: bool) -> Doubles:
+        own = untagged(ids.filter(is_right(ids) == right), False).cast(TEXT)
+        return Doubles.among(own, lambda normal: numbering.find(tagged(normal, right)) >= 0)
+
+    return Doubles.total([on_side(False), on_side(True)])
+
+
+def _ends_of_nodes(ranges: Pieces[IdRange], numbering: Shared[Numbering]) -> list[Ints]:
+    """Return for each range how many ends of rows its nodes have, and warn of ids that are spelled in two ways."""
+    found = ranges.map(lambda part: (part.ends, _doubles(numbering.value, part.ids))).gather()
+    if (doubles := Doubles.total([doubles for _, doubles in found])).ids:
+        warn(doubles.warning())
+    return [ends for ends, _ in found]
 
 
 def _refuse_counts(layout: EdgeLayout, rows: int, nodes: int) -> None:
@@ -147,7 +136,7 @@ def _read(layout: EdgeLayout, engine: Engine, kept: ExitStack, scratch: ExitStac
     batches, profiles, directed = _read_edges(layout, scratch, announce)
     lists = open_node_lists(layout, engine, any(profile.ids_have_blanks for profile in profiles))
     labels = label_columns(layout, lists)
-    for nodes, more in read_node_lists(layout, lists, engine, scratch):
+    for nodes, more in (listed := read_node_lists(layout, lists, engine, scratch)).values():
         batches, profiles = batches.union(nodes), profiles + more
     _tell_text_ids(profiles)
 
@@ -159,7 +148,8 @@ def _read(layout: EdgeLayout, engine: Engine, kept: ExitStack, scratch: ExitStac
     scratch.enter_context(ranges.cached())
     if lack_of_memory(engine, sum(profile.ids for profile in profiles), READING_BYTES):  # else no count is needed
         require_memory(engine, sum(ranges.map(lambda part: len(part.ids)).gather()), READING_BYTES)
-    found = Numbering.of(ranges.map(lambda part: part.ids), integers)._replace(sided=layout.bipartite)
+    found = Numbering.of(ranges.map(lambda part: part.ids), integers)
+    found = found._replace(sided=layout.bipartite, normalized=bool(options.normalize_ids))
     _refuse_counts(layout, row_count, len(found.keys))
     numbering = batches.engine.share(found)
     rows = batches.map(lambda batch: numbered_rows(numbering.value, batch))
@@ -168,10 +158,8 @@ def _read(layout: EdgeLayout, engine: Engine, kept: ExitStack, scratch: ExitStac
     if options.directed is False and weighted and not direction.mirrored and sums.descents:
         notice("Not every row has its mirror, so where a pair is listed both ways, the two weights add up.")
 
-    ends_by_range = ranges.map(lambda part: part.ends).gather()
+    ends_by_range = _ends_of_nodes(ranges, numbering)
     firsts, ends = np.cumsum([0, *map(len, ends_by_range)]), np.concatenate(ends_by_range)
-    if edgeless := int((ends == 0).sum()):
-        notice(f"Kept {counted(edgeless, 'listed node')} without edges.")
     shard_edges = options.shard_edges or SHARD_EDGES
     if row_count > shard_edges * _MAX_SHARDS:
         raise InputError(f"{counted(row_count, 'row')} would make over {_MAX_SHARDS:,} shards. Raise --shard-edges.")
@@ -191,11 +179,23 @@ def _read(layout: EdgeLayout, engine: Engine, kept: ExitStack, scratch: ExitStac
         checksum=sums.checksum(direction),
         options=layout.options.given()
         | {"shard_edges": shard_edges}
-        | ({"header_found": bool(layout.source.header)} if by_position else {}),
+        | ({"header_found": layout.source.has_names} if by_position else {}),
         engine=engine,
+        loop_rows=sums.loops,
     )
     _compute(graph, kept)
+    if directed is None:
+        tell_direction(graph, sums, layout.source.declared.matrix)
+    edgeless = int((ends == 0).sum())
+    if edgeless and options.nodes is not None and (given := listed.get(lists[0].source)) and lists[0].source.width > 1:
+        named = np.concatenate(given[0].map(lambda batch: numbering.value.find(batch.ids)).gather())
+        check_matches(lists[0], np.bincount(named, minlength=len(ends)) > 0, found, ends > 0, bool(labels))
     labellings = {name: _labelling(columns, graph, numbering) for name, columns in labels.items()}
+    if labels and options.nodes is not None and lists[0].source not in listed:  # it has no sides, so it added no node
+        names, codes = next(iter(labellings.values()))
+        check_matches(lists[0], np.asarray(names.is_valid())[codes], found, ends > 0, True)
+    if edgeless:
+        notice(f"Kept {counted(edgeless, 'listed node')} without edges.")
     skipped = layout.source.hints.skipped
     return replace(graph, labellings=labellings, skipped=skipped.table() if skipped else None)
 

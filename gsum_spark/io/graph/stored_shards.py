@@ -106,6 +106,7 @@ def load_shards(engine: Engine, path: str) -> NamedGraph:
         nodes.map(lambda table: plain_ids(table["id"])),
         **{key: manifest[key] for key in ("integer_ids", "mirrored", "weighted", "rows", "options")},
         checksum=None if manifest["checksum"] is None else int(manifest["checksum"], 16),
+        loop_rows=manifest.get("loop_rows"),
         engine=engine,
         paths=(path,),
         labellings=labellings,

@@ -17,7 +17,7 @@ from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
 from gsum_spark.io.source import (
     BadRow,
-    Convert,
+    BatchConvert,
     NoteTotal,
     ParsedBatch,
     RowNotes,
@@ -28,9 +28,10 @@ from gsum_spark.io.source import (
     rows_before,
 )
 from gsum_spark.io.text import decimals
-from gsum_spark.io.text.dialect import ATTRIBUTES, MARKED, NO_DATA, SEPARATORS, Dialect, SniffedTable
+from gsum_spark.io.text.dialect import MARKED, NO_DATA, SEPARATORS, Dialect, SampleRow, SniffedTable
 from gsum_spark.io.text.fields import COMMENT, WHOLE_LINE, Fields, join_quoted, separator_class
 from gsum_spark.io.text.lines import CODE_PAGE, FOREIGN, UTF8, LineInput, decode_lines, recoded, utf8_column
+from gsum_spark.io.text.python_literals import ATTRIBUTES, attribute, with_quoted_tuples
 from gsum_spark.io.values import INTEGER, as_text, changed, flags, holds, matches, not_utf8, replaced
 from gsum_spark.storage.batches import Place
 from gsum_spark.support.arrays import Flags, Ints
@@ -38,7 +39,10 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.limits import MAX_COLUMNS
 from gsum_spark.support.text import counted
 
-SPANNING, RAGGED, COMMENTED = "spanning", "ragged", "commented"  # kinds of note
+SPANNING, _BROKEN, RAGGED, COMMENTED = "spanning", "broken", "ragged", "commented"  # kinds of note
+FENCE = r"^\s*(```|~~~)\w*\s*$"
+NO_BREAK_SPACE = r"\xc2\xa0|(^|[\x00-\x7f])\xa0"  # in UTF-8 or Windows-1252
+NO_BREAK_ADVICE = "It holds a no-break space, which parts no fields. Replace that with a plain space."
 _UNCLOSED = "opens a quote that nothing closes. Close it, or say --no-quotes if quotes are plain characters here."
 
 
@@ -57,6 +61,7 @@ class ParsePlan:
     leads: Mapping[Place, int] = field(default_factory=dict)  # lines to drop, where a later batch starts among them
     carried: Mapping[Place, tuple[bytes, ...]] = field(default_factory=dict)  # the tail of the batch before
     final: frozenset[Place] = frozenset()  # last batches of their files, among those with a tail
+    keep_ends: bool = False  # whether a wanted field spans lines, so that CR, LF and CRLF must be told apart
     utf8_files: frozenset[int] = frozenset()  # files for which no code page can be guessed
 
 
@@ -107,32 +112,30 @@ def _check_widths(rows: pa.Array, fields: Fields, dialect: Dialect, positions: l
     bad, ragged = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
     bad[odd], ragged[odd] = ~padded & ~(safe & (not dialect.strict)), ~padded
     advice = "Mend it." if dialect.strict else "Quote fields that hold the separator, or name the right --separator."
+    if separator == BLANKS and bad.any():
+        refuse(bad & (widths < width) & matches(rows, NO_BREAK_SPACE), f"has too few fields. {NO_BREAK_ADVICE}")
     refuse(bad, f"has {{}} fields, where other lines have {width}. {advice}", widths)
     notes.add(RAGGED, ragged & (len(positions) > 1), rows)
-
-
-def _attribute(rows: pa.Array, key: str) -> pa.Array:
-    pattern = (
-        rf"""[{{ ]'{re.escape(key)}': (?:np\.\w+\()?(?:'(?P<text>[^']*)'|"(?P<other>[^"]*)"|(?P<plain>[^,)}}]*))"""
-    )
-    found = pc.extract_regex(rows.cast(pa.large_binary()), pattern).flatten()
-    return as_text(pc.binary_join_element_wise(*found, pa.scalar(b"", pa.large_binary())))
 
 
 def _columns(rows: pa.Array, plan: ParsePlan, positions: list[int], notes: RowNotes) -> list[pa.Array]:
     dialect = plan.dialect
     if holds(rows, "\0"):
         refuse(
-            matches(rows, r"\x00"), "holds a zero byte, which text does not. The file is damaged, or needs --encoding."
+            matches(rows, r"\x00"), "holds a NUL byte, which text does not. Remove it, or name the file's --encoding."
         )
     plain = rows if dialect.attributes is None else replaced(rows, ATTRIBUTES, "")
+    plain = with_quoted_tuples(plain) if dialect.tuples else plain
     fields, own = Fields(plain, dialect.separator, dialect.quotes), [at for at in positions if at < dialect.width]
-    if plan.needs_two:
-        refuse(fields.widths == 1, "has one field, so no target. Mend or remove it, or name the right --separator.")
+    if (lone := fields.widths == 1).any():
+        refuse(lone & matches(rows, FENCE), "is a Markdown fence, and no part of the table. Remove it.")
+    if plan.needs_two and lone.any():
+        refuse(lone & matches(rows, NO_BREAK_SPACE), f"has one field. {NO_BREAK_ADVICE}")
+        refuse(lone, "has one field, so no target. Mend or remove it, or name the right --separator.")
     _check_widths(plain, fields, dialect, own, notes)
     columns = []
     for at in positions:
-        values = fields.column(at) if at in own else _attribute(rows, (dialect.attributes or ())[at - dialect.width])
+        values = fields.column(at) if at in own else attribute(rows, (dialect.attributes or ())[at - dialect.width])
         values = utf8_column(values, plan.encoding, plan.code_page, notes)
         if at == plan.weight:
             values = decimals.plain_numbers(values, plan.decimal, notes, plan.sure_points)
@@ -147,7 +150,9 @@ def readable(rows: pa.Array) -> pa.Array:
     return changed(rows, broken, recoded(rows.filter(broken), "latin-1"))
 
 
-def parse(plan: ParsePlan, positions: list[int], convert: Convert[T], place: Place, raw: pa.Array) -> ParsedBatch[T]:
+def parse(
+    plan: ParsePlan, positions: list[int], convert: BatchConvert[T], place: Place, raw: pa.Array
+) -> ParsedBatch[T]:
     """Parse a batch of lines, and `convert` its columns at these positions. This runs in a task."""
     dialect, carried, notes = plan.dialect, plan.carried.get(place, ()), RowNotes()
     starts_file = place.split == place.skipped == 0
@@ -158,7 +163,8 @@ def parse(plan: ParsePlan, positions: list[int], convert: Convert[T], place: Pla
         return ParsedBatch(place, len(raw), 0, fault)
     if carried:
         lines = pa.concat_arrays([as_text(pa.array(carried, pa.large_binary())), lines])
-    joined = join_quoted(lines, dialect.separator, dialect.quotes, place in plan.final)
+    plain = pc.ascii_rtrim(lines, "\r") if plan.keep_ends else lines
+    joined = join_quoted(plain, dialect.separator, dialect.quotes, place in plan.final)
     tail = tuple(lines[len(lines) - joined.tail :].cast(pa.large_binary()).to_pylist())
     numbers = joined.starts + lead - len(carried)
     data: Ints = np.flatnonzero(_data_rows(joined.rows, dialect, notes))
@@ -166,13 +172,17 @@ def parse(plan: ParsePlan, positions: list[int], convert: Convert[T], place: Pla
         data = _drop_header(joined.rows, data, dialect) if starts_file and not dialect.lead else data
     except BadRow as fault:
         return ParsedBatch(place, len(raw), 0, BadRow(numbers[fault.row], fault.problem), tail=tail)
-    rows = joined.rows if len(data) == len(joined.rows) else joined.rows.take(data)
+    rows = joined.with_true_breaks(lines) if plan.keep_ends else joined.rows
+    rows = rows if len(data) == len(rows) else rows.take(data)
     own = replace(plan, encoding=UTF8) if place.file in plan.utf8_files else plan
 
     def attempt(kept: Ints, found: RowNotes) -> T:
         refuse(joined.unclosed[data[kept]], _UNCLOSED)
         found.add(SPANNING, joined.spanning[data[kept]])
-        return convert(_columns(rows if len(kept) == len(rows) else rows.take(kept), own, positions, found))
+        columns = _columns(rows if len(kept) == len(rows) else rows.take(kept), own, positions, found)
+        for values in columns if SPANNING in found else ():
+            found.add(_BROKEN, matches(values, r"\n"))
+        return convert(columns, place, found)
 
     row_text = (lambda bad: readable(rows.take(bad))) if plan.skipping else None
     parsed = parse_rows(place, len(raw), numbers[data], attempt, row_text)
@@ -194,6 +204,7 @@ class TextSource(Source):
         if self.width > MAX_COLUMNS:
             raise InputError(f"{self.name} has over {MAX_COLUMNS:,} columns. Save the graph with an edge a line.")
         self.guess, self.fillers, self.lines = guess, guess.fillers, lines
+        self.splits = not lines.is_sheet
         self.format, self.unit = ("a sheet", "row") if lines.is_sheet else ("text", "line")
         self._plan = ParsePlan(
             dialect,
@@ -203,15 +214,24 @@ class TextSource(Source):
             hints.text.decimal,
             sure_points,
             skipping=hints.skipped is not None,
-            needs_two=hints.ids == 2 and not hints.marked_rows,
+            needs_two=hints.ids == 2 and not hints.marked_rows and not (hints.folder_columns and dialect.width == 1),
         )
 
-    def scan(self, columns: list[int], convert: Convert[T]) -> Pieces[ParsedBatch[T]]:
+    def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         weight = None if self.hints.weight is None else find_column(self, self.hints.weight, "--weight")
-        return self.lines.scan(partial(parse, replace(self._plan, weight=weight), columns, convert))
+        return self.lines.scan(
+            partial(parse, replace(self._plan, weight=weight), columns, convert), self._plan.keep_ends
+        )
 
     def first_rows(self, count: int) -> list[list[Any]]:
-        return [[cell or None for cell in row.cells] for row in self.guess.rows[:count]]
+        def filled(row: SampleRow) -> list[str | None]:
+            cells = [cell or None for cell in row.cells]
+            if not self.folders.names:
+                return cells
+            stored = [*cells, *[None] * self.stored_width][: self.stored_width]
+            return [*stored, *self.folders.row(self.lines.path_of(row.line))]
+
+        return list(map(filled, self.guess.rows[:count]))
 
     def estimated_rows(self) -> float:
         return self.lines.estimate
@@ -224,7 +244,11 @@ class TextSource(Source):
             return None
         separator, header = self._plan.dialect.separator, "a header" if self._plan.dialect.header else "no header"
         cut = "one column" if separator == WHOLE_LINE else f"text with {SEPARATORS.get(separator, repr(separator))}"
-        return f"{self.format} with {header}" if self.lines.is_sheet else f"{cut} and {header}"
+        return f"{self.format} with {header}" if self.format != "text" else f"{cut} and {header}"
+
+    def doubt_on_ends(self) -> str:
+        words = self._plan.dialect.separator == BLANKS and not self.header and not self._plan.dialect.numeric
+        return " But if the ids hold blanks, put them in quotes, or part the fields with tabs." * words
 
     def revise(self, profiles: Sequence[ParsedBatch[Any]]) -> bool:
         """Correct what tasks assume: that a batch starts a row, and that it shows its encoding and decimal mark."""
@@ -237,7 +261,9 @@ class TextSource(Source):
             carried={following[place]: tail for place, tail in tails.items() if place in following},
             final=plan.final | (tails.keys() - following.keys()),
         )
-        if revised == plan:  # rows were split rightly, so the notes can be trusted
+        if not plan.keep_ends and any(_BROKEN in batch.notes for batch in profiles):  # batches will lie elsewhere
+            revised = replace(plan, keep_ends=True, leads={}, carried={}, final=frozenset(), utf8_files=frozenset())
+        elif revised == plan:  # rows were split rightly, so the notes can be trusted
             noted = {(kind, batch.place.file) for batch in profiles for kind in batch.notes}
             unfit = {file for kind, file in noted if kind == FOREIGN}
             unfit |= {file for kind, file in noted if kind == UTF8 and (CODE_PAGE, file) in noted}
@@ -250,6 +276,7 @@ class TextSource(Source):
         return revised != plan
 
     def review(self, totals: Mapping[str, NoteTotal], entries: int) -> None:
+        decimals.require_one_currency(totals)
         mark = self._plan.decimal or decimals.settled_mark(totals, self._plan.dialect.separator)
         unsure = next((totals[kind] for kind in decimals.UNSURE.values() if kind in totals), None)
         if unsure and not mark:

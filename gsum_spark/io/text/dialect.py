@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.io.columns import likely_ends, usual_ends, usual_id
 from gsum_spark.io.hints import Hints
+from gsum_spark.io.names import likely_ends, names_nodes, twin_order, usual_ends, usual_id
 from gsum_spark.io.options import BLANKS, is_position
+from gsum_spark.io.samples import is_amount, is_time
 from gsum_spark.io.text.fields import COMMENT, WHOLE_LINE, Fields, join_quoted
 from gsum_spark.io.text.lines import decoded
-from gsum_spark.io.values import INTEGER, NUMBER, as_text, matches, replaced
+from gsum_spark.io.text.python_literals import ATTRIBUTES, TUPLE, attribute_keys, with_quoted_tuples
+from gsum_spark.io.values import INTEGER, NUMBER, as_text, holds, matches, replaced
 
 _MAX_TITLES = 50
 _integer, _number = re.compile(INTEGER).match, re.compile(NUMBER.replace(r"\.", "[.,]")).match
@@ -45,7 +47,9 @@ def has_usual_names(cells: Sequence[str], hints: Hints) -> bool:
     if named & {name.casefold() for name in cells}:
         return True
     if hints.ids == 2:
-        return usual_ends(cells) is not None
+        ends = usual_ends([*cells, *hints.folder_columns])
+        twins = any(twin_order(cell, name) for cell in cells[:20] for name in hints.folder_columns if names_nodes(name))
+        return (ends is not None and min(ends) < len(cells)) or twins
     return usual_id(cells) is not None and not any(map(_number, cells))
 
 
@@ -95,8 +99,12 @@ def column_values(rows: Sequence[SampleRow], position: int) -> list[str]:
     return [row.cells[position] for row in rows if position < len(row.cells) and row.cells[position]]
 
 
+def _is_measure(text: str) -> bool:
+    return bool(_number(text)) or is_time(text) or (is_amount(text) and not text[0].isdigit())
+
+
 def is_header(first: SampleRow, below: Sequence[SampleRow], hints: Hints) -> bool:
-    """A row is a header if it has usual names, words above numbers or codes, or likely names that do not recur."""
+    """A header has usual names, words above numbers, times or codes, or likely names that do not recur."""
     if has_usual_names(first.cells, hints):
         return True
     if len(first.cells) > hints.ids and not first.cells[0] and counts_up(column_values(below, 0)):
@@ -104,7 +112,7 @@ def is_header(first: SampleRow, below: Sequence[SampleRow], hints: Hints) -> boo
     if any(map(_number, first.cells)):
         return False
     columns = [(name, column_values(below, at)) for at, name in enumerate(first.cells[:100]) if name]
-    if any(values and all(map(_number, values)) for _, values in columns):
+    if any(values and all(map(_is_measure, values)) for name, values in columns if not _is_measure(name)):
         return True
     if recurs(first, below):
         return False
@@ -134,7 +142,6 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANK
 EMPTY = r'^(?:[ \t,;|\x1a]|"")*$|^[ |+:]*-{3,}[-+|: \t]*$'  # or a rule under a header
 NO_DATA = f"{EMPTY}|{COMMENT}"
 MARKED = r"^[ \t]*[#%]"  # a comment, or a row whose first id is like #graphs
-ATTRIBUTES = r"[ \t,;|]+\{(?:'.*)?\}[ \t]*$"  # as NetworkX ends a row
 _ARROWS = {"->", "--", "=>", "-->", "<->", "\u2192"}
 _TITLE_LINES = 20
 
@@ -149,6 +156,7 @@ class Dialect:
     lead: int = 0  # how many lines of the first file come before its rows
     attributes: tuple[str, ...] | None = None  # the keys of a dict that ends each row
     quotes: bool = True
+    tuples: bool = False  # ids such as (0, 1) are one field
     strict: bool = False  # a row that has other fields than the usual ones is a fault
 
     def names_columns(self, row: Sequence[str]) -> bool:
@@ -163,6 +171,10 @@ class SniffedTable(NamedTuple):
     titles: list[SampleRow]
     rows: list[SampleRow]  # the first rows of data
     fillers: frozenset[int] = frozenset()
+
+    def all_cells(self) -> list[list[str]]:
+        """Return the cells of the first rows, including one that was taken for a header."""
+        return [list(self.dialect.header)] * bool(self.dialect.header) + [row.cells for row in self.rows]
 
 
 def _fit(lines: pa.Array, separator: str, hints: Hints, quotes: bool) -> tuple[float, float, float]:
@@ -191,7 +203,7 @@ def _separator(head: list[bytes], lines: pa.Array, hints: Hints, quotes: bool) -
     fits = {mark: _fit(lines, mark, hints, quotes) for mark in marks}
     best = max(fits, key=lambda separator: fits[separator], default=None)
     # A list of nodes may well have one column, and a name with a comma in it.
-    return best if best and fits[best][0] > (0.9 if hints.ids == 1 else 0) else WHOLE_LINE
+    return best if best and fits[best][0] > (0.9 if hints.stored_ids == 1 else 0) else WHOLE_LINE
 
 
 def _commented_names(comments: list[bytes], separator: str, width: int, hints: Hints) -> list[str]:
@@ -202,11 +214,6 @@ def _commented_names(comments: list[bytes], separator: str, width: int, hints: H
             if len(names := Fields(text, mark).rows()[0]) == width and has_usual_names(names, hints):
                 return names
     return []
-
-
-def _attribute_keys(rows: list[bytes]) -> tuple[str, ...]:
-    keys = [decoded(key) for row in rows for key in re.findall(rb"(?:\{|, )'([^']+)': ", row)]
-    return tuple(dict.fromkeys(keys))[:100]
 
 
 def _filler_columns(body: list[SampleRow], separator: str, width: int) -> frozenset[int]:
@@ -235,6 +242,9 @@ def sniff(head: list[bytes], hints: Hints) -> SniffedTable | None:
     has_attributes = hints.ids == 2 and bool(matches(lines, f"{ATTRIBUTES}|{MARKED}")[filled].all())
     if has_attributes := has_attributes and bool(matches(lines, ATTRIBUTES).any()):
         lines = replaced(lines, ATTRIBUTES, "")
+    with_tuple = rf"^(\S+[ ,;|])?{TUPLE}([ \t,;|]|$)"
+    if tuples := quotes and bool(2 * matches(lines, with_tuple).sum() > filled.sum()) and not holds(lines, '"'):
+        lines, head = with_quoted_tuples(lines), replaced(lines, TUPLE, "").cast(pa.large_binary()).to_pylist()
     separator = hints.text.separator or (
         sep_line[1].decode("latin-1") if sep_line else _separator(head, lines, hints, quotes)
     )
@@ -275,7 +285,7 @@ def sniff(head: list[bytes], hints: Hints) -> SniffedTable | None:
     if has_header and (numeric or has_usual_names(names, hints)):
         above.append(raw[first.line])
     last = first.line if has_header else titles[-1].line if titles else 0 if sep_line else -1
-    attributes = _attribute_keys(given.cast(pa.large_binary()).to_pylist()) if has_attributes else None
+    attributes = attribute_keys(given.cast(pa.large_binary()).to_pylist()) if has_attributes else None
     if attributes is not None:
         names = [*(names or ["source", "target", *map(str, range(3, width + 1))]), *attributes]
     dialect = Dialect(
@@ -287,5 +297,6 @@ def sniff(head: list[bytes], hints: Hints) -> SniffedTable | None:
         int(np.append(joined.starts, len(lines))[last + 1]),
         attributes,
         quotes,
+        tuples,
     )
     return SniffedTable(dialect, names, titles, body, _filler_columns(body, separator, width))

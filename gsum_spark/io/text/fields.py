@@ -83,6 +83,14 @@ class JoinedRows(NamedTuple):
     unclosed: Flags  # lines whose quote no later line closes, each left as a row
     tail: int  # how many last lines belong to a row that goes on after them
 
+    def with_true_breaks(self, marked: pa.Array) -> pa.Array:
+        """Return the rows with the line breaks that they had, given their lines with `compression.with_marked_ends`."""
+        marks = pc.extract_regex(marked.cast(pa.large_binary()), r"(?P<marks>\r*)$").field(0)
+        pieces = pc.split_pattern(self.rows.cast(pa.large_binary()), "\n")
+        lines = pc.binary_join_element_wise(pieces.values, marks[: len(pieces.values)], pa.scalar(b"", marks.type))
+        rows = pc.binary_join(pa.LargeListArray.from_arrays(pieces.offsets, lines), pa.scalar(b"\n", marks.type))
+        return replaced(replaced(rows, r"\r+$", ""), r"\r\r\n", "\r")
+
 
 def _without_backslashes(lines: pa.Array, code: str) -> pa.Array:
     """Spark writes a quote inside quotes as \\". A line is read so only if it makes no sense otherwise."""

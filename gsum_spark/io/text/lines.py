@@ -98,10 +98,15 @@ class LineInput:
     whole: bool  # whether `head` holds all lines
     single: bool  # whether the lines come from one file
     estimate: float  # of the number of lines
-    scan: Callable[[Callable[[Place, pa.Array], Any]], Pieces[Any]]
+    scan: Callable[..., Pieces[Any]]  # takes the function that parses a batch, and `LineDecoder.keep_ends`
     paths: Callable[[Iterable[Place]], dict[int, str]]
     encoding: str | None = None  # if the user named it
     is_sheet: bool = False
+    origins: tuple[tuple[int, str], ...] = ()  # each file that `head` comes from, after the number of lines before it
+
+    def path_of(self, line: int) -> str:
+        """Return the file that a line of `head` comes from."""
+        return next((path for before, path in reversed(self.origins) if before <= line), self.name)
 
 
 def narrow_encoding(hints: Hints) -> str | None:
@@ -113,10 +118,12 @@ def file_lines(name: str, files: list[File], head: FileHead, engine: Engine, hin
     """Return the lines of these files. `head` is that of the first."""
     storage, encoding = engine.storage(files[0].path), narrow_encoding(hints)
     sample, first, lines, seen_bytes, size, stored = list[bytes](), list[bytes](), 0, 0, 0.0, 0
+    origins = []
     for number, file in enumerate(files[:MAX_HEADS]):
         if number or (not head.whole and sum(not line.startswith((b"# ", b"% ")) for line in head.lines()) < 3):
             head = read_head(storage, file, hints.decoder, lines=True)
         own = head.lines()
+        origins.append((len(sample), head.path))
         repeated = next((at for at, pair in enumerate(zip(own, first, strict=False)) if pair[0] != pair[1]), None)
         sample, first = sample + own[min(len(own), len(first)) if repeated is None else repeated :], first or own
         lines, seen_bytes = lines + len(own), seen_bytes + len(head.text)
@@ -131,16 +138,17 @@ def file_lines(name: str, files: list[File], head: FileHead, engine: Engine, hin
         whole,
         len(files) == head.parts == 1,
         lines / max(seen_bytes, 1) * size / stored * sum(file.size for file in files),
-        lambda parse: engine.scan_lines(files, parse, hints.decoder),
+        lambda parse, keep_ends=False: engine.scan_lines(files, parse, hints.decoder._replace(keep_ends=keep_ends)),
         partial(engine.paths_of, files),
         encoding,
+        origins=tuple(origins),
     )
 
 
 def sheet_lines(name: str, rows: list[bytes], engine: Engine) -> LineInput:
     """Return the lines of a sheet whose rows are in this process, in UTF-8."""
 
-    def scan(parse: Callable[[Place, pa.Array], Any]) -> Pieces[Any]:
+    def scan(parse: Callable[[Place, pa.Array], Any], _keep_ends: bool = False) -> Pieces[Any]:
         starts = range(0, len(rows), BATCH_ROWS // 4)
         batches = [(Place(0, 0, at, name), pa.array(rows[at : at + starts.step], pa.large_binary())) for at in starts]
         return engine.pieces(batches).map(lambda batch: parse(*batch))

@@ -1,6 +1,7 @@
 """Looks up the ids that a query names, and answers one question for many nodes or pairs."""
 
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,11 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids, plain_ids
-from gsum_spark.io.columns import usual_ends, usual_id
+from gsum_spark.io.columns import describe, id_column
+from gsum_spark.io.ends import choose_ends
+from gsum_spark.io.formats.objects import table_source
+from gsum_spark.io.hints import Hints
+from gsum_spark.io.names import usual_ends, usual_id
+from gsum_spark.io.values import id_values
 from gsum_spark.summary.contents import SummaryContents
 from gsum_spark.summary.queries.answers import QueryRunner
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import InputError
+from gsum_spark.support.progress import notice
 
 
 class UnknownNode(InputError):
@@ -42,20 +49,25 @@ def question_named(name: str) -> RowQuestion:
     return BY_ROW[name]
 
 
+def _spelled(node: object) -> str:
+    return str(id_values(pa.array([node]))[0].as_py() if isinstance(node, bytes | Decimal) else node)
+
+
 def as_ids(ids: Iterable[object]) -> pa.Array:
     """Return ids as an Arrow array. Python values become text, which also finds integer ids."""
     if isinstance(ids, pa.Array | pa.ChunkedArray):
         return ids
     if isinstance(ids, str | bytes) or not isinstance(ids, Iterable) or hasattr(type(ids), "columns"):
         raise InputError(f"Expected a collection of ids, such as a list or one column, not {type(ids).__name__}.")
-    return pa.array([str(node).encode(errors="backslashreplace") for node in ids], TEXT)
+    return pa.array([_spelled(node).encode(errors="backslashreplace") for node in ids], TEXT)
 
 
 def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int | None = None) -> Ints:
     """Return each id's node number, or -1. In a bipartite graph, `side` is tried first."""
     nodes = np.full(len(ids), -1)
     try:
-        present = plain_ids(ids.drop_null().cast(TEXT) if ids.type == pa.uint64() else ids.drop_null())
+        present = id_values((ids.combine_chunks() if isinstance(ids, pa.ChunkedArray) else ids).drop_null())
+        present = plain_ids(present.cast(TEXT) if present.type == pa.uint64() else present)
     except pa.ArrowException as error:
         raise InputError(f"Ids must be integers or text, not {ids.type}.") from error
     nodes[np.asarray(ids.is_valid())] = find_user_ids(numbering, present, side)
@@ -105,12 +117,29 @@ def is_whole(answers: QueryRunner, name: str) -> bool:
     return answers.contents.lossless and name != "centrality"
 
 
-def _id_columns(name: str, present: list[str], chosen: Sequence[str] | None) -> list[str]:
-    usual = question_named(name).columns
+def _name_columns(src: str, dst: str) -> str:
+    return f"Name them, as in columns={[src, dst]}."
+
+
+def _guessed_columns(frame: Any, count: int, two_kinds: bool) -> list[int]:
+    """Choose the columns of ids by the rule that reading a graph has."""
+    source = table_source(frame, Hints(ids=count, bipartite=two_kinds))
+    if source.width <= count:
+        return list(usual_ends(source.header) or range(source.width))
+    positions = list(choose_ends(source, None, None, cure=_name_columns)) if count == 2 else [id_column(source)]
+    source.tell()
+    if not source.remarks and (usual_ends if count == 2 else usual_id)(source.header) is None:
+        notice(f"The ids of {source.name} are in column {describe(source, positions)}. columns= names others.")
+    return positions
+
+
+def _id_columns(name: str, frame: Any, chosen: Sequence[str] | None, two_kinds: bool) -> list[str]:
+    usual, present = (
+        question_named(name).columns,
+        list(frame.column_names if isinstance(frame, pa.Table) else frame.columns),
+    )
     if chosen is None:
-        names = list(map(str, present))
-        positions = (usual_ends(names) or (0, 1)) if len(usual) == 2 else (usual_id(names) or 0,)
-        chosen = [present[position] for position in positions if position < len(present)]
+        chosen = [present[position] for position in _guessed_columns(frame, len(usual), two_kinds)]
     columns = [chosen] if isinstance(chosen, str) else list(chosen)
     if len(columns) != len(usual) or any(present.count(column) != 1 for column in columns):
         raise InputError(f"{name} needs {len(usual)} of the table's columns {present}, not {columns}.")
@@ -153,7 +182,7 @@ def answer_frame(answers: QueryRunner, name: str, frame: Any, chosen: Sequence[s
     arrow = isinstance(frame, pa.Table)
     if not arrow and not hasattr(type(frame), "sparkSession") and not hasattr(type(frame), "assign"):
         raise InputError(f"Expected a pandas or Spark DataFrame, or an Arrow table, not {type(frame).__name__}.")
-    columns = _id_columns(name, list(frame.column_names if arrow else frame.columns), chosen)
+    columns = _id_columns(name, frame, chosen, answers.contents.bipartite)
     if hasattr(type(frame), "sparkSession"):
         return _answer_on_spark(answers, name, frame, columns, allow_unknown)
     ids = [frame[column] if arrow else _from_pandas(frame[column]) for column in columns]
