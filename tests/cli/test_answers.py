@@ -80,6 +80,15 @@ def test_one_question_for_a_table(gsum, summary, tmp_path):
     assert answer(gsum, "out between --sets some.txt some.txt")["value"] == summary.edges_between(*[[1, 5, 9]] * 2)
 
 
+def test_the_columns_of_a_table_of_ids_are_found_or_named(gsum, summary, tmp_path):
+    write_rows(tmp_path / "pairs.csv", [(1, 20, 30), (0, 4, 5)], ["label", "page_a", "page_b"], ",")
+    assert answer(gsum, "out adjacency --file pairs.csv")["src"] == [20, 4]
+    assert answer(gsum, "out adjacency --file pairs.csv --src page_b --dst 1")["dst"] == [1, 0]
+    assert answer(gsum, "out degree --file pairs.csv --node-id page_b")["id"] == [30, 5]
+    assert "--src does not fit this question" in gsum("query out degree --file pairs.csv --src 1")[2]
+    assert "give --file" in gsum("query out degree 1 --node-id 1")[2]
+
+
 def test_evaluate_reads_the_graph_as_the_summary_did(gsum, tmp_path):
     write_rows(tmp_path / "calls.tsv", [("x", 1, 2, 5), ("y", 2, 3, 1), ("z", 1, 3, 2)], ["note", "a", "b", "minutes"])
     gsum("summarize calls.tsv --src a --dst b --weight minutes --directed --method ksummary --k 1 --out calls")

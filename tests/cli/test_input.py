@@ -93,3 +93,17 @@ def test_members_of_a_database_are_read_alike(gsum, purpose):
     assert status == 0 and "Windows-1252" in err
     assert [json.loads(out)[key] for key in ("graphs", "nodes", "edges")] == [5, 42, 79]
     assert skipped("index") == [("bad.txt", 3, ",4")]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('```toml\nout = "out"\n```\n', "line 1 is a Markdown fence"),
+        ('k = 2\nout\xa0= "out"\n', "line 2 holds a no-break space"),
+        ('k = 2\nout = "out"\0', "line 2 holds a NUL byte"),
+    ],
+)
+def test_a_config_file_with_stray_text_names_the_cause(gsum, text, cause):
+    Path("run.toml").write_text(text, "utf-8")
+    status, _, err = gsum("summarize edges.tsv --config run.toml")
+    assert status == 2 and cause in err

@@ -1,6 +1,7 @@
 """GXL, the XML of the IAM databases, and NetworkX graphs. In both, a label is one of several named attributes."""
 
 import io
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ USUAL_LABELS = {
     "node": ("label", "symbol", "element", "atom_symbol", "atom", "type"),
     "edge": ("label", "valence", "bond_type", "bond", "order", "type", "type0"),
 }
+_ABSENT = "has no "
 
 
 class AttributedItem(NamedTuple):
@@ -33,19 +35,30 @@ class AttributedItem(NamedTuple):
     attributes: Mapping[Any, Any]
 
 
-def _labels(source: str, items: Sequence[AttributedItem], kind: str, wanted: object) -> tuple[pa.Array, dict[str, int]]:
+def _labels(items: Sequence[AttributedItem], kind: str, wanted: object) -> tuple[pa.Array, dict[str, int]]:
     """Return the items' labels, and a remark on which attribute they came from."""
     present = sorted({str(name) for item in items for name in item.attributes})
     flag = "--edge-label" if kind == "edge" else "--label"
     listed = ", ".join(map(repr, present[:20])).replace("{", "{{").replace("}", "}}")
-    if wanted is not None and present and str(wanted) not in present:
-        raise InputError(f"{source} has no {kind} attribute {wanted!r} for {flag}. It has {listed}.")
     name = next((name for name in USUAL_LABELS[kind] if name in present), None) if wanted is None else str(wanted)
     remarks = dict[str, int]()
+    if wanted is not None and present:
+        absent = f"{_ABSENT}{kind} attribute {wanted!r} for {flag}."
+        remarks[absent if str(wanted) in present else f"{absent} It has {listed}."] = 1
     if wanted is None and present not in ([], ["label"]):
         chosen = f"are labelled by {name!r}" if name else "have no labels"
         remarks[LabelRemark(f"The {kind}s {chosen}. {flag} names one of their attributes: {listed}.")] = 1
     return pa.array([text_of(item.attributes.get(name)) for item in items], pa.string()), remarks
+
+
+def require_attributes(name: str, remarks: Counter[str]) -> None:
+    """Refuse an attribute that was named, but that no file has. One file may well lack it. Drop the remarks on that."""
+    said = sorted(remark for remark in remarks if remark.startswith(_ABSENT))
+    for remark in said:
+        found, lacks, _ = remark.partition(" It has ")  # a file that has the attribute says only the first part
+        if lacks and found not in said:
+            raise InputError(f"{name} {remark.replace('{{', '{').replace('}}', '}')}")
+        del remarks[remark]
 
 
 def assemble_items(
@@ -62,8 +75,8 @@ def assemble_items(
         places = np.array([item[:2] for item in items], np.int64).reshape(-1, 2).T
         return [*places, *(pa.array([item.ids[end] for item in items], pa.string()) for end in range(ends))]
 
-    node_labels, of_nodes = _labels(source, nodes, "node", options.label)
-    edge_labels, of_edges = _labels(source, edges, "edge", options.edge_label)
+    node_labels, of_nodes = _labels(nodes, "node", options.label)
+    edge_labels, of_edges = _labels(edges, "edge", options.edge_label)
     rows = NodeRows._make([*columns(nodes, 1), node_labels]), EdgeRows._make([*columns(edges, 2), edge_labels])
     raw = RawGraphs(source, pa.array(names, pa.string()), np.zeros(len(names), int), *rows, declared=True)
     return assemble(raw).remarked(of_nodes | of_edges | {"Directed graphs were read as undirected: {}.": directed})

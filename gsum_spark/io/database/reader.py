@@ -153,6 +153,7 @@ def open_database(
         refuse_repeats(database)
         if found.format == "edges" and database.graphs == 1 and found.files:
             notice(f"{found.name} has no column 'graph', so it is one graph, {graph_name(found.files[0].path)!r}.")
+        attributed.require_attributes(found.name, remarks)
         tell_headers(found.name, remarks)
         for remark, count in sorted(remarks.items()):
             if labels_matter or not isinstance(remark, LabelRemark):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -184,7 +185,7 @@ def table_rows(
 
     if options.label is not None and options.nodes is None:
         raise InputError("--label names a column of the table of nodes. Give that with --nodes, or use --edge-label.")
-    source = open_table(found.name if found.files else given, engine, options, found.files)
+    source = open_table(found.name if isinstance(given, str | PathLike) else given, engine, options, found.files)
     batches, rows = read(source, edge_roles(source, options, _needed_graph_column(source, options)))
     if options.nodes is not None:
         listed = open_table(options.nodes, engine, replace(options, weight=None))

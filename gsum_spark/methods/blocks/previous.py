@@ -133,6 +133,7 @@ def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedT
     contents, numbering = compatible_contents(summary, graph), graph.numbering()
     if (unit := contents.manifest["metrics"].get("weight_unit")) and not graph.weighted:
         raise InputError(f"{contents.source} was fitted to weights. Name this graph's with --weight.")
+    graph.tell_loops()
     with stage("classify", {}):
         names, known = contents.names, contents.node_column_for(numbering).astype(np.int16)
         if (new := known < 0).all():

@@ -10,6 +10,7 @@ from gsum_spark import InputError
 from gsum_spark.engine import local
 from gsum_spark.io import compression
 from gsum_spark.io.database import assemble, records, tudataset
+from tests.files import zipped
 from tests.labelled import labelled, molecule, plain, random_graphs, read, renumbered, tve
 
 GRAPHS = {f"g{number}": graph for number, graph in enumerate(random_graphs(30, 7))}
@@ -254,3 +255,29 @@ def test_a_guess_at_a_header_is_told_and_can_be_overruled(tmp_path, caplog):
         assert [len(edges) for _, edges in read(tmp_path).values()] == [2, 1]
     assert "Only some files seem to have a header" in caplog.text
     assert [len(edges) for _, edges in read(tmp_path, header=False).values()] == [3, 1]
+
+
+def test_a_zipped_tudataset_is_its_graphs(tmp_path, session):
+    parts = {"A": "1, 2\n3, 4\n4, 5\n", "graph_indicator": "1\n1\n2\n2\n2\n", "node_labels": "0\n1\n0\n1\n1\n"}
+    files = {f"T/T_{name}.txt": text for name, text in parts.items()} | {"T/README.txt": "About T"}
+    write(tmp_path, files | {"T.zip": zipped(files)})
+    assert read(tmp_path / "T.zip", session) == read(tmp_path / "T") and len(read(tmp_path / "T")) == 2
+
+
+def test_a_zip_of_several_graphs_is_not_read_as_one(tmp_path):
+    with pytest.raises(InputError, match="2 files that may each be a graph"):
+        read(write(tmp_path, {"all.zip": zipped({"a.txt": "1 2\n", "b.txt": "2 3\n"})}))
+
+
+def test_atom_symbols_may_be_aligned_right(tmp_path):
+    salt = labelled(["C", "Cl"], [(0, 1, "1")])
+    text = molecule("m", salt).replace(" C   0", "   C 0").replace(" Cl  0", "  Cl 0")
+    assert "   C 0" in text and read(write(tmp_path, {"m.sdf": text})) == {"m": plain(salt)}
+
+
+def test_a_gxl_file_may_lack_the_attribute_that_labels_edges(tmp_path):
+    bare = gxl(WATER).replace('"valence"', '"angle"')
+    found = read(write(tmp_path, {"a.gxl": gxl(WATER), "b.gxl": bare}), edge_label="valence")
+    assert found == {"a": plain(WATER), "b": plain(labelled("HOH", [(0, 1, ""), (1, 2, "")]))}
+    with pytest.raises(InputError, match=r"has no edge attribute 'order' for --edge-label\. It has 'angle'"):
+        read(tmp_path, edge_label="order")
