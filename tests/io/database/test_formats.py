@@ -272,7 +272,7 @@ def test_a_zip_of_several_graphs_is_not_read_as_one(tmp_path):
 def test_atom_symbols_may_be_aligned_right(tmp_path):
     salt = labelled(["C", "Cl"], [(0, 1, "1")])
     text = molecule("m", salt).replace(" C   0", "   C 0").replace(" Cl  0", "  Cl 0")
-    assert "   C 0" in text and read(write(tmp_path, {"m.sdf": text})) == {"m": plain(salt)}
+    assert "   C 0" in text and read(write(tmp_path, {"m.sdf": text})) == {"m": plain(renumbered(salt, 1))}
 
 
 def test_a_gxl_file_may_lack_the_attribute_that_labels_edges(tmp_path):
