@@ -21,11 +21,28 @@ from gsum_spark.support.interrupts import INTERRUPTED
 Ownership = Callable[[Storage, str], set[str] | None]
 
 
+def _link_files(folder: str, names: set[str], draft: str) -> bool:
+    """Give each of these files a second name in the draft. This fails for a folder, and anywhere but on a disk."""
+    if not folder.startswith("/"):
+        return not names
+    try:
+        for name in names:
+            os.link(f"{folder}/{name}", f"{draft}/{name}", follow_symlinks=False)
+    except (OSError, NotImplementedError):
+        return False
+    return True
+
+
+def _is_linked(path: str, other: str) -> bool:
+    return path.startswith("/") and os.path.lexists(other) and os.path.samestat(os.lstat(path), os.lstat(other))
+
+
 @dataclass(frozen=True)
 class Committer:
     """Replaces `path` with a draft, in steps after any of which the run may be killed.
 
-    `lock_folder` lies beside `path`, and holds the draft and the commit's journal.
+    `lock_folder` lies beside `path`, and holds the draft and the commit's journal. What the user keeps in `path` stays
+    there at every step: either the draft has it too when the two are swapped, or only gsum's own files are replaced.
     """
 
     storage: Storage
@@ -40,6 +57,7 @@ class Committer:
     def commit(self, draft: str, ours: set[str] | None) -> None:
         """Make the draft the output. `ours` is what `ownership` says of the present output, if any."""
         storage, path = self.storage, self.path
+        theirs = self._make_room(draft, ours or set())
         if ours is not None:
             storage.copy_permissions(path, draft)
         if ours is not None and not storage.is_folder(draft) and not storage.is_folder(path):
@@ -48,13 +66,39 @@ class Committer:
             self._plan("clear", ours or (), draft)
         elif ours is None:
             storage.move(draft, path)
-        else:
-            storage.move(draft, self._aside)
-            if not storage.exchange(self._aside, path):
-                storage.move(self._aside, draft)
+        elif not self._swap(draft, theirs):
+            if theirs:
+                self._plan("clear", ours, draft)
+            else:
                 storage.move(path, self._aside)
                 storage.move(draft, path)
         self.recover()
+
+    def _make_room(self, draft: str, ours: set[str]) -> set[str]:
+        """Return the names of the user's own files in the output, after renaming any that the draft has too."""
+        storage, path = self.storage, self.path
+        if not storage.is_folder(path) or not storage.is_folder(draft):
+            return set()
+        for name in set(storage.children(path)).intersection(storage.children(draft)) - ours:
+            storage.move(f"{path}/{name}", self._free_path(name))
+        return set(storage.children(path)) - ours
+
+    def _free_path(self, name: str) -> str:
+        target = f"{self.path}/{name}"
+        while self.storage.exists(target):
+            target += ".kept"
+        return target
+
+    def _swap(self, draft: str, theirs: set[str]) -> bool:
+        """Swap the output with a draft that has the user's files too, or else leave both as they were."""
+        if _link_files(self.path, theirs, draft):
+            self.storage.move(draft, self._aside)
+            if self.storage.exchange(self._aside, self.path):
+                return True
+            self.storage.move(self._aside, draft)
+        for name in theirs:
+            self.storage.delete(f"{draft}/{name}")
+        return False
 
     def write_in_place(self, names: Iterable[str]) -> None:
         """Announce that a new folder is written without a draft. `recover` removes it unless it gets its manifest."""
@@ -91,17 +135,15 @@ class Committer:
         storage.delete(f"{self.lock_folder}/fill.json")
 
     def _take_back_files(self) -> None:
-        """Move the user's own files from the replaced folder into the new one, or all back if there is no new one."""
+        """Move the user's files that only the replaced folder has into the new one, or all back if there is none."""
         storage, aside = self.storage, self._aside
         if not storage.exists(self.path):
             storage.move(aside, self.path)
             return
         ours = self.ownership(storage, aside) or set()
         for name in set(storage.children(aside) if storage.is_folder(aside) else ()) - ours:
-            target = f"{self.path}/{name}"
-            while storage.exists(target):  # the new folder has a table of that name
-                target += ".kept"
-            storage.move(f"{aside}/{name}", target)
+            if not _is_linked(f"{aside}/{name}", f"{self.path}/{name}"):
+                storage.move(f"{aside}/{name}", self._free_path(name))
         storage.delete(f"{self.lock_folder}/trash")
         storage.move(aside, f"{self.lock_folder}/trash")  # half deleted, it would no longer say what is gsum's
 

@@ -110,23 +110,31 @@ def tag_of(out):
 
 
 @pytest.mark.parametrize("work_dir", [None, "scratch"])
-@pytest.mark.parametrize("replacing", [False, True])
+@pytest.mark.parametrize("theirs", [None, [], ["notes.txt"], ["notes.txt", "plots/one.txt"]], ids=str)
 @pytest.mark.parametrize("kind", [Disk, Volume, Hdfs, ObjectStore])
-def test_a_kill_at_any_step_loses_nothing(tmp_path, kind, replacing, work_dir):
+def test_a_kill_at_any_step_loses_nothing(tmp_path, kind, theirs, work_dir):
+    """`theirs` lists the user's files in the folder that is replaced, and is None if there is no such folder."""
+    replacing, theirs = theirs is not None, theirs or []
+    swapped = kind is Disk and replacing and "plots/one.txt" not in theirs
     for steps in itertools.count():
         out, scratch = tmp_path / str(steps) / "out", work_dir and tmp_path / str(steps) / work_dir
         if replacing:
             save(kind(), out, "old")
-            (out / "notes.txt").write_text("mine")
+        for name in theirs:
+            (out / name).parent.mkdir(exist_ok=True)
+            (out / name).write_text("mine")
         with suppress(Killed):
             save(storage := kind(steps), out, "new", work_dir=scratch)
-        assert tag_of(out) in ("old", "new", *[None] * (kind is not Disk or not replacing))
+        assert tag_of(out) in ("old", "new", *[None] * (not swapped))
+        assert all((out / name).read_text() == "mine" for name in theirs)
 
         with suppress(InputError):  # the next run mends it before all else, even if it may not overwrite
             folder_output(On(kind()), out, False, scratch, ())
         assert tag_of(out) in ("old", "new", *[None] * (not replacing))
         save(kind(), out, "again", overwrite=tag_of(out) is not None, work_dir=scratch)
-        assert {path.name for path in out.iterdir()} == {"manifest.json", "nodes", "again", *["notes.txt"] * replacing}
+        kept = {name.partition("/")[0] for name in theirs}
+        assert {path.name for path in out.iterdir()} == {"manifest.json", "nodes", "again", *kept}
+        assert all((out / name).read_text() == "mine" for name in theirs)
         assert tag_of(out) == "again" and not list(out.parent.rglob(".*"))
         if storage.steps >= 0:
             break
@@ -182,8 +190,9 @@ def test_a_silent_runs_lease_is_taken_and_it_cannot_commit(tmp_path, lock):
     assert tag_of(tmp_path / "out") == "second"
 
 
-def test_a_users_file_with_the_name_of_a_new_table_is_kept(tmp_path):
-    save(Disk(), tmp_path / "out", "old")
+@pytest.mark.parametrize("kind", [Disk, Volume, Hdfs, ObjectStore])
+def test_a_users_file_with_the_name_of_a_new_table_is_kept(tmp_path, kind):
+    save(kind(), tmp_path / "out", "old")
     (tmp_path / "out/new").write_text("mine")
-    save(Disk(), tmp_path / "out", "new")
+    save(kind(), tmp_path / "out", "new")
     assert (tag_of(tmp_path / "out"), (tmp_path / "out/new.kept").read_text()) == ("new", "mine")
