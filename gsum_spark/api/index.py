@@ -52,13 +52,15 @@ class Index:
         """Store a new index, which from then on is read from there. The arguments are those of `Summary.save`."""
         self._inner.save(path, overwrite, work_dir)
 
-    def append(self, database: Any, **reading: Any) -> None:
+    def append(self, database: Any, *, work_dir: PathLike | None = None, **reading: Any) -> None:
         """Add graphs to a stored index, in its folder. The arguments are those of `build_index` for reading.
+
+        The new shards are built in `work_dir`, if it is given, and then moved into the index.
 
         Raises:
             InputError: If the index has one of their ids. It is then left as it was.
         """
-        self._inner.append(_unwrapped(database), DatabaseOptions.of(reading), None)
+        self._inner.append(_unwrapped(database), DatabaseOptions.of(reading), None, work_dir)
 
     def search(self, queries: Any, method: Exact | Gbda | Spectral, **reading: Any) -> Any:
         """Return a row for each `query` and `graph` that match: a Spark DataFrame, or without Spark a pandas one.

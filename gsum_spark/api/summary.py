@@ -85,18 +85,20 @@ class Summary(Questions):
 
         return as_iframe(methods.report_page(self._inner))
 
-    def report(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def report(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
         """Write the report: one `.html` file that works offline. `save` puts one into the folder."""
-        page_output(self._inner.engine, os.fspath(path), overwrite).write([methods.report_page(self._inner)])
+        page_output(self._inner.engine, os.fspath(path), overwrite, work_dir).write([methods.report_page(self._inner)])
 
-    def export(self, path: PathLike, *, table: str | None = None, overwrite: bool = False) -> None:
+    def export(
+        self, path: PathLike, *, table: str | None = None, overwrite: bool = False, work_dir: PathLike | None = None
+    ) -> None:
         """Write the supergraph as `.graphml` or `.gexf`, or a `table` as `.csv`, `.tsv` or `.parquet`.
 
         By default, the table is the one that the file is named after, or else "superedges".
         """
         from gsum_spark.summary.export import export
 
-        export(self._inner, os.fspath(path), table, overwrite, None)
+        export(self._inner, os.fspath(path), table, overwrite, work_dir)
 
     def to_graphframe(self, spark: SparkSession) -> GraphFrame:
         """Return the supergraph, with supernodes as vertices. The session needs the GraphFrames jar."""
@@ -156,9 +158,9 @@ class Diff:
         """Return all that changed, as `gsum diff --json` prints it."""
         return self._inner.to_dict()
 
-    def report(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def report(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> None:
         """Write the changes as one `.html` file."""
-        page_output(self._inner.new.engine, os.fspath(path), overwrite).write([self._inner.page()])
+        page_output(self._inner.new.engine, os.fspath(path), overwrite, work_dir).write([self._inner.page()])
 
 
 def diff(old: Summary, new: Summary) -> Diff:

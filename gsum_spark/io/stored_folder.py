@@ -23,7 +23,7 @@ from gsum_spark.storage.manifest import (
     find_manifest,
     run_id,
 )
-from gsum_spark.storage.output import Output, folder_output
+from gsum_spark.storage.output import Output
 from gsum_spark.support.errors import GsumError, InputError
 from gsum_spark.support.version import __version__
 
@@ -86,7 +86,7 @@ def _encoded(manifest: Manifest) -> bytes:
 
 def add_table(
     engine: Engine,
-    folder: str,
+    output: Output,
     old: Manifest,
     new: Manifest,
     name: str,
@@ -97,6 +97,7 @@ def add_table(
 
     `name` ends in an underscore and twelve random hexadecimal digits, so that no two runs write the same table.
     """
+    folder = output.given
     storage, draft = engine.storage(folder), f"{folder}/.{MANIFEST}.draft"
 
     def tidy() -> None:
@@ -107,9 +108,10 @@ def add_table(
                     storage.delete(f"{folder}/{other}")
             storage.delete(draft)
 
-    with (output := folder_output(engine, folder, True, None, ())).claimed():
+    with output.claimed():
         try:
-            table.write(f"{folder}/{name}", engine)
+            with output.added(name) as path:
+                table.write(path, engine)
             record_table(storage, f"{folder}/{name}", len(table), run_id(new))
             check(folder)
             output.require_claim()

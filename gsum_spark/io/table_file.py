@@ -10,7 +10,7 @@ from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.storage.checksums import require_rows
-from gsum_spark.storage.filesystem import Storage
+from gsum_spark.storage.filesystem import PathLike, Storage
 from gsum_spark.storage.output import Output
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import log
@@ -94,7 +94,7 @@ class TableFile:
     """A file or a Parquet folder that the user named as the output for one table."""
 
     def __init__(
-        self, engine: Engine, path: str, *, overwrite: bool, work_dir: str | None, inputs: Iterable[str] = ()
+        self, engine: Engine, path: str, *, overwrite: bool, work_dir: PathLike | None, inputs: Iterable[str] = ()
     ) -> None:
         self._engine, self._separator = engine, _SEPARATORS.get(extension_of(path).lower())
         self._output = Output(engine, path, _replaceable, overwrite=overwrite, inputs=inputs, work_dir=work_dir)

@@ -28,7 +28,7 @@ from gsum_spark.search.queries import Queries, SearchResult, merge_answers
 from gsum_spark.search.spectral import query_spectra, search_spectra
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.storage.manifest import INDEX, Manifest
-from gsum_spark.storage.output import folder_output
+from gsum_spark.storage.output import Output, folder_output
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import log, stage
 
@@ -52,7 +52,7 @@ def _refuse_known_ids(stored: StoredShards, graphs: int, database: Database) -> 
         )
 
 
-def _append(old: Manifest, stored: StoredShards, database: Database, shard_edges: int | None) -> None:
+def _append(old: Manifest, stored: StoredShards, database: Database, shard_edges: int | None, output: Output) -> None:
     """Store the new graphs as a table of their own. GBDA is fitted again each time that the graphs have doubled."""
     engine, table = stored.engine, f"{_FIRST_TABLE}_{secrets.token_hex(6)}"
     with ExitStack() as kept:
@@ -71,7 +71,7 @@ def _append(old: Manifest, stored: StoredShards, database: Database, shard_edges
                 new["priors"] = fit_priors([stored, added], new["graphs"], size, old["priors"]["seed"])
         with stage("write", {}):
             check = partial(shard_files, engine, entries=added.entries)
-            add_table(engine, stored.folder, old, new, table, added.rows, check)
+            add_table(engine, output, old, new, table, added.rows, check)
 
 
 @dataclass(eq=False)
@@ -92,13 +92,14 @@ class SearchIndex:
         write_folder(output, self.manifest, tables, shards.engine, check, skipped_text(self.skipped))
         self.manifest, self.shards = _load(shards.engine, output.path)
 
-    def append(self, given: Any, options: DatabaseOptions, shard_edges: int | None) -> None:
+    def append(self, given: Any, options: DatabaseOptions, shard_edges: int | None, work_dir: PathLike | None) -> None:
         """Add graphs to a stored index. Its manifest is read anew first, since another run may have added some."""
         if not isinstance(self.shards, StoredShards):
             raise InputError("Graphs are added to a stored index. Call save first.")
         self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
+        output = folder_output(self.shards.engine, self.shards.folder, True, work_dir, ())
         with ExitStack() as kept:
-            _append(self.manifest, self.shards, self._read("database", given, options, kept), shard_edges)
+            _append(self.manifest, self.shards, self._read("database", given, options, kept), shard_edges, output)
         self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
 
     def _read(self, name: str, given: Any, options: DatabaseOptions, kept: ExitStack) -> Database:

@@ -199,8 +199,9 @@ class Output:
         *,
         overwrite: bool = False,
         inputs: Iterable[str] = (),
-        work_dir: str | None = None,
+        work_dir: PathLike | None = None,
     ) -> None:
+        work_dir = None if work_dir is None else os.fspath(work_dir)
         if not path:
             raise InputError("--out is empty. Name a new path.")
         self.given, self._ownership, self._overwrite, self._writer = path, ownership, overwrite, writer
@@ -312,6 +313,16 @@ class Output:
             self.require_claim()
             self._committer.commit(f"{self._lock_folder}/{name}", self._replaced())
 
+    @contextmanager
+    def added(self, name: str) -> Iterator[str]:
+        """Give a path to write to, which then becomes `name` in the claimed folder. It is in the work dir, if any."""
+        if self._scratch == self._lock_folder:
+            yield f"{self.path}/{name}"
+            return
+        self._storage.make_folder(self._scratch)
+        yield (draft := f"{self._scratch}/{_DRAFT}{name}")
+        self._storage.move(draft, f"{self.path}/{name}")
+
     def require_claim(self) -> None:
         if not self._held[0]():
             raise GsumError(f"This run fell silent, and another took over {self.given}. Nothing was saved.")
@@ -325,18 +336,17 @@ class Output:
 def folder_output(
     writer: Writer, path: PathLike, overwrite: bool, work_dir: PathLike | None, inputs: Iterable[str]
 ) -> Output:
-    scratch = None if work_dir is None else os.fspath(work_dir)
-    return Output(writer, os.fspath(path), written_by_gsum, overwrite=overwrite, inputs=inputs, work_dir=scratch)
+    return Output(writer, os.fspath(path), written_by_gsum, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
 
 
-def file_output(writer: Writer, path: str, overwrite: bool, work_dir: str | None = None) -> Output:
+def file_output(writer: Writer, path: str, overwrite: bool, work_dir: PathLike | None = None) -> Output:
     def any_file(storage: Storage, path: str) -> set[str] | None:
         return None if storage.is_folder(path) else set()
 
     return Output(writer, path, any_file, overwrite=overwrite, work_dir=work_dir)
 
 
-def page_output(writer: Writer, path: str, overwrite: bool) -> Output:
+def page_output(writer: Writer, path: str, overwrite: bool, work_dir: PathLike | None) -> Output:
     if not path.lower().endswith((".html", ".htm")):
         raise InputError(f"{path} must end in .html.")
-    return file_output(writer, path, overwrite)
+    return file_output(writer, path, overwrite, work_dir)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.io.table_file import TableFile, joined_lines, with_lists_as_text
+from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.storage.output import file_output
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.errors import InputError
@@ -112,7 +113,9 @@ def _gexf(nodes: _XmlElements, edges: _XmlElements, direction: str) -> Iterator[
 _GRAPH_FORMATS = {"graphml": _graphml, "gexf": _gexf}
 
 
-def export(summary: StoredSummary, path: str, table: str | None, overwrite: bool, work_dir: str | None) -> str | None:
+def export(
+    summary: StoredSummary, path: str, table: str | None, overwrite: bool, work_dir: PathLike | None
+) -> str | None:
     """Write the format that `path` ends in. Return the name of the table written, or None for the supergraph."""
     tables, engine, directed = summary.tables, summary.engine, summary.manifest["directed"]
     if (extension := path.rstrip("/").rpartition(".")[2].lower()) in _GRAPH_FORMATS:

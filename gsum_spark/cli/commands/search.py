@@ -105,7 +105,7 @@ def index(
             if purpose not in (None, built.manifest["for"]):
                 raise InputError(f"{out} is an index --for {built.manifest['for']}. Drop --for, or name another.")
             before = built.manifest["graphs"]
-            built.append(database, options, shard_edges)
+            built.append(database, options, shard_edges, run.work_dir)
         else:
             folder_output(engine, out, run.overwrite, run.work_dir, inputs)
             settings = IndexSettings(summarizer, seed, shard_edges)

@@ -69,8 +69,10 @@ def report(
 
     own = f"{summary.rstrip('/')}/{REPORT}"
     path = own if out is None else out
-    with command_engine(run, [summary, path]) as engine:
-        Summary(open_summary(summary, engine)).report(path, overwrite=run.overwrite or path == own)
+    with command_engine(run, [summary, path, run.work_dir]) as engine:
+        Summary(open_summary(summary, engine)).report(
+            path, overwrite=run.overwrite or path == own, work_dir=run.work_dir
+        )
     print_result(run.json, {"path": path}, [f"Report: {path}"])
 
 
@@ -177,7 +179,7 @@ def diff(
     require_drift_limit(fail_above)
     require_whole("--top", top, 1)
     with command_engine(run, [old, new, out, nodes_out, run.work_dir]) as engine:
-        page = None if out is None else page_output(engine, out, run.overwrite)
+        page = None if out is None else page_output(engine, out, run.overwrite, run.work_dir)
         files = table_files(engine, run, {"--nodes-out": nodes_out}, [old, new])
         changes = Comparison(open_summary(old, engine), open_summary(new, engine))
         if page:
