@@ -1,6 +1,5 @@
 """Writing stored folders: tables with their checksums, and the manifest that makes them whole."""
 
-import json
 import platform
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -17,14 +16,14 @@ from gsum_spark.storage.manifest import (
     FILES,
     FORMAT_VERSION,
     MANIFEST,
-    MAX_MANIFEST_BYTES,
     SKIPPED,
     Manifest,
-    find_manifest,
+    encode_manifest,
     run_id,
+    unchecked_manifest,
 )
 from gsum_spark.storage.output import Output
-from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.errors import GsumError
 from gsum_spark.support.version import __version__
 
 FileContent = Callable[[], Iterable[bytes]]  # makes the bytes of a file when it is written
@@ -64,24 +63,19 @@ def write_folder(
     skipped: FileContent | None = None,
 ) -> None:
     """Write the tables, and the manifest last. `finish` may check the written tables before that, and add files."""
+    if skipped:
+        output.require_unread([SKIPPED])
     with output.staged([*tables, *FILES]) as folder:
         storage = engine.storage(folder)
         for name, table in tables.items():
             table.write(f"{folder}/{name}", engine)
-            record_table(storage, storage.resolve(f"{folder}/{name}"), len(table), run_id(manifest))
+            record_table(storage, storage.resolve(f"{folder}/{name}"), len(table), run_id(manifest), len(tables))
         if skipped:
             storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
         if finish:
             finish(storage.resolve(folder))
         output.require_claim()
-        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [_encoded(manifest)])
-
-
-def _encoded(manifest: Manifest) -> bytes:
-    text = (json.dumps(manifest, indent=1, allow_nan=False) + "\n").encode()
-    if len(text) > MAX_MANIFEST_BYTES:
-        raise InputError("The manifest would be over 16 MB, as there are so many shards or labels. Use fewer.")
-    return text
+        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [encode_manifest(manifest)])
 
 
 def add_table(
@@ -102,7 +96,7 @@ def add_table(
 
     def tidy() -> None:
         """Remove the added tables that the manifest does not list, whether this run or a killed one wrote them."""
-        if manifest := find_manifest(storage, folder):
+        if manifest := unchecked_manifest(storage, folder):
             for other in set(storage.children(folder)) - set(manifest["tables"]):
                 if re.fullmatch(rf"{name.rpartition('_')[0]}_[0-9a-f]{{12}}", other):
                     storage.delete(f"{folder}/{other}")
@@ -112,15 +106,15 @@ def add_table(
         try:
             with output.added(name) as path:
                 table.write(path, engine)
-            record_table(storage, f"{folder}/{name}", len(table), run_id(new))
+            record_table(storage, f"{folder}/{name}", len(table), run_id(new), len(new["tables"]))
             check(folder)
             output.require_claim()
-            if find_manifest(storage, folder) != old:
+            if unchecked_manifest(storage, folder) != old:
                 raise GsumError(f"Another run changed {folder} meanwhile, so nothing was added. Run this again.")
             if storage.renames_at_once(folder):
-                storage.write(draft, [_encoded(new)])
+                storage.write(draft, [encode_manifest(new)])
                 storage.replace(draft, f"{folder}/{MANIFEST}")
             else:  # an object appears whole, or not at all
-                storage.write(f"{folder}/{MANIFEST}", [_encoded(new)])
+                storage.write(f"{folder}/{MANIFEST}", [encode_manifest(new)])
         finally:
             tidy()

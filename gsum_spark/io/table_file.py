@@ -11,7 +11,7 @@ from gsum_spark.engine.table import EngineTable
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.storage.checksums import require_rows
 from gsum_spark.storage.filesystem import PathLike, Storage
-from gsum_spark.storage.output import Output
+from gsum_spark.storage.output import FIRST_PART, Output
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import log
 
@@ -97,7 +97,10 @@ class TableFile:
         self, engine: Engine, path: str, *, overwrite: bool, work_dir: PathLike | None, inputs: Iterable[str] = ()
     ) -> None:
         self._engine, self._separator = engine, _SEPARATORS.get(extension_of(path).lower())
-        self._output = Output(engine, path, _replaceable, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
+        parts = [] if self._separator else [FIRST_PART]
+        self._output = Output(
+            engine, path, _replaceable, overwrite=overwrite, inputs=inputs, work_dir=work_dir, contents=parts
+        )
         self.path, self._name = self._output.path, path
 
     def write(self, table: EngineTable, *, exact: bool = False) -> None:

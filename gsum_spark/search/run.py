@@ -22,13 +22,13 @@ from gsum_spark.search.gbda.search import search_gbda
 from gsum_spark.search.index.graphs import add_label_counts, unknown_labels_warning
 from gsum_spark.search.index.manifest import EDIT, read_index, require_served
 from gsum_spark.search.index.shards import IndexShards, StoredShards, UnsavedShards, make_shards, shard_files
-from gsum_spark.search.index.spectra import IndexSettings, open_spectra
+from gsum_spark.search.index.spectra import IndexSettings, open_spectra, stored_summaries
 from gsum_spark.search.options import Exact, Gbda, Spectral
 from gsum_spark.search.queries import Queries, SearchResult, merge_answers
 from gsum_spark.search.spectral import query_spectra, search_spectra
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.storage.manifest import INDEX, Manifest
-from gsum_spark.storage.output import Output, folder_output
+from gsum_spark.storage.output import Output, folder_output, require_outside
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import log, stage
 
@@ -39,6 +39,12 @@ def _load(engine: Engine, path: str) -> tuple[Manifest, StoredShards]:
     storage = engine.storage(path)
     manifest = read_index(storage, path)
     return manifest, StoredShards(engine, manifest["shards"], storage.resolve(path))
+
+
+def database_paths(given: Any, options: DatabaseOptions, engine: Engine) -> list[str]:
+    """Return the paths that are read for a database. Of a folder with stored summaries, only those are read."""
+    paths = [os.fspath(path) for path in (given, options.nodes) if isinstance(path, str | os.PathLike)]
+    return list(stored_summaries(given, engine).values()) or paths
 
 
 def _refuse_known_ids(stored: StoredShards, graphs: int, database: Database) -> None:
@@ -97,7 +103,9 @@ class SearchIndex:
         if not isinstance(self.shards, StoredShards):
             raise InputError("Graphs are added to a stored index. Call save first.")
         self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
-        output = folder_output(self.shards.engine, self.shards.folder, True, work_dir, ())
+        engine, folder = self.shards.engine, self.shards.folder
+        require_outside(engine, database_paths(given, options, engine), folder, work_dir)
+        output = folder_output(engine, folder, True, work_dir, ())
         with ExitStack() as kept:
             _append(self.manifest, self.shards, self._read("database", given, options, kept), shard_edges, output)
         self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
@@ -168,7 +176,7 @@ def cached_index(
             keys = {"for": purpose, **facts, "options": reading, "seconds": seconds, "shards": shards.entries}
             manifest = new_manifest(INDEX, keys, {_FIRST_TABLE: database.graphs}, engine)
         skipped = options.skipped.table() if options.skipped else None
-        paths = [os.fspath(path) for path in (given, options.nodes) if isinstance(path, str | os.PathLike)]
+        paths = database_paths(given, options, engine)
         yield SearchIndex(manifest | {"skipped_rows": len(skipped or ())}, shards, paths, skipped)
 
 

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from typing import Any
+from typing import Any, NamedTuple
 
 from gsum_spark.storage.filesystem import File, Storage
 from gsum_spark.support.errors import GsumError, InputError
@@ -13,6 +13,14 @@ CHECKSUMS = "_checksums.json"  # readers of Parquet folders skip such a name
 _MAX_LOCAL_BYTES, _MAX_REMOTE_BYTES = 2**28, 2**24
 
 
+class TableRecord(NamedTuple):
+    """The content of a table's file of checksums."""
+
+    run: Any
+    files: dict[str, tuple[int, int | None]]  # by name, the size and the CRC
+    manifest_tables: int  # how many tables the manifest had that was written with it, or 0 if that had no checksum
+
+
 def _small(folder: str, files: list[File]) -> bool:
     return sum(file.size for file in files) <= (_MAX_LOCAL_BYTES if folder.startswith("/") else _MAX_REMOTE_BYTES)
 
@@ -21,7 +29,7 @@ def _crc(storage: Storage, file: File) -> int:
     return zlib.crc32(storage.read(file.path, file.size))
 
 
-def _rows(storage: Storage, file: File) -> int:
+def count_rows(storage: Storage, file: File) -> int:
     import pyarrow.parquet as pq
 
     with storage.open(file.path) as stream:
@@ -31,7 +39,7 @@ def _rows(storage: Storage, file: File) -> int:
 def require_rows(storage: Storage, folder: str, rows: int) -> list[File]:
     """Return the files of a table that was just written, and check its rows: a committer or a disk can lose some."""
     files = storage.files_under(folder) if storage.exists(folder) else []
-    if (found := sum(_rows(storage, file) for file in files)) != rows:
+    if (found := sum(count_rows(storage, file) for file in files)) != rows:
         raise GsumError(
             f"Tasks wrote {rows:,} rows to {folder}, and the driver finds {found:,}. Nothing was saved. "
             "Write to storage that the driver and all executors share, with a committer that is safe for it."
@@ -39,24 +47,28 @@ def require_rows(storage: Storage, folder: str, rows: int) -> list[File]:
     return files
 
 
-def record_table(storage: Storage, folder: str, rows: int, run: int) -> None:
+def record_table(storage: Storage, folder: str, rows: int, run: int, manifest_tables: int) -> None:
     files = require_rows(storage, folder, rows)
     small = _small(folder, files)
-    listed = {file.path[len(folder) + 1 :]: [file.size, _crc(storage, file) if small else None] for file in files}
-    storage.write(f"{folder}/{CHECKSUMS}", [json.dumps({"run": run, "files": listed}).encode()])
+    listed = {file.path[len(folder) + 1 :]: (file.size, _crc(storage, file) if small else None) for file in files}
+    record = TableRecord(run, listed, manifest_tables)
+    storage.write(f"{folder}/{CHECKSUMS}", [json.dumps(record._asdict()).encode()])
 
 
-def _recorded(storage: Storage, folder: str) -> tuple[Any, dict[str, tuple[int, int | None]]] | None:
+def table_record(storage: Storage, folder: str) -> TableRecord | None:
+    """Return a table's record, or None if it is missing or unreadable."""
+    if not storage.exists(f"{folder}/{CHECKSUMS}"):
+        return None
     try:
         stored = json.loads(storage.read(f"{folder}/{CHECKSUMS}", 2**26))
-        return stored["run"], {name: (size, crc) for name, (size, crc) in stored["files"].items()}
+        files = {name: (size, crc) for name, (size, crc) in stored["files"].items()}
+        return TableRecord(stored["run"], files, int(stored.get("manifest_tables", 0)))
     except (ValueError, LookupError, TypeError, AttributeError):
         return None
 
 
 def recorded_run(storage: Storage, folder: str) -> int | None:
-    recorded = _recorded(storage, folder) if storage.exists(f"{folder}/{CHECKSUMS}") else None
-    return recorded[0] if recorded else None
+    return record.run if (record := table_record(storage, folder)) else None
 
 
 def verify_table(storage: Storage, folder: str, run: int, given: str) -> None:
@@ -66,11 +78,11 @@ def verify_table(storage: Storage, folder: str, run: int, given: str) -> None:
 
     if not storage.exists(f"{folder}/{CHECKSUMS}"):
         raise damaged(CHECKSUMS * storage.exists(folder), "is missing")
-    if not (recorded := _recorded(storage, folder)):
+    if not (recorded := table_record(storage, folder)):
         raise damaged(CHECKSUMS, "is altered")
-    if recorded[0] != run:
+    if recorded.run != run:
         raise damaged("", "is from another run, or the manifest is altered")
-    listed, files = recorded[1], {file.path[len(folder) + 1 :]: file for file in storage.files_under(folder)}
+    listed, files = recorded.files, {file.path[len(folder) + 1 :]: file for file in storage.files_under(folder)}
     for name in sorted(listed.keys() ^ files.keys()):
         raise damaged(name, "is missing" if name in listed else "does not belong there")
     small = _small(folder, list(files.values()))

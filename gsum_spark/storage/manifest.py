@@ -2,9 +2,11 @@
 
 import json
 import zlib
-from typing import Any
+from collections.abc import Iterable
 
-from gsum_spark.storage.checksums import verify_table
+from gsum_spark.storage import manifest_rules as rules
+from gsum_spark.storage.checksums import CHECKSUMS, table_record, verify_table
+from gsum_spark.storage.damage import explain_damage
 from gsum_spark.storage.filesystem import Storage
 from gsum_spark.support.errors import InputError
 
@@ -12,53 +14,115 @@ MANIFEST = "manifest.json"  # it is written last and deleted first
 SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON = "skipped_rows.tsv", "report.html", "diff.html", "diff.json"
 FILES = (MANIFEST, SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON)
 FORMAT_VERSION = 1
-SUMMARY, SHARDS, INDEX = "summary", "sharded graph", "search index"  # the kinds of folder
+SUMMARY, SHARDS, INDEX = rules.SUMMARY, rules.SHARDS, rules.INDEX
 MAX_MANIFEST_BYTES = 2**24
+_OWN_CHECKSUM = "manifest_checksum"  # a key of the file only: a manifest in memory may still change
 
-Manifest = dict[str, Any]
+Manifest = rules.Manifest
 
 
-def _parsed(storage: Storage, folder: str) -> Manifest:
+def _checksum(manifest: Manifest) -> str:
+    """Return a checksum of the content, which neither white space nor the order of keys changes."""
+    as_read = json.loads(json.dumps(manifest))  # all keys are then text, and sort as they will after reading
+    return f"{zlib.crc32(json.dumps(as_read, sort_keys=True).encode()):08x}"
+
+
+def encode_manifest(manifest: Manifest) -> bytes:
+    """Return the content of a manifest's file, with its checksum."""
+    text = (json.dumps(manifest | {_OWN_CHECKSUM: _checksum(manifest)}, indent=1, allow_nan=False) + "\n").encode()
+    if len(text) > MAX_MANIFEST_BYTES:
+        raise InputError("The manifest would be over 16 MB, as there are so many shards or labels. Use fewer.")
+    return text
+
+
+def _parsed(storage: Storage, folder: str) -> tuple[Manifest, object]:
+    """Return a manifest, which is empty if there is no readable one, and the checksum that it states."""
     if not storage.is_folder(folder) or not storage.exists(f"{folder}/{MANIFEST}"):
-        return {}
+        return {}, None
     try:
         manifest = json.loads(storage.read(f"{folder}/{MANIFEST}", MAX_MANIFEST_BYTES))
     except (ValueError, RecursionError):
-        return {}
-    return manifest if isinstance(manifest, dict) else {}
+        return {}, None
+    return (manifest, manifest.pop(_OWN_CHECKSUM, None)) if isinstance(manifest, dict) else ({}, None)
 
 
-def find_manifest(storage: Storage, folder: str) -> Manifest | None:
-    """Return the folder's manifest, or None unless it has one that gsum wrote."""
-    manifest = _parsed(storage, folder)
-    ours = {"format_version", "kind", "tables"} <= manifest.keys()
-    return manifest if ours and _names_subfolders(manifest["tables"]) else None
-
-
-def _names_subfolders(tables: object) -> bool:
+def _is_ours(manifest: Manifest) -> bool:
+    if not ({"format_version", "kind", "tables"} <= manifest.keys() and isinstance(manifest["kind"], str)):
+        return False
+    tables = manifest["tables"]
     return isinstance(tables, dict) and all(name.isidentifier() and type(rows) is int for name, rows in tables.items())
+
+
+def unchecked_manifest(storage: Storage, folder: str) -> Manifest | None:
+    """Return the folder's manifest even if it is altered, or None unless it looks like one that gsum wrote."""
+    manifest, _ = _parsed(storage, folder)
+    return manifest if _is_ours(manifest) else None
 
 
 def _refuse_newer(manifest: Manifest, given: str) -> None:
     if (version := manifest.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
-            f"{given} has format_version {version}, and this gsum reads {FORMAT_VERSION}. Upgrade gsum-spark."
+            f"{given} has format_version {version}, and this gsum reads {FORMAT_VERSION}. "
+            f"Upgrade gsum-spark, unless its {MANIFEST} is damaged."
         )
 
 
+def _refuse_first(faults: Iterable[str], given: str, further_cure: str = "") -> None:
+    for fault in faults:
+        cure = f"Restore that file, or make the whole folder again.{further_cure}"
+        raise InputError(f"{given} is damaged: {MANIFEST} {fault}. {cure}")
+
+
+def _needs_checksum(storage: Storage, folder: str, manifest: Manifest, stated: object) -> bool:
+    """Tell whether a manifest was written with a checksum. The tables say so, as its own key may be what is damaged.
+
+    A gsum that knows no such checksum leaves it stale when it appends to an index. No table then knows of so many.
+    """
+    records = [table_record(storage, f"{folder}/{name}") for name in manifest["tables"]]
+    promised = any(record and record.manifest_tables >= len(records) for record in records)
+    return promised or (stated is not None and None in records)
+
+
+def _checked(storage: Storage, folder: str, given: str) -> tuple[Manifest | None, bool]:
+    """Return what `find_manifest` does, and whether the manifest's checksum vouches for it."""
+    manifest, stated = _parsed(storage, folder)
+    if not _is_ours(manifest):
+        names = storage.children(folder) if storage.is_folder(folder) and storage.exists(f"{folder}/{MANIFEST}") else []
+        if any(storage.exists(f"{folder}/{name}/{CHECKSUMS}") for name in rules.FIRST_TABLES if name in names):
+            _refuse_newer(manifest, given)
+            _refuse_first(["is unreadable"], given)
+        return None, False
+    if (vouched := stated == _checksum(manifest)) or manifest["format_version"] != FORMAT_VERSION:
+        return manifest, vouched
+    if (wanted := manifest.get("checksums", True)) and _needs_checksum(storage, folder, manifest, stated):
+        _refuse_first(["fails its checksum"], given, ' If you edited it on purpose, set "checksums" to false in it.')
+    _refuse_first(rules.shape_faults(manifest), given)
+    _refuse_first(rules.agreement_faults(manifest) if wanted else (), given)
+    return manifest, False
+
+
+def find_manifest(storage: Storage, folder: str) -> Manifest | None:
+    """Return the folder's manifest, or None unless it has one that gsum wrote. Raise InputError if it is damaged."""
+    return _checked(storage, folder, folder)[0]
+
+
 def read_manifest(storage: Storage, given: str, kind: str) -> Manifest:
-    """Return the manifest of a folder, after checking its `kind`, its format and its tables' checksums."""
+    """Return the manifest of a folder, after checking it, its `kind`, its format and its tables' checksums."""
     folder = storage.resolve(given)
     if not storage.exists(folder):
         raise InputError(f"{given} does not exist. Check the path.")
-    manifest = find_manifest(storage, folder)
-    _refuse_newer(manifest or _parsed(storage, folder), given)
+    manifest, vouched = _checked(storage, folder, given)
+    _refuse_newer(manifest or _parsed(storage, folder)[0], given)
     if manifest is None:
         raise InputError(f"{given} is no {kind}: it has no {MANIFEST} that gsum wrote, or a damaged one.")
     if manifest["kind"] != kind:
         raise InputError(f"{given} holds a {manifest['kind']}, not a {kind}.")
-    for name in manifest["tables"] if manifest.get("checksums") else ():
-        verify_table(storage, f"{folder}/{name}", run_id(manifest), given)
+    for table in (f"{folder}/{name}" for name in manifest["tables"]):
+        if manifest["checksums"] if "checksums" in manifest else table_record(storage, table):
+            verify_table(storage, table, run_id(manifest), given)
+    if not vouched and manifest.get("checksums", True):
+        with explain_damage(given):
+            _refuse_first(rules.table_faults(storage, folder, manifest), given)
     return manifest
 
 
@@ -78,7 +142,7 @@ def run_id(manifest: Manifest) -> int:
 
 def written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """Return the names in a stored folder that gsum wrote, none for an empty folder, or None for anything else."""
-    if manifest := find_manifest(storage, path):
+    if manifest := unchecked_manifest(storage, path):
         _refuse_newer(manifest, path)
         return {*FILES, *(f".{name}.crc" for name in FILES), *manifest["tables"]}
     return set() if storage.is_folder(path) and not storage.children(path) else None

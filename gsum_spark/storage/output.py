@@ -14,6 +14,7 @@ from gsum_spark.storage.checksums import CHECKSUMS
 from gsum_spark.storage.filesystem import TABLE, PathLike, Storage
 from gsum_spark.storage.locks import StillHeld, Taken, locked
 from gsum_spark.storage.manifest import MANIFEST, written_by_gsum
+from gsum_spark.storage.overlap import real_path, would_read
 from gsum_spark.support.errors import GsumError, InputError
 from gsum_spark.support.interrupts import INTERRUPTED
 
@@ -166,6 +167,9 @@ class Committer:
 
 
 _DRAFT, _CHECKPOINTS = "draft-", "stages"
+FIRST_PART = "part-00000.parquet"
+_TABLES = ("nodes", "supernodes", "superedges", "corrections", "shards", "ids", "graphs")
+_FOLDER_CONTENTS = (MANIFEST, *(f"{table}/{FIRST_PART}" for table in _TABLES))
 
 
 class Writer(Protocol):
@@ -176,19 +180,33 @@ class Writer(Protocol):
     def cancel(self) -> None: ...
 
 
-def _real(path: str) -> str:
-    return os.path.realpath(path) if path.startswith("/") else path
-
-
 def _work_folder(parent: str, name: str, unique: str | None) -> str:
     tag = "" if unique is None else "." + hashlib.sha256(unique.encode(errors="replace")).hexdigest()[:8]
     return f"{parent}/.{name[:50]}{tag}.gsum-work"
 
 
+def require_outside(
+    writer: Writer, inputs: Iterable[str], out: str, work_dir: PathLike | None, contents: Iterable[str] = ()
+) -> None:
+    """Refuse an output or a work dir that lies among the files of an input. `contents` are paths within the output."""
+    places = [("The output", out, contents), *([("--work-dir", os.fspath(work_dir), ())] if work_dir else [])]
+    sources = [source for source in inputs if not source.startswith(TABLE)]
+    for role, given, names in places:
+        path = real_path(writer.storage(given).resolve(given))
+        paths = [path, *(f"{path}/{name}" for name in names)]
+        for source in sources:
+            if would_read(writer.storage(source), source, paths):
+                raise InputError(
+                    f"{role} {given} would become part of the input {source}. "
+                    "Choose a path outside it, or a name that starts with _, which readers skip."
+                )
+
+
 class Output:
     """A file or folder to be written. Making one checks, before any work is done, that this will be allowed.
 
-    A hidden folder beside it holds the lock while it is written, and whatever a killed run left.
+    A hidden folder beside it holds the lock while it is written, and whatever a killed run left. `contents` has
+    examples of the paths within an output that is a folder, which no glob among the `inputs` may match.
     """
 
     def __init__(
@@ -200,13 +218,14 @@ class Output:
         overwrite: bool = False,
         inputs: Iterable[str] = (),
         work_dir: PathLike | None = None,
+        contents: Iterable[str] = (),
     ) -> None:
         work_dir = None if work_dir is None else os.fspath(work_dir)
         if not path:
             raise InputError("--out is empty. Name a new path.")
         self.given, self._ownership, self._overwrite, self._writer = path, ownership, overwrite, writer
         self._storage = storage = writer.storage(path, work_dir or path)
-        self.path = _real(storage.resolve(path))
+        self.path = real_path(storage.resolve(path))
         parent, _, name = self.path.rpartition("/")
         self._scratch = self._lock_folder = _work_folder(parent, name, name if name[50:] else None)
         if work_dir:
@@ -216,17 +235,23 @@ class Output:
             with self.claimed():  # refuses beside a live run, and mends what a killed one left
                 pass
         self._replaced()
-        for source in (source for source in inputs if not source.startswith(TABLE)):
+        self._inputs = [source for source in inputs if not source.startswith(TABLE)]
+        for source in self._inputs:
             whole = (theirs := writer.storage(source)).resolve(source)
             places = [whole, *theirs.places(whole)] if storage.exists(self.path) else [whole]
-            if any(f"{_real(place)}/".startswith(f"{self.path}/") for place in places):
+            if any(f"{real_path(place)}/".startswith(f"{self.path}/") for place in places):
                 raise InputError(f"--out {path} holds the input {source}. Choose another --out.")
         if storage.exists(f"{parent}/{CHECKSUMS}"):
             raise InputError(f"--out {path} lies inside a stored table, which it would damage. Choose another --out.")
-        if f"{_real(self._scratch)}/".startswith(f"{self.path}/"):
+        require_outside(writer, self._inputs, path, work_dir, contents)
+        if f"{real_path(self._scratch)}/".startswith(f"{self.path}/"):
             raise InputError(f"--work-dir {work_dir} lies inside --out. Choose a folder outside it.")
         storage.check_writable(self.path)
         storage.check_writable(self._scratch)
+
+    def require_unread(self, contents: Iterable[str]) -> None:
+        """Refuse if an input would take in the output, or one of these paths within it."""
+        require_outside(self._writer, self._inputs, self.given, None, contents)
 
     @property
     def checkpoint_folder(self) -> str:
@@ -336,17 +361,28 @@ class Output:
 def folder_output(
     writer: Writer, path: PathLike, overwrite: bool, work_dir: PathLike | None, inputs: Iterable[str]
 ) -> Output:
-    return Output(writer, os.fspath(path), written_by_gsum, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
+    return Output(
+        writer,
+        os.fspath(path),
+        written_by_gsum,
+        overwrite=overwrite,
+        inputs=inputs,
+        work_dir=work_dir,
+        contents=_FOLDER_CONTENTS,
+    )
 
 
-def file_output(writer: Writer, path: str, overwrite: bool, work_dir: PathLike | None = None) -> Output:
+def file_output(
+    writer: Writer, path: str, overwrite: bool, work_dir: PathLike | None = None, inputs: Iterable[str] = ()
+) -> Output:
     def any_file(storage: Storage, path: str) -> set[str] | None:
         return None if storage.is_folder(path) else set()
 
-    return Output(writer, path, any_file, overwrite=overwrite, work_dir=work_dir)
+    return Output(writer, path, any_file, overwrite=overwrite, inputs=inputs, work_dir=work_dir)
 
 
 def page_output(writer: Writer, path: str, overwrite: bool, work_dir: PathLike | None) -> Output:
+    """Return the output for a page. It may lie among the inputs, since readers skip pages."""
     if not path.lower().endswith((".html", ".htm")):
         raise InputError(f"{path} must end in .html.")
     return file_output(writer, path, overwrite, work_dir)

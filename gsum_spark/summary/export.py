@@ -121,7 +121,7 @@ def export(
     if (extension := path.rstrip("/").rpartition(".")[2].lower()) in _GRAPH_FORMATS:
         if table is not None:
             raise InputError(f"A .{extension} file holds the supergraph. Drop --table, or write a .csv file.")
-        output = file_output(engine, path, overwrite, work_dir)
+        output = file_output(engine, path, overwrite, work_dir, summary.inputs)
         elements = _XmlElements.of(tables["supernodes"], ("id",)), _XmlElements.of(tables["superedges"], ("src", "dst"))
         output.write(_GRAPH_FORMATS[extension](*elements, "directed" if directed else "undirected"))
         return None

@@ -19,7 +19,7 @@ from gsum_spark.storage.filesystem import PathLike, Storage, is_marker
 from gsum_spark.storage.manifest import MANIFEST, SUMMARY, Manifest, find_manifest, is_lossless, read_manifest, run_id
 from gsum_spark.storage.output import Output
 from gsum_spark.support.errors import GsumError, InputError
-from gsum_spark.support.progress import stage
+from gsum_spark.support.progress import log, stage
 
 if TYPE_CHECKING:
     from gsum_spark.graph.exact import ExactGraph
@@ -30,9 +30,6 @@ Files = dict[str, bytes]  # by name
 
 UNSTORED = "The summary"  # in messages, in place of a path
 _MAX_ROWS_IN_PROCESS = 10_000_000  # up to so many written rows are read back without Spark, saving a dozen jobs
-_TABLES = ("nodes", "supernodes", "superedges")
-_KEYS = ("method", "directed", "mirrored", "weighted", "nodes", "edges", "supernodes", "options", "metrics")
-_LOSSLESS_KEYS = ("rows", "links", "checksum", "bounds", "integer_ids", "labelled", "integer_labels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,11 +119,6 @@ def open_summary(given: str, engine: Engine) -> StoredSummary:
     """Read and check the manifest of a stored summary. Its tables are read when they are asked for."""
     storage = engine.storage(given)
     manifest, folder = read_manifest(storage, given, SUMMARY), storage.resolve(given)
-    lossless = is_lossless(manifest)
-    missing = [key for key in _KEYS + _LOSSLESS_KEYS * lossless if key not in manifest]
-    missing += [name for name in _TABLES + ("corrections",) * lossless if name not in manifest["tables"]]
-    if missing:
-        raise InputError(f"{given} is damaged: its manifest lacks {missing[0]!r}. Summarize the graph again.")
     skipped = stored_text(storage, folder) if manifest.get("skipped_rows") else None
     return _in_folder(folder, manifest, engine, given, skipped)
 
@@ -157,7 +149,12 @@ def date_of(folder: str, manifest: Manifest) -> str:
 
 
 def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterator[_FinishedRun]:
-    if manifest := find_manifest(storage, folder):
+    try:
+        manifest = find_manifest(storage, folder)
+    except InputError as error:  # it counts by the date in its path, and stops the job if it is the previous run
+        log.warning(str(error))
+        manifest = {"kind": SUMMARY, "method": method}
+    if manifest:
         if (manifest["kind"], manifest.get("method")) == (SUMMARY, method):
             written = storage.files_under(f"{folder}/{MANIFEST}")[0].written
             yield _FinishedRun(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))

@@ -45,7 +45,7 @@ def test_stored_tables_go_to_spark(tmp_path, summary, spark):
     ],
 )
 def test_a_wrong_manifest_is_refused(tmp_path, summary, change, message):
-    (tmp_path / "out/manifest.json").write_text(json.dumps(change(summary.manifest)))
+    (tmp_path / "out/manifest.json").write_text(json.dumps(change(summary.manifest | {"checksums": False})))
     with pytest.raises(gs.InputError, match=message):
         gs.load_summary(tmp_path / "out")
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import time
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Group
 
-from gsum_spark.cli.engines import command_engine, engine_and_tables
+from gsum_spark.cli.engines import command_engine, table_files
 from gsum_spark.cli.flags import DatabaseReading, Flags, Parameter, Run, choice_flags, with_flags
 from gsum_spark.cli.output.search import describe_index, index_lines, search_lines
 from gsum_spark.cli.output.text import print_result, saved, skipped_lines
@@ -18,6 +18,9 @@ from gsum_spark.storage.output import folder_output
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import Flag, chosen_options, flag_name, input_paths
 from gsum_spark.support.progress import stage
+
+if TYPE_CHECKING:
+    from gsum_spark.io.table_file import TableFile
 
 _SUMMARIZER = Flag(
     Literal[(*SUMMARIZERS, "none")],
@@ -89,17 +92,15 @@ def index(
         raise InputError("--append keeps the index at --out, and --overwrite replaces it. Choose one.")
     from gsum_spark.search.index.manifest import read_index
     from gsum_spark.search.index.spectra import IndexSettings
-    from gsum_spark.search.run import cached_index, open_index
-
-    inputs = [database, *input_paths(options)]
+    from gsum_spark.search.run import cached_index, database_paths, open_index
 
     def check(engine: Engine) -> float:
         if not append:
-            folder_output(engine, out, run.overwrite, run.work_dir, inputs)
+            folder_output(engine, out, run.overwrite, run.work_dir, database_paths(database, options, engine))
         stored = read_index(engine.storage(out), out)["graphs"] if append else 0
         return float(stored + _rows(database, engine, options))
 
-    with command_engine(run, [*inputs, out, run.work_dir], check) as engine:
+    with command_engine(run, [database, *input_paths(options), out, run.work_dir], check) as engine:
         if append:
             built = open_index(out, engine)
             if purpose not in (None, built.manifest["for"]):
@@ -107,7 +108,7 @@ def index(
             before = built.manifest["graphs"]
             built.append(database, options, shard_edges, run.work_dir)
         else:
-            folder_output(engine, out, run.overwrite, run.work_dir, inputs)
+            folder_output(engine, out, run.overwrite, run.work_dir, database_paths(database, options, engine))
             settings = IndexSettings(summarizer, seed, shard_edges)
             with cached_index(database, options, purpose or "edit", settings, engine) as built, stage("write", {}):
                 built.save(out, run.overwrite, run.work_dir)
@@ -139,9 +140,13 @@ def search(
     started, options, given = time.monotonic(), reading.options(), method.given()
     chosen = chosen_options(SEARCHES, name := given.pop("method"), given)
     from gsum_spark.search.index.manifest import read_index, require_served
-    from gsum_spark.search.run import open_index
+    from gsum_spark.search.run import database_paths, open_index
+
+    def answer_file(engine: Engine) -> TableFile:
+        return table_files(engine, run, {"--out": out}, [index, *database_paths(queries, options, engine)])[0]
 
     def rows(engine: Engine) -> float:
+        answer_file(engine)
         manifest = read_index(engine.storage(index), index)
         if f"{engine.storage(out).resolve(out)}/".startswith(f"{engine.storage(index).resolve(index)}/"):
             raise InputError(f"--out {out} lies inside the index. Choose a path outside it.")
@@ -149,7 +154,8 @@ def search(
         held = manifest["graphs"] if name == "spectral" else max(manifest["edges"], manifest["nodes"])
         return float(max(held, _rows(queries, engine, options)))
 
-    with engine_and_tables(run, {"--out": out}, [index, queries, *input_paths(options)], rows) as (engine, [file]):
+    with command_engine(run, [index, queries, *input_paths(options), out, run.work_dir], rows) as engine:
+        file = answer_file(engine)
         answers = open_index(index, engine).search(queries, chosen, options)
         with stage("write", {}):
             file.write(answers.table)

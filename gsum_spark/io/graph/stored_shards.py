@@ -35,6 +35,7 @@ def shards_manifest(graph: NamedGraph) -> Manifest:
     keys = graph.facts() | {"integer_ids": graph.integer_ids, "options": graph.options, "bounds": bounds}
     keys["checksum"] = None if graph.checksum is None else f"{graph.checksum:016x}"
     keys["labels"] = {column: labelling.names.to_pylist() for column, labelling in graph.labellings.items()}
+    keys["label_columns"] = list(graph.labellings)  # a tool that sorts the keys would lose their order
     return new_manifest(SHARDS, keys, {"shards": len(bounds) - 1, "ids": bounds[-1]}, graph.engine)
 
 
@@ -91,7 +92,9 @@ def load_shards(engine: Engine, path: str) -> NamedGraph:
         len(bounds) - 1,
         partial(_unpack, path, bounds, 2 if directed else 1),
     )
-    names = {f"label{number}": column for number, column in enumerate(manifest["labels"])}
+    names = {
+        f"label{number}": column for number, column in enumerate(manifest.get("label_columns", manifest["labels"]))
+    }
     nodes = rows_by_shard(
         engine.scan_columns(files["ids"], ["node", "id", *names], lambda _, table: table),
         bounds,

@@ -1,6 +1,5 @@
 """Split a database into the shards of an index, and scan those shards, whether they are stored or not."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -23,6 +22,7 @@ from gsum_spark.search.index.spectra import SPECTRA
 from gsum_spark.search.kernels.graphs import Graphs
 from gsum_spark.search.options import SHARD_EDGES
 from gsum_spark.storage.filesystem import File
+from gsum_spark.storage.manifest_rules import part_number
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.errors import InputError
 
@@ -94,8 +94,7 @@ def shard_files(engine: Engine, folder: str, entries: list[ShardEntry]) -> list[
     storage, parts = engine.storage(folder), dict[tuple[str, int], list[File]]()
     for table in {entry["table"] for entry in entries}:
         for file in storage.find(f"{folder}/{table}") if storage.exists(f"{folder}/{table}") else ():
-            if number := re.search(r"/part-([0-9]+)[^/]*$", file.path):
-                parts.setdefault((table, int(number[1])), []).append(file)
+            parts.setdefault((table, part_number(file)), []).append(file)
     for table, part in (wanted := [(entry["table"], entry["part"]) for entry in entries]):
         if (table, part) not in parts:
             raise InputError(f"{folder}/{table} lacks part {part}. Restore it, or build the index again.")
