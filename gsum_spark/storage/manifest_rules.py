@@ -215,32 +215,40 @@ def agreement_faults(manifest: Manifest) -> Iterator[str]:
     return (f"has a value for {key} that does not fit the rest" for key, holds in _agreements(manifest) if not holds)
 
 
-def _graph_sizes(storage: Storage, file: File) -> dict[str, list[int]]:
+def _column(storage: Storage, files: list[File], name: str) -> Iterator[Any]:
     import pyarrow.parquet as pq
 
-    with storage.open(file.path) as stream:
-        return dict(pq.ParquetFile(stream).read(["nodes", "edges"], use_threads=False).to_pydict())
+    for file in files:
+        with storage.open(file.path) as stream:
+            yield from pq.ParquetFile(stream).read([name], use_threads=False)[name].to_pylist()
+
+
+def _shard_faults(storage: Storage, table: str, files: list[File], shards: list[dict[str, Any]]) -> Iterator[str]:
+    """Compare an index's table with the sizes by which a search skips its shards."""
+    parts: dict[int, list[File]] = {}
+    for file in files:
+        parts.setdefault(part_number(file), []).append(file)
+    for shard in (shard for shard in shards if shard["table"] == table):
+        for name in ("nodes", "edges"):
+            sizes = sorted(_column(storage, parts.get(shard["part"], []), name))
+            if [len(sizes), *sizes[:1], *sizes[-1:]] != [shard["graphs"], *shard[name]]:
+                yield f"does not describe part {shard['part']} of {table}/ as it is"
 
 
 def table_faults(storage: Storage, folder: str, manifest: Manifest) -> Iterator[str]:
-    """Describe what the tables contradict: their numbers of rows, and the sizes by which a search skips shards."""
-    most_files, shards = _MAX_LOCAL_FILES if folder.startswith("/") else _MAX_REMOTE_FILES, []
+    """Describe the values that the tables contradict."""
+    most_files = _MAX_LOCAL_FILES if folder.startswith("/") else _MAX_REMOTE_FILES
     for table, rows in manifest["tables"].items():
         if len(files := storage.files_under(f"{folder}/{table}")) > most_files:
             continue
         if (found := sum(count_rows(storage, file) for file in files)) != rows:
             yield f"lists {rows:,} rows for {table}/, which has {found:,}"
         if manifest["kind"] == INDEX:
-            parts: dict[int, list[File]] = {}
-            for file in files:
-                parts.setdefault(part_number(file), []).append(file)
-            shards += [(shard, parts.get(shard["part"], [])) for shard in manifest["shards"] if shard["table"] == table]
-    for shard, files in shards:
-        read = [_graph_sizes(storage, file) for file in files]
-        for name in ("nodes", "edges"):
-            sizes = sorted(size for columns in read for size in columns[name])
-            if [len(sizes), *sizes[:1], *sizes[-1:]] != [shard["graphs"], *shard[name]]:
-                yield f"does not describe part {shard['part']} of {shard['table']}/ as it is"
+            yield from _shard_faults(storage, table, files, manifest["shards"])
+        if (manifest["kind"], table) == (SHARDS, "ids") and manifest["bipartite"]:
+            left = sum(node.startswith("left:") for node in _column(storage, files, "id"))
+            if left != manifest["left_nodes"]:
+                yield f"lists {manifest['left_nodes']:,} left nodes, and ids/ has {left:,}"
 
 
 def part_number(file: File) -> int:

@@ -112,6 +112,13 @@ def test_the_rules_name_what_is_wrong(folder, old, new, message):
         {"index": gs.load_index, "blocks": gs.load_summary, "shards": gs.read_graph}[folder](folder)
 
 
+def test_the_sides_of_shards_without_a_checksum_are_counted():
+    shutil.copytree(Path(__file__).parents[1] / "released/0.1.0/stored/bipartite_shards", "sides")
+    edit("sides", '"left_nodes": 16', '"left_nodes": 17')
+    with pytest.raises(gs.InputError, match="lists 17 left nodes, and ids/ has 16"):
+        gs.read_graph("sides")
+
+
 def test_a_manifest_without_a_checksum_may_have_unknown_keys():
     edit("blocks", "^{", '{"owner": "me",')
     assert gs.load_summary("blocks").manifest["owner"] == "me"
