@@ -38,10 +38,10 @@ def test_stored_tables_go_to_spark(tmp_path, summary, spark):
     ("change", "message"),
     [
         (lambda manifest: manifest | {"format_version": 2}, "format_version 2"),
-        (lambda manifest: manifest | {"kind": "sharded graph"}, "not a summary"),
+        (lambda manifest: manifest | {"kind": "atlas"}, "not a summary"),
         (lambda manifest: manifest | {"tables": {"nodes": 50}}, "lacks 'supernodes'"),
-        (lambda manifest: manifest | {"tables": {"../nodes": 50}}, "is no summary"),
-        (lambda manifest: [], "is no summary"),
+        (lambda manifest: manifest | {"tables": {"../nodes": 50}}, "manifest.json is unreadable"),
+        (lambda manifest: [], "manifest.json is unreadable"),
     ],
 )
 def test_a_wrong_manifest_is_refused(tmp_path, summary, change, message):

@@ -93,7 +93,7 @@ def load_shards(engine: Engine, path: str) -> NamedGraph:
         partial(_unpack, path, bounds, 2 if directed else 1),
     )
     names = {
-        f"label{number}": column for number, column in enumerate(manifest.get("label_columns", manifest["labels"]))
+        f"label{number}": column for number, column in enumerate(manifest.get("label_columns") or manifest["labels"])
     }
     nodes = rows_by_shard(
         engine.scan_columns(files["ids"], ["node", "id", *names], lambda _, table: table),
