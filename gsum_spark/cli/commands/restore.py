@@ -73,8 +73,8 @@ def pack(summary: str, /, *, out: Annotated[str, Parameter(metavar="FILE.gsum")]
     from gsum_spark.summary.stored import open_summary
 
     def check(engine: Engine) -> int:
-        packed_output(engine, out, run.overwrite, run.work_dir, [summary])
         (stored := open_summary(summary, engine)).require_lossless()
+        packed_output(engine, out, run.overwrite, run.work_dir, [summary])
         return int(stored.manifest["links"])
 
     with command_engine(run, [summary, out, run.work_dir], check) as engine, stage("pack", {}):
