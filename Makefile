@@ -9,6 +9,8 @@ JARS := $(VENV)/share/gsum/jars
 HDFS_JARS := $(VENV)/share/gsum/hdfs-jars
 WEBGRAPH_JARS := $(VENV)/share/gsum/webgraph-jars
 OLD_SPARK := $(VENV)/share/gsum/spark-3.5
+DELTA_JARS := $(VENV)/share/gsum/delta-jars
+ON_OLD_SPARK := PYTHONPATH="$(abspath $(OLD_SPARK))" SPARK_HOME="$(abspath $(OLD_SPARK))/pyspark"
 GRAPHFRAMES := import pyspark, gsum_spark.engine.graph_frames as g; print(g.jar_coordinates(pyspark.__version__))
 PYTEST := $(BIN)/python -m pytest
 PYTEST_ON_TWO := OMP_NUM_THREADS=1 $(PYTEST) --numprocesses 2 --dist worksteal
@@ -37,9 +39,9 @@ test: install
 test-slow: install  ## The other tests on Spark, pages in a browser, and quality on large public graphs.
 	$(PYTEST_ON_TWO) -m slow
 
-test-spark-3.5: spark-3.5  ## The tests that use Spark, on the oldest that gsum supports.
-	PYTHONPATH="$(abspath $(OLD_SPARK))" SPARK_HOME="$(abspath $(OLD_SPARK))/pyspark" \
-		$(PYTEST_ON_TWO) -m spark
+test-spark-3.5: spark-3.5 $(DELTA_JARS)/.fetched  ## The tests that use Spark on the oldest that gsum supports, and with Delta's connector.
+	$(ON_OLD_SPARK) $(PYTEST_ON_TWO) -m spark
+	$(ON_OLD_SPARK) DELTA_JARS="$(abspath $(DELTA_JARS))" $(PYTEST) -m spark -k delta tests/io/test_lakes.py
 
 test-cluster: dist $(JARS)/.fetched $(HDFS_JARS)/.fetched  ## Every job on a master, two workers and HDFS, all on loopback.
 	$(PYTEST) tests/cluster
@@ -89,6 +91,10 @@ $(HDFS_JARS)/.fetched: $(READY) conf/jars.pom.xml
 	rm -rf $(HDFS_JARS)
 	version=$$(basename $(VENV)/lib/*/site-packages/pyspark/jars/hadoop-client-api-*.jar .jar | cut -d- -f4) && \
 	$(call fetch,org.apache.hadoop:hadoop-client-minicluster:$$version,$(HDFS_JARS))
+	touch $@
+
+$(DELTA_JARS)/.fetched: conf/jars.pom.xml | $(READY)
+	$(call fetch,io.delta:delta-spark_2.12:3.3.2,$(DELTA_JARS),-DincludeGroupIds=io.delta)
 	touch $@
 
 $(WEBGRAPH_JARS)/.fetched: conf/jars.pom.xml | $(READY)

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,11 @@ from gsum_spark.engine.session import LOCAL_SETTINGS, engine_for
 SHARED = Path(__file__).parents[2] / "shared"
 # The jobs of tests end before Java's best compiler pays, and much of their time goes to loading classes.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+DELTA = {
+    "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+    "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+    "spark.databricks.delta.snapshotPartitions": "2",
+}
 
 
 def pytest_itemcollected(item):
@@ -34,6 +40,8 @@ def spark(tmp_path_factory):
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
         "spark.ui.showConsoleProgress": "false",
     }
+    if folder := os.environ.get("DELTA_JARS"):
+        settings |= DELTA | {"spark.jars": ",".join(map(str, Path(folder).glob("*.jar")))}
     session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
     yield session
     session.stop()

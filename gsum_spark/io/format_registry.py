@@ -13,7 +13,7 @@ GRAPH_FORMATS = {
     "csv": "gsum_spark.io.formats.tables:CSV",
     "tsv": "gsum_spark.io.formats.tables:TSV",
     "matrix": "gsum_spark.io.formats.tables:MATRIX",
-    "edge-index": "gsum_spark.io.formats.tables:EDGE_INDEX",
+    "edgeindex": "gsum_spark.io.formats.tables:EDGE_INDEX",
     "adjlist": "gsum_spark.io.formats.adjacency_lists:ADJLIST",
     "jsonl": "gsum_spark.io.formats.json_lines:JSONL",
     "parquet": "gsum_spark.io.formats.typed_tables:PARQUET",

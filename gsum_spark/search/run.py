@@ -104,7 +104,7 @@ class SearchIndex:
             raise InputError("Graphs are added to a stored index. Call save first.")
         self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
         engine, folder = self.shards.engine, self.shards.folder
-        require_outside(engine, database_paths(given, options, engine), folder, work_dir)
+        require_outside(engine, database_paths(given, options, engine), folder)
         output = folder_output(engine, folder, True, work_dir, ())
         with ExitStack() as kept:
             _append(self.manifest, self.shards, self._read("database", given, options, kept), shard_edges, output)

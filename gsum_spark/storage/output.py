@@ -185,21 +185,16 @@ def _work_folder(parent: str, name: str, unique: str | None) -> str:
     return f"{parent}/.{name[:50]}{tag}.gsum-work"
 
 
-def require_outside(
-    writer: Writer, inputs: Iterable[str], out: str, work_dir: PathLike | None, contents: Iterable[str] = ()
-) -> None:
-    """Refuse an output or a work dir that lies among the files of an input. `contents` are paths within the output."""
-    places = [("The output", out, contents), *([("--work-dir", os.fspath(work_dir), ())] if work_dir else [])]
-    sources = [source for source in inputs if not source.startswith(TABLE)]
-    for role, given, names in places:
-        path = real_path(writer.storage(given).resolve(given))
-        paths = [path, *(f"{path}/{name}" for name in names)]
-        for source in sources:
-            if would_read(writer.storage(source), source, paths):
-                raise InputError(
-                    f"{role} {given} would become part of the input {source}. "
-                    "Choose a path outside it, or a name that starts with _, which readers skip."
-                )
+def require_outside(writer: Writer, inputs: Iterable[str], out: str, contents: Iterable[str] = ()) -> None:
+    """Refuse an output that lies among the files of an input. `contents` are paths within the output."""
+    path = real_path(writer.storage(out).resolve(out))
+    paths = [path, *(f"{path}/{name}" for name in contents)]
+    for source in inputs:
+        if not source.startswith(TABLE) and would_read(writer.storage(source), source, paths):
+            raise InputError(
+                f"The output {out} would become part of the input {source}. "
+                "Choose a path outside it, or a name that starts with _, which readers skip."
+            )
 
 
 class Output:
@@ -243,7 +238,7 @@ class Output:
                 raise InputError(f"--out {path} holds the input {source}. Choose another --out.")
         if storage.exists(f"{parent}/{CHECKSUMS}"):
             raise InputError(f"--out {path} lies inside a stored table, which it would damage. Choose another --out.")
-        require_outside(writer, self._inputs, path, work_dir, contents)
+        require_outside(writer, self._inputs, path, contents)
         if f"{real_path(self._scratch)}/".startswith(f"{self.path}/"):
             raise InputError(f"--work-dir {work_dir} lies inside --out. Choose a folder outside it.")
         storage.check_writable(self.path)
@@ -251,7 +246,7 @@ class Output:
 
     def require_unread(self, contents: Iterable[str]) -> None:
         """Refuse if an input would take in the output, or one of these paths within it."""
-        require_outside(self._writer, self._inputs, self.given, None, contents)
+        require_outside(self._writer, self._inputs, self.given, contents)
 
     @property
     def checkpoint_folder(self) -> str:

@@ -30,7 +30,7 @@ MORE_WRITERS = {
     "text": lambda graph: _lines(nx.generate_edgelist(graph, data=False)),
     "tsv": lambda graph: _lines(nx.generate_edgelist(graph, "\t", data=False)),
     "adjlist": lambda graph: _lines(nx.generate_adjlist(graph)),
-    "edge-index": lambda graph: _lines(",".join(map(str, ends)) for ends in zip(*graph.edges, strict=True)),
+    "edgeindex": lambda graph: _lines(",".join(map(str, ends)) for ends in zip(*graph.edges, strict=True)),
     "ntriples": lambda graph: _lines(f"<x:{src}> <x:p> <x:{dst}> ." for src, dst in graph.edges),
     "dot": lambda graph: _lines(["graph {", *(f"{src} -- {dst}" for src, dst in graph.edges), "}"]),
     "sif": lambda graph: _lines(f"{src} pp {dst}" for src, dst in graph.edges),
@@ -70,7 +70,7 @@ def test_every_format_of_graphs_is_listed_detected_and_read(tmp_path, name):
     assert nx.is_isomorphic(nx.Graph(list(edges_of(named))), nx.Graph(graph.edges))
     assert edges_of(gs.read_graph(tmp_path / file)) == edges_of(named)
     detected = find_files(str(tmp_path / file), engine_for(None), Hints()).format_name
-    assert detected == ("text" if name in ("csv", "tsv", "matrix", "edge-index") else name)
+    assert detected == ("text" if name in ("csv", "tsv", "matrix", "edgeindex") else name)
 
 
 @pytest.mark.parametrize("name", DATABASE_FORMATS)

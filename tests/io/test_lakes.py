@@ -49,11 +49,19 @@ def delta(tmp_path):
     return path
 
 
-def test_a_delta_table_is_read_by_its_log(delta, session):
+def test_a_delta_table_is_read_by_its_log(delta, session, monkeypatch):
+    if session and "Delta" in session.conf.get("spark.sql.extensions", ""):
+        monkeypatch.setitem(sys.modules, "deltalake", None)  # so that only the connector can do it
     assert scanned(delta, session) == scanned(delta, session, src=2, dst=3) == RING
     assert scanned(delta / "day=c", session) == {("2", "3"): 1}
     assert scanned(delta, session, src="day") == {("a b", "1"): 1, ("a b", "2"): 1, ("c", "3"): 1}
     assert len(gs.build_index(delta, spark=session, id="day")) == 2
+
+
+def test_a_delta_table_with_renamed_columns_is_read_by_their_names(tmp_path):
+    deltalake, rows = pytest.importorskip("deltalake"), pa.table({"src": [3, 1, 2], "dst": [1, 2, 3]})
+    deltalake.write_deltalake(tmp_path, rows, configuration={"delta.columnMapping.mode": "name"})
+    assert scanned(tmp_path) == RING
 
 
 def test_files_of_a_delta_table_are_never_read_raw(delta, monkeypatch):

@@ -181,7 +181,7 @@ def test_spark_scans_the_shapes_that_tasks_parse(tmp_path, spark):
         ("a b c\nb c\nc d a\nd\n", {}, "--format adjlist"),
         ("1 2 3\n2 3\n3 1\n", {}, "--format adjlist"),
         (MATRIX.rename(columns="n{}".format)[:20].to_csv(index=False), {}, "cut short. Say --format matrix"),
-        (by(np.savetxt, np.vstack([ENDS, ENDS[0] + 1]), fmt="%d"), {}, "--format edge-index"),
+        (by(np.savetxt, np.vstack([ENDS, ENDS[0] + 1]), fmt="%d"), {}, "--format edgeindex"),
         (json.dumps(MATRIX.to_numpy().tolist()), {}, "rows of a matrix"),
         ("<a:x> <a:p> <a:y> .\n<a:x> <a:p>\n", {}, "line 2 is no statement"),
         ("@prefix a: <a:> .\na:x a:p a:y .\n", {}, "Turtle"),

@@ -26,7 +26,7 @@ def looks_like_edge_index(name: str, guess: SniffedTable) -> bool:
     if (alike or len(rows[-1]) >= _SURELY_LONG) and not guess.names:
         raise InputError(
             f"{name} has only {len(rows)} long rows. If they hold the sources, the targets and any weights, "
-            "say --format edge-index. If each is an edge, name its --src and --dst."
+            "say --format edgeindex. If each is an edge, name its --src and --dst."
         )
     return False
 
