@@ -33,7 +33,7 @@ _NODE_NAMES = ("id", "node", "vertex")
 _KINDS = re.compile(
     r"(user|item|person|people|friend|name|node|vertex|actor|movie|film|author|paper|gene|protein|drug|disease|customer"
     r"|product|account|payer|payee|buyer|seller|parent|child|head|tail|ego|alter|caller|callee|employee|manager|member"
-    r"|group|company|page|link|url|word|term|document|airport|city|character|follows|following|followed|source|target"
+    r"|group|company|page|link|url|word|term|document|airport|city|character|tag|neighbou?r|follows|following|followed|source|target"
     r"|von|nach|quelle|ziel|origen|destino|origine|cible|var|v|x|col|column)s?(name|id|[12ab])?"
 )
 _TIMES = re.compile(
@@ -44,7 +44,7 @@ _WEIGHTS = re.compile(
     r"|frequency|freq|probability|prob|similarity|confidence|length|capacity)s?"
 )
 _TYPES = re.compile(
-    r"label|type|kind|relation(ship)?|rel|predicate|verb|interaction|action|sign|status|feature|comment|lat|lon|lng"
+    r"label|type|kind|relation(ship)?|rel|predicate|verb|interaction|action|sign|status|feature|comment|rank|lat|lon|lng"
 )
 _END_WORDS = (
     {"src", "source", "from", "origin", "orig", "sender"},
@@ -52,8 +52,9 @@ _END_WORDS = (
 )
 # The words in which the names of two ends differ. Which is the source is less sure than with the usual names.
 _TWIN_WORDS = (
-    "0/1 1/2 a/b u/v i/j one/two first/second left/right head/tail orig/dest parent/child caller/callee payer/payee "
-    "buyer/seller winner/loser ego/alter home/away exporter/importer follower/followed follower/following"
+    "0/1 1/2 a/b u/v i/j s/o h/t one/two first/second left/right head/tail orig/dest parent/child "
+    "caller/callee payer/payee buyer/seller winner/loser ego/alter home/away exporter/importer "
+    "follower/followed follower/following"
 )
 _TWINS = {*_END_NAMES, *(tuple(pair.split("/")) for pair in _TWIN_WORDS.split())}
 # Words that name the second end after the first, as in `id, parent_id` and `user, other_user`.
@@ -76,7 +77,7 @@ def usual_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 def _paired(names: Sequence[str]) -> tuple[int, int] | None:
     """Find two names that differ only in the end they name, such as from_account and to_account."""
-    words = [tuple(re.split(r"[\s_.-]+", name.lower())) for name in names[:100]]
+    words = [tuple(re.split(r"[\s_.-]+|(?<=^src|^dst)(?=ip$|addr$|host$)", name.lower())) for name in names[:100]]
     for one, other in _END_NAMES[:7]:
         for at, own in enumerate(words):
             mirror = tuple(other if word == one else word for word in own)
@@ -140,6 +141,16 @@ def twin_order(one: str, other: str) -> int:
         if len(extra) == 1 and _RELATIVES.fullmatch(extra[0]) and (len(follow) == 1 or len(follow) > len(lead)):
             return order if lead == ["id"] or names_nodes(" ".join(lead)) else 0
     return 0
+
+
+def name_two_kinds(one: str, other: str) -> bool:
+    """Return whether two names are those of different kinds of node, as `user_id` and `movie_id` are."""
+    unrelated = not twin_order(one, other) and not any(map(_RELATIVES.fullmatch, _words(f"{one} {other}")))
+    return (
+        unrelated
+        and all(names_nodes(name) and named_end(name) is None for name in (one, other))
+        and not usual_ends([one, other])
+    )
 
 
 def only_numbered(names: Sequence[str]) -> bool:

@@ -15,9 +15,14 @@ _ABOUT_NODES = re.compile(
     r"(?i)(?<![a-z])(departments?|attributes?|attrs?|feat|featnames|feature|communities|cmty|clusters|circles|classes"
     r"|categories|embeddings?|coordinates|coords|metadata|profiles|mapping)(?![a-z])"
 )
+_ABOUT_EDGES = re.compile(  # their features, their number, or pairs that are no edges
+    r"(?i)edges?[-_](feat|attr|labels?\b|year|reltype)|^num[-_]|(?<![a-z])(neg|negatives?|non[-_]?edges)(?![a-z])"
+)
 _OF_EDGES = re.compile(r"(?i)edge|link|(^|/)part-")
-_UNFINISHED = re.compile(r"(?i)\.(_copying_|crdownload|filepart|inprogress)$")
-_MAY_BE_UNFINISHED = re.compile(r"(?i)\.(tmp|temp|partial)$|\.(csv|tsv|txt|gz|parquet|orc|jsonl?)\.part$")
+_UNFINISHED = re.compile(r"(?i)\.(_copying_|crdownload|filepart|inprogress|!sync|!qb|!ut)$")
+_MAY_BE_UNFINISHED = re.compile(
+    r"(?i)\.(tmp|temp|partial|download)$|\.(csv|tsv|txt|gz|parquet|orc|jsonl?)\.(part|(?=[0-9]*[a-f])[0-9a-f]{8})$"
+)
 _BACKUP = re.compile(r"(?i)(~|\.(bak|orig|old|swp))$")
 
 
@@ -44,13 +49,14 @@ def names_edges(name: str) -> bool:
     return bool(_OF_EDGES.search(_words(name)))
 
 
-def _of_nodes(name: str) -> bool:
+def _is_beside_edges(name: str) -> bool:
     """Judge by the file's own name, or if that only numbers it, by its folder's."""
     folder, _, own = _words(name).rpartition("/")
     own = (
         folder.rpartition("/")[2] if re.match(r"part[-_.]|[0-9]", own) and not _OF_NODES.search(own) and folder else own
     )
-    return bool(_OF_NODES.search(own) or _ABOUT_NODES.search(own)) and not _OF_EDGES.search(own)
+    of_nodes = (_OF_NODES.search(own) or _ABOUT_NODES.search(own)) and not _OF_EDGES.search(own)
+    return bool(of_nodes or _ABOUT_EDGES.search(own))
 
 
 def parts_among(names: Sequence[str], *, of_nodes: bool = False) -> list[str]:
@@ -63,6 +69,6 @@ def parts_among(names: Sequence[str], *, of_nodes: bool = False) -> list[str]:
     parts = [own for own in names if not any(kind.search(own) for kind in skipped) and not own.startswith(stored)]
     if len(parts := parts or list(names)) < 2 or of_nodes:
         return parts
-    parts = [name for name in parts if not _of_nodes(name)] or parts
+    parts = [name for name in parts if not _is_beside_edges(name)] or parts
     standalone = "|".join(format.standalone for format in load_formats(GRAPH_FORMATS).values() if format.standalone)
     return [name for name in parts if has_extension(name, standalone)] or parts

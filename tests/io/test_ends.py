@@ -10,7 +10,7 @@ from gsum_spark.engine.session import engine_for
 from gsum_spark.io.graph.layout import open_edges
 from gsum_spark.io.options import ReadOptions
 from gsum_spark.support.progress import collected
-from tests.files import read
+from tests.files import read, told
 
 KINDS = {
     "n": lambda draw, row: draw.randrange(500),
@@ -25,6 +25,10 @@ KINDS = {
     "title": lambda draw, row: "".join(random.Random(draw.randrange(150)).choices("stuvwxyz", k=8)),
     "verb": lambda draw, row: draw.choice(["cites", "knows", "extends"]),
     "code": lambda draw, row: f"Q{draw.randrange(10**6)}",
+    "next": lambda draw, row: row + 2,
+    "half": lambda draw, row: row // 2,
+    "hub": lambda draw, row: 0,
+    "count": lambda draw, row: draw.randint(1, 50),
     "key": lambda draw, row: f"{draw.getrandbits(64):x}",
 }
 
@@ -60,12 +64,36 @@ def table(tmp_path, header, kinds, rows):
         ("", "name title rating", [0, 1]),
         ("actor,film,year", "name title far", [0, 1]),
         ("", "name title", [0, 1]),
+        ("", "row next count", [0, 1]),
+        ("", "row half rating", [0, 1]),
+        ("", "row hub count", [0, 1]),
+        ("", "name title count count", [0, 1]),
+        ("tail,relation,head", "name verb name", [2, 0]),
+        ("query,rank,neighbor,distance", "sorted rating n share", [0, 2]),
     ],
 )
 def test_a_clear_winner_is_taken_and_told(tmp_path, header, kinds, ends, rows):
     layout = open_edges(str(table(tmp_path, header, kinds, rows)), ReadOptions(), engine_for(None))
     assert layout.columns == ends
     assert any("for the ends" in remark for remark in layout.source.remarks) == (ends != [0, 1])
+
+
+def test_usual_names_give_way_where_they_hold_no_nodes(tmp_path):
+    path = table(tmp_path, "employee,manager,from,to", "n n date date", 100)
+    assert open_edges(str(path), ReadOptions(), engine_for(None)).columns == [0, 1]
+    rows = "".join(f"{n},{n * 7 % 50},{('web', 'ios')[n % 2]},{('feed', 'mail')[n % 3 > 0]}\n" for n in range(50))
+    with pytest.raises(gs.InputError, match="--src user_id --dst friend_id"):
+        read(tmp_path, f"user_id,friend_id,source,target\n{rows}")
+
+
+def test_row_numbers_that_may_be_nodes_are_refused(tmp_path):
+    with pytest.raises(gs.InputError, match="from column 2 to 3, or else from 1 to 2"):
+        gs.read_graph(table(tmp_path, "", "row n n", 500))
+
+
+def test_two_kinds_that_share_numbers_get_a_hint(tmp_path):
+    assert "user_id 1 and movie_id 1 are taken as one node" in told(tmp_path, "user_id,movie_id\n1,2\n2,1\n")[1]
+    assert "--bipartite" not in told(tmp_path, "user_id,friend_id\n1,2\n2,1\n")[1]
 
 
 @pytest.mark.parametrize(("header", "kinds"), [("", "name title name"), ("", "name title name title")])

@@ -86,7 +86,17 @@ def test_other_tables_with_a_log_are_refused(tmp_path, log, kind, named):
 
 
 @pytest.mark.parametrize(
-    "beside", ["part-1.txt._COPYING_", "part-1.txt.tmp", "departments.txt", "features.txt", "part-0.txt.bak"]
+    "beside",
+    [
+        "part-1.txt._COPYING_",
+        "part-1.txt.tmp",
+        "departments.txt",
+        "features.txt",
+        "edge-feat.txt",
+        "test_neg.txt",
+        "part-1.txt.7aB3cD9e",
+        "part-0.txt.bak",
+    ],
 )
 def test_a_file_that_is_no_part_is_left_out_and_named(tmp_path, session, beside):
     path = folder(tmp_path, {"part-0.txt": "3 1\n1 2\n2 3\n", beside: "1 7\n2 7\n3 8\n"})

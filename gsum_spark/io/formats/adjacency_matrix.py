@@ -83,6 +83,19 @@ def looks_like_matrix(name: str, guess: SniffedTable, whole: bool, hints: Hints)
     return False
 
 
+def refuse_spoiled_matrix(name: str, guess: SniffedTable) -> None:
+    """Refuse a table that is no sound matrix, but whose first columns hold little else than 0 and 1 either."""
+    firsts = [cell for row in guess.rows for cell in row.cells[:4]]
+    if guess.dialect.width < 4 or len(guess.rows) < 4 or usual_ends(guess.names):
+        return
+    ends = [cell for row in guess.rows for cell in row.cells[:2]]
+    if all(4 * sum(cell in _BINARY for cell in cells) >= 3 * len(cells) for cells in (firsts, ends)):
+        raise InputError(
+            f"{name} holds mostly 0 and 1, but is no sound matrix. --format matrix names the fault. "
+            "For a list of edges, name its --src and --dst."
+        )
+
+
 def _require_distinct(document: GraphDocument, ids: pa.Array, what: str) -> None:
     if ids.null_count:
         raise InputError(f"{document.name} is read as a matrix, but one of its {what} has no name. Name it.")
@@ -97,7 +110,7 @@ def read_matrix(
     """Parse a matrix from all its lines, in UTF-8. A cell that is empty or 0 is no edge."""
     dialect, document, (first, *body) = guess.dialect, GraphDocument(name), guess.all_cells()
     joined = join_quoted(as_text(raw), dialect.separator, dialect.quotes, final=True)
-    above = guess.titles[-1].line + 1 if guess.titles else int(matches(raw[:1], '^"?sep=').any())
+    above = guess.rows_above(raw)
     kept = above + np.flatnonzero(~matches(joined.rows[above:], NO_DATA))
     width = len(body[0]) if body else len(first)
     has_names = not all(map(_CELL, first)) or not first[0] or len(first) < width

@@ -33,7 +33,7 @@ def looks_like_edge_index(name: str, guess: SniffedTable) -> bool:
 
 def read_edge_index(name: str, raw: pa.Array, guess: SniffedTable) -> GraphDocument:
     """Parse all lines, in UTF-8. A third row holds weights. What pandas adds to number rows and columns is dropped."""
-    lines, document = as_text(raw), GraphDocument(name)
+    lines, document = as_text(raw[guess.rows_above(raw) :]), GraphDocument(name)
     lines = lines.filter(~matches(lines, NO_DATA))
     rows = [Fields(lines[at : at + 1], guess.dialect.separator).cells() for at in range(min(len(lines), 5))]
     if indexed := bool(rows[2:]) and not rows[0][0].is_valid:

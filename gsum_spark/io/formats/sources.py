@@ -15,7 +15,7 @@ from gsum_spark.io.formats.objects import object_source
 from gsum_spark.io.formats.typed_tables import FrameSource
 from gsum_spark.io.hints import Hints, code_page
 from gsum_spark.io.partitions import FolderColumns
-from gsum_spark.io.side_files import has_extension
+from gsum_spark.io.side_files import has_extension, name_pattern
 from gsum_spark.io.source import Source
 from gsum_spark.storage.filesystem import TABLE, File
 from gsum_spark.support.errors import InputError
@@ -78,6 +78,9 @@ def _open_files(files: InputFiles) -> Source:
     others = [file.path for file in files.beside if file not in lists]
     if others := others + [name for name in files.head.beside if files.head.compression]:
         remarks.append(f"Left out {_names(others)} in {files.name}: by the name, no part of its {hints.content}.")
+    paths = list(files.head.members) or [file.path for file in files.files]
+    if len({name_pattern(path.rpartition("/")[2]) for path in paths}) > 1:
+        remarks.append(f"Took {len(paths):,} files of {files.name} for parts of one table: {_names(paths)}.")
     source.remarks[:0] = remarks
     return source
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.compression import WORKBOOK_ENTRY, split_lines, with_line_feeds
-from gsum_spark.io.formats.adjacency_matrix import looks_like_matrix, read_matrix
+from gsum_spark.io.formats.adjacency_matrix import looks_like_matrix, read_matrix, refuse_spoiled_matrix
 from gsum_spark.io.formats.contract import GraphFormat, InputFiles
 from gsum_spark.io.formats.edge_index import looks_like_edge_index, read_edge_index
 from gsum_spark.io.formats.workbooks import read_sheets
@@ -20,7 +20,9 @@ from gsum_spark.io.options import BLANKS, TextOptions
 from gsum_spark.io.source import GraphMetadata, RowFilter, Source
 from gsum_spark.io.text.delimited import FENCE, NO_BREAK_ADVICE, TextSource
 from gsum_spark.io.text.dialect import SampleRow, SniffedTable, column_values, first_row_is_isolated, sniff
+from gsum_spark.io.text.fields import separator_class
 from gsum_spark.io.text.lines import LineInput, sheet_lines
+from gsum_spark.io.values import replaced
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.text import counted
 
@@ -44,14 +46,31 @@ def _lists_neighbours(rows: list[SampleRow]) -> bool:
     if len(widths) > 2 and max(widths) > 4 - (1 in widths) and all(cell.isdigit() for line in lines for cell in line):
         return True
     further, ends = {cell for line in lines for cell in line[2:]}, {cell for line in lines for cell in line[:2]}
+    if len(set(map(len, lines[1:]))) == 1 and len(lines[0]) < len(lines[-1]):
+        return False  # more likely a title
     if sum(len(line) > min(widths) for line in lines) == 1 and not all(map(str.isdigit, firsts)):
         return False  # more likely an id holds the separator, which is refused with its line
     return len(widths) > 1 and len(firsts) == len(lines) > 2 and len(further & ends) > len(further) / 2
 
 
+def _refuse_listed_targets(name: str, guess: SniffedTable) -> None:
+    """Refuse rows that each have another node, and then its neighbours: after a colon, or in one field."""
+    nodes, seconds = (column_values(guess.rows, at) for at in (0, 1))
+    if len(set(nodes)) < len(nodes) or len(nodes) < 2:
+        return
+    if seconds and all(re.fullmatch(r"\[.*\]", cell) for cell in seconds) and not nodes[0].startswith("["):
+        raise InputError(f"{name} holds lists of neighbours, such as {seconds[0][:60]!r}. Write it with an edge a row.")
+    listed = [cell.replace(",", " ").split() for cell in seconds if re.fullmatch(r"\w+([, ] ?\w+)+", cell)]
+    among_nodes = sum(set(own) <= set(nodes) for own in listed) > len(listed) / 2 and 4 * len(listed) > len(nodes)
+    if among_nodes or all(re.fullmatch(r"[^:]+:", node) for node in nodes):
+        raise InputError(
+            f"{name} holds lists of neighbours. Say --format adjlist, or for an edge a line, --src 1 --dst 2."
+        )
+
+
 def _as_apoc(source: TextSource, hints: Hints) -> Source | None:
     """Open a CSV file of Neo4j's APOC, which has rows of nodes and then rows of relationships, or return None."""
-    names = [name.partition(":")[0] for name in source.header]
+    names = [name.partition(":")[0].casefold() for name in source.header]
     if not {"_id", "_start", "_end", "_type"} <= set(names):
         return None
     nodes = TextSource(source.lines, source.guess, replace(hints, ids=1, weight=None))
@@ -83,6 +102,7 @@ def _check_sample(source: TextSource, hints: Hints) -> None:
             f"The ids in {name} hold blanks, so the ends cannot be told apart in {' '.join(long[0])[:60]!r}. "
             "Write it with another delimiter, such as a tab."
         )
+    _refuse_listed_targets(name, guess)
     if guess.names:
         return
     if _lists_neighbours(guess.rows):
@@ -102,7 +122,10 @@ def _shape_of(lines: LineInput, guess: SniffedTable, hints: Hints) -> Shape:
         return "list"
     if looks_like_edge_index(lines.name, guess):
         return "edge index"
-    return "matrix" if looks_like_matrix(lines.name, guess, lines.whole, hints) else "list"
+    if looks_like_matrix(lines.name, guess, lines.whole, hints):
+        return "matrix"
+    refuse_spoiled_matrix(lines.name, guess)
+    return "list"
 
 
 def _open_table(
@@ -112,10 +135,13 @@ def _open_table(
     typed = lines.is_sheet  # its numbers were written here, with a decimal point
     if (guess := sniff(lines.head, hints)) is None:
         raise InputError(f"There are no {hints.content} in {lines.name}: it holds no rows.")
-    if (shape := shape or _shape_of(lines, guess, hints)) == "matrix":
-        return read_matrix(lines.name, whole(), guess, hints, typed).source("an adjacency matrix", engine, hints)
-    if shape == "edge index":
-        return read_edge_index(lines.name, whole(), guess).source(EDGE_INDEX.title, engine, hints)
+    trailing = not any(row[-1] for row in guess.all_cells()) and guess.dialect.width > 3 and bool(guess.rows)
+    grid = guess.without_last_column() if trailing else guess
+    if (shape := shape or _shape_of(lines, grid, hints)) != "list":
+        raw = replaced(whole(), f"[{separator_class(guess.dialect.separator)}]$", "") if trailing else whole()
+        if shape == "matrix":
+            return read_matrix(lines.name, raw, grid, hints, typed).source(MATRIX.title, engine, hints)
+        return read_edge_index(lines.name, raw, grid).source(EDGE_INDEX.title, engine, hints)
     source = TextSource(lines, guess, hints, typed)
     if export := _as_apoc(source, hints):
         return export

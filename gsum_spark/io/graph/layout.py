@@ -11,7 +11,7 @@ from gsum_spark.io.ends import edge_columns
 from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import find_files, open_source
 from gsum_spark.io.hints import Hints, SkippedRows
-from gsum_spark.io.names import names_nodes, names_time, names_weight, usual_ends, usual_id
+from gsum_spark.io.names import name_two_kinds, names_nodes, names_time, names_weight, usual_ends, usual_id
 from gsum_spark.io.options import ReadOptions
 from gsum_spark.io.samples import ColumnSample
 from gsum_spark.io.source import Source
@@ -58,8 +58,24 @@ class EdgeLayout:
         best = next((at for at in fitting if names_weight(source.name_of(at))), fitting[0] if fitting else None)
         return "" if best is None else f"; --weight {shlex.quote(source.name_of(best) or str(best + 1))} reads weights"
 
+    def _tell_two_kinds(self) -> None:
+        """Point to --bipartite if the ends are named as two kinds of node, and yet share some numbers."""
+        names = list(map(self.source.name_of, self.columns[:2]))
+        if (
+            self.options.bipartite is None
+            and not self.bipartite
+            and self.source.peeks_cheaply
+            and name_two_kinds(*names)
+        ):
+            one, other = map(self.source.samples().__getitem__, self.columns[:2])
+            if one.kind == "integer" and (shared := one.distinct & other.distinct):
+                node = min(shared, key=int)
+                notice(f"{names[0]} {node} and {names[1]} {node} are taken as one node. --bipartite keeps them apart.")
+
     def tell(self, rows: str = "edges") -> None:
         source, columns, left_out = self.source, self.columns, self.left_out
+        if rows == "edges":
+            self._tell_two_kinds()
         if source.declared.ends:
             message = f"Read {source.name} as {source.format}."
         elif (layout := source.layout()) or left_out or source.folders.names:

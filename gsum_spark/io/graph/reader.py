@@ -14,7 +14,7 @@ from gsum_spark.graph.ids import TEXT, Numbering, is_right, tagged, untagged
 from gsum_spark.graph.kernels.shard import shard_bounds
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.spellings import Doubles
+from gsum_spark.graph.spellings import Doubles, normal_form
 from gsum_spark.io.columns import describe
 from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, IdRange, id_ranges, numbered_rows
 from gsum_spark.io.graph.direction import DirectionSums, find_direction, tell_direction
@@ -92,10 +92,15 @@ def _read_edges(layout: EdgeLayout, scratch: ExitStack, announce: bool) -> _Scan
 
 def _tell_text_ids(profiles: list[BatchProfile]) -> None:
     """Point out a few words among integers: often a footer, a second header, or numbers that a spreadsheet spoiled."""
-    if 0 < 2 * sum(profile.words for profile in profiles) <= sum(profile.ids for profile in profiles):
-        word = min(profile.word for profile in profiles if profile.word is not None)
-        unseen = " That holds a no-break space, which parts no fields." * ("\xa0" in word)
-        notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.{unseen}")
+    if not (words := sum(profile.words for profile in profiles)):
+        return
+    word = min(profile.word for profile in profiles if profile.word is not None)
+    whole = normal_form(pa.array([word]))[0].as_py() != word and word.isascii()
+    if whole or 2 * words <= sum(profile.ids for profile in profiles):
+        advice = " --normalize-ids makes them so." * whole + " That holds a no-break space, which parts no fields." * (
+            "\xa0" in word
+        )
+        notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.{advice}")
 
 
 def _doubles(numbering: Numbering, ids: pa.Array) -> Doubles:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -120,7 +120,7 @@ def is_header(first: SampleRow, below: Sequence[SampleRow], hints: Hints) -> boo
         len(values) > 2 and not re.search(r"[0-9@/]", name) and all(re.search(r"[0-9@/]", value) for value in values)
         for name, values in columns[: hints.ids]
     ]
-    likely = hints.ids == 2 and bool(below) and likely_ends(first.filled, column_values(below, 0))
+    likely = hints.ids == 2 and bool(below or first.filled[2:]) and likely_ends(first.filled, column_values(below, 0))
     return (bool(coded) and all(coded)) or likely
 
 
@@ -139,7 +139,7 @@ def first_row_is_isolated(rows: Sequence[SampleRow]) -> bool:
 
 # Of two separators that fit equally well, the earlier is less likely to be part of a value.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
-EMPTY = r'^(?:[ \t,;|\x1a]|"")*$|^[ |+:]*-{3,}[-+|: \t]*$'  # or a rule under a header
+EMPTY = r'^(?:[ \t,;|\x1a]|"")*$|^[ |+:]*-{3,}[-+|:,; \t]*$'  # or a rule under a header
 NO_DATA = f"{EMPTY}|{COMMENT}"
 MARKED = r"^[ \t]*[#%]"  # a comment, or a row whose first id is like #graphs
 _ARROWS = {"->", "--", "=>", "-->", "<->", "\u2192"}
@@ -171,6 +171,16 @@ class SniffedTable(NamedTuple):
     titles: list[SampleRow]
     rows: list[SampleRow]  # the first rows of data
     fillers: frozenset[int] = frozenset()
+
+    def rows_above(self, lines: pa.Array) -> int:
+        """Return how many of all `lines` are titles, or Excel's `sep=`."""
+        return self.titles[-1].line + 1 if self.titles else int(matches(lines[:1], '^"?sep=').any())
+
+    def without_last_column(self) -> "SniffedTable":
+        dialect = replace(self.dialect, header=self.dialect.header[:-1], width=self.dialect.width - 1)
+        return self._replace(
+            dialect=dialect, names=self.names[:-1], rows=[row._replace(cells=row.cells[:-1]) for row in self.rows]
+        )
 
     def all_cells(self) -> list[list[str]]:
         """Return the cells of the first rows, including one that was taken for a header."""
@@ -211,7 +221,10 @@ def _commented_names(comments: list[bytes], separator: str, width: int, hints: H
     for comment in reversed(comments[-3:]):
         text = as_text(pa.array([comment.lstrip(b"#% ")], pa.large_binary()))
         for mark in (separator, BLANKS):
-            if len(names := Fields(text, mark).rows()[0]) == width and has_usual_names(names, hints):
+            if len(names := Fields(text, mark).rows()[0]) == width and (
+                has_usual_names(names, hints)
+                or (hints.ids == 2 and mark != BLANKS and width > 2 and likely_ends(names, []))
+            ):
                 return names
     return []
 

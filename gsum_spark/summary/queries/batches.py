@@ -128,7 +128,11 @@ def _guessed_columns(frame: Any, count: int, two_kinds: bool) -> list[int]:
         return list(usual_ends(source.header) or range(source.width))
     positions = list(choose_ends(source, None, None, cure=_name_columns)) if count == 2 else [id_column(source)]
     source.tell()
-    if not source.remarks and (usual_ends if count == 2 else usual_id)(source.header) is None:
+    usual, others = (
+        usual_ends if count == 2 else usual_id,
+        [own for at, own in enumerate(source.header) if at not in positions],
+    )
+    if not source.remarks and (usual(source.header) is None or usual(others) is not None):
         notice(f"The ids of {source.name} are in column {describe(source, positions)}. columns= names others.")
     return positions
 
