@@ -87,7 +87,9 @@ class Numbering(NamedTuple):
         if self.nodes is None and ids.type == TEXT:
             possible = canonical_integers(ids)
         keys = keys_of(ids.filter(possible).cast(pa.int64() if self.nodes is None else TEXT), self.salt)
-        at = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        at = np.empty(len(keys), np.int64)
+        order = slice(None) if self.nodes is None else np.argsort(keys)  # hashes in order are found faster
+        at[order] = np.minimum(np.searchsorted(self.keys, keys[order]), len(self.keys) - 1)
         nodes[possible] = np.where(self.keys[at] == keys, at if self.nodes is None else self.nodes[at], -1)
         return nodes
 

@@ -102,6 +102,21 @@ def asymmetry(src: Ints, dst: Ints, weight_bits: Ints) -> int:
     return total
 
 
+@kernel
+def mutual_arcs(shard: Shard) -> int:
+    """Count the arcs out of the nodes of a directed graph's shard whose reverse is an arc too."""
+    count = 0
+    for row in range(row_count(shard)):
+        target, targets_end = span(shard, row, 0, 1)
+        source, sources_end = span(shard, row, 1, 2)
+        while target < targets_end and source < sources_end:
+            one, other = shard.neighbours[target], shard.neighbours[source]
+            count += one == other
+            target += one <= other
+            source += other <= one
+    return count
+
+
 def route_entries(
     rows: EdgeArrays, bounds: Ints, directed: bool, mirrored: bool
 ) -> Iterator[tuple[int, AdjacencyEntries]]:
@@ -129,8 +144,12 @@ def pack(messages: list[AdjacencyEntries], first: int, end: int, layers: int) ->
     keys = np.concatenate([np.empty(0, np.int64), *(message.keys for message in messages)])
     weights = np.concatenate([np.empty(0), *(message.weights for message in messages)])
     if len(weights):
-        order = np.lexsort((weights, keys))  # by weight too: a sum of floats must not depend on the order of rows
+        order = np.argsort(keys)
         keys, weights = keys[order], weights[order]
+        same = keys[1:] == keys[:-1]
+        repeats = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        # Repeats are sorted by weight too: a sum of floats must not depend on the order of rows.
+        weights[repeats] = weights[repeats][np.lexsort((weights[repeats], keys[repeats]))]
     else:
         keys.sort()
     starts = np.flatnonzero(np.diff(keys, prepend=-1))

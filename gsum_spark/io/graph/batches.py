@@ -20,7 +20,7 @@ from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import copied_slice
 from gsum_spark.graph.spellings import normal_form
 from gsum_spark.io.source import MatrixShape, refuse
-from gsum_spark.io.values import checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
+from gsum_spark.io.values import bytes_of, checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
 from gsum_spark.support.arrays import Flags, Floats, Ints
 
 _NO_FLAGS = np.empty(0, bool)
@@ -75,8 +75,18 @@ def _distinct(ids: pa.Array) -> tuple[pa.Array, Ints]:
     ).all() else distinct, positions
 
 
+def _only_digits(ids: pa.Array) -> bool:
+    """Return whether all ids are short, unsigned integers without leading zeros. This is quick, as it sees bytes."""
+    content = bytes_of(ids)
+    if not len(content) or content.min() < ord("0") or content.max() > ord("9"):
+        return False
+    lengths = pc.binary_length(ids).to_numpy()
+    return lengths.max() < 19 and not ((content[np.cumsum(lengths) - lengths] == ord("0")) & (lengths > 1)).any()
+
+
 def _ranked(ids: pa.Array) -> tuple[pa.Array, Ints]:
     """Do as `_distinct`, but sort the ids. For integers in a narrow range, marking them beats hashing and sorting."""
+    ids = ids.cast(pa.int64()) if ids.type == TEXT and _only_digits(ids) else ids
     if ids.type == pa.int64() and len(numbers := ids.to_numpy()):
         least, most = int(numbers.min()), int(numbers.max())
         if most - least <= _WIDEST_RANGE * len(ids):

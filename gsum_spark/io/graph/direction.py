@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.shard import EdgeArrays, Shard, asymmetry
+from gsum_spark.graph.kernels.shard import EdgeArrays, asymmetry, mutual_arcs
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.values import countable
 from gsum_spark.support.progress import notice
@@ -42,8 +42,8 @@ def _direction_sums(rows: EdgeArrays) -> DirectionSums:
     (src, dst, weights), down = rows, rows.src > rows.dst
     uncountable = int((~countable(weights)).sum())
     times = weights.astype(np.int64) if len(weights) and not uncountable else np.ones(len(src), np.int64)
-    parts = [(src, dst, ~down), (src, dst, down), (dst, src, down)]
-    checksums = (checksum(Links.of(one[kept], other[kept], times[kept])) for one, other, kept in parts)
+    rising, falling = ([own.take(at) for own in (src, dst, times)] for at in map(np.flatnonzero, (~down, down)))
+    checksums = (checksum(Links.of(*part)) for part in (rising, falling, (falling[1], falling[0], falling[2])))
     return DirectionSums(
         asymmetry(src, dst, weights.view(np.int64)), int(down.sum()), int((src == dst).sum()), uncountable, *checksums
     )
@@ -61,12 +61,6 @@ def find_direction(sums: DirectionSums, directed: bool | None, matrix: bool = Fa
     return Direction(directed=not mirrored and (matrix or sums.descents > 0), mirrored=mirrored)
 
 
-def _mutual_arcs(shard: Shard) -> int:
-    """Count the arcs out of a shard's nodes whose reverse is an arc too."""
-    keys = np.sort((shard.owners() >> 1) << 31 | shard.neighbours, kind="stable")  # fast, as each list is sorted
-    return int((keys[1:] == keys[:-1]).sum())
-
-
 def tell_direction(graph: NamedGraph, sums: DirectionSums, matrix: bool) -> None:
     """Say what was seen of the rows that decided the direction."""
     if not graph.sharded.directed:
@@ -77,7 +71,7 @@ def tell_direction(graph: NamedGraph, sums: DirectionSums, matrix: bool) -> None
         notice("Taken as directed, since the matrix is not symmetric. --undirected overrules this.")
         return
     descending, arcs = sums.descents == graph.rows - sums.loops, graph.sharded.edges
-    if descending or not (mutual := sum(graph.sharded.shards.map(_mutual_arcs).gather())):
+    if descending or not (mutual := sum(graph.sharded.shards.map(mutual_arcs).gather())):
         seen = "every row descends, from a higher id to a lower" if descending else "no row has a mirror"
         advice = "This is also how an undirected graph looks that is listed once: if it is one, say --undirected."
         notice(f"Taken as directed, though {seen}. {advice}")
