@@ -182,7 +182,10 @@ class Evidence:
         if self._first_possible is None and not any(self.are_twins(*pair) for pair in self.pairs):
             return [(0, self.first)]
         if self.first_names_one_thing:
-            return [(0, self.first), (0, next(pair for pair in self.pairs[1:] if not pair[1].is_ruled_out))]
+            return [
+                (0, self.first),
+                (0, max((pair for pair in self.pairs[1:] if not pair[1].is_ruled_out), key=self.points)),
+            ]
         if (ranking := self._with_counting_first()) is not None:
             return ranking
         rivals = [pair for pair in self.pairs[1:] if not self.first_is_sound or self._may_rival(pair)]

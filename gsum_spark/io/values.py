@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY
-from gsum_spark.io.source import BadRow, refuse
+from gsum_spark.io.rows import BadRow, refuse
 from gsum_spark.support.arrays import Flags, Floats
 from gsum_spark.support.limits import MAX_ID_BYTES, size_words
 

@@ -185,6 +185,7 @@ def test_spark_scans_the_shapes_that_tasks_parse(tmp_path, spark):
         ('node,neighbors\n1,"[2, 3]"\n2,[3]\n', {}, "lists of neighbours"),
         (by(nx.write_edgelist, nx.davis_southern_women_graph(), data=False), {}, "if the ids hold blanks"),
         ("a,b,c,d\n0,1,0,0\nn/a,0,1,0\n1,0,0,1\n0,0,0,0\n", {}, "no sound matrix"),
+        ("a,b,c,d\n-,-,-,-\n0,1,0,0\n0,0,1,0\n1,0,0,1\n0,0,0,0\n", {}, "no sound matrix"),
         ("1 2 3\n2 3\n3 1\n", {}, "--format adjlist"),
         (MATRIX.rename(columns="n{}".format)[:20].to_csv(index=False), {}, "cut short. Say --format matrix"),
         (by(np.savetxt, np.vstack([ENDS, ENDS[0] + 1]), fmt="%d"), {}, "--format edgeindex"),

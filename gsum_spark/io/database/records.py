@@ -13,7 +13,7 @@ from gsum_spark.io.compression import LineDecoder, is_wide
 from gsum_spark.io.database.assemble import GraphBatch
 from gsum_spark.io.database.contract import DatabaseScan
 from gsum_spark.io.database.options import BY_FILE
-from gsum_spark.io.source import BadRow
+from gsum_spark.io.rows import BadRow
 from gsum_spark.io.text.lines import UTF8, recoded
 from gsum_spark.io.values import as_text, matches
 from gsum_spark.storage.batches import Place

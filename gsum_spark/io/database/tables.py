@@ -44,7 +44,8 @@ from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.names import usual_id
 from gsum_spark.io.options import Column
-from gsum_spark.io.source import Source, refuse
+from gsum_spark.io.rows import refuse
+from gsum_spark.io.source import Source
 from gsum_spark.io.values import flags, label_text, matches
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError

@@ -10,7 +10,8 @@ from gsum_spark.graph.ids import SIDE, SIDES, TEXT
 from gsum_spark.io.formats.document import GraphDocument
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.names import usual_ends
-from gsum_spark.io.source import GraphMetadata, shown
+from gsum_spark.io.rows import shown
+from gsum_spark.io.source import GraphMetadata
 from gsum_spark.io.text import decimals
 from gsum_spark.io.text.dialect import NO_DATA, SniffedTable, counts_up
 from gsum_spark.io.text.fields import Fields, join_quoted
@@ -89,7 +90,7 @@ def refuse_spoiled_matrix(name: str, guess: SniffedTable) -> None:
     if guess.dialect.width < 4 or len(guess.rows) < 4 or usual_ends(guess.names):
         return
     ends = [cell for row in guess.rows for cell in row.cells[:2]]
-    if all(4 * sum(cell in _BINARY for cell in cells) >= 3 * len(cells) for cells in (firsts, ends)):
+    if all(4 * sum(cell in _BINARY or cell == "-" for cell in cells) >= 3 * len(cells) for cells in (firsts, ends)):
         raise InputError(
             f"{name} holds mostly 0 and 1, but is no sound matrix. --format matrix names the fault. "
             "For a list of edges, name its --src and --dst."

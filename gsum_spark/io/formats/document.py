@@ -15,7 +15,8 @@ from gsum_spark.io.formats.contract import InputFiles
 from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
-from gsum_spark.io.source import GraphMetadata, NodeIdAdvice, Source, shown
+from gsum_spark.io.rows import shown
+from gsum_spark.io.source import GraphMetadata, NodeIdAdvice, Source
 from gsum_spark.io.text.fields import Fields
 from gsum_spark.io.values import as_text, flags, matches
 from gsum_spark.support.arrays import Flags, Ints

@@ -15,8 +15,9 @@ from gsum_spark.io.compression import FileHead
 from gsum_spark.io.formats.contract import GraphFormat, InputFiles
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import is_position
+from gsum_spark.io.rows import RowFilter, refuse
 from gsum_spark.io.side_files import has_extension
-from gsum_spark.io.source import GraphMetadata, RowFilter, Source, refuse
+from gsum_spark.io.source import GraphMetadata, Source
 from gsum_spark.io.text.line_source import LineParser, LineSource
 from gsum_spark.io.text.lines import LineInput
 from gsum_spark.io.values import matches

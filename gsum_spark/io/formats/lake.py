@@ -18,8 +18,9 @@ from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.io.formats.typed_tables import ColumnarSource, FrameSource, PiecesSource
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.partitions import FolderColumns, is_partition, partition_values
+from gsum_spark.io.rows import BatchConvert, ParsedBatch, T
 from gsum_spark.io.side_files import has_extension
-from gsum_spark.io.source import BatchConvert, ParsedBatch, Source, T
+from gsum_spark.io.source import Source
 from gsum_spark.storage.batches import Place, join_batches
 from gsum_spark.storage.filesystem import TABLE, File, Storage, is_local
 from gsum_spark.support.errors import InputError

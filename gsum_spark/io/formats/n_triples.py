@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.io.formats.contract import GraphFormat, InputFiles, starts_with
-from gsum_spark.io.source import GraphMetadata, RowFilter, refuse
+from gsum_spark.io.rows import RowFilter, refuse
+from gsum_spark.io.source import GraphMetadata
 from gsum_spark.io.text.line_source import LineParser, LineSource
 from gsum_spark.io.values import as_text, changed, flags, holds, matches, not_utf8
 

@@ -19,8 +19,9 @@ from gsum_spark.io.formats.contract import GraphFormat, InputFiles, starts_with
 from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
+from gsum_spark.io.rows import RowFilter
 from gsum_spark.io.side_files import has_extension
-from gsum_spark.io.source import GraphMetadata, MatrixShape, RowFilter, Source, miscounted, require_plausible
+from gsum_spark.io.source import GraphMetadata, MatrixShape, Source, miscounted, require_plausible
 from gsum_spark.io.text.delimited import TextSource
 from gsum_spark.io.text.dialect import Dialect, SampleRow, SniffedTable, usual_width
 from gsum_spark.io.text.lines import LineInput

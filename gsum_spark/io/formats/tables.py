@@ -17,7 +17,8 @@ from gsum_spark.io.formats.workbooks import read_sheets
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.names import usual_ends
 from gsum_spark.io.options import BLANKS, TextOptions
-from gsum_spark.io.source import GraphMetadata, RowFilter, Source
+from gsum_spark.io.rows import RowFilter
+from gsum_spark.io.source import GraphMetadata, Source
 from gsum_spark.io.text.delimited import FENCE, NO_BREAK_ADVICE, TextSource
 from gsum_spark.io.text.dialect import SampleRow, SniffedTable, column_values, first_row_is_isolated, sniff
 from gsum_spark.io.text.fields import separator_class

@@ -12,7 +12,8 @@ from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.graph.named import copied_slice
 from gsum_spark.io.formats.contract import BINARY, GraphFormat, InputFiles, starts_with
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.source import BatchConvert, ParsedBatch, RowNotes, Source, T, parse_rows
+from gsum_spark.io.rows import BatchConvert, ParsedBatch, RowNotes, T, parse_rows
+from gsum_spark.io.source import Source
 from gsum_spark.storage.batches import BATCH_ROWS, Columnar, Place, python_values, stored_rows
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.arrays import Ints

@@ -19,7 +19,8 @@ from gsum_spark.graph.ids import TEXT, Numbering, canonical_integers, tagged, un
 from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import copied_slice
 from gsum_spark.graph.spellings import normal_form
-from gsum_spark.io.source import MatrixShape, refuse
+from gsum_spark.io.rows import refuse
+from gsum_spark.io.source import MatrixShape
 from gsum_spark.io.values import bytes_of, checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
 from gsum_spark.support.arrays import Flags, Floats, Ints
 

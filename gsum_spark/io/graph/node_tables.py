@@ -22,7 +22,7 @@ from gsum_spark.io.graph.node_lists import NodeColumn, read_labelling
 from gsum_spark.io.hints import Hints, SkippedRows, code_page
 from gsum_spark.io.names import usual_ends, usual_id
 from gsum_spark.io.options import Column, ReadOptions, is_position
-from gsum_spark.io.source import BadRow
+from gsum_spark.io.rows import BadRow
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice

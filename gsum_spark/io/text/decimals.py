@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.io.source import NoteTotal, RowNotes
+from gsum_spark.io.rows import RowNotes
+from gsum_spark.io.source import NoteTotal
 from gsum_spark.io.values import as_text, bytes_of, changed, flags, holds, matches, replaced
 from gsum_spark.support.errors import InputError
 

@@ -15,18 +15,8 @@ from gsum_spark.engine.base import Pieces
 from gsum_spark.io.columns import find_column
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.options import BLANKS
-from gsum_spark.io.source import (
-    BadRow,
-    BatchConvert,
-    NoteTotal,
-    ParsedBatch,
-    RowNotes,
-    Source,
-    T,
-    parse_rows,
-    refuse,
-    rows_before,
-)
+from gsum_spark.io.rows import BadRow, BatchConvert, ParsedBatch, RowNotes, T, parse_rows, refuse
+from gsum_spark.io.source import NoteTotal, Source, rows_before
 from gsum_spark.io.text import decimals
 from gsum_spark.io.text.dialect import MARKED, NO_DATA, SEPARATORS, Dialect, SampleRow, SniffedTable
 from gsum_spark.io.text.fields import COMMENT, WHOLE_LINE, Fields, join_quoted, separator_class

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.source import BadRow, BatchConvert, ParsedBatch, RowNotes, Source, T, parse_rows, refuse
+from gsum_spark.io.rows import BadRow, BatchConvert, ParsedBatch, RowNotes, T, parse_rows, refuse
+from gsum_spark.io.source import Source
 from gsum_spark.io.text.delimited import readable
 from gsum_spark.io.text.lines import LineInput, decode_lines
 from gsum_spark.io.values import matches, not_utf8

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.io.compression import FileHead, is_wide, read_head
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.source import BadRow, RowNotes, refuse
+from gsum_spark.io.rows import BadRow, RowNotes, refuse
 from gsum_spark.io.values import as_text, changed, holds, is_ascii, matches, not_utf8, replaced
 from gsum_spark.storage.batches import BATCH_ROWS, Place
 from gsum_spark.storage.filesystem import File
