@@ -29,11 +29,9 @@ def _oriented(one: Candidate, other: Candidate, leading: bool) -> Pair | None:
     if other.in_folders and ends == (None, None) and not twins:  # a folder's column has no position
         return None
     turned = twins < 0 if ends[0] == ends[1] else ends[0] == 1 or ends[1] == 0
-    return (
-        (other.position, one.position)
-        if turned and (other.in_folders or not leading)
-        else (one.position, other.position)
-    )
+    if turned and (other.in_folders or not leading):
+        return other.position, one.position
+    return one.position, other.position
 
 
 def _refuse_other_shape(source: Source, samples: list[ColumnSample], cure: Cure) -> None:
@@ -96,9 +94,8 @@ def _usual(source: Source, taken: Collection[int], cure: Cure) -> tuple[Pair | N
     """Return the columns with usual names, and those that are no ends, as `from` and `to` are if they hold dates."""
     if (usual := usual_ends(source.header)) is None or source.width - len(taken) < 4:
         return usual, taken
-    named = [at for at, name in enumerate(source.header) if at not in (*usual, *taken) and names_nodes(name)][
-        :_MAX_WEIGHED
-    ]
+    header = source.header[:_MAX_WEIGHED]
+    named = [at for at, name in enumerate(header) if at not in (*usual, *taken) and names_nodes(name)]
     if not named[1:] and not source.peeks_cheaply:
         return usual, taken
     samples = source.samples()

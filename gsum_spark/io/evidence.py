@@ -3,6 +3,7 @@
 Each pair gets points. `ends.py` takes a pair only if it wins by a clear margin.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -172,7 +173,8 @@ class Evidence:
         rows = len(a.values) if self._whole else self._source.estimated_rows()
         covers = 0.8 * rows <= b.span.stop - a.span.start <= 1.4 * rows
         if related := [pair for pair in later if self._value_points(*pair) > 0]:
-            return [(0, related[0]), (0, self.first)] if covers and other in related[0] else None
+            in_doubt = (covers or math.isinf(rows)) and other in related[0]
+            return [(0, related[0]), (0, self.first)] if in_doubt else None
         third = self.columns[2]
         weighs = third.is_ruled_out or third.sample.holds_timestamps or 0 < third.sample.span.stop <= _SMALL_WEIGHT + 1
         return [(0, self.first)] if weighs or covers else [(0, self.first), (0, later[0])]

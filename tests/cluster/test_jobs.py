@@ -71,10 +71,11 @@ def runs(cluster, inputs, request):
 
 
 def comparable(result):
-    """Without times and versions."""
+    """Without times and versions, and the checksum that covers them."""
     if not isinstance(result, dict):
         return result
-    return {key: comparable(value) for key, value in result.items() if key not in ("seconds", "versions")}
+    varying = ("seconds", "versions", "manifest_checksum")
+    return {key: comparable(value) for key, value in result.items() if key not in varying}
 
 
 def contents(path):
