@@ -172,8 +172,11 @@ def _startup(suites: Suites) -> str:
 
 
 def _machines(suites: Suites) -> str:
-    machines = dict.fromkeys(suite.machine for suite in suites.values())
-    return f"The machine, the software and the date: {'; '.join(machines)}.\n"
+    dates: dict[str, set[str]] = {}
+    for machine, _, date in (suite.machine.rpartition(", ") for suite in suites.values()):
+        dates.setdefault(machine, set()).add(date)
+    spans = (f"{machine}, {' to '.join(dict.fromkeys([min(own), max(own)]))}" for machine, own in dates.items())
+    return f"The machine, the software and the date: {'; '.join(spans)}.\n"
 
 
 _PASSAGES = {"peers": _peers, "largest-runs": _largest_runs, "startup": _startup, "machines": _machines}
