@@ -110,6 +110,21 @@ def _usual(source: Source, taken: Collection[int], cure: Cure) -> tuple[Pair | N
     return usual, taken
 
 
+def _end_in_folders(source: Source, taken: Collection[int]) -> tuple[int, int] | None:
+    """Return which end a column in folder names is, and its position, if its name and values say so.
+
+    `src=7/` holds an end, and `source=web/` does not. Neither does one beside two stored columns with names of nodes.
+    """
+    stored = source.header[: source.stored_width]
+    for at, name in enumerate(source.folders.names, source.stored_width):
+        if (end := named_end(name)) is not None and at not in taken and sum(map(names_nodes, stored)) < 2:
+            samples = source.samples()
+            shared = any(samples[at].distinct & own.distinct for own in samples[: source.stored_width])
+            if shared or name.lower() in ("src", "dst"):
+                return end, at
+    return None
+
+
 def choose_ends(
     source: Source, src: int | None, dst: int | None, taken: Collection[int] = (), cure: Cure = name_flags
 ) -> Pair:
@@ -123,6 +138,8 @@ def choose_ends(
     for end in (0, 1):
         if ends[end] is None and usual:
             ends[end] = next((at for at in (usual[end], *usual) if at not in (*ends, *taken)), None)
+    if ends == [None, None] and (found := _end_in_folders(source, taken)):
+        ends[found[0]] = found[1]
     known = [at for at in ends if at is not None]
     free = [at for at in without_index(source, 2, taken) if at not in known][:_MAX_WEIGHED]
     if len(known) + len(free) < 2:

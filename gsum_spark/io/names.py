@@ -138,7 +138,12 @@ def twin_order(one: str, other: str) -> int:
         if len(lead) == len(follow) and (not differing or (len(differing) == 1 and differing[0] in _TWINS)):
             return order
         extra = [word for word in follow if word not in lead]
-        if len(extra) == 1 and _RELATIVES.fullmatch(extra[0]) and (len(follow) == 1 or len(follow) > len(lead)):
+        if (
+            len(extra) == 1
+            and not "".join(follow).isdigit()
+            and _RELATIVES.fullmatch(extra[0])
+            and (len(follow) == 1 or len(follow) > len(lead))
+        ):
             return order if lead == ["id"] or names_nodes(" ".join(lead)) else 0
     return 0
 

@@ -28,6 +28,13 @@ def test_a_column_in_folder_names_may_be_an_end(tmp_path, session, kind):
     assert scanned(path, session, src="_day", dst="src") == {("1", src): 1 for src in "123"}
 
 
+@pytest.mark.parametrize("more", ["", ",9", ",0.5"])
+def test_an_end_in_folder_names_needs_no_header(tmp_path, more):
+    assert scanned(folder(tmp_path / "a", {f"src={src}/p.csv": f"{dst}{more}\n" for src, dst in RING})) == RING
+    assert scanned(folder(tmp_path / "b", {f"target={dst}/p.csv": f"{src}{more}\n" for src, dst in RING})) == RING
+    assert scanned(folder(tmp_path / "c", {"source=web/p.csv": f"3,1{more}\n1,2{more}\n2,3{more}\n"})) == RING
+
+
 def test_columns_in_folder_names_give_weights_labels_and_graphs(tmp_path, session):
     edges = folder(tmp_path / "edges", {"w=2.5/a.csv": "src,dst\nb,a\n", "w=4/a.csv": "src,dst\na,c\n"})
     teams = {"team=r%2Fd/a.csv": "id\na\nb\n", "team=__HIVE_DEFAULT_PARTITION__/a.csv": "id\nc\n"}

@@ -113,7 +113,7 @@ def _check_sample(source: TextSource, hints: Hints) -> None:
             f"Say --format adjlist{' or --format metis' * guess.dialect.numeric}, "
             "or for an edge a line, --src 1 --dst 2."
         )
-    if hints.text.header is None and first_row_is_isolated(guess.rows):
+    if hints.text.header is None and source.width > 1 and first_row_is_isolated(guess.rows):
         ids = " and ".join(map(repr, guess.rows[0].filled[:2]))
         source.remark(f"The first row of {name} is read as an edge, though {ids} do not recur. --header skips it.")
 

@@ -49,7 +49,7 @@ def has_usual_names(cells: Sequence[str], hints: Hints) -> bool:
     if hints.ids == 2:
         ends = usual_ends([*cells, *hints.folder_columns])
         twins = any(twin_order(cell, name) for cell in cells[:20] for name in hints.folder_columns if names_nodes(name))
-        return (ends is not None and min(ends) < len(cells)) or twins
+        return (ends is not None and min(ends) < len(cells)) or (twins and not any(map(_number, cells)))
     return usual_id(cells) is not None and not any(map(_number, cells))
 
 
