@@ -48,14 +48,14 @@ def _is_text(ids: pa.Array) -> bool:
     return ids.type in (pa.string(), pa.large_string())
 
 
-class Doubles(NamedTuple):
+class Respellings(NamedTuple):
     """How many ids are another id in a second spelling, and the least such pair."""
 
     ids: int = 0
     example: tuple[str, str] | None = None
 
     @classmethod
-    def among(cls, ids: pa.Array, is_known: Callable[[pa.Array], Flags]) -> "Doubles":
+    def among(cls, ids: pa.Array, is_known: Callable[[pa.Array], Flags]) -> "Respellings":
         """Search distinct ids. `is_known` says which of some normal forms are ids too."""
         normal = normal_form(ids)
         if not _is_text(ids) or not (odd := np.asarray(pc.not_equal(ids, normal))).any():
@@ -63,13 +63,13 @@ class Doubles(NamedTuple):
         ids, normal = ids.filter(odd), normal.filter(odd)
         firsts = pc.index_in(normal, normal).to_numpy()
         known = is_known(normal)
-        if not len(doubles := np.flatnonzero(known | (firsts < np.arange(len(ids))))):
+        if not len(respelled := np.flatnonzero(known | (firsts < np.arange(len(ids))))):
             return cls()
-        at = int(doubles[pc.sort_indices(ids.take(doubles))[0].as_py()])
-        return cls(len(doubles), (ids[at].as_py(), (normal[at] if known[at] else ids[firsts[at]]).as_py()))
+        at = int(respelled[pc.sort_indices(ids.take(respelled))[0].as_py()])
+        return cls(len(respelled), (ids[at].as_py(), (normal[at] if known[at] else ids[firsts[at]]).as_py()))
 
     @classmethod
-    def total(cls, parts: list["Doubles"]) -> "Doubles":
+    def total(cls, parts: list["Respellings"]) -> "Respellings":
         return cls(sum(own.ids for own in parts), min((own.example for own in parts if own.example), default=None))
 
     def warning(self) -> str:

@@ -21,6 +21,12 @@ def describe(source: Source, positions: Sequence[int]) -> str:
     return ", ".join(names[:_MAX_LISTED] + ["..."] * (len(names) > _MAX_LISTED))
 
 
+def flag_value(source: Source, position: int) -> str:
+    """Return what to give a flag for this column: its name if no other has it, and else its position from 1."""
+    name = source.name_of(position)
+    return name if name and source.header.count(name) == 1 else str(position + 1)
+
+
 def find_column(source: Source, column: Column, flag: str) -> int:
     """Return the position, from 0, of the column that the user gave to `flag` by name or by position from 1."""
     if is_position(column) and len(str(column)) < 9 and 1 <= int(column) <= source.width:

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Collection, Sequence
 from itertools import combinations
 
-from gsum_spark.io.columns import describe, find_column, without_index
+from gsum_spark.io.columns import describe, find_column, flag_value, without_index
 from gsum_spark.io.evidence import ENOUGH_ROWS, Candidate, Evidence
 from gsum_spark.io.names import named_end, names_nodes, twin_order, usual_ends
 from gsum_spark.io.options import Column
@@ -48,13 +48,13 @@ def _refuse_other_shape(source: Source, samples: list[ColumnSample], cure: Cure)
             if square
             else "rows of sources and of targets. Transpose it"
         )
-        first_two = (source.name_of(at) or str(at + 1) for at in (0, 1))
+        first_two = (flag_value(source, at) for at in (0, 1))
         raise InputError(f"{source.name} looks like {shape}. Or do two columns hold the ends? {cure(*first_two)}")
 
 
 def _unclear(source: Source, likely: Pair, other: Pair, cure: Cure) -> InputError:
     first, second = (" to ".join(describe(source, [at]) for at in pair) for pair in (likely, other))
-    names = (name if (name := source.name_of(at)) and source.header.count(name) == 1 else str(at + 1) for at in likely)
+    names = (flag_value(source, at) for at in likely)
     return InputError(
         f"It is not clear which columns of {source.name} hold the two ends. "
         f"Edges likely run from column {first}, or else from {second}. {cure(*names)}{source.doubt_on_ends()}"

@@ -21,11 +21,13 @@ _UNRELATED = -3  # for a later pair that has a column of numbers, and nothing in
 _NO_IDS, _NAMED_OTHERWISE, _NUMBERING, _SUSPECT = -6, -5, -4, -2  # see `Candidate.flaw`
 ENOUGH_ROWS = 20  # from this many on, it is no chance that a column's values all differ
 _SMALL_COUNT = 10  # ratings and counts up to this are in any range of node numbers
-_SMALL_WEIGHT = 100
+_SMALL_WEIGHT = 100  # a third column of integers up to this is taken for weights
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A column that may hold an end."""
+
     position: int
     name: str
     sample: ColumnSample
@@ -37,14 +39,16 @@ class Candidate:
         """Whether it leads with another value in each row, as a row's own id does."""
         rows = len(self.sample.values)
         unique = self.leads and not self.in_folders and len(self.sample.distinct) == rows
-        return unique and (
-            rows >= ENOUGH_ROWS or self.sample.counts_up or self.name.strip("_:").lower() in ("id", "key")
-        )
+        return unique and (rows >= ENOUGH_ROWS or self.sample.counts_up or self._named_as_key)
+
+    @property
+    def _named_as_key(self) -> bool:
+        return self.name.strip("_:").lower() in ("id", "key")
 
     @cached_property
     def is_ruled_out(self) -> bool:
         """Whether its kind or its name says that it holds no nodes, as long as two other columns may."""
-        own_id = self.is_key and self.name.strip("_:").lower() in ("id", "key")
+        own_id = self.is_key and self._named_as_key
         return self.sample.kind not in ("integer", "text") or names_attribute(self.name) or own_id
 
     def flaw(self, related: bool) -> int:

@@ -31,6 +31,11 @@ def has_extension(path: str, extensions: str) -> bool:
     return bool(extensions and re.search(rf"(?i)\.({extensions}){COMPRESSED}", path))
 
 
+def some_names(paths: Sequence[str]) -> str:
+    """List the names of the first few files, for a message."""
+    return ", ".join([path.rpartition("/")[2] for path in paths[:5]] + ["..."] * (len(paths) > 5))
+
+
 def is_unfinished(path: str, *, alone: bool) -> bool:
     """Return whether a name is one that programs give a file while they write it. One that is `alone` may be meant."""
     return bool(_UNFINISHED.search(path) or (not alone and _MAY_BE_UNFINISHED.search(path)))

@@ -95,6 +95,7 @@ class Source(ABC):
         self.width = width or len(header)
         self.remarks: list[str] = []  # doubts and decisions, which `read` reports as notices
         self._reported = 0
+        self._samples: dict[int, list[ColumnSample]] = {}  # by count, since a look may take a job on Spark
 
     @property
     def stored_width(self) -> int:
@@ -125,9 +126,11 @@ class Source(ABC):
 
     def samples(self, count: int = SAMPLE_ROWS) -> list[ColumnSample]:
         """Return the first values of each column. For a column in folder names, they are those of all files."""
-        rows = self.first_rows(count)
-        stored = ([row[at] if at < len(row) else None for row in rows] for at in range(self.stored_width))
-        return list(map(ColumnSample, [*stored, *map(self.folders.all_values, self.folders.names)]))
+        if count not in self._samples:
+            rows = self.first_rows(count)
+            stored = ([row[at] if at < len(row) else None for row in rows] for at in range(self.stored_width))
+            self._samples[count] = list(map(ColumnSample, [*stored, *map(self.folders.all_values, self.folders.names)]))
+        return self._samples[count]
 
     @abstractmethod
     def estimated_rows(self) -> float:

@@ -23,7 +23,13 @@ USUAL_LABELS = {
     "node": ("label", "symbol", "element", "atom_symbol", "atom", "type"),
     "edge": ("label", "valence", "bond_type", "bond", "order", "type", "type0"),
 }
-_ABSENT = "has no "
+
+
+class _AttributeRemark(str):
+    """Whether a file has the attribute that a `flag` names. If it does not, the text says what it has."""
+
+    flag: str
+    found: bool
 
 
 class AttributedItem(NamedTuple):
@@ -39,25 +45,27 @@ def _labels(items: Sequence[AttributedItem], kind: str, wanted: object) -> tuple
     """Return the items' labels, and a remark on which attribute they came from."""
     present = sorted({str(name) for item in items for name in item.attributes})
     flag = "--edge-label" if kind == "edge" else "--label"
-    listed = ", ".join(map(repr, present[:20])).replace("{", "{{").replace("}", "}}")
+    listed = ", ".join(map(repr, present[:20]))
     name = next((name for name in USUAL_LABELS[kind] if name in present), None) if wanted is None else str(wanted)
     remarks = dict[str, int]()
     if wanted is not None and present:
-        absent = f"{_ABSENT}{kind} attribute {wanted!r} for {flag}."
-        remarks[absent if str(wanted) in present else f"{absent} It has {listed}."] = 1
+        found = str(wanted) in present
+        remark = _AttributeRemark(flag if found else f"has no {kind} attribute {wanted!r} for {flag}. It has {listed}.")
+        remark.flag, remark.found = flag, found
+        remarks[remark] = 1
     if wanted is None and present not in ([], ["label"]):
         chosen = f"are labelled by {name!r}" if name else "have no labels"
-        remarks[LabelRemark(f"The {kind}s {chosen}. {flag} names one of their attributes: {listed}.")] = 1
+        escaped = listed.replace("{", "{{").replace("}", "}}")
+        remarks[LabelRemark(f"The {kind}s {chosen}. {flag} names one of their attributes: {escaped}.")] = 1
     return pa.array([text_of(item.attributes.get(name)) for item in items], pa.string()), remarks
 
 
 def require_attributes(name: str, remarks: Counter[str]) -> None:
     """Refuse an attribute that was named, but that no file has. One file may well lack it. Drop the remarks on that."""
-    said = sorted(remark for remark in remarks if remark.startswith(_ABSENT))
+    said = sorted(remark for remark in remarks if isinstance(remark, _AttributeRemark))
     for remark in said:
-        found, lacks, _ = remark.partition(" It has ")  # a file that has the attribute says only the first part
-        if lacks and found not in said:
-            raise InputError(f"{name} {remark.replace('{{', '{').replace('}}', '}')}")
+        if not any(other.found for other in said if other.flag == remark.flag):
+            raise InputError(f"{name} {remark}")
         del remarks[remark]
 
 

@@ -75,10 +75,14 @@ def file_name(path: str) -> str:
     return re.sub(rf"(?<=.)(\.[A-Za-z][A-Za-z0-9]*)?{COMPRESSED}", "", path.rpartition("/")[2], count=1)
 
 
+def in_graph_folder(path: str) -> bool:
+    return bool(re.search(r"/graph=[^/]+/[^/]+$", path))
+
+
 def graph_path(path: str) -> str:
     """Return the path that stands for a file's graph. For Spark's parts it is the folder: `a.parquet` or `graph=a`."""
     folder, _, name = path.rpartition("/")
-    return folder if re.search(r"/graph=[^/]+$", folder) or re.match(r"part-[0-9]+\b", name) else path
+    return folder if in_graph_folder(path) or re.match(r"part-[0-9]+\b", name) else path
 
 
 def graph_name(path: str) -> str:

@@ -12,7 +12,14 @@ from gsum_spark.engine.base import Engine
 from gsum_spark.io.compression import read_head
 from gsum_spark.io.database import attributed, tables
 from gsum_spark.io.database.assemble import FileNotices, LabelRemark
-from gsum_spark.io.database.contract import DatabaseFormat, DatabaseInput, DatabaseScan, graph_name, graph_path
+from gsum_spark.io.database.contract import (
+    DatabaseFormat,
+    DatabaseInput,
+    DatabaseScan,
+    graph_name,
+    graph_path,
+    in_graph_folder,
+)
 from gsum_spark.io.database.graph_table import Database, refuse_repeats, repeat_in
 from gsum_spark.io.database.options import APPENDING, BY_FILE, DatabaseOptions
 from gsum_spark.io.database.tables import tell_headers
@@ -20,7 +27,7 @@ from gsum_spark.io.format_registry import DATABASE_FORMATS, load_format, load_fo
 from gsum_spark.io.formats.folders import list_files
 from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import table_name
-from gsum_spark.io.side_files import has_extension
+from gsum_spark.io.side_files import has_extension, some_names
 from gsum_spark.storage.filesystem import File
 from gsum_spark.storage.manifest import find_manifest
 from gsum_spark.support.errors import InputError
@@ -36,11 +43,7 @@ _BYTES_A_ROW = 10  # of edge lists, roughly
 
 def _in_graph_folders(files: list[File], options: DatabaseOptions) -> bool:
     """Return whether each file lies in a folder `graph=NAME`, which makes it part of that graph whatever its format."""
-    return (
-        options.id is None
-        and options.nodes is None
-        and all(re.search("/graph=[^/]+/[^/]+$", own.path) for own in files)
-    )
+    return options.id is None and options.nodes is None and all(in_graph_folder(own.path) for own in files)
 
 
 def _detect_format(files: list[File], largest: File, engine: Engine, options: DatabaseOptions) -> str:
@@ -120,12 +123,8 @@ def _read(
 
 def tell_skipped(found: DatabaseInput) -> None:
     if found.skipped:
-        names = ", ".join(file.path.rpartition("/")[2] for file in found.skipped[:5])
-        more = ", ..." * (len(found.skipped) > 5)
-        notice(
-            f"{found.name}: Skipped {counted(len(found.skipped), 'file')}, as empty, "
-            f"unfinished or no graphs: {names}{more}."
-        )
+        files, names = counted(len(found.skipped), "file"), some_names([file.path for file in found.skipped])
+        notice(f"{found.name}: Skipped {files}, as empty, unfinished or no graphs: {names}.")
 
 
 @contextmanager

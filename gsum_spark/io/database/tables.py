@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.session import engine_for
 from gsum_spark.graph.ids import TEXT
-from gsum_spark.graph.spellings import Doubles, normal_form
+from gsum_spark.graph.spellings import Respellings, normal_form
 from gsum_spark.io.columns import describe, find_column, id_column, without_index
 from gsum_spark.io.database.assemble import (
     FileNotices,
@@ -162,7 +162,7 @@ def _remarks(rows: pa.Table) -> dict[str, int]:
     return {
         "Rows without a target, each taken as a node alone: {}.": rows["dst"].null_count - rows["src"].null_count,
         "Ids that respell another, as 10.0 does 10, and are taken as other nodes: {}. --normalize-ids joins them.": (
-            Doubles.among(ids, lambda normal: flags(pc.is_in(normal, ids))).ids
+            Respellings.among(ids, lambda normal: flags(pc.is_in(normal, ids))).ids
         ),
     }
 
@@ -174,12 +174,14 @@ def table_rows(
 
     def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
         reading = source.read(
-            list(roles.values()), partial(convert, list(roles), None, options), lambda rows: (len(rows), _remarks(rows))
+            list(roles.values()),
+            partial(convert, list(roles), None, options),
+            lambda rows: (len(rows), _remarks(rows) if "dst" in roles else {}),
         )
         batches, profiles = kept.enter_context(reading)
         if message := left_out(source, roles):
             notice(f"{source.name}: {message}")
-        for remark in profiles[0][1] if profiles and "dst" in roles else ():
+        for remark in profiles[0][1] if profiles else ():
             if count := sum(remarks[remark] for _, remarks in profiles):
                 notice(f"{source.name}: {remark.format(f'{count:,}')}")
         return batches, sum(rows for rows, _ in profiles)

@@ -15,7 +15,7 @@ from gsum_spark.io.formats.objects import object_source
 from gsum_spark.io.formats.typed_tables import FrameSource
 from gsum_spark.io.hints import Hints, code_page
 from gsum_spark.io.partitions import FolderColumns
-from gsum_spark.io.side_files import has_extension, name_pattern
+from gsum_spark.io.side_files import has_extension, name_pattern, some_names
 from gsum_spark.io.source import Source
 from gsum_spark.storage.filesystem import TABLE, File
 from gsum_spark.support.errors import InputError
@@ -74,19 +74,15 @@ def _open_files(files: InputFiles) -> Source:
     if lists and hints.ids == 2 and not source.declared.nodes:
         own = Hints(ids=1, columns=hints.labels, skipped=hints.skipped, code_page=code_page(hints.text.encoding))
         source.declared = replace(source.declared, nodes=tuple(open_source(file.path, engine, own) for file in lists))
-        remarks.append(f"Took {_names([file.path for file in lists])} in {files.name} for lists of its nodes.")
+        remarks.append(f"Took {some_names([file.path for file in lists])} in {files.name} for lists of its nodes.")
     others = [file.path for file in files.beside if file not in lists]
     if others := others + [name for name in files.head.beside if files.head.compression]:
-        remarks.append(f"Left out {_names(others)} in {files.name}: by the name, no part of its {hints.content}.")
+        remarks.append(f"Left out {some_names(others)} in {files.name}: by the name, no part of its {hints.content}.")
     paths = list(files.head.members) or [file.path for file in files.files]
     if len({name_pattern(path.rpartition("/")[2]) for path in paths}) > 1:
-        remarks.append(f"Took {len(paths):,} files of {files.name} for parts of one table: {_names(paths)}.")
+        remarks.append(f"Took {len(paths):,} files of {files.name} for parts of one table: {some_names(paths)}.")
     source.remarks[:0] = remarks
     return source
-
-
-def _names(paths: list[str]) -> str:
-    return ", ".join([path.rpartition("/")[2] for path in paths[:5]] + ["..."] * (len(paths) > 5))
 
 
 def find_files(
@@ -114,7 +110,7 @@ def find_files(
     declaration, remarks = load_format(GRAPH_FORMATS[found]), []
     if unfinished:
         remarks.append(
-            f"Left out {_names([file.path for file in unfinished])} in {given}: by the name, still being written."
+            f"Left out {some_names([file.path for file in unfinished])} in {given}: by the name, still being written."
         )
     return InputFiles(given, parts, beside, head, found, declaration, format is None, engine, hints, folders, remarks)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.columns import describe
+from gsum_spark.io.columns import describe, flag_value
 from gsum_spark.io.ends import edge_columns
 from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import find_files, open_source
@@ -56,7 +56,7 @@ class EdgeLayout:
             and (_may_weigh(samples[at]) if samples and samples[at].values else names_weight(name))
         ]
         best = next((at for at in fitting if names_weight(source.name_of(at))), fitting[0] if fitting else None)
-        return "" if best is None else f"; --weight {shlex.quote(source.name_of(best) or str(best + 1))} reads weights"
+        return "" if best is None else f"; --weight {shlex.quote(flag_value(source, best))} reads weights"
 
     def _tell_two_kinds(self) -> None:
         """Point to --bipartite if the ends are named as two kinds of node, and yet share some numbers."""

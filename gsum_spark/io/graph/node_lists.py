@@ -13,7 +13,7 @@ from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids, tagged
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.graph.spellings import normal_form
-from gsum_spark.io.columns import describe, find_column, has_column, id_column, side_column
+from gsum_spark.io.columns import describe, find_column, flag_value, has_column, id_column, side_column
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, LabelBatch, label_batch, node_batch, of_nodes
@@ -91,7 +91,7 @@ def read_labelling(columns: list[NodeColumn], graph: NamedGraph, numbering: Shar
     return Labelling.of(pa.concat_arrays([names, pa.nulls(1, kind)]), codes)
 
 
-def _fitting(source: Source, ids: int, numbering: Numbering, linked: Flags) -> str:
+def _advice_on_ids(source: Source, ids: int, numbering: Numbering, linked: Flags) -> str:
     """Advise on a table whose ids match few nodes, by the first values of its columns."""
 
     def hits(values: pa.Array) -> int:
@@ -105,7 +105,7 @@ def _fitting(source: Source, ids: int, numbering: Numbering, linked: Flags) -> s
         return "Check that it has the graph's ids, and name their column with --node-id."
     if best == ids:
         return "They differ in their spelling, as 10 and 10.0 do. Say --normalize-ids."
-    column = shlex.quote(source.name_of(best) or str(best + 1))
+    column = shlex.quote(flag_value(source, best))
     return f"Its column {describe(source, [best])} would fit: say --node-id {column}."
 
 
@@ -117,7 +117,7 @@ def check_matches(listed: NodeList, named: Flags, numbering: Numbering, linked: 
     (source, ids), matched, rows = listed, int((named & linked).sum()), int(named.sum())
     if matched and 2 * matched >= min(rows, linked.sum()):
         return
-    where, advice = f"column {describe(source, [ids])} of {source.name}", _fitting(source, ids, numbering, linked)
+    where, advice = f"column {describe(source, [ids])} of {source.name}", _advice_on_ids(source, ids, numbering, linked)
     if labels and not matched:
         raise InputError(f"No id in {where} is in an edge of the graph, so it would label none. {advice}")
     few, verb = f"Only {matched:,}" if matched else "None", "is" if matched < 2 else "are"

@@ -106,7 +106,7 @@ def read_query_ids(
     return [pa.concat_arrays([pa.array([], kind), *(batch[at].cast(kind) for batch in batches)]) for at in range(count)]
 
 
-def _rename(_src: str, _dst: str) -> str:
+def _advise_header(_src: str, _dst: str) -> str:
     return "Name those two src and dst in its header."
 
 
@@ -122,7 +122,7 @@ def open_pairs(given: Any, graph: NamedGraph) -> Iterator[tuple[ShardedGraph, Na
     hints = hints_beside(graph, columns=tuple(filter(None, names)), bipartite=graph.bipartite)
     source, bipartite = open_source(given, graph.engine, hints), graph.bipartite
     src, dst = (name if name and has_column(source, name) else None for name in names)
-    layout = EdgeLayout(source, edge_columns(source, src, dst, None, _rename), ReadOptions())
+    layout = EdgeLayout(source, edge_columns(source, src, dst, None, _advise_header), ReadOptions())
     layout.tell("pairs")
     mirrors = graph.sharded.directed and source.declared.half
     with source.read(

@@ -14,7 +14,7 @@ from gsum_spark.graph.ids import TEXT, Numbering, is_right, tagged, untagged
 from gsum_spark.graph.kernels.shard import shard_bounds
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.graph.spellings import Doubles, normal_form
+from gsum_spark.graph.spellings import Respellings, normal_form
 from gsum_spark.io.columns import describe
 from gsum_spark.io.graph.batches import BatchProfile, EdgeBatch, EdgeColumns, IdRange, id_ranges, numbered_rows
 from gsum_spark.io.graph.direction import DirectionSums, find_direction, tell_direction
@@ -103,23 +103,23 @@ def _tell_text_ids(profiles: list[BatchProfile]) -> None:
         notice(f"Ids are kept as text, since some are no plain integers, such as {word[:60]!r}.{advice}")
 
 
-def _doubles(numbering: Numbering, ids: pa.Array) -> Doubles:
+def _respellings(numbering: Numbering, ids: pa.Array) -> Respellings:
     """Find the ids of a range that are also a node in another spelling, on the same side."""
     if not numbering.sided:
-        return Doubles.among(ids, lambda normal: numbering.find(normal) >= 0)
+        return Respellings.among(ids, lambda normal: numbering.find(normal) >= 0)
 
-    def on_side(right: bool) -> Doubles:
+    def on_side(right: bool) -> Respellings:
         own = untagged(ids.filter(is_right(ids) == right), False).cast(TEXT)
-        return Doubles.among(own, lambda normal: numbering.find(tagged(normal, right)) >= 0)
+        return Respellings.among(own, lambda normal: numbering.find(tagged(normal, right)) >= 0)
 
-    return Doubles.total([on_side(False), on_side(True)])
+    return Respellings.total([on_side(False), on_side(True)])
 
 
 def _ends_of_nodes(ranges: Pieces[IdRange], numbering: Shared[Numbering]) -> list[Ints]:
     """Return for each range how many ends of rows its nodes have, and warn of ids that are spelled in two ways."""
-    found = ranges.map(lambda part: (part.ends, _doubles(numbering.value, part.ids))).gather()
-    if (doubles := Doubles.total([doubles for _, doubles in found])).ids:
-        warn(doubles.warning())
+    found = ranges.map(lambda part: (part.ends, _respellings(numbering.value, part.ids))).gather()
+    if (respelled := Respellings.total([respelled for _, respelled in found])).ids:
+        warn(respelled.warning())
     return [ends for ends, _ in found]
 
 
