@@ -103,3 +103,16 @@ def stable_ids_of(summary):
     """By node id."""
     nodes, stable = summary.nodes.to_arrow().to_pydict(), summary.supernodes.to_arrow()["stable_id"].to_pylist()
     return {node: stable[block] for node, block in zip(nodes["id"], nodes["supernode"], strict=True)}
+
+
+def planted_levels(truths, edges, seed, mixing=0.25):
+    """Rows of which a share `mixing` may leave their block, that share of those its group, and so on."""
+    levels = [*truths, np.zeros_like(truths[0])]
+    counts = -np.diff([round(edges * mixing**level) for level in range(len(levels))], append=0)
+    rows = [planted(truth, count, [seed, at], 0) for at, (truth, count) in enumerate(zip(levels, counts, strict=True))]
+    return np.random.default_rng(seed).permutation(np.vstack(rows))
+
+
+def groups_of(summary, level):
+    """In the order of the ids."""
+    return summary.nodes.to_arrow().sort_by("id")[f"level_{level}"].to_numpy()

@@ -91,7 +91,7 @@ def evaluate(
     Args:
         summary: Made or loaded with the Spark session that the graph was read with, or both without one.
         graph: The graph that it was made from, or another on the same nodes.
-        truth: A table of node ids and their true labels, for `nmi` and `ari`.
+        truth: A table of node ids and their true labels, for the `nmi`, `ami` and `ari` of every level.
         truth_label: Its column of labels; by default the first that is not the ids.
         triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
         seed: The seed of the search for the cut norm.
@@ -104,8 +104,9 @@ def evaluate(
 def classify(summary: Summary, graph: Graph) -> Table:
     """Place the graph's new nodes into the blocks of a summary, without fitting them again.
 
-    The table has a row for each node of the graph: `id`, `supernode`, `stable_id`, `margin`, and whether it is `new`.
-    The graph needs only the new nodes' edges. It must have the summary's direction, and weights if those were fitted.
+    The table has a row for each node of the graph: `id`, `supernode`, `stable_id`, `margin`, and whether it is `new`,
+    and its groups in `level_1` and so on. The graph needs only the new nodes' edges. It must have the summary's
+    direction, and weights if those were fitted.
     """
     stored = unwrap(summary, Summary)
     with (named := _named(graph)).cached():

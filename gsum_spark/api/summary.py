@@ -52,6 +52,19 @@ class Summary(Questions):
         return self._inner.tables["superedges"]
 
     @property
+    def levels(self) -> Table:
+        """One row for each group on each `level`: its `id`, `parent`, `size` and `stable_id`. Level 0 is the supernodes."""
+        return self._inner.levels
+
+    def at_level(self, level: int) -> Summary:
+        """Return the summary whose supernodes are the groups of a level. It can do all that any summary can.
+
+        Example:
+            summary.at_level(1).superedges.to_pandas()
+        """
+        return Summary(self._inner.at_level(level))
+
+    @property
     def corrections(self) -> Table:
         """One row for each pair of nodes, `src` and `dst`, that needs a `delta`. Only a lossless summary has it."""
         self._inner.require_lossless()

@@ -25,6 +25,8 @@ else:
 
 TEXT, RUNNING = Group("Reading text and sheets", sort_key=3), Group("Running", sort_key=4)
 
+Level = Annotated[int, Parameter(help="Take the groups of this level as the supernodes. Level 0 has the finest.")]
+
 Declared = dict[str, tuple[Flag, Group | None]]  # by key
 
 

@@ -6,7 +6,7 @@ itself a target is computed again from its hash (Sanders and Schulz 2016), so no
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import accumulate, combinations_with_replacement, pairwise, product
 from typing import NamedTuple
@@ -24,7 +24,6 @@ from gsum_spark.support.hashing import below, derive, mix
 from gsum_spark.support.text import counted
 
 EDGES = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
-_TRUTH = pa.schema([("id", pa.int64()), ("block", pa.int32())])
 
 
 class PairRange(NamedTuple):
@@ -51,6 +50,7 @@ class GraphPlan(NamedTuple):
     quotas: list[tuple[PairRange, int]]  # how many edges each area gets
     directed: bool
     seed: int
+    groups: Sequence[int] = ()  # how many each level above the blocks has
 
     @property
     def nodes(self) -> int:
@@ -118,11 +118,27 @@ def _edge_rows(nodes: int, directed: bool, seed: int, piece: tuple[int, list[_Ed
     return pa.table([keys >> 31, keys & (2**31 - 1)], schema=EDGES)
 
 
-def _truth_rows(sizes: Ints, seed: int, places: range) -> pa.Table:
-    positions, ends = np.arange(places.start, places.stop), np.cumsum(sizes)
-    ids = shuffled(positions, int(ends[-1]), derive(seed, "ids"))
+def _first_members(members: int, groups: int) -> Ints:
+    """Deal blocks or groups evenly into the groups one level up. Return each one's first member, and then the count."""
+    return np.arange(groups + 1) * members // groups
+
+
+def _level_bounds(sizes: Ints, groups: Sequence[int]) -> list[Ints]:
+    """Return for the blocks, and for each level above them, the first position of each group and then the node count."""
+    bounds = [np.append(0, np.cumsum(sizes))]
+    for count in groups:
+        bounds.append(bounds[-1][_first_members(len(bounds[-1]) - 1, count)])
+    return bounds
+
+
+def _truth_rows(bounds: list[Ints], seed: int, places: range) -> pa.Table:
+    positions = np.arange(places.start, places.stop)
+    ids = shuffled(positions, int(bounds[0][-1]), derive(seed, "ids"))
     order = np.argsort(ids)
-    return pa.table([ids[order], np.searchsorted(ends, positions[order], "right").astype(np.int32)], schema=_TRUTH)
+    groups = [np.searchsorted(own[1:], positions[order], "right").astype(np.int32) for own in bounds]
+    return pa.table(
+        [ids[order], *groups], names=["id", "block", *(f"level_{level}" for level in range(1, len(bounds)))]
+    )
 
 
 def edge_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
@@ -132,12 +148,13 @@ def edge_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
 
 
 def truth_table(plan: GraphPlan, engine: Engine) -> ComputedTable:
-    """Return a table of each node's id and planted block."""
+    """Return a table of each node's id and planted block, and of its group on each level above."""
     batches = [range(plan.nodes)[start : start + BATCH_ROWS] for start in range(0, plan.nodes, BATCH_ROWS)]
-    return ComputedTable(engine.pieces(batches).map(partial(_truth_rows, plan.sizes, plan.seed)), _TRUTH, plan.nodes)
+    rows = partial(_truth_rows, _level_bounds(plan.sizes, plan.groups), plan.seed)
+    return ComputedTable(engine.pieces(batches).map(rows), rows(range(0)).schema, plan.nodes)
 
 
-_MAX_BLOCKS, _MAX_DENSE_BLOCKS = 100_000, 500  # the driver lists an area for each block, or each pair of blocks
+_MAX_BLOCKS, _MAX_DENSE_BLOCKS = 2_000_000, 500  # the driver lists an area for each block, or each pair of blocks
 _EDGES_PER_NODE = 10
 _MAX_EDGES = 10**11  # a hundred thousand tasks
 
@@ -165,10 +182,31 @@ def _block_ranges(sizes: Ints) -> list[range]:
     return [range(start, end) for start, end in pairwise(accumulate([0, *sizes.tolist()]))]
 
 
+def _between_siblings(members: Ints, parents: Ints, directed: bool) -> list[PairRange]:
+    """Return the pairs of nodes that are in different members of the same parent. Both are given by their bounds."""
+    ends = parents[np.searchsorted(parents, members[1:])].tolist()
+    areas = [
+        PairRange(range(start, stop), range(stop, end))
+        for (start, stop), end in zip(pairwise(members.tolist()), ends, strict=True)
+        if stop < end
+    ]
+    return areas + [PairRange(area.targets, area.sources) for area in areas if directed]
+
+
 def sparse_plan(
-    nodes: int, edges: int | None, blocks: int, mixing: float, unevenness: float, directed: bool, seed: int
+    nodes: int,
+    edges: int | None,
+    blocks: int,
+    mixing: float,
+    unevenness: float,
+    directed: bool,
+    seed: int,
+    groups: Sequence[int] = (),
 ) -> GraphPlan:
-    """Plan a graph in which a share `mixing` of the edges falls evenly between blocks, and the rest inside, by size."""
+    """Plan a graph in which a share `mixing` of the edges falls evenly between blocks, and the rest inside, by size.
+
+    With levels of `groups`, the same share of the edges that leave a block also leaves its group, and so on upwards.
+    """
     sizes = _sizes(nodes, blocks, unevenness, seed, _MAX_BLOCKS)
     if edges is None:
         edges = max(min(_EDGES_PER_NODE * nodes, nodes * (int(sizes.min()) - 1) // 3), 1)
@@ -176,19 +214,26 @@ def sparse_plan(
     if not 0 <= mixing <= 1:
         raise InputError(f"--mixing must be from 0 to 1, not {mixing}.")
     inside = [PairRange(block, block) for block in _block_ranges(sizes)]
-    between = [PairRange(block, range(block.stop, nodes)) for block in _block_ranges(sizes)[:-1]]
-    between += [PairRange(area.targets, area.sources) for area in between if directed]
-    mixed = round(edges * mixing) if between else 0
-    quotas = list(zip(inside, _apportion(edges - mixed, sizes.tolist()), strict=True))
-    if between:
-        quotas += zip(between, _apportion(mixed, [area.pairs(directed) for area in between]), strict=True)
+    for members, count in pairwise([blocks, *groups]):
+        require_whole("--groups", count, 1)
+        if count >= members:
+            raise InputError(
+                f"--groups must fall from level to level, and {count:,} is not below {members:,}. List the finest first."
+            )
+    levels = [
+        _between_siblings(*both, directed) for both in pairwise([*_level_bounds(sizes, groups), np.array([0, nodes])])
+    ]
+    leaving = [round(edges * mixing**level) for level in range(1, sum(map(bool, levels)) + 1)] + [0]
+    quotas = list(zip(inside, _apportion(edges - leaving[0], sizes.tolist()), strict=True))
+    for areas, (here, above) in zip(filter(None, levels), pairwise(leaving), strict=True):
+        quotas += zip(areas, _apportion(here - above, [area.pairs(directed) for area in areas]), strict=True)
     for area, quota in quotas:
         if quota > area.pairs(directed):
             raise InputError(
                 f"{counted(edges, 'edge')} do not fit: a block of {counted(len(area.sources), 'node')} would need "
                 f"{quota:,} among {counted(area.pairs(directed), 'pair')}. Lower --edges, or raise --nodes."
             )
-    return GraphPlan(sizes, quotas, directed, seed)
+    return GraphPlan(sizes, quotas, directed, seed, tuple(groups))
 
 
 def dense_plan(nodes: int, blocks: int, unevenness: float, directed: bool, seed: int) -> GraphPlan:

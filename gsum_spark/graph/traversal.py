@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, spread_regions
 from gsum_spark.graph.sharded import ShardedGraph, induce
-from gsum_spark.support.arrays import Flags, Ints
+from gsum_spark.support.arrays import Flags, Ints, label_type
 from gsum_spark.support.compiled import kernel
 from gsum_spark.support.hashing import uniforms
 
@@ -70,7 +70,7 @@ def grow_regions(graph: ShardedGraph, members: Flags, count: int, steps: int, ne
     """Return each node's region, or -1 if `steps` sweeps do not reach it. Seeds are `members`, drawn by degree."""
     sides, draws = graph.sides, uniforms(next_seed(), np.arange(graph.nodes))
     priorities = np.where(members, draws / np.maximum(graph.degrees, 1), np.inf)
-    labels: Ints = np.full(graph.nodes, -1, np.int16)
+    labels: Ints = np.full(graph.nodes, -1, label_type(count))
     labels[np.argsort(priorities, kind="stable")[:count]] = np.arange(count)
     for _ in range(steps):
         reached = int((labels >= 0).sum())

@@ -70,6 +70,10 @@ class Method(ABC, Generic[Options]):
     def figures(self, manifest: Manifest) -> Figures:
         """Return what the report shows of this method's own measures."""
 
+    def words(self, manifest: Manifest) -> tuple[str, str]:
+        """Return what one and several of a summary's supernodes are called. Those of an upper level are groups."""
+        return ("group", "groups") if manifest.get("level") else (self.noun, self.nouns)
+
     def largest(self, summary: StoredSummary, top: int) -> list[dict[str, Any]]:
         """Return the `top` largest supernodes, as `--json` prints them."""
         from gsum_spark.methods.largest import largest_supernodes
@@ -80,7 +84,7 @@ class Method(ABC, Generic[Options]):
         """Return the part of the printout that lists what `largest` gave, which is not empty."""
         from gsum_spark.methods.largest import supernode_listing
 
-        return supernode_listing(manifest, largest, self.noun, self.nouns)
+        return supernode_listing(manifest, largest, *self.words(manifest))
 
     def classify(self, summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
         """Place the new nodes of a cached graph. Return a row for each node, and the counts that are printed."""

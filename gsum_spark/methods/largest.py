@@ -41,22 +41,45 @@ def largest_supernodes(summary: StoredSummary, top: int) -> list[dict[str, Any]]
     return blocks
 
 
-def _name(row: dict[str, Any], key: str) -> str:
+def name_of(row: dict[str, Any], key: str) -> str:
     return str(row.get("stable_id", row[key]))
 
 
-def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
-    members = ", ".join(map(shortened, block["leaders"][:_LEADERS]))
-    if block.get("strays") == block["size"]:
-        members = "(small components)" if block["inside"] else "(nodes without edges)"
-    members = f"{block['side']}: {members}" if "side" in block else members
-    ties = [", ".join(f"{_name(tie, 'supernode')} ({percent(tie['share'])})" for tie in block[side]) for side in sides]
-    if "label" in block:
-        ties.insert(
-            0, "" if block["label"] is None else f"{shortened(block['label'])} ({percent(block['label_share'])})"
+def members_words(group: dict[str, Any]) -> str:
+    """Name the best-connected members of a supernode or a group."""
+    members = ", ".join(map(shortened, group["leaders"][:_LEADERS]))
+    if group.get("strays") == group["size"]:
+        members = (
+            "(strays)"
+            if "inside" not in group
+            else "(small components)"
+            if group["inside"]
+            else "(nodes without edges)"
         )
+    return f"{group['side']}: {members}" if "side" in group else members
+
+
+def label_cells(group: dict[str, Any]) -> list[str]:
+    """Return the cell of a supernode's or a group's commonest label, or no cell if the graph has no labels."""
+    if "label" not in group:
+        return []
+    return ["" if group["label"] is None else f"{shortened(group['label'])} ({percent(group['label_share'])})"]
+
+
+def _block_row(block: dict[str, Any], sides: list[str]) -> list[str]:
+    ties = [
+        ", ".join(f"{name_of(tie, 'supernode')} ({percent(tie['share'])})" for tie in block[side]) for side in sides
+    ]
     density = np.format_float_positional(block["density"], 2, fractional=False, trim="-")
-    return [_name(block, "id"), f"{block['size']:,}", density, percent(block["inside"]), members, *ties]
+    return [
+        name_of(block, "id"),
+        f"{block['size']:,}",
+        density,
+        percent(block["inside"]),
+        members_words(block),
+        *label_cells(block),
+        *ties,
+    ]
 
 
 def supernode_listing(manifest: Manifest, largest: list[dict[str, Any]], noun: str, nouns: str) -> Printout:

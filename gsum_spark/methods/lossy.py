@@ -7,8 +7,7 @@ import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.shard import ranges
-from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
-from gsum_spark.graph.named import Labelling, NamedGraph
+from gsum_spark.graph.named import NamedGraph
 from gsum_spark.summary.flows import Flows
 from gsum_spark.support.arrays import Ints
 
@@ -35,40 +34,48 @@ def largest_first(labels: Ints, sizes: Ints) -> Ints:
     return numbers
 
 
+def leading_nodes(labels: Ints, degrees: Ints) -> Ints:
+    """Return the members with the most neighbours, supernode by supernode."""
+    ranked, sizes = np.argsort(labels.astype(np.int64) << 33 | (2**32 - degrees), kind="stable"), np.bincount(labels)
+    return ranked[ranges(np.cumsum(sizes) - sizes, np.minimum(sizes, LEADERS))]
+
+
+def lists_of_ids(ids: pa.Array, sizes: Ints) -> pa.Array:
+    """Cut the ids of `leading_nodes` into a list for each supernode."""
+    return pa.ListArray.from_arrays(np.append(0, np.cumsum(np.minimum(sizes, LEADERS))).astype(np.int32), ids)
+
+
 def leaders(graph: NamedGraph, labels: Ints, sizes: Ints) -> pa.Array:
     """List for each supernode the ids of the members with the most neighbours."""
-    ranked = np.argsort(labels.astype(np.int64) << 33 | (2**32 - graph.sharded.degrees), kind="stable")
-    shown = np.minimum(sizes, LEADERS)
-    offsets = np.append(0, np.cumsum(shown))
-    places = ranges(np.cumsum(sizes) - sizes, shown)
-    return pa.ListArray.from_arrays(offsets.astype(np.int32), graph.ids_of(ranked[places]))
+    return lists_of_ids(graph.ids_of(leading_nodes(labels, graph.sharded.degrees)), sizes)
 
 
-def superedge_columns(pairs: Superedges, sizes: Ints, directed: bool, weighted: bool) -> dict[str, Any]:
-    return {
-        "src": pairs.src,
-        "dst": pairs.dst,
-        "edges": pairs.edges,
-        "weight": pairs.weights if weighted else pairs.edges.astype(float),
-        "density": pairs.edges / possible_pairs(sizes, pairs.src, pairs.dst, directed),
-    }
-
-
-def _commonest_labels(labelling: Labelling, labels: Ints, sizes: Ints) -> dict[str, Any]:
+def commonest_labels(graph: NamedGraph, labels: Ints, sizes: Ints) -> dict[str, Any]:
+    """Return the columns of each supernode's commonest label and its share, if the graph has labels."""
+    if (labelling := next(iter(graph.labellings.values()), None)) is None:
+        return {}
     flows = Flows.of(labels, labelling.codes)
     most = flows.largest(flows.old)
     return {"label": labelling.names.take(flows.new[most]), "label_share": flows.nodes[most] / sizes}
 
 
 def lossy_tables(
-    graph: NamedGraph, nodes: dict[str, Any], supernodes: dict[str, Any], superedges: ComputedTable
+    graph: NamedGraph,
+    nodes: dict[str, Any],
+    supernodes: dict[str, Any],
+    superedges: ComputedTable,
+    last: dict[str, Any] | None = None,
 ) -> dict[str, ComputedTable]:
-    """Return the three tables, given the columns of the first two. The graph's labels are added to those."""
+    """Return the three tables, given the columns of the first two. The graph's labels are added to those.
+
+    The columns `last` of the nodes go after the labels, so that a column's position does not depend on them.
+    """
     if labelling := next(iter(graph.labellings.values()), None):
         nodes = nodes | {"label": labelling.column()}
-        supernodes = supernodes | _commonest_labels(labelling, nodes["supernode"], supernodes["size"])
+    if "label" not in supernodes:
+        supernodes = supernodes | commonest_labels(graph, nodes["supernode"], supernodes["size"])
     return {
-        "nodes": graph.node_table(nodes),
+        "nodes": graph.node_table(nodes | (last or {})),
         "supernodes": ComputedTable.of(pa.table(supernodes)),
         "superedges": superedges,
     }

@@ -9,6 +9,7 @@ from gsum_spark.engine.memory import require_memory
 from gsum_spark.io.stored_folder import new_manifest, skipped_text
 from gsum_spark.methods.contract import Method, Request
 from gsum_spark.methods.registry import METHODS, method_for, method_named
+from gsum_spark.methods.tree import top_groups, tree_listing
 from gsum_spark.storage.manifest import REPORT, SUMMARY
 from gsum_spark.storage.output import Output
 from gsum_spark.summary.stored import Files, RunSeries, StoredSummary, series_of
@@ -72,14 +73,16 @@ def classifier_of(summary: StoredSummary) -> Method[Any]:
 
 
 def describe(summary: StoredSummary, top: int = 10) -> dict[str, Any]:
-    """Return the manifest, with the `top` largest supernodes under `largest`."""
-    return summary.manifest | {"largest": method_named(summary.manifest["method"]).largest(summary, top)}
+    """Return the manifest, with the `top` largest supernodes under `largest`, and the top of any tree under `tree`."""
+    largest = method_named(summary.manifest["method"]).largest(summary, top)
+    return summary.manifest | {"largest": largest, "tree": top_groups(summary, top)}
 
 
 def printout(described: dict[str, Any]) -> Printout:
     """Turn what `describe` gave into a screenful of text."""
     method, largest = method_named(described["method"]), described["largest"]
-    return [*method.sentences(described), *(["", *method.listing(described, largest)] if largest else ())]
+    tree = ["", *tree_listing(described, described["tree"], *method.words(described))] if described["tree"] else []
+    return [*method.sentences(described), *tree, *(["", *method.listing(described, largest)] if largest else ())]
 
 
 def report_page(summary: StoredSummary) -> bytes:
@@ -88,7 +91,7 @@ def report_page(summary: StoredSummary) -> bytes:
 
     method = method_named(summary.manifest["method"])
     with stage("report", {}):
-        return summary_page(summary, method.figures(summary.manifest), method.noun, method.nouns)
+        return summary_page(summary, method.figures(summary.manifest), *method.words(summary.manifest))
 
 
 def save(

@@ -121,6 +121,7 @@ _KINDS = {
         **_all(_count, "supernodes superedges_dropped"),
         "tables": _all(_count, "nodes supernodes superedges"),
         "method": str,
+        **_all([_count], "levels? next_stable_ids?"),
         "metrics": dict,
         "labelled": bool,
         "date?": str,
@@ -200,6 +201,8 @@ def _agreements(manifest: Manifest) -> Iterator[tuple[str, bool]]:
     method, metrics = manifest["method"], manifest["metrics"]
     yield "method", method in _METHODS
     yield "supernodes", manifest["supernodes"] == tables["supernodes"]
+    yield "levels", sum(manifest.get("levels", [])) == tables.get("levels", 0)
+    yield "next_stable_ids", len(manifest.get("next_stable_ids", [])) >= len(manifest.get("levels", []))
     if method == "lossless":
         yield "bounds", manifest["bounds"][-1] == nodes
         yield "links", manifest["edges"] <= manifest["links"] <= manifest["edges"] + nodes

@@ -17,6 +17,7 @@ from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.storage.manifest import Manifest, is_lossless
 from gsum_spark.summary.expected import Scaling
+from gsum_spark.summary.levels import Hierarchy
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 from gsum_spark.support.errors import InputError
 
@@ -59,6 +60,7 @@ def correction_columns(rows: pa.Table, numbering: Numbering, source: str) -> tup
 _IDS = {
     "nodes": (("id",), "id"),
     "supernodes": (("leaders", "leader", "hub"), "leader"),
+    "levels": (("leaders",), "leaders"),
     "corrections": (("src", "dst"), None),
 }
 
@@ -216,6 +218,31 @@ class SummaryContents:
     def names(self) -> Ints:
         """The number that users see for each supernode: its stable id if it has one, and otherwise its id."""
         return self.by_supernode("stable_id")[0] if "next_stable_id" in self.manifest else np.arange(self.k)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        """The groups of all levels. A summary without the table `levels` has one level."""
+        if "levels" not in self.tables:
+            return Hierarchy([], [self.by_supernode("size")[0]], [self.names])
+        counts, source = self.manifest["levels"], self.source
+
+        def checked(rows: pa.Table) -> Ints:
+            rows = rows.set_column(2, "parent", rows["parent"].fill_null(-1))
+            return np.array([int_column(rows, name, -1, 2**63 - 1, source, "levels") for name in rows.column_names])
+
+        values = np.hstack(self.scan("levels", "level", "id", "parent", "size", "stable_id").map(checked).gather())
+        level, ids, *columns = values[:, np.lexsort(values[1::-1])]
+        parents, sizes, names = (np.split(column, np.cumsum(counts)[:-1]) for column in columns)
+        whole = counts[0] == self.k and np.array_equal(level, np.repeat(np.arange(len(counts)), counts))
+        if not whole or not np.array_equal(ids, np.concatenate(list(map(np.arange, counts)))) or columns[1].min() < 1:
+            raise damaged(source, "levels")
+        for above, below, summed in zip(parents, sizes, sizes[1:], strict=False):
+            if (
+                not 0 <= above.min() <= above.max() < len(summed)
+                or (sums_by(above, below, len(summed)) != summed).any()
+            ):
+                raise damaged(source, "levels")
+        return Hierarchy([above.astype(np.int32) for above in parents[:-1]], sizes, names)
 
     def amount_column(self, weighted: bool) -> str:
         return "multiplicity" if self.lossless else "weight" if weighted else "edges"

@@ -16,11 +16,12 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
 from gsum_spark.io.graph.node_tables import read_truth
 from gsum_spark.io.options import Column, path_or_frame
+from gsum_spark.summary.agreement import agreement
 from gsum_spark.summary.bits import GLYPH_BITS, graph_bits, partition_bits, superedge_bits
 from gsum_spark.summary.contents import SummaryContents
 from gsum_spark.summary.exact import exact_graph
 from gsum_spark.summary.expected import Scaling
-from gsum_spark.summary.flows import agreement
+from gsum_spark.summary.levels import on_each_level
 from gsum_spark.summary.queries.answers import graph_shapes
 from gsum_spark.summary.queries.matrix import sparse
 from gsum_spark.summary.residual import Residual, open_residual
@@ -192,6 +193,15 @@ def _triangle_errors(summary: StoredSummary, graph: NamedGraph, same: bool) -> d
     return {"triangles": exact, "triangles_expected": expected, "triangle_error": off, "triangles_skipped": skipped}
 
 
+def _agreement_by_level(contents: SummaryContents, labels: Ints, truth: Ints) -> dict[str, Any]:
+    """Score the supernodes against the true labels, and then each level, theirs included."""
+    parents, first = [] if contents.lossless else contents.hierarchy.parents, contents.manifest.get("level", 0)
+    scores = [agreement(groups, truth) for groups in on_each_level(labels, parents)]
+    counts = contents.manifest.get("levels", [contents.k])
+    levels = [{"level": first + at, "groups": counts[at], **own} for at, own in enumerate(scores)]
+    return scores[0] | {"truth_nodes": len(truth), "levels": levels}
+
+
 def _measure(
     summary: StoredSummary, graph: NamedGraph, truth: Ints | None, triangles: bool, seed: int
 ) -> dict[str, Any]:
@@ -206,7 +216,7 @@ def _measure(
         order = _order(contents, graph)
         nodes, labels = len(order), contents.members.labels[order[: sharded.nodes]]
         result = {"method": contents.manifest["method"], **graph.facts(), "supernodes": contents.k}
-        result |= {"nodes": nodes, "weighted": both_weighted}
+        result |= {"nodes": nodes, "weighted": both_weighted, "level": contents.manifest.get("level", 0)}
         with open_residual(sharded, *_model(contents, order, weighted)) as residual:
             result |= _matrix_errors(residual, seed) | _degree_errors(residual)
         if contents.lossless:
@@ -222,8 +232,10 @@ def _measure(
             result |= _triangle_errors(summary, graph, contents.lossless and not result["l1"])
     if truth is not None:
         if absent := nodes - sharded.nodes:
-            notice(f"NMI and ARI leave out {counted(absent, 'node')} that only the summary has. --nodes adds them.")
-        result |= agreement(labels[truth >= 0], truth[truth >= 0]) | {"truth_nodes": int((truth >= 0).sum())}
+            notice(
+                f"NMI, AMI and ARI leave out {counted(absent, 'node')} that only the summary has. --nodes adds them."
+            )
+        result |= _agreement_by_level(contents, labels[truth >= 0], truth[truth >= 0])
     return result | {"seconds": seconds}
 
 

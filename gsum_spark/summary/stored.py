@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
 from gsum_spark.engine.base import Engine
@@ -18,7 +19,7 @@ from gsum_spark.io.stored_folder import FileContent, stored_text, write_folder
 from gsum_spark.storage.filesystem import PathLike, Storage, is_marker
 from gsum_spark.storage.manifest import MANIFEST, SUMMARY, Manifest, find_manifest, is_lossless, read_manifest, run_id
 from gsum_spark.storage.output import Output
-from gsum_spark.support.errors import GsumError, InputError
+from gsum_spark.support.errors import GsumError, InputError, require_whole
 from gsum_spark.support.progress import log, stage
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class StoredSummary:
     inputs: tuple[str, ...] = ()  # the paths that it came from, which no output may replace
     name: str = UNSTORED  # for messages
     skipped: FileContent | None = None  # the list of the graph's bad rows
+    finest: StoredSummary | None = None  # the summary of which this one is an upper level
     _answers: dict[bool, QueryRunner] = field(default_factory=dict, init=False)
 
     @property
@@ -59,6 +61,29 @@ class StoredSummary:
 
         tables = with_tagged_ids(self.tables) if self.manifest.get("bipartite") else self.tables
         return SummaryContents(self.manifest, tables, self.engine, self.name)
+
+    @property
+    def levels(self) -> EngineTable:
+        """The table `levels`. A summary that stores none has its supernodes as its only level."""
+        from gsum_spark.summary.at_level import single_level
+
+        return self.tables["levels"] if "levels" in self.tables else single_level(self.contents)
+
+    def require_level(self, level: int) -> None:
+        require_whole("--level", level, 0)
+        if level > (top := len(self.manifest.get("levels", [0])) - 1):
+            has = f"levels 0 to {top}" if top else "only level 0"
+            raise InputError(f"{self.name} has {has}, so there is no level {level}. Choose a lower --level.")
+
+    def at_level(self, level: int) -> StoredSummary:
+        """Return the summary whose supernodes are the groups of a level."""
+        self.require_level(level)
+        if not level:
+            return self
+        from gsum_spark.summary.at_level import on_level
+
+        manifest, tables = on_level(self.contents, dict(self.tables), int(level))
+        return StoredSummary(manifest, tables, self.engine, self.inputs, self.name, self.skipped, self.finest or self)
 
     def answers(self, weighted: bool) -> QueryRunner:
         """Return the object that answers queries by node numbers. It keeps what it loads."""
@@ -131,7 +156,7 @@ class _FinishedRun(NamedTuple):
     date: str  # empty if neither the manifest nor the path has one
     written: float
     folder: str
-    next_stable_id: int
+    next_stable_ids: list[int]
 
 
 class RunSeries(NamedTuple):
@@ -139,7 +164,12 @@ class RunSeries(NamedTuple):
 
     previous: StoredSummary | None = None
     replaced: StoredSummary | None = None  # an earlier try at the same run
-    next_stable_id: int = 0  # above those of all runs, since later dates may have run first
+    next_stable_ids: Sequence[int] = ()  # by level: above those of all runs, since later dates may have run first
+
+
+def next_stable_ids(manifest: Manifest) -> list[int]:
+    """Return for each level the first stable id that the run's series has not used."""
+    return list(manifest.get("next_stable_ids") or [manifest.get("next_stable_id", 0)])
 
 
 def date_of(folder: str, manifest: Manifest) -> str:
@@ -157,7 +187,7 @@ def _runs(storage: Storage, folder: str, method: str, depth: int = 0) -> Iterato
     if manifest:
         if (manifest["kind"], manifest.get("method")) == (SUMMARY, method):
             written = storage.files_under(f"{folder}/{MANIFEST}")[0].written
-            yield _FinishedRun(date_of(folder, manifest), written, folder, manifest.get("next_stable_id", 0))
+            yield _FinishedRun(date_of(folder, manifest), written, folder, next_stable_ids(manifest))
     elif depth < _MAX_DEPTH and storage.is_folder(folder):
         for name in storage.children(folder):
             yield from () if is_marker(name) else _runs(storage, f"{folder}/{name}", method, depth + 1)
@@ -180,7 +210,8 @@ def series_at(given: str, engine: Engine, method: str, out: str | None, date: st
     with suppress(InputError):  # it may be replaced because it is damaged
         replaced = open_summary(own, engine) if own and own in (run.folder for run in runs) else None
     previous = open_summary(max(earlier).folder, engine) if earlier else None
-    return RunSeries(previous, replaced, max((run.next_stable_id for run in runs), default=0))
+    unused = zip_longest(*(run.next_stable_ids for run in runs), fillvalue=0)
+    return RunSeries(previous, replaced, list(map(max, unused)))
 
 
 def series_of(given: PathLike | StoredSummary | None, engine: Engine, method: str) -> RunSeries:

@@ -56,3 +56,21 @@ def test_spark_draws_the_same_graph(spark):
     for table in (edge_table, truth_table):
         assert table(plan, engine_for(spark)).to_arrow() == table(plan, LOCAL).to_arrow()
     assert edge_table(plan._replace(seed=4), LOCAL).to_arrow() != edge_table(plan, LOCAL).to_arrow()
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_same_share_of_the_edges_leaves_each_level(directed):
+    src, dst, _ = drawn(plan := sparse_plan(1200, 8000, 25, 0.25, 2, directed, 0, [6, 2]))
+    truth = truth_table(plan, LOCAL).to_pandas().sort_values("id")
+    assert truth.nunique().tolist() == [1200, 25, 6, 2]
+    assert truth.groupby("block").level_1.nunique().max() == truth.groupby("level_1").level_2.nunique().max() == 1
+    leaving = [(own[src] != own[dst]).sum() for own in truth.to_numpy().T[1:]]
+    assert leaving == [2000, 500, 125]
+
+
+@pytest.mark.parametrize(
+    ("groups", "message"), [([10], "10 is not below 10"), ([2, 5], "finest first"), ([0], "at least 1")]
+)
+def test_levels_must_get_coarser(groups, message):
+    with pytest.raises(InputError, match=message):
+        sparse_plan(1000, None, 10, 0.2, 1, False, 0, groups)

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.kernels.supergraph import superedge_columns
 from gsum_spark.methods import registry
 from gsum_spark.methods.contract import Method, Result
-from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables, superedge_columns
+from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables
 from gsum_spark.report.figures import Figures, line, plot_of
 from gsum_spark.support.options import option
 

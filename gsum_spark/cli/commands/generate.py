@@ -35,18 +35,27 @@ class Planting:
 
 
 def planted(
-    *, planting: Planting, nodes: int = 10_000, edges: int | None = None, mixing: float = 0.2, run: Run = Run()
+    *,
+    planting: Planting,
+    nodes: int = 10_000,
+    edges: int | None = None,
+    mixing: float = 0.2,
+    groups: Annotated[list[int] | None, Parameter(metavar="N", consume_multiple=True)] = None,
+    run: Run = Run(),
 ) -> None:
     """A sparse graph whose nodes link mostly inside their blocks. With --blocks 1, a plain random graph.
 
     Args:
         nodes: The number of nodes.
         edges: The number of edges; by default ten a node, or fewer in small blocks.
-        mixing: The share of edges that run between blocks.
+        mixing: The share of edges that run between blocks. The same share of those leaves their group, and so on.
+        groups: Put the blocks into so many groups. Further numbers make further levels, as in --groups 40 5.
     """
     from gsum_spark.generate.graphs import sparse_plan
 
-    plan = sparse_plan(nodes, edges, planting.blocks, mixing, planting.unevenness, planting.directed, planting.seed)
+    plan = sparse_plan(
+        nodes, edges, planting.blocks, mixing, planting.unevenness, planting.directed, planting.seed, groups or ()
+    )
     _write(plan, planting, run)
 
 
@@ -169,8 +178,14 @@ def _write(plan: GraphPlan, planting: Planting, run: Run, clean: GraphPlan | Non
         for file, drawn in zip(files[1:], filter(None, (plan, clean)), strict=True):
             file.write(edge_table(drawn, engine))
         files[0].write(truth_table(plan, engine))
-    sizes = {"nodes": plan.nodes, "edges": plan.edges, "blocks": len(plan.sizes), "directed": plan.directed}
+    sizes: dict[str, object] = {
+        "nodes": plan.nodes,
+        "edges": plan.edges,
+        "blocks": len(plan.sizes),
+        "directed": plan.directed,
+    }
+    sizes |= {"groups": list(plan.groups)} if plan.groups else {}
     edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
-    told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks to {truth}."
+    told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks{' and groups' * bool(plan.groups)} to {truth}."
     told += f" The graph without noise is in {more['clean']}." if clean else ""
     print_result(run.json, {"path": out, "truth": truth, **more, **sizes}, [told])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Annotated
 
 from gsum_spark.cli.engines import engine_and_tables
-from gsum_spark.cli.flags import Parameter, QueryFlags, Run
+from gsum_spark.cli.flags import Level, Parameter, QueryFlags, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.progress import stage
@@ -17,6 +17,7 @@ def query(
     /,
     *question: str,
     out: Annotated[str | None, Parameter(metavar="TABLE")] = None,
+    level: Level = 0,
     flags: QueryFlags = QueryFlags(),
     run: Run = Run(),
 ) -> None:
@@ -47,7 +48,7 @@ def query(
 
     inputs = [summary, *filter(None, [flags.file]), *(flags.sets or ())]
     with engine_and_tables(run, {"--out": out}, inputs) as (engine, files), stage("answer", {}):
-        loaded = open_summary(summary, engine)
+        loaded = open_summary(summary, engine).at_level(level)
         found = reply(Summary(loaded), question, flags)
         for file in files:
             file.write(ComputedTable.of(table := found.table()))

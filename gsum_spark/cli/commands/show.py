@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from gsum_spark.cli.engines import command_engine, table_files
-from gsum_spark.cli.flags import Parameter, Reading, Run, Session
+from gsum_spark.cli.flags import Level, Parameter, Reading, Run, Session
 from gsum_spark.cli.output.printouts import diff_lines, evaluation_printout, shards_line
 from gsum_spark.cli.output.search import describe_index, index_lines
 from gsum_spark.cli.output.text import print_result
@@ -19,7 +19,7 @@ from gsum_spark.support.progress import stage
 from gsum_spark.support.text import TextTable, counted, graph_words
 
 
-def show(path: str, /, *, top: int = 10, session: Session = Session()) -> None:
+def show(path: str, /, *, top: int = 10, level: Level = 0, session: Session = Session()) -> None:
     """Print what a stored summary, an index, a folder of shards or a packed file holds.
 
     Args:
@@ -50,13 +50,20 @@ def show(path: str, /, *, top: int = 10, session: Session = Session()) -> None:
             result = {"path": path, **describe_index(read_index(storage, path))}
             lines = index_lines(result)
         else:
-            result = {"path": path, **describe(open_summary(path, engine), top)}
+            result = {"path": path, **describe(open_summary(path, engine).at_level(level), top)}
             lines = printout(result)
+    if level and "level" not in result:
+        raise InputError(f"{path} is no summary, so it has no levels. Drop --level.")
     print_result(session.json, result, lines)
 
 
 def report(
-    summary: str, /, *, out: Annotated[str | None, Parameter(metavar="FILE.html")] = None, run: Run = Run()
+    summary: str,
+    /,
+    *,
+    out: Annotated[str | None, Parameter(metavar="FILE.html")] = None,
+    level: Level = 0,
+    run: Run = Run(),
 ) -> None:
     """Make a summary's report: one file to look at, which works offline.
 
@@ -67,10 +74,12 @@ def report(
     from gsum_spark.api.summary import Summary
     from gsum_spark.summary.stored import open_summary
 
+    if level and out is None:
+        raise InputError("The summary's own report shows level 0. Name a file for this one with --out.")
     own = f"{summary.rstrip('/')}/{REPORT}"
     path = own if out is None else out
     with command_engine(run, [summary, path, run.work_dir]) as engine:
-        Summary(open_summary(summary, engine)).report(
+        Summary(open_summary(summary, engine).at_level(level)).report(
             path, overwrite=run.overwrite or path == own, work_dir=run.work_dir
         )
     print_result(run.json, {"path": path}, [f"Report: {path}"])
@@ -81,7 +90,8 @@ def export(
     /,
     *,
     out: Annotated[str, Parameter(metavar="FILE")],
-    table: Literal["nodes", "supernodes", "superedges", "corrections"] | None = None,
+    table: Literal["nodes", "supernodes", "superedges", "corrections", "levels"] | None = None,
+    level: Level = 0,
     run: Run = Run(),
 ) -> None:
     """Write the supergraph for Gephi, or one of a summary's tables for a spreadsheet.
@@ -95,7 +105,7 @@ def export(
     from gsum_spark.summary.stored import open_summary
 
     with command_engine(run, [summary, out, run.work_dir]) as engine, stage("write", {}):
-        loaded = open_summary(summary, engine)
+        loaded = open_summary(summary, engine).at_level(level)
         written = export_summary(loaded, out, table, run.overwrite, run.work_dir)
     rows = loaded.manifest["tables"]
     if written is None:
@@ -115,6 +125,7 @@ def evaluate(
     truth_label: Annotated[str | None, Parameter(metavar="COL")] = None,
     triangles: Annotated[bool, Parameter(negative="--no-triangles")] = True,
     seed: int = 0,
+    level: Level = 0,
     reading: Reading = Reading(),
     session: Session = Session(),
 ) -> None:
@@ -123,7 +134,7 @@ def evaluate(
     Args:
         summary: A summary of any method.
         graph: The graph that it was made from, or another on its nodes. By default, read as that one was.
-        truth: A table of node ids and their true labels, for NMI and ARI.
+        truth: A table of node ids and their true labels, for the NMI, AMI and ARI of every level.
         truth_label: Its column of labels; by default the first that is not the ids.
         triangles: Whether to count the graph's triangles, which on Spark needs the GraphFrames jar.
         seed: The seed of the search for the cut norm.
@@ -140,13 +151,14 @@ def evaluate(
     from gsum_spark.summary.stored import open_summary
 
     def check(engine: Engine) -> float:
-        manifest = open_summary(summary, engine).manifest
+        (stored := open_summary(summary, engine)).require_level(level)
+        manifest = stored.manifest
         if truth is not None:
             open_truth(truth, truth_label, engine, Hints())
         return max(estimated_rows(graph, options.recalling(manifest), engine), int(manifest["tables"]["superedges"]))
 
     with command_engine(session, [summary, graph, *input_paths(options), truth], check) as engine:
-        stored = open_summary(summary, engine)
+        stored = open_summary(summary, engine).at_level(level)
         with open_graph(graph, options.recalling(stored.manifest), engine) as opened:
             result = evaluate_summary(stored, opened, truth, truth_label, triangles, seed)
     print_result(session.json, {"path": summary, **result}, evaluation_printout(result))
@@ -161,6 +173,7 @@ def diff(
     out: Annotated[str | None, Parameter(metavar="FILE.html")] = None,
     nodes_out: Annotated[str | None, Parameter(metavar="TABLE")] = None,
     top: int = 5,
+    level: Level = 0,
     run: Run = Run(),
 ) -> None:
     """Tell what moved, split, merged, grew or changed density from one summary to another.
@@ -181,7 +194,7 @@ def diff(
     with command_engine(run, [old, new, out, nodes_out, run.work_dir]) as engine:
         page = None if out is None else page_output(engine, out, run.overwrite, run.work_dir)
         files = table_files(engine, run, {"--nodes-out": nodes_out}, [old, new])
-        changes = Comparison(open_summary(old, engine), open_summary(new, engine))
+        changes = Comparison(*(open_summary(path, engine).at_level(level) for path in (old, new)))
         if page:
             page.write([changes.page()])
         for file in files:

@@ -6,7 +6,7 @@ import time
 from typing import Annotated, Any
 
 from gsum_spark.cli.engines import command_engine, command_graph, table_files
-from gsum_spark.cli.flags import MethodFlags, Parameter, Reading, Run
+from gsum_spark.cli.flags import Level, MethodFlags, Parameter, Reading, Run
 from gsum_spark.cli.output.printouts import job_printout
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.engine.base import Engine
@@ -92,6 +92,7 @@ def classify(
     /,
     *,
     out: Annotated[str, Parameter(metavar="TABLE")],
+    level: Level = 0,
     reading: Reading = Reading(),
     run: Run = Run(),
 ) -> None:
@@ -111,16 +112,17 @@ def classify(
     def prepare(engine: Engine) -> ReadOptions:
         table_files(engine, run, {"--out": out}, inputs)
         classifier_of(stored := open_summary(summary, engine))
+        stored.require_level(level)
         return options.recalling(stored.manifest)
 
     with command_graph(graph, options, run, [summary, out, run.work_dir], prepare) as opened:
-        stored = open_summary(summary, opened.engine)
+        stored = open_summary(summary, opened.engine).at_level(level)
         table, counts = classifier_of(stored).classify(stored, opened)
         with stage("write", {}):
             table_files(opened.engine, run, {"--out": out}, inputs)[0].write(table)
     new, doubtful = counts["new_nodes"], counts["doubtful_nodes"]
     told = [
         f"Placed {counted(new, 'new node')}" + f", {doubtful:,} of them with a margin under 1 bit" * bool(new) + ".",
-        f"Wrote {out}, which also has the stored blocks of {counted(counts['nodes'] - new, 'known node')}.",
+        f"Wrote {out}, which also has the stored {'groups' if level else 'blocks'} of {counted(counts['nodes'] - new, 'known node')}.",
     ]
     print_result(run.json, {"path": out, **counts}, told)

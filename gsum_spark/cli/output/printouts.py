@@ -117,11 +117,27 @@ def _error_rows(result: dict[str, Any]) -> list[tuple[float, str, str]]:
         rows.append((result[key], key.replace("_", " "), _share(result[key], result["graph_bits"], "the edge list's")))
     if "nmi" in result:
         labelled = f"against the true labels of {counted(result['truth_nodes'], 'node')}"
-        rows += [(result["nmi"], "NMI", labelled), (result["ari"], "ARI", "")]
+        rows += [
+            (result["nmi"], "NMI", labelled),
+            (result["ami"], "AMI", "NMI, adjusted for chance"),
+            (result["ari"], "ARI", ""),
+        ]
     return rows
 
 
 def evaluation_printout(result: dict[str, Any]) -> Printout:
     cells = [[figure(value), name, against.rstrip("; ")] for value, name, against in _error_rows(result)]
-    told = f"{graph_words(result)}, against {counted(result['supernodes'], 'supernode')} by {result['method']}."
-    return [told, TextTable(["", "", ""], cells, numeric=1)]
+    against = counted(result["supernodes"], "supernode")
+    if result["level"]:
+        against = f"the {counted(result['supernodes'], 'group')} on level {result['level']}"
+    lines: Printout = [
+        f"{graph_words(result)}, against {against} by {result['method']}.",
+        TextTable(["", "", ""], cells, numeric=1),
+    ]
+    if len(levels := result.get("levels", [])) > 1:
+        rows = [
+            [str(own["level"]), f"{own['groups']:,}", *(f"{own[key]:.4f}" for key in ("nmi", "ami", "ari"))]
+            for own in levels
+        ]
+        lines += ["", TextTable(["Level", "Groups", "NMI", "AMI", "ARI"], rows, numeric=5)]
+    return lines

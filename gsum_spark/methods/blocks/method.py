@@ -21,21 +21,23 @@ _MODEL_NAMES = {"bernoulli": "Bernoulli", "poisson": "Poisson"}
 
 def _fit_lines(manifest: Manifest) -> list[str]:
     metrics, model = manifest["metrics"], manifest["options"]["model"]
+    nested = bool(manifest["options"].get("nested"))
     sampled = metrics["sample_nodes"] + metrics["stray_nodes"] < manifest["nodes"]
     saved, share = metrics["bits_saved"], abs(metrics["bits_saved"]) / max(metrics["bits_one_block"], 1)
     lines = [f"Code: {metrics['bits']:,.0f} bits, {metrics['bits'] / manifest['edges']:,.2f} an edge"]
-    lines[0] += f", in the {_MODEL_NAMES.get(model, model)} model."
+    lines[0] += f", in the {'nested ' * nested}{_MODEL_NAMES.get(model, model)} model."
     if manifest["supernodes"] > 1:
         verb = "save" if saved >= 0 else "cost a further"
         lines[0] += f" The blocks {verb} {counted(round(abs(saved)), 'bit')} ({percent(share)})."
         doubtful = metrics["doubtful_nodes"]
         amount = f"{counted(doubtful, 'node')} ({percent(doubtful / manifest['nodes'])})" if doubtful else "no node"
         lines.append(f"In doubt: {amount} with a margin under 1 bit.")
-    elif 1 not in (manifest["options"]["k"], manifest["options"]["max_k"]):
+    elif 1 not in (manifest["options"]["k"], manifest["options"]["max_k"]) and not manifest["options"].get("min_size"):
         judged = "the sample's code. A larger one may show more" if sampled and not metrics["sweeps"] else "the code"
         lines.append(f"No split into blocks shortens {judged}.")
     if strays := metrics["stray_nodes"]:
-        lines.append(f"Set aside for the fit: {counted(strays, 'node')} in small components or without edges.")
+        kinds = "without edges" if nested else "in small components or without edges"
+        lines.append(f"Set aside for the fit: {counted(strays, 'node')} {kinds}.")
     if sampled:
         sample = f"{counted(metrics['sample_nodes'], 'node')} and {counted(metrics['sample_edges'], 'edge')}"
         lines.append(f"Sample: {sample}, then {counted(metrics['sweeps'], 'sweep')} over the whole graph.")
@@ -65,6 +67,9 @@ class BlocksMethod(Method[Blocks]):
         "previous": "Finding the previous blocks",
         "adapt": "Adapting blocks",
         "strays": "Placing small components",
+        "dense": "Finding small dense groups",
+        "sizes": "Merging small blocks",
+        "levels": "Fitting levels",
         "margins": "Weighing margins",
     }
 
@@ -79,12 +84,21 @@ class BlocksMethod(Method[Blocks]):
         return classify_nodes(summary, graph)
 
     def sentences(self, manifest: Manifest) -> list[str]:
-        blocks = counted(manifest["supernodes"], "block")
+        blocks = counted(manifest["supernodes"], *self.words(manifest))
         first = f"{graph_words(manifest)}, in {blocks} with {counted(manifest['tables']['superedges'], 'superedge')}."
+        if level := manifest.get("level"):
+            return [
+                first,
+                f"These are the groups on level {level} of a summary in {counted(manifest['finest_supernodes'], 'block')}.",
+            ]
         return [first, *_fit_lines(manifest), *_previous_lines(manifest)]
 
     def figures(self, manifest: Manifest) -> Figures:
-        metrics, k, options = manifest["metrics"], manifest["supernodes"], manifest["options"]
+        metrics, k, options = (
+            manifest["metrics"],
+            manifest.get("finest_supernodes", manifest["supernodes"]),
+            manifest["options"],
+        )
         saved = metrics["bits_saved"] / max(metrics["bits_one_block"], 1)
         tiles = [
             (percent(abs(saved)), f"{'shorter' if saved >= 0 else 'longer'} code than without blocks"),
@@ -100,15 +114,19 @@ class BlocksMethod(Method[Blocks]):
         )
         if options.get("k") or options.get("max_k") == k:
             caption += f"The number of blocks was set by --{'k' if options.get('k') else 'max-k'}."
+        elif options.get("min_size") or options.get("top_k") == k:
+            caption += f"The blocks had to meet --{'min-size' if options.get('min_size') else 'top-k'}."
         elif manifest.get("previous"):
             caption += "The previous run's blocks were kept unless a change paid clearly."
         elif k == 1:
             keeps = "No split into blocks shortens the code: the search found no more structure than in a random graph."
         else:
             caption += "The shortest code decides."
+        if level := manifest.get("level"):
+            keeps = f"These are the groups on level {level} of a summary in {counted(k, 'block')}. The code and the doubt are those of the blocks."
         curve = metrics.get("extra_bits_by_k", [[k, 0]])
         blocks, bits = [point[0] for point in curve], [metrics["bits"] + point[1] for point in curve]
         traces = [line(blocks, bits, "Tried"), chosen_point(k, metrics["bits"], f"Chosen: {counted(k, 'block')}")]
-        axis = {"title": "Blocks (k)", "type": "log", "tickvals": [m * 10**e for e in range(4) for m in (1, 2, 5)]}
+        axis = {"title": "Blocks (k)", "type": "log", "tickvals": [m * 10**e for e in range(7) for m in (1, 2, 5)]}
         plot = plot_of(traces, axis, {"title": "Code length in bits"})
         return Figures(keeps, tiles, "Code length against k", caption, plot)

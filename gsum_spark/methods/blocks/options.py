@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 ModelName = Literal["degree-corrected", "bernoulli", "poisson"]
 
-MAX_K = 2000  # a task holds dense counts between twice as many blocks: 64 MB, or 128 MB if directed
+MAX_K = 2_000_000
+MAX_LINKED_PAIRS = 50_000_000  # of blocks: 1.2 GB to broadcast. The search makes no finer blocks than that allows
 SAMPLE_EDGES = 2_000_000
 MAX_SAMPLE_EDGES = 50_000_000  # 400 MB of lists on the driver
 
@@ -55,6 +56,14 @@ class Blocks:
         "An earlier summary to start from, whose blocks keep their stable_id. In a folder of runs, the newest.",
         metavar="DIR",
     )
+    nested: bool | None = option(
+        bool,
+        "Fit the blocks and all levels above them under one code, which affords many more and smaller blocks. "
+        "By default only if the previous summary was.",
+        negative="--no-nested",
+    )
+    top_k: int | None = option(int, "The number of groups on the top level.")
+    min_size: int | None = option(int, "The fewest nodes that a supernode may have.")
 
     def __post_init__(self) -> None:
         require_whole("--k", self.k, 1, MAX_K)
@@ -62,6 +71,15 @@ class Blocks:
         require_whole("--sample-nodes", self.sample_nodes, 2)
         require_whole("--sample-edges", self.sample_edges, 1, MAX_SAMPLE_EDGES)
         require_whole("--sweeps", self.sweeps, 0)
+        require_whole("--top-k", self.top_k, 1, MAX_K)
+        require_whole("--min-size", self.min_size, 1)
+        if self.nested not in (None, True, False):
+            raise InputError(f"nested must be True or False, not {self.nested!r}.")
+        if self.top_k is not None and self.top_k > (blocks := self.k or self.max_k or MAX_K):
+            flag = "--k" if self.k else "--max-k"
+            raise InputError(
+                f"--top-k {self.top_k:,} groups need as many blocks, but {flag} is {blocks:,}. Raise that."
+            )
         if self.k is not None and self.max_k is not None:
             raise InputError("Give --k or --max-k, not both.")
         if self.sample_nodes is not None and self.sample_edges is not None:
@@ -72,6 +90,13 @@ class Blocks:
             raise InputError(f"--unknown needs the Bernoulli model. Drop --model {self.model}.")
 
 
+def too_many_pairs(blocks: int) -> InputError:
+    return InputError(
+        f"{blocks:,} blocks of this graph would link more than {MAX_LINKED_PAIRS:,} pairs, the most that gsum holds. "
+        "Ask for fewer blocks."
+    )
+
+
 def model_of(options: Blocks) -> ModelName:
     return options.model or ("degree-corrected" if options.unknown is None else "bernoulli")
 
@@ -80,6 +105,11 @@ def recorded(options: Blocks) -> dict[str, Any]:
     """Return the options as a manifest records them. `previous` has a key of its own there."""
     unknown = options.unknown
     named = os.fspath(unknown) if isinstance(unknown, str | os.PathLike) else "a DataFrame"
-    given = {name: getattr(options, name) for name in ("k", "max_k", "sample_nodes", "sample_edges", "sweeps")}
+    counts = ("k", "max_k", "sample_nodes", "sample_edges", "sweeps", "top_k", "min_size")
+    given = {name: getattr(options, name) for name in counts}
     numbers = {name: None if value is None else int(value) for name, value in given.items()}
-    return numbers | {"model": model_of(options), "unknown": None if unknown is None else named}
+    return numbers | {
+        "model": model_of(options),
+        "nested": bool(options.nested),
+        "unknown": None if unknown is None else named,
+    }

@@ -14,30 +14,34 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.graph.traversal import grow_regions
-from gsum_spark.methods.blocks.fitter import BlockFitter, BlockPartition
+from gsum_spark.methods.blocks.fitter import BlockFitter, BlockMerges
 from gsum_spark.methods.blocks.kernels.counts import NO_BLOCK
-from gsum_spark.methods.blocks.options import MAX_K
-from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.methods.blocks.kernels.merges import MergeRules
+from gsum_spark.methods.blocks.kernels.moves import MoveLimits
+from gsum_spark.methods.blocks.model import BlockPartition
+from gsum_spark.methods.blocks.options import MAX_K, MAX_LINKED_PAIRS, too_many_pairs
+from gsum_spark.methods.size_bounds import split_up_to
+from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.hashing import uniforms
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
 
-class _MergeSchedule(NamedTuple):
+class MergeSchedule(NamedTuple):
     share: float  # of the blocks, merged in one round
     temperatures: tuple[float, ...]  # of the sweeps after each round
     patience: int  # merging ends after this many rounds without a shorter code
 
 
 # These schedules gave the shortest codes for their time on social, citation, web and protein graphs.
-_FROM_REGIONS = _MergeSchedule(0.2, (1.0, 0.7, 0.4), 2)
-_FROM_HALVES = _MergeSchedule(0.25, (0.7, 0.0), 1)
-_AFTER_HALVING = (1.0, 0.7, 0.4, 0.0)
-_COOLING = (*(step / 20 for step in range(20, 0, -1)), 0.0, 0.0)
-_SETTLING = (0.0, 0.0)
+FROM_REGIONS = MergeSchedule(0.2, (1.0, 0.7, 0.4), 2)
+FROM_HALVES = MergeSchedule(0.25, (0.7, 0.0), 1)
+AFTER_HALVING = (1.0, 0.7, 0.4, 0.0)
+COOLING = (*(step / 20 for step in range(20, 0, -1)), 0.0, 0.0)
+SETTLING = (0.0, 0.0)
 
 _REGIONS_PER_ROOT_OF_EDGES = 10
-_MAX_REGIONS, _MAX_REGIONS_AMONG_SHARDS = 2 * MAX_K, 1000  # tasks send the counts between regions
+_MAX_REGIONS, _MAX_REGIONS_AMONG_SHARDS = 4000, 1000  # tasks send the counts between regions
 _MAX_SPREADS, _MAX_SPREADS_AMONG_SHARDS = 200, 12
 
 _MIN_GAP = 100.0  # nats that each merge before a gap saves and each after it costs; real graphs show under 75
@@ -48,33 +52,31 @@ _IMPROVING, _MAX_WARM_UPS = 0.005, 6  # merging waits while a round of sweeps sa
 SWEEPS_FOR_SURPLUS = 30  # it takes this many sweeps to merge the surplus blocks away again
 
 
-class _SearchEffort(NamedTuple):
+class SearchEffort(NamedTuple):
     starts: int  # from different regions
     halvings: int  # at most
     patience: int  # the search ends after this many halvings in a row that gain less than `min_gain`
     min_gain: float  # a share of the code length
 
 
-def _effort_for(edges: int, shards: int) -> _SearchEffort:
-    """Give a small graph about a second, since chance matters most there. Sweeps over many shards must gain more."""
-    if shards > 1 or edges > 1_000_000:
-        return _SearchEffort(1, 6, 1, 1e-3)
-    if edges > 60_000:
-        return _SearchEffort(1, 8, 2, 3e-4)
-    return _SearchEffort(min(60_000 // max(edges, 1), 6), 16, 4, 1e-4)
-
-
-def _shorter(best: BlockPartition, tried: BlockPartition) -> BlockPartition:
+def shorter(best: BlockPartition, tried: BlockPartition) -> BlockPartition:
     return tried if tried.length < best.length else best
 
 
-def _best_count(changes: Floats) -> int:
-    """Return the number of these merges after which the code is shortest."""
-    return int(np.argmin(np.cumsum(np.append(0, changes))))
+def _room_to_halve(fitter: BlockFitter, partition: BlockPartition) -> int:
+    """Return how many blocks can be halved within the limits. Halving all may link four times as many pairs."""
+    k, pairs = partition.k, max(len(partition.model.pairs[0].src), 1)
+    room = k if fitter.graph.edges <= MAX_LINKED_PAIRS else k * (MAX_LINKED_PAIRS - pairs) // (3 * pairs)
+    return max(min(room, 2 * MAX_K - k), 0)
 
 
-def _is_gap(changes: Floats, best_count: int, height: float) -> bool:
-    return 0 < best_count < len(changes) and min(-changes[:best_count].max(), changes[best_count:].min()) > height
+def halve(fitter: BlockFitter, partition: BlockPartition) -> BlockPartition:
+    """Split each block in two at random, or only the largest blocks if the model would grow too large."""
+    k = partition.k
+    halved = np.zeros(k + 1, bool)  # the last stands for NO_BLOCK
+    halved[np.argsort(-partition.model.sizes, kind="stable")[: _room_to_halve(fitter, partition)]] = True
+    moved = halved[partition.labels] & (uniforms(fitter.next_seed(), np.arange(len(partition.labels))) < 0.5)
+    return fitter.count(partition.labels + moved * k, partition)
 
 
 class BlockSearch:
@@ -87,7 +89,16 @@ class BlockSearch:
         self._fitter, self._can_sweep = fitter, partial(fitter.can_sweep, budget=sweeps)
         self._least, self._most = (max(blocks, fitter.graph.fewest_groups) for blocks in (least, most))
         self._shards, self._jumped = len(fitter.graph.shards), False
-        self._effort = _effort_for(edges or fitter.graph.edges, self._shards)
+        self._edges = edges or fitter.graph.edges
+
+    @property
+    def _effort(self) -> SearchEffort:
+        """Give a small graph about a second, since chance matters most there. Sweeps over many shards must gain more."""
+        if self._shards > 1 or self._edges > 1_000_000:
+            return SearchEffort(1, 6, 1, 1e-3)
+        if self._edges > 60_000:
+            return SearchEffort(1, 8, 2, 3e-4)
+        return SearchEffort(min(60_000 // max(self._edges, 1), 6), 16, 4, 1e-4)
 
     def fit(self, members: Flags) -> BlockPartition:
         """Return the best partition of `members` that the search finds from scratch."""
@@ -97,56 +108,60 @@ class BlockSearch:
     def fit_with_surplus(self, members: Flags, generous: bool) -> BlockPartition:
         """Return too many blocks, for a larger graph to start from. If `generous`, they may need many more sweeps."""
         path = [self._regions(members)]
-        wanted = _SURPLUS * self._descend(path[0], _FROM_REGIONS, path).k
+        wanted = _SURPLUS * self.descend(path[0], FROM_REGIONS, path).k
         if generous and not self._jumped:
             wanted = max(wanted, _MIN_SURPLUS_BLOCKS)
-        return self._sweep(min(path, key=lambda partition: abs(partition.k - wanted)), _SETTLING)
+        return self._sweep(min(path, key=lambda partition: abs(partition.k - wanted)), SETTLING)
 
     def refine(self, partition: BlockPartition) -> BlockPartition:
         """Improve a partition: merge blocks, halve and merge them again, and anneal."""
-        first = best = self._resumed("descent", partial(self._settled_descent, partition))
-        idle = 0
+        return self.merge_down(self._improved(self._resumed("descent", partial(self._settled_descent, partition))))
+
+    def _improved(self, first: BlockPartition, cooling: Sequence[float] = COOLING) -> BlockPartition:
+        best, idle = first, 0
         for _ in range(self._effort.halvings):
-            if idle == self._effort.patience or not self._can_sweep(3 * len(_AFTER_HALVING)):
+            if idle == self._effort.patience or not self._can_sweep(3 * len(AFTER_HALVING)):
                 break
             tried = self._resumed("halving", partial(self._from_halves, best))
             idle = 0 if self._gains(best, tried) else idle + 1
-            best = _shorter(best, tried)
+            best = shorter(best, tried)
         # Where halving found nothing, the blocks are clear-cut, and slow cooling would find nothing either.
-        if (self._shards == 1 or self._gains(first, best)) and self._can_sweep(len(_COOLING)):
-            best = _shorter(best, self._sweep(best, _COOLING))
-        return self.merge_down(best)
+        if (self._shards == 1 or self._gains(first, best)) and self._can_sweep(len(cooling)):
+            best = shorter(best, self._sweep(best, cooling))
+        return best
 
     def _resumed(self, name: str, step: Callable[[], BlockPartition]) -> BlockPartition:
         return step() if self._shards == 1 else self._fitter.resumed(name, step)
 
-    def _settled_descent(self, partition: BlockPartition) -> BlockPartition:
+    def _warmed_up(self, partition: BlockPartition) -> BlockPartition:
         partition = self._with_enough_blocks(partition)
         for _ in range(_MAX_WARM_UPS if self._shards > 1 else 1):
-            before, partition = partition, self._sweep(partition, _FROM_REGIONS.temperatures)
+            before, partition = partition, self._sweep(partition, FROM_REGIONS.temperatures)
             if not (self._gains(before, partition, _IMPROVING) and self._can_sweep(SWEEPS_FOR_SURPLUS)):
                 break
-        best = self._descend(partition, _FROM_REGIONS)
-        return _shorter(best, self._sweep(best, _SETTLING))
+        return partition
+
+    def _settled_descent(self, partition: BlockPartition) -> BlockPartition:
+        best = self.descend(self._warmed_up(partition), FROM_REGIONS)
+        return shorter(best, self._sweep(best, SETTLING))
 
     def _from_halves(self, partition: BlockPartition) -> BlockPartition:
-        return self._descend(self._sweep(self._halve(partition), _AFTER_HALVING), _FROM_HALVES)
+        return self.descend(self._sweep(halve(self._fitter, partition), AFTER_HALVING), FROM_HALVES)
 
     def _gains(self, before: BlockPartition, after: BlockPartition, share: float | None = None) -> bool:
         return before.length - after.length > (share or self._effort.min_gain) * self._fitter.full_length(before)
 
-    def _sweep(self, partition: BlockPartition, temperatures: Sequence[float]) -> BlockPartition:
-        if not self._can_sweep(len(temperatures) + len(_SETTLING)):  # a budget ends in cold sweeps
+    def _sweep(
+        self, partition: BlockPartition, temperatures: Sequence[float], limits: MoveLimits | None = None
+    ) -> BlockPartition:
+        if not self._can_sweep(len(temperatures) + len(SETTLING)):  # a budget ends in cold sweeps
             temperatures = [0.0 for done in range(len(temperatures)) if self._can_sweep(done + 1)]
         if partition.k > 1 and temperatures:
-            partition = self._fitter.sweep(partition, temperatures)
+            partition = self._fitter.sweep(partition, temperatures, limits)
             self._fitter.record(partition)
             bits = self._fitter.full_length(partition) / math.log(2)
             status(f"sweep {self._fitter.sweeps}: {counted(partition.k, 'block')}, {bits:,.0f} bits")
         return partition
-
-    def _uniforms(self, count: int) -> np.ndarray:
-        return uniforms(self._fitter.next_seed(), np.arange(count))
 
     def _regions(self, members: Flags) -> BlockPartition:
         """Grow many small regions as first blocks. A node that no region reaches gets one at random."""
@@ -154,30 +169,31 @@ class BlockSearch:
         wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
         most = _MAX_REGIONS if one_shard else _MAX_REGIONS_AMONG_SHARDS
         count = max(min(wanted, most) // graph.fewest_groups, self._least)
+        if 2 * self._least > most:  # merges need something to choose from
+            count = max(min(2 * self._least // graph.fewest_groups, int(members.sum())), count)
         steps = _MAX_SPREADS if one_shard else _MAX_SPREADS_AMONG_SHARDS
         labels = grow_regions(graph, members, count, steps, self._fitter.next_seed)
-        labels = np.where(labels >= 0, labels, self._uniforms(graph.nodes) * count).astype(np.int16)
+        labels = np.where(labels >= 0, labels, uniforms(self._fitter.next_seed(), np.arange(graph.nodes)) * count)
         return self._fitter.count(np.where(members, labels, NO_BLOCK))
-
-    def _halve(self, partition: BlockPartition) -> BlockPartition:
-        """Split each block in two at random, or only the largest blocks if there would be too many."""
-        halved = np.zeros(partition.k + 1, bool)  # the last stands for NO_BLOCK
-        halved[np.argsort(-partition.model.sizes, kind="stable")[: _MAX_REGIONS - partition.k]] = True
-        moved = halved[partition.labels] & (self._uniforms(len(partition.labels)) < 0.5)
-        return self._fitter.count(partition.labels + moved * partition.k)
 
     def _with_enough_blocks(self, partition: BlockPartition) -> BlockPartition:
         while partition.k < self._least:
-            partition = self._sweep(self._halve(partition), _AFTER_HALVING)
+            if not _room_to_halve(self._fitter, partition):
+                raise too_many_pairs(self._least)
+            partition = self._sweep(halve(self._fitter, partition), AFTER_HALVING)
         return partition
 
-    def _descend(
-        self, partition: BlockPartition, schedule: _MergeSchedule, path: list[BlockPartition] | None = None
+    def descend(
+        self,
+        partition: BlockPartition,
+        schedule: MergeSchedule,
+        path: list[BlockPartition] | None = None,
+        floor: int = 0,
     ) -> BlockPartition:
-        """Merge and sweep in turn, and return the best partition of an allowed size on the way."""
-        best, misses = partition if partition.k <= self._most else None, 0
-        while partition.k > self._least and misses < schedule.patience:
-            pairs, at_gap = self._next_merges(partition, schedule.share)
+        """Merge and sweep in turn, down to `floor` blocks at most. Return the best partition of an allowed size."""
+        best, misses, least = partition if partition.k <= self._most else None, 0, max(self._least, floor)
+        while partition.k > least and misses < schedule.patience:
+            pairs, at_gap = self._next_merges(partition, schedule.share, least)
             partition = self._sweep(self._fitter.merge(partition, pairs), schedule.temperatures)
             if path is not None:
                 path.append(partition)
@@ -187,18 +203,23 @@ class BlockSearch:
                 misses = schedule.patience if at_gap else misses
         return best or partition
 
-    def _next_merges(self, partition: BlockPartition, share: float) -> tuple[Ints, bool]:
+    def _next_merges(self, partition: BlockPartition, share: float, least: int) -> tuple[Ints, bool]:
         """Return the merges of one round, and whether they end at a gap."""
         k, edges = partition.k, self._fitter.graph.edges
-        planned = min(math.ceil(share * k), k - self._least)
+        planned = min(math.ceil(share * k), k - least)
         ahead = edges >= max(_MIN_EDGES_TO_LOOK_AHEAD, k * k // 4)
-        pairs, changes = self._fitter.plan_merges(partition, k - self._least if ahead else planned)
-        best_count = _best_count(changes)
-        allowed = k - best_count <= self._most
-        if best_count > planned and allowed and _is_gap(changes, best_count, _MIN_GAP * self._fitter.dispersion):
-            self._jumped, halfway = True, k - _SURPLUS * (k - best_count)
-            return pairs[: halfway if halfway > planned else best_count], halfway <= planned
-        return pairs[: max(_best_count(changes[:planned]), math.ceil(planned / 3), min(planned, k - self._most))], False
+        merges = self._fitter.plan_merges(partition, k - least if ahead else planned)
+        paying = merges.paying()
+        if paying > planned and k - paying <= self._most and self._has_gap(merges):
+            self._jumped, halfway = True, k - _SURPLUS * (k - paying)
+            return merges.pairs[: halfway if halfway > planned else paying], halfway <= planned
+        return merges.pairs[: max(merges.paying(planned), math.ceil(planned / 3), min(planned, k - self._most))], False
+
+    def _has_gap(self, merges: BlockMerges) -> bool:
+        saving, costing = np.split(merges.changes, [merges.paying()])
+        return bool(
+            len(saving) and len(costing) and min(-saving.max(), costing.min()) > _MIN_GAP * self._fitter.dispersion
+        )
 
     def merge_down(self, partition: BlockPartition) -> BlockPartition:
         """Try merges alone down to the fewest blocks, since removing noise may pay only after several merges."""
@@ -206,5 +227,21 @@ class BlockSearch:
             return partition
         merges = self._fitter.plan_merges(partition, partition.k - self._least)
         self._fitter.record(partition, merges)
-        pairs = merges.pairs[: _best_count(merges.changes)]
-        return self._sweep(self._fitter.merge(partition, pairs), _SETTLING) if len(pairs) else partition
+        pairs = merges.pairs[: merges.paying()]
+        return self._sweep(self._fitter.merge(partition, pairs), SETTLING) if len(pairs) else partition
+
+    def without_small_blocks(self, partition: BlockPartition, min_size: int) -> BlockPartition:
+        """Merge each block of under `min_size` nodes with its cheapest partner, and split others if too few are left.
+
+        Sweeps then move the nodes that their blocks can spare. The partition must cover all nodes.
+        """
+        fitter, graph = self._fitter, self._fitter.graph
+        partition = fitter.merge(
+            partition, fitter.plan_merges(partition, partition.k, MergeRules(smaller_than=min_size)).pairs
+        )
+        if partition.k < self._least:
+            keys = uniforms(fitter.next_seed(), np.arange(graph.nodes))
+            partition = fitter.count(
+                split_up_to(partition.labels, self._least, min_size, keys, graph.boundary), partition
+            )
+        return self._sweep(partition, (*AFTER_HALVING, 0.0), MoveLimits.of(partition.k, min_size=min_size))

@@ -9,19 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.kernels.supergraph import Superedges, possible_pairs
+from gsum_spark.graph.kernels.supergraph import Superedges, edges_at, possible_pairs, renumber, superedge_columns
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.io.graph.node_tables import open_pairs
 from gsum_spark.io.options import path_or_frame
-from gsum_spark.methods.blocks.fit import BlockFit, fit_blocks, refit_blocks
-from gsum_spark.methods.blocks.fitter import renumber
+from gsum_spark.methods.blocks.fit import BlockFit, Start, fit_blocks, refit_blocks
 from gsum_spark.methods.blocks.model_input import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
-from gsum_spark.methods.blocks.options import MAX_K, Blocks, model_of, recorded
-from gsum_spark.methods.blocks.previous import PreviousBlocks, assign_stable_ids
+from gsum_spark.methods.blocks.options import MAX_K, MAX_LINKED_PAIRS, Blocks, model_of, recorded
+from gsum_spark.methods.blocks.previous import earlier_run, same_input, was_nested, with_earlier_model
 from gsum_spark.methods.contract import Request, Result
-from gsum_spark.methods.lossy import degree_columns, largest_first, leaders, lossy_tables, superedge_columns
-from gsum_spark.support.arrays import Ints
+from gsum_spark.methods.levels import Levels, level_tables
+from gsum_spark.methods.lossy import degree_columns, lossy_tables
+from gsum_spark.methods.stable_ids import assign_stable_ids
+from gsum_spark.support.arrays import Ints, label_type
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice, stage
 from gsum_spark.support.text import counted
@@ -42,8 +43,8 @@ def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGrap
     options, seed, seconds, previous = request.options, request.seed, request.seconds, None
     if request.series.previous is not None:
         with stage("previous", seconds):
-            previous = PreviousBlocks.of(request.series.previous, graph)
-        options = previous.with_model(options)
+            previous = earlier_run(request.series.previous, graph)
+        options = with_earlier_model(options, previous)
     unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
     with _model_input(graph, unknown, unit) as prepared:
         dispersion = 1.0 if unit is None else weight_dispersion(prepared, model_of(options) == "degree-corrected")
@@ -53,31 +54,46 @@ def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGrap
         if previous is None:
             fit = fit_blocks(prepared, options, seed, seconds, dispersion)
         else:
-            same = previous.same_input(checksum, options)
-            fit = refit_blocks(prepared, options, seed, seconds, dispersion, previous.labels, same)
+            parents = previous.levels.parents if "levels" in previous.contents.tables else None
+            start = Start(
+                previous.levels.labels, parents, was_nested(previous), same_input(previous, checksum, options)
+            )
+            fit = refit_blocks(prepared, options, seed, seconds, dispersion, start)
     if fit.partition.k == MAX_K and not (options.k or options.max_k == MAX_K):
         notice(f"Stopped at {MAX_K:,} blocks, the most that gsum fits. More might give a shorter code.")
+    elif prepared.edges > MAX_LINKED_PAIRS < 4 * len(fit.partition.model.pairs[0].src) and not options.k:
+        notice(
+            f"Finer blocks might give a shorter code, but gsum holds at most {MAX_LINKED_PAIRS:,} linked pairs of them."
+        )
     with stage("tables", seconds):
-        numbers = largest_first(fit.partition.labels, fit.partition.model.sizes)
-        stable_ids, lineage = assign_stable_ids(graph, numbers[fit.partition.labels], previous, request.series)
-        tables = _tables(graph, fit, numbers, stable_ids, unknown is not None)
-        metrics = _metrics(fit) | ({} if unit is None else {"weight_unit": unit, "dispersion": dispersion})
+        levels, numbers = Levels(fit.partition.labels, fit.parents).largest_first()
+        stable_ids, lineage = assign_stable_ids(graph, levels, previous, request.series)
+        tables = _tables(graph, fit, levels, numbers, stable_ids, unknown is not None)
+        metrics = _metrics(fit, bool(options.nested)) | (
+            {} if unit is None else {"weight_unit": unit, "dispersion": dispersion}
+        )
     return Result(tables, recorded(options), metrics, {"fingerprint": checksum, **lineage}, graph)
 
 
-def _tables(graph: NamedGraph, fit: BlockFit, numbers: Ints, stable_ids: Ints, unknown: bool) -> dict[str, Any]:
-    """Return the summary's tables, in which each block of the fit has the number that `numbers` gives it."""
-    labels, k, directed = numbers[fit.partition.labels], fit.partition.k, graph.sharded.directed
-    sizes, margins = np.bincount(labels), (fit.margins / _NATS_PER_BIT).astype(np.float32)
-    nodes = {"supernode": labels, "stable_id": pa.DictionaryArray.from_arrays(labels, stable_ids), "margin": margins}
-    supernodes = {"id": np.arange(k, dtype=np.int32), "size": sizes, "stable_id": stable_ids}
-    supernodes |= {"leaders": leaders(graph, labels, sizes), "strays": np.bincount(labels[fit.strays], minlength=k)}
+def _tables(
+    graph: NamedGraph, fit: BlockFit, levels: Levels, numbers: Ints, stable_ids: list[Ints], unknown: bool
+) -> dict[str, Any]:
+    """Return the summary's tables. In `levels`, each block of the fit has the number that `numbers` gives it."""
+    labels, k, directed = levels.labels, fit.partition.k, graph.sharded.directed
+    upper, supernodes, levels_table = level_tables(
+        graph, levels, stable_ids, lambda groups, count: {"strays": np.bincount(groups[fit.strays], minlength=count)}
+    )
+    sizes, margins = supernodes["size"], (fit.margins / _NATS_PER_BIT).astype(np.float32)
+    nodes = {"supernode": labels, "stable_id": pa.DictionaryArray.from_arrays(labels, stable_ids[0]), "margin": margins}
     fitted = [renumber(pairs, numbers, directed) for pairs in fit.partition.model.pairs]
-    pairs = graph.sharded.superedges(labels.astype(np.int16), k) if unknown or graph.weighted else fitted[0]
+    pairs = graph.sharded.superedges(labels.astype(label_type(k)), k) if unknown or graph.weighted else fitted[0]
     superedges = superedge_columns(pairs, sizes, directed, graph.weighted)
     if unknown:
         superedges |= _known_columns(pairs, fitted[0], fitted[1], sizes, directed)
-    return lossy_tables(graph, nodes | degree_columns(graph), supernodes, ComputedTable.of(pa.table(superedges)))
+    tables = lossy_tables(
+        graph, nodes | degree_columns(graph), supernodes, ComputedTable.of(pa.table(superedges)), upper
+    )
+    return tables | {"levels": levels_table}
 
 
 @contextmanager
@@ -99,13 +115,9 @@ def _model_input(graph: NamedGraph, unknown: ShardedGraph | None, unit: float | 
 def _known_columns(
     pairs: Superedges, known: Superedges, unknown: Superedges, sizes: Ints, directed: bool
 ) -> dict[str, Any]:
-    def at_pairs(counts: Superedges) -> Ints:
-        dense = np.zeros((len(sizes), len(sizes)), np.int64)
-        dense[counts.src, counts.dst] = counts.edges
-        return dense[pairs.src, pairs.dst]
-
-    known_pairs = possible_pairs(sizes, pairs.src, pairs.dst, directed) - at_pairs(unknown)
-    return {"unknown": at_pairs(unknown), "known_density": at_pairs(known) / np.maximum(known_pairs, 1)}
+    hidden = edges_at(unknown, pairs)
+    known_pairs = possible_pairs(sizes, pairs.src, pairs.dst, directed) - hidden
+    return {"unknown": hidden, "known_density": edges_at(known, pairs) / np.maximum(known_pairs, 1)}
 
 
 def _curve(fit: BlockFit) -> list[list[float]]:
@@ -115,10 +127,17 @@ def _curve(fit: BlockFit) -> list[list[float]]:
     return [[k, round(fit.excess[k] / _NATS_PER_BIT, 2)] for k in sorted(by_step.values())]
 
 
-def _metrics(fit: BlockFit) -> dict[str, Any]:
-    nats, baseline = fit.fitter.exact_length(fit.partition), fit.fitter.one_block_length(fit.partition)
+def _metrics(fit: BlockFit, nested: bool) -> dict[str, Any]:
+    partition = fit.partition if nested else fit.partition.under(fit.parents)
+    top = [partition, *partition.model.levels()][-1]
+    nested_nats = fit.fitter.exact_length(partition) + math.log(top.k)  # the root's partition says how many it holds
+    nats, baseline = (
+        nested_nats if nested else fit.fitter.exact_length(fit.partition),
+        fit.fitter.one_block_length(partition),
+    )
     return {
         "code_length_nats": round(nats, 2),
+        "nested_code_length_nats": round(nested_nats, 2),
         "bits": round(nats / _NATS_PER_BIT, 2),
         "bits_one_block": round(baseline / _NATS_PER_BIT, 2),
         "bits_saved": round((baseline - nats) / _NATS_PER_BIT, 2),

@@ -33,9 +33,11 @@ class KSummary:
         "The error to make small: l2 (the default), l1, or cut for the edges between any two sets of nodes.",
         default="l2",
     )
+    min_size: int | None = option(int, "The fewest nodes that a supernode may have.")
 
     def __post_init__(self) -> None:
         require_whole("--k", self.k, 1, MAX_K)
+        require_whole("--min-size", self.min_size, 1)
         if (self.k is None) == (self.budget is None):
             raise InputError("A k-summary needs its size: give either --k or --budget.")
         if self.budget is not None and not (isinstance(self.budget, Real) and 0 < self.budget <= 1):
@@ -48,6 +50,7 @@ class KSummaryLimits:
     """How much work the search does. These are not options; lower ones send a small graph down a large one's paths."""
 
     min_start: int = 500  # supernodes; tasks merge down to at least this many before the driver takes over
+    max_start: int = 150_000  # supernodes that the driver takes over under --min-size
     step: float = 0.7  # the share of the supernodes that is left after each step of merges on the driver
     max_pairs: int = 1_000_000  # superedges that the driver holds and broadcasts: about 50 MB as centres
     max_sweeps: int = 20  # of moves in a row

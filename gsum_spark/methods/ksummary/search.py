@@ -12,14 +12,15 @@ from gsum_spark.engine.base import Shared
 from gsum_spark.graph.ids import right_groups, split_by_side
 from gsum_spark.graph.kernels.minhash import two_minhashes
 from gsum_spark.graph.kernels.shard import PickedRows, Shard, join_shards, pick, split_by
-from gsum_spark.graph.kernels.supergraph import Superedges, explained_squares
+from gsum_spark.graph.kernels.supergraph import Superedges, as_rows, contract, explained_squares
 from gsum_spark.graph.sharded import ShardedGraph, scattered_superedges
 from gsum_spark.graph.traversal import grow_regions
-from gsum_spark.methods.ksummary.kernels.centres import Centres, as_rows, centres_of, contract
+from gsum_spark.methods.ksummary.kernels.centres import Centres, centres_of
 from gsum_spark.methods.ksummary.kernels.changes import MergeOrder, MoveGains, apply_moves, best_moves, merge_down
 from gsum_spark.methods.ksummary.kernels.losses import scratch_for
 from gsum_spark.methods.ksummary.options import KSummaryLimits
 from gsum_spark.methods.ksummary.superedges import BitBudget
+from gsum_spark.methods.size_bounds import most_supernodes, split_up_to
 from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.hashing import derive
 from gsum_spark.support.progress import status
@@ -128,8 +129,10 @@ def _best_moves(shard: Shard, state: tuple[Ints, Centres]) -> MoveGains:
 class L2Refiner:
     """Improves partitions of a graph whose weights are at most 1. Each result's error is measured on all shards."""
 
-    def __init__(self, graph: ShardedGraph, budget: BitBudget | None, limits: KSummaryLimits) -> None:
-        self.graph, self.budget, self.limits, self.sweeps = graph, budget, limits, 0
+    def __init__(
+        self, graph: ShardedGraph, budget: BitBudget | None, limits: KSummaryLimits, min_size: int = 1
+    ) -> None:
+        self.graph, self.budget, self.limits, self.min_size, self.sweeps = graph, budget, limits, min_size, 0
         self._squares = graph.weight_sums.squares
 
     def measure(self, labels: Ints) -> L2Partition:
@@ -159,12 +162,18 @@ class L2Refiner:
         return right_groups(partition.labels, partition.k, self.graph.boundary)
 
     def merged(self, partition: L2Partition, k: int, price: float = 0.0) -> L2Partition:
-        """Merge down to k supernodes on the driver. `price` is the error that one superedge is worth."""
-        if partition.k <= k:
+        """Merge down to k supernodes on the driver. `price` is the error that one superedge is worth.
+
+        Supernodes that are too small are merged first. If that leaves too few, large ones are split by degree.
+        """
+        if partition.k <= k and partition.sizes.min() >= self.min_size:
             return partition
-        rows = as_rows(partition.pairs, partition.k, self.graph.sides)
-        merges = merge_down(rows, partition.sizes.astype(float), self._right(partition), k, price)
-        return self.measure(merges.applied(partition.k)[partition.labels])
+        rows, sizes = as_rows(partition.pairs, partition.k, self.graph.sides), partition.sizes.astype(float)
+        merges = merge_down(rows, sizes, self._right(partition), k, price, self.min_size)
+        labels = merges.applied(partition.k)[partition.labels]
+        if partition.k - len(merges.joiners) < (k := min(k, most_supernodes(self.graph, self.min_size))):
+            labels = split_up_to(labels, k, self.min_size, self.graph.degrees, self.graph.boundary)
+        return self.measure(labels)
 
     def move_gains(self, partition: L2Partition) -> MoveGains:
         """Broadcast the supernodes as centres, and return each node's best move."""
@@ -182,7 +191,7 @@ class L2Refiner:
         for divisor in (1, 3, 9, 81) if len(movers) else ():
             room = np.maximum(partition.sizes * _MAX_TURNOVER / divisor, 1).astype(np.int64)
             chosen = movers[: math.ceil(len(movers) / divisor)]
-            tried = self.measure(apply_moves(chosen, targets, partition.labels, room))
+            tried = self.measure(apply_moves(chosen, targets, partition.labels, room, partition.sizes - self.min_size))
             if tried.error < partition.error:
                 return tried
         return partition
@@ -204,7 +213,7 @@ class L2Refiner:
         gains, k = self.move_gains(partition).gains_alone, partition.k
         nodes = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]
         room = np.append(np.maximum(partition.sizes // 4, partition.sizes > 1), count)
-        labels = apply_moves(nodes, np.full(len(gains), k, np.int32), partition.labels, room)
+        labels = apply_moves(nodes, np.full(len(gains), k, np.int32), partition.labels, room, room.copy())
         alone = np.flatnonzero(labels == k)
         labels[alone] = k + np.arange(len(alone))
         return self.measure(labels)
@@ -223,7 +232,10 @@ class L2Refiner:
 
 def _start(refiner: L2Refiner, k: int, seed: int) -> L2Partition:
     count = min(max(int(_HEADROOM * k), refiner.limits.min_start), refiner.graph.nodes)
-    return refiner.measure(_coarsen(refiner.graph, count, derive(seed, "coarsen")))
+    # Hubs stay alone while the others merge, so under a least size far more supernodes are needed to end with enough.
+    finer = min(count * refiner.min_size, max(count, refiner.limits.max_start), refiner.graph.nodes)
+    start = refiner.measure(_coarsen(refiner.graph, finer, derive(seed, "coarsen")))
+    return refiner.merged(start, count) if refiner.min_size > 1 else start
 
 
 def _descend(refiner: L2Refiner, partition: L2Partition, k: int, sweeps: int) -> L2Partition:

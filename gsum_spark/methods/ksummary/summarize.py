@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
+from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, superedge_columns
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.contract import Request, Result
@@ -16,7 +16,8 @@ from gsum_spark.methods.ksummary.clustering import cluster_rows, lloyd, squared_
 from gsum_spark.methods.ksummary.options import MAX_K, KSummary, KSummaryLimits
 from gsum_spark.methods.ksummary.search import L2Refiner, least_error, search_budget, search_k, search_regions
 from gsum_spark.methods.ksummary.superedges import BitBudget, RouteSummary
-from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables, superedge_columns
+from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables
+from gsum_spark.methods.size_bounds import most_supernodes, require_feasible
 from gsum_spark.storage.checkpoints import resumable
 from gsum_spark.summary.bits import graph_bits, partition_bits, superedge_bits
 from gsum_spark.support.arrays import Ints
@@ -33,19 +34,20 @@ def summarize_k(request: Request[KSummary], limits: KSummaryLimits) -> Result:
     graph, options, seed, seconds = request.graph, request.options, request.seed, request.seconds
     sharded = graph.sharded if graph.weighted else graph.sharded.without_weights()
     _check(sharded, options)
+    require_feasible(sharded, {"--k": options.k}, min_size := int(options.min_size or 1))
     share = options.budget
     budget = None if share is None else BitBudget(share * graph_bits(sharded.nodes, sharded.edges), sharded.nodes)
     norm = "l2" if options.norm == "l1" and not graph.weighted else options.norm  # without weights, l1 is 2 l2^2
     searched = sharded.local_if_small()
     largest = searched.weight_sums.largest
-    refiner = L2Refiner(searched.reweighted(lambda weights: weights / largest), budget, limits)
+    refiner = L2Refiner(searched.reweighted(lambda weights: weights / largest), budget, limits, min_size)
 
     with stage("merge", seconds):
         routes = resumable("merge", partial(_by_merges, refiner, int(options.k or 1), norm, seed))
     with stage("cluster", seconds):  # the paper's route always runs, so the best route has its guarantee
         routes |= resumable("cluster", partial(_by_clustering, refiner, routes, norm, seed))
-    if searched.boundary:  # clustering ignores the sides of a bipartite graph
-        k = int(routes["merges"].max()) + 1
+    if searched.boundary or min_size > 1:  # clustering ignores the sizes, and the sides of a bipartite graph
+        k = int(options.k or routes["merges"].max() + 1)
         routes = {route: refiner.merged(refiner.measure(labels), k).labels for route, labels in routes.items()}
     with stage("judge", seconds):
         summaries = {route: RouteSummary(searched, labels, budget) for route, labels in routes.items()}
@@ -55,6 +57,7 @@ def summarize_k(request: Request[KSummary], limits: KSummaryLimits) -> Result:
         best = summaries[route] if searched is sharded else RouteSummary(sharded, routes[route], budget)
         tables = _tables(graph, best)
     used = {"k": options.k and int(options.k), "budget": share and float(share), "norm": options.norm}
+    used["min_size"] = options.min_size and min_size
     metrics = _metrics(best) | {"route": route, "judged_by": norm, "route_errors": errors}
     return Result(tables, used, metrics, {"superedges_dropped": best.dropped})
 
@@ -70,12 +73,18 @@ def _check(graph: ShardedGraph, options: KSummary) -> None:
 def _by_merges(refiner: L2Refiner, k: int, norm: str, seed: int) -> dict[str, Ints]:
     """Return the labels of each route that merges. With a budget, the search chooses k itself."""
     graph, budget, limits = refiner.graph, refiner.budget, refiner.limits
-    found = search_budget(refiner, budget.most_k(MAX_K), seed) if budget else search_k(refiner, k, seed)
+    found = (
+        search_budget(refiner, budget.most_k(min(MAX_K, most_supernodes(graph, refiner.min_size))), seed)
+        if budget
+        else search_k(refiner, k, seed)
+    )
     routes = {"merges": found.labels}
     if found.k <= limits.max_k_for_regions:
         routes["regions"] = search_regions(refiner, found.k, seed).labels
     if norm == "l1":  # the squared error of roots grows with the weights as the l1 error does
-        routes["merges on roots"] = search_k(L2Refiner(graph.reweighted(np.sqrt), budget, limits), found.k, seed).labels
+        routes["merges on roots"] = search_k(
+            L2Refiner(graph.reweighted(np.sqrt), budget, limits, refiner.min_size), found.k, seed
+        ).labels
     return routes
 
 

@@ -12,11 +12,11 @@ import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.shard import offsets_of, ranges
-from gsum_spark.graph.kernels.supergraph import Superedges
+from gsum_spark.graph.kernels.supergraph import Superedges, superedge_columns
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.contract import Request, Result
-from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables, superedge_columns
+from gsum_spark.methods.lossy import degree_columns, leaders, lossy_tables
 from gsum_spark.methods.regularity import partition
 from gsum_spark.methods.regularity.kernels import CANDIDATES, PairEnds, step
 from gsum_spark.methods.regularity.options import EPSILON, Regularity, most_classes

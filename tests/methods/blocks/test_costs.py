@@ -8,9 +8,19 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import pytest
 
-from gsum_spark.methods.blocks.fitter import BlockFitter, classify
-from gsum_spark.methods.blocks.kernels.counts import BERNOULLI, DEGREE_CORRECTED, NO_BLOCK, POISSON
+from gsum_spark.methods.blocks.fitter import BlockFitter, LevelFitter
+from gsum_spark.methods.blocks.kernels import sparse_counts
+from gsum_spark.methods.blocks.kernels.counts import (
+    BERNOULLI,
+    DEGREE_CORRECTED,
+    LOOPLESS_MULTIGRAPH,
+    MULTIGRAPH,
+    NO_BLOCK,
+    POISSON,
+)
+from gsum_spark.methods.blocks.kernels.moves import MoveLimits
 from gsum_spark.methods.blocks.model_input import with_unknown
+from gsum_spark.methods.blocks.sweeps import classify
 from gsum_spark.support import combinatorics
 from gsum_spark.support.combinatorics import tables
 from tests.graphs import communities, sharded, tidy
@@ -145,3 +155,101 @@ def test_log_partitions(total, parts):
 @pytest.mark.parametrize("start", [0, 5, 2**18 - 2, 2**18, 10**9, 10**17])
 def test_log_rising_keeps_its_digits(start):
     assert log_rising(tables(), start, 3) == pytest.approx(math.log(math.perm(start + 3, 3)), abs=1e-7)
+
+
+FINE = np.arange(NODES) % 16
+PARENTS = [np.arange(16) % 5, np.array([0, 0, 1, 1, 1])]
+
+
+@pytest.fixture(params=["plain", "hashed"])
+def rows(request, monkeypatch):
+    """Runs a test with the counts in plain arrays, and in hash tables."""
+    if request.param == "hashed":
+        monkeypatch.setattr(sparse_counts, "_is_plain", lambda slots, *_: np.zeros(slots.shape, bool))
+
+
+def log_multisets(kinds, count):
+    return log_binomial(kinds + count - 1, count) if count else 0
+
+
+def plain_upper_length(links, parents, directed):
+    """The nested code of a matrix of counts between blocks, as Peixoto (2017) has it."""
+    length = 0
+    for groups in [*parents, np.zeros(parents[-1].max() + 1, int)]:
+        sizes, members = np.bincount(groups), np.eye(groups.max() + 1, dtype=int)[groups]
+        if len(sizes) > 1:
+            length += log_binomial(len(groups) - 1, len(sizes) - 1) + log_factorial(len(groups))
+            length += math.log(len(groups)) - sum(map(log_factorial, sizes))
+        links = members.T @ links @ members
+        for one, other in product(range(len(sizes)), repeat=2):
+            if directed or one < other:
+                length += log_multisets(sizes[one] * sizes[other], links[one, other])
+            elif one == other:
+                length += log_multisets(sizes[one] * (sizes[one] + 1) // 2, links[one, one] // 2)
+    return length
+
+
+def test_nested_length_replaces_the_flat_counts_by_the_levels(case):
+    flat, members = case.fitter.count(FINE), np.eye(16, dtype=int)[FINE]
+    links = members.T @ case.matrix @ members
+    counts = log_multisets(256, links.sum()) if case.directed else log_multisets(136, links.sum() // 2)
+    change = case.fitter.exact_length(flat.under(PARENTS)) - case.fitter.exact_length(flat)
+    assert change == pytest.approx(plain_upper_length(links, PARENTS, case.directed) - counts, abs=1e-6)
+
+
+def assert_margins_are_exact(fitter, partition, parents):
+    def length_with(node, block):
+        return (
+            fitter.count(np.where(np.arange(len(partition.labels)) == node, block, partition.labels))
+            .under(parents)
+            .length
+        )
+
+    margins, some = classify(fitter.graph, fitter.classifier(partition))[1], range(0, len(partition.labels), 3)
+    others = [[block for block in range(partition.k) if block != partition.labels[node]] for node in some]
+    best = [min(length_with(node, block) for block in blocks) for node, blocks in zip(some, others, strict=True)]
+    assert margins[::3] * fitter.dispersion == pytest.approx(np.maximum(np.array(best) - partition.length, 0), abs=1e-4)
+    assert margins[::3].any()
+
+
+def test_a_move_is_priced_on_all_levels(case, rows):
+    partition = case.fitter.sweep(case.fitter.count(FINE).under(PARENTS), [0.0], MoveLimits.of(16, min_size=2))
+    assert_margins_are_exact(case.fitter, partition, PARENTS)
+
+
+@pytest.mark.parametrize("kind", [MULTIGRAPH, LOOPLESS_MULTIGRAPH])
+@pytest.mark.parametrize("model", ["degree-corrected", "weighted"])
+@pytest.mark.parametrize("directed", [False, True])
+def test_moves_and_merges_on_an_upper_level(model, directed, kind, rows):
+    case, parents = Case(model, directed), [np.array([0, 0, 0, 1, 1, 1])] if kind == MULTIGRAPH else []
+    fitter = LevelFitter(case.fitter.count(np.arange(NODES) % 24).model, 0, kind)
+    level = fitter.sweep(fitter.count(np.arange(24) % 6).under(parents), [0.0], MoveLimits.of(6, min_size=2))
+    assert_margins_are_exact(fitter, level, parents)
+    merges = fitter.plan_merges(level, 2)
+    assert fitter.merge(level, merges.pairs).length - level.length == pytest.approx(merges.changes.sum(), abs=1e-6)
+
+
+def test_merges_under_levels_change_the_length_as_planned(case, rows):
+    fine = case.fitter.count(FINE).under([np.arange(16) % 3, np.array([0, 1, 1])])
+    merges = case.fitter.plan_merges(fine, 4)
+    for made in range(1, 5):
+        merged = case.fitter.merge(fine, merges.pairs[:made])
+        assert merged.length - fine.length == pytest.approx(merges.changes[:made].sum(), abs=1e-6)
+    pairs = np.array([[0, 3], [0, 1], [1, 2], [5, 0]])  # siblings, and three with other parents
+    lengths = [case.fitter.merge(fine, pair[None]).length - fine.length for pair in pairs]
+    assert case.fitter.merge_changes(fine, pairs) == pytest.approx(lengths, abs=1e-6)
+
+
+def test_hash_tables_give_the_sweeps_and_merges_of_plain_arrays(monkeypatch):
+    graph, found = sharded(communities([100] * 6, inside=0.06, between=0.001)[0]), []
+    for plain in (True, False):
+        monkeypatch.setattr(sparse_counts, "_is_plain", lambda slots, *_, plain=plain: np.full(slots.shape, plain))
+        monkeypatch.setattr(sparse_counts, "_SPARE_ROOM", 0)  # so that the work has to start again
+        fitter = BlockFitter(graph, DEGREE_CORRECTED, 0)
+        swept = fitter.sweep(fitter.count(np.arange(600) // 3).under([np.arange(200) // 4]), [2.0, 1.0])
+        merges = fitter.plan_merges(swept.below(None), 190)
+        assert fitter.merge(swept.below(None), merges.pairs).length == pytest.approx(
+            swept.below(None).length + merges.changes.sum()
+        )
+        found.append(swept.labels.tolist())
+    assert found[0] == found[1]

@@ -79,6 +79,19 @@ def test_nodes_without_edges_do_not_thin_a_block(tmp_path):
     assert summary.manifest["metrics"]["doubtful_nodes"] == 0
 
 
+@pytest.mark.parametrize("nested", [False, True])
+@pytest.mark.parametrize("more", [[], [(300, 301)]], ids=["loops", "loops and a pair"])
+def test_a_block_of_strays_is_nobodys_next_best(tmp_path, nested, more):
+    rows = rows_of(communities([30] * 6, inside=0.5, between=0.08)[0])
+    plain, looped = (
+        gs.summarize(gs.read_graph(write_rows(tmp_path / f"{len(own)}.tsv", own)), gs.Blocks(nested=nested))
+        for own in (rows, rows + [(node, node) for node in range(200, 219)] + more)
+    )
+    assert looped.manifest["supernodes"] == plain.manifest["supernodes"] + 1
+    margins = [tables_of(summary)["nodes"]["margin"][:180] for summary in (plain, looped)]
+    assert margins[1] == pytest.approx(margins[0], abs=1) and np.median(margins[0]) > 10
+
+
 def test_unknown_pairs_go_by_the_graphs_column_names(tmp_path):
     edges = write_rows(tmp_path / "edges.tsv", ["ab", "bc", "cb"], ["callee", "caller"])
     unknown = write_rows(tmp_path / "unknown.tsv", ["ab"], ["callee", "caller"])

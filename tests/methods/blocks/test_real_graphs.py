@@ -8,10 +8,15 @@ import numpy as np
 import pytest
 
 import gsum_spark as gs
-from tests.graphs import nmi
+from tests.graphs import graph_of, nmi, write_rows
 
 GRAPH_TOOL_NATS = {"facebook_combined.txt.gz": 206_279, "email-Enron.txt.gz": 992_844}
 GRAPH_TOOL_NMI_2022_1000_NODES = 0.9477
+
+
+def scored(shared, summary, edges):
+    command = [sys.executable, "-B", shared / "tools/score.py", summary, edges]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
 def agreement(summary, labels):
@@ -29,8 +34,7 @@ def test_code_length_by_an_outside_scorer(shared, tmp_path, name, share, ratio):
     graph = gs.read_graph(edges)
     summary = gs.summarize(graph, gs.Blocks(sample_edges=int(share * graph.edge_count)))
     summary.save(tmp_path / "out")
-    command = [sys.executable, "-B", shared / "tools/score.py", tmp_path / "out", edges]
-    nats = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["description_length"]
+    nats = scored(shared, tmp_path / "out", edges)["description_length"]
     assert nats <= ratio * GRAPH_TOOL_NATS[name]
     assert summary.manifest["metrics"]["code_length_nats"] == pytest.approx(nats, rel=2e-5)
 
@@ -54,3 +58,52 @@ def test_graph_challenge_2022(shared):
 def test_political_camps(shared):
     blogs = shared / "data/graphs/tgsum/polblogs"
     assert agreement(gs.summarize(gs.read_graph(blogs / "graph"), gs.Blocks(k=2)), blogs / "label_c") >= 0.70
+
+
+GRAPH_TOOL_NESTED_NATS = {
+    "cora/cora.cites": 34_539,
+    "email-Eu-core/email-Eu-core.txt": 45_913,
+    "facebook_combined.txt.gz": 192_714,
+    "tgsum/wb-cs-stanford.gz": 128_523,
+    "email-Enron.txt.gz": 950_994,
+}
+
+
+def simple_edges(path):
+    edges = np.unique(np.sort(np.loadtxt(path, dtype=int), axis=1), axis=0)
+    return edges[edges[:, 0] != edges[:, 1]]
+
+
+@pytest.mark.parametrize("name", GRAPH_TOOL_NESTED_NATS)
+@pytest.mark.slow
+def test_nested_code_length_by_an_outside_scorer(shared, tmp_path, name):
+    edges = write_rows(tmp_path / "edges.tsv", simple_edges(shared / "data/graphs" / name).tolist())
+    summary = gs.summarize(gs.read_graph(edges, directed=False), gs.Blocks(nested=True))
+    summary.save(tmp_path / "out")
+    nats = scored(shared, tmp_path / "out", edges)["nested_description_length"]
+    assert nats < GRAPH_TOOL_NESTED_NATS[name]
+    assert summary.manifest["metrics"]["code_length_nats"] == pytest.approx(nats, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_nested_finds_the_communities_of_lfr(shared):
+    graph = gs.read_graph(shared / "data/blocks/lfr/mu0.1.tsv.gz", directed=False)
+    assert agreement(gs.summarize(graph, gs.Blocks(nested=True)), shared / "data/blocks/lfr/mu0.1.truth.tsv.gz") >= 0.98
+
+
+def test_nodes_with_only_loops_leave_no_doubt_about_the_others(shared):
+    summary = gs.summarize(gs.read_graph(shared / "data/graphs/email-Eu-core/email-Eu-core.txt"))
+    assert summary.manifest["metrics"]["stray_nodes"] == 19
+    assert summary.manifest["metrics"]["doubtful_nodes"] < 0.06 * summary.manifest["nodes"]
+
+
+@pytest.mark.slow
+def test_ten_nights_stay_as_short_as_a_fresh_fit(shared):
+    edges = np.random.default_rng(0).permutation(simple_edges(shared / "data/graphs/email-Enron.txt.gz"))
+    summary, held = None, int(len(edges) / 1.2)
+    for night in range(11):
+        graph = graph_of(edges[night * (held // 50) :][:held].tolist())
+        summary = gs.summarize(graph, gs.Blocks(previous=summary))
+    previous = summary.manifest["previous"]
+    assert summary.manifest["metrics"]["bits"] < 1.002 * gs.summarize(graph).manifest["metrics"]["bits"]
+    assert previous["kept_nodes"] > 0.98 * previous["known_nodes"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gsum_spark.engine.local import LocalPieces
-from gsum_spark.graph.kernels.supergraph import Superedges, explained_squares
+from gsum_spark.graph.kernels.supergraph import Superedges, as_rows, explained_squares
 from gsum_spark.methods.ksummary.clustering import cluster, squared_sketches
-from gsum_spark.methods.ksummary.kernels.centres import as_rows, centres_of
+from gsum_spark.methods.ksummary.kernels.centres import centres_of
 from gsum_spark.methods.ksummary.kernels.changes import best_partners
 from gsum_spark.methods.ksummary.kernels.losses import scratch_for
 from gsum_spark.methods.ksummary.kernels.sketches import WIDTH

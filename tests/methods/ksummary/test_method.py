@@ -14,7 +14,7 @@ from gsum_spark.methods.ksummary.clustering import cluster_rows
 from gsum_spark.methods.ksummary.method import KSummaryMethod
 from gsum_spark.methods.ksummary.options import KSummaryLimits
 from gsum_spark.methods.ksummary.superedges import RouteSummary
-from tests.graphs import block_matrix, communities, labels_of, same_partition, tables_of, write_rows
+from tests.graphs import block_matrix, communities, graph_of, labels_of, planted, same_partition, tables_of, write_rows
 from tests.matrices import expected_matrix, lifted_error, random_matrix, read_matrix
 
 FACEBOOK = "data/graphs/facebook_combined.txt.gz"
@@ -160,3 +160,26 @@ def test_answers_on_facebook_beat_the_papers(shared):
     l2, cut = (gs.evaluate(gs.summarize(graph, gs.KSummary(k=500, norm=norm)), graph) for norm in ("l2", "cut"))
     assert l2["degree_error"] < 7.14 and abs(l2["triangle_error"]) < 0.31 and l2["triangles"] == 1_612_010
     assert cut["cut_norm"] < l2["cut_norm"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_supernode_is_under_the_least_size(tmp_path, seed):
+    directed, weighted, min_size = seed % 2 == 1, seed % 4 > 1, 2 + seed % 6
+    matrix = np.pad(random_matrix(seed, directed, weighted), (0, 4))
+    graph = read_matrix(tmp_path, matrix, directed, weighted, shard_edges=30)
+    for size in ({"k": 2}, {"k": 22 // min_size}, {"budget": 0.9}):
+        summary = gs.summarize(graph, gs.KSummary(**size, norm=["l2", "l1", "cut"][seed % 3], min_size=min_size))
+        sizes = np.bincount(labels_of(summary))
+        assert sizes.min() >= min_size and len(sizes) == size.get("k", len(sizes))
+        error = summary.manifest["metrics"]["l2_per_node"]
+        assert (error * 22) ** 2 == pytest.approx(lifted_error(matrix, labels_of(summary)), abs=1e-9)
+    with pytest.raises(gs.InputError, match="cannot both be met"):
+        gs.summarize(graph, gs.KSummary(k=22 // min_size + 1, min_size=min_size))
+
+
+def test_a_least_size_keeps_the_sides_and_the_communities_apart():
+    rows = planted(np.arange(300) % 5, 6000, 0, mixing=0)
+    nodes = gs.summarize(graph_of(rows, bipartite=True), gs.KSummary(k=20, min_size=25)).nodes.to_pandas()
+    by_supernode = nodes.assign(truth=nodes.id % 5).groupby("supernode")
+    assert len(by_supernode) == 20 and by_supernode.size().min() >= 25 and by_supernode.side.nunique().max() == 1
+    assert (by_supernode.truth.nunique() == 1).sum() >= 16

@@ -1,105 +1,118 @@
-"""The counts that a block model keeps of a partition: sparse for broadcasting, and dense for the kernels."""
+"""The counts that kernels keep of a partition into blocks, and of the levels of groups above them.
+
+Groups are numbered on from the blocks, level by level, so that one matrix and one list of ties serve all levels.
+An *item* is what is placed: a node, a block that is merged, or a member of a group on an upper level.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.supergraph import Superedges
-from gsum_spark.support.arrays import Flags, Ints
-from gsum_spark.support.combinatorics import Tables, tables
-from gsum_spark.support.compiled import inner, kernel, unsigned
+from gsum_spark.methods.blocks.kernels.sparse_counts import SparseCounts, add_count, count_at, out_of_room
+from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.support.combinatorics import Tables
+from gsum_spark.support.compiled import inner, unsigned
 
-DEGREE_CORRECTED, BERNOULLI, POISSON = range(3)
+# The last two are models of a supergraph: with the links inside its items as loops, or without them.
+DEGREE_CORRECTED, POISSON, BERNOULLI, MULTIGRAPH, LOOPLESS_MULTIGRAPH = range(5)
 KINDS = {"degree-corrected": DEGREE_CORRECTED, "bernoulli": BERNOULLI, "poisson": POISSON}
-NO_BLOCK = -1  # the label of a node that the model leaves out
-# The search tracks only the commonest degree classes, to bound the model. The reported code length counts them all.
-MAX_CLASSES = 1024
-_SLOTS = 4 * MAX_CLASSES
+NO_BLOCK = -1  # the label of a node that the model leaves out, and the parent of a group on the top level
 
 
 class Ties(NamedTuple):
-    """The links of one node, or of one block, added up by the block at their other end."""
+    """The links of one item, added up by the block or group at their other end."""
 
-    length: Ints  # one number: how many blocks are listed
-    blocks: Ints
-    slots: Ints  # each block's position in `blocks`, or -1
+    level_ends: Ints  # by level: the position after its last tie. Above level 0, it is -1 until ties are lifted
+    blocks: Ints  # by position: a block or group
+    slots: Ints  # the position of each block or group, or -1
     weights: Ints  # by layer and position
-    totals: Ints  # by layer
+    totals: Ints  # by layer, on level 0
+    loops: Ints  # one number: the links inside the item
+    costs: Floats  # by group: what the item's links cost there, or NaN until that is computed
+    priced: Ints  # the number of groups that have such a cost, and then those groups
 
 
 class BlockCounts(NamedTuple):
-    """A block model in dense arrays, which a kernel updates as it moves nodes or merges blocks."""
+    """A block model in arrays that a kernel updates as it moves nodes or merges blocks."""
 
     kind: int
     dispersion: float
     sides: int
-    links: Ints  # by layer, block and block; layers are as in a shard: links by side, then unknown pairs by side
+    level_ends: Ints  # by level: the number after its last block or group
+    links: SparseCounts  # layers are as in a shard: links by side, then unknown pairs by side
     ends: Ints  # by side and block, the sum of degrees
-    sizes: Ints
-    histogram: Ints
-    right: Flags
+    sizes: Ints  # of a block in nodes, and of a group in members on the level below
+    parents: Ints
+    histogram: SparseCounts  # the number of nodes, by block and degree class
+    right: Flags  # by block, in a bipartite graph: whether its nodes are right ones
     table: Tables  # of logarithms
 
     def empty_ties(self) -> Ties:
-        layers, k, _ = self.links.shape
-        weights, totals = np.zeros((layers, k), np.int64), np.zeros(layers, np.int64)
-        return Ties(np.zeros(1, np.int64), np.zeros(k, np.int32), np.full(k, -1, np.int32), weights, totals)
+        layers, count = len(self.links.heads), len(self.sizes)
+        level_ends = np.append(0, np.full(len(self.level_ends) - 1, -1))
+        blocks, slots = np.zeros(count, np.int32), np.full(count, -1, np.int32)
+        weights, totals = np.zeros((layers, count), np.int64), np.zeros(layers, np.int64)
+        costs, priced = np.full(count, np.nan), np.zeros(count + 1, np.int64)
+        return Ties(level_ends, blocks, slots, weights, totals, np.zeros(1, np.int64), costs, priced)
 
 
-class BlockModel(NamedTuple):
-    """A fitted block model, small enough to broadcast."""
+@inner
+def block_count(counts: BlockCounts) -> int:
+    return len(counts.right)
 
-    kind: int
-    dispersion: float  # see code_length.py; 1 without weights
-    sides: int  # 1, or 2 if directed: out and in
-    pairs: tuple[Superedges, ...]  # the links; then, if there are any, the unknown pairs
-    sizes: Ints
-    histogram: Ints  # the number of nodes, by degree class and block
-    right: Flags  # by block, in a bipartite graph: whether its nodes are right ones
 
-    @property
-    def k(self) -> int:
-        return len(self.sizes)
+@inner
+def is_nested(counts: BlockCounts) -> bool:
+    return len(counts.level_ends) > 1
 
-    def expand(self) -> BlockCounts:
-        """Return the model as dense arrays, which the caller may change."""
-        k, sides, linked = self.k, self.sides, self.pairs[0]
-        largest = max(pairs.weights.sum() for pairs in self.pairs)
-        links = np.zeros((sides * len(self.pairs), k, k), np.int32 if largest < 2**31 else np.int64)
-        for layer, pairs in enumerate(self.pairs):
-            links[layer * sides, pairs.src, pairs.dst] = pairs.weights
-            links[layer * sides + sides - 1, pairs.dst, pairs.src] = pairs.weights
-        ends = np.array([np.bincount(blocks, linked.weights, k) for blocks in (linked.src, linked.dst)], np.int64)
-        ends = ends if sides == 2 else ends.sum(axis=0, keepdims=True)
-        sizes, histogram = self.sizes.copy(), self.histogram.copy()
-        return BlockCounts(self.kind, self.dispersion, sides, links, ends, sizes, histogram, self.right, tables())
+
+@inner
+def lost_an_update(counts: BlockCounts) -> bool:
+    return out_of_room(counts.links) or out_of_room(counts.histogram)
+
+
+@inner
+def forget_costs(ties: Ties) -> None:
+    for at in range(ties.priced[0]):
+        ties.costs[ties.priced[at + 1]] = np.nan
+    ties.priced[0] = 0
 
 
 @inner
 def clear_ties(ties: Ties) -> None:
-    for slot in range(ties.length[0]):
-        ties.slots[ties.blocks[slot]] = -1
+    listed = max(ties.level_ends[0], ties.level_ends[-1])
+    for slot in range(listed):
+        ties.slots[unsigned(ties.blocks[slot])] = -1
     for layer in range(len(ties.totals)):
         ties.totals[layer] = 0
-        for slot in range(ties.length[0]):
+        for slot in range(listed):
             ties.weights[layer, slot] = 0
-    ties.length[0] = 0
+    forget_costs(ties)
+    ties.level_ends[-1] = -1
+    ties.level_ends[0] = ties.loops[0] = 0
+
+
+@inner
+def add_tie_on(ties: Ties, level: int, layer: int, block: int, weight: int) -> None:
+    """Add to a tie on the last level that is listed so far."""
+    slot = ties.slots[unsigned(block)]
+    if slot < 0:
+        slot = ties.slots[unsigned(block)] = ties.level_ends[unsigned(level)]
+        ties.blocks[unsigned(slot)] = block
+        ties.level_ends[unsigned(level)] += 1
+    ties.weights[unsigned(layer), unsigned(slot)] += weight
 
 
 @inner
 def add_tie(ties: Ties, layer: int, block: int, weight: int) -> None:
-    slot = ties.slots[unsigned(block)]
-    if slot < 0:
-        slot = ties.slots[unsigned(block)] = ties.length[0]
-        ties.blocks[unsigned(slot)] = block
-        ties.length[0] += 1
-    ties.weights[unsigned(layer), unsigned(slot)] += weight
+    add_tie_on(ties, 0, layer, block, weight)
     ties.totals[unsigned(layer)] += weight
 
 
 @inner
 def tie_to(ties: Ties, layer: int, block: int) -> int:
-    return ties.weights[layer, ties.slots[block]] if ties.slots[block] >= 0 else 0
+    slot = ties.slots[unsigned(block)]
+    return ties.weights[unsigned(layer), unsigned(slot)] if slot >= 0 else 0
 
 
 @inner
@@ -109,63 +122,39 @@ def opposite(counts: BlockCounts, layer: int) -> int:
 
 
 @inner
-def pairs_inside(counts: BlockCounts, size: int) -> int:
-    return size * (size - 1) * counts.sides // 2
+def ties_inside(counts: BlockCounts, ties: Ties, first_layer: int, block: int) -> int:
+    """Return the links, or the unknown pairs, that the item has inside a block or group if it is there."""
+    if first_layer >= len(ties.totals):
+        return 0
+    inward = tie_to(ties, first_layer + 1, block) if counts.sides == 2 else 0
+    return tie_to(ties, first_layer, block) + inward + (ties.loops[0] if first_layer == 0 else 0)
 
 
 @inner
-def unknown_pairs(counts: BlockCounts, side: int, block: int, other: int) -> int:
-    return counts.links[counts.sides + side, block, other] if len(counts.links) > counts.sides else 0
-
-
-class DegreeClasses(NamedTuple):
-    """Nodes of equal degrees form a class. The degree-corrected code is shorter where a class keeps to few blocks."""
-
-    keys: Ints  # an open-addressed hash table of rows (out-degree, in-degree, class); class -1 marks a free slot
-    of_node: Ints  # -1 for a rare degree
-    count: int  # type: ignore[assignment]
-
-    def by_block(self, labels: Ints, k: int) -> Ints:
-        """Count the nodes by degree class and block."""
-        classed = (labels >= 0) & (self.of_node >= 0)
-        cells = self.of_node[classed].astype(np.int32) * k + labels[classed]
-        return np.bincount(cells, minlength=self.count * k).astype(np.int32).reshape(-1, k)
+def items_share(counts: BlockCounts, ties: Ties, own: int, layer: int, block: int, other: int) -> int:
+    """Return how much of the count between two different blocks or groups is due to the item, which is in `own`."""
+    if block == own:
+        return tie_to(ties, layer, other)
+    return tie_to(ties, opposite(counts, layer), block) if other == own else 0
 
 
 @inner
-def _slot(keys: Ints, out_degree: int, in_degree: int) -> int:
-    slot = (out_degree * 40503 + in_degree * 1538) % _SLOTS
-    while keys[slot, 2] >= 0 and (keys[slot, 0] != out_degree or keys[slot, 1] != in_degree):
-        slot = (slot + 1) % _SLOTS
-    return slot
+def links_without(counts: BlockCounts, ties: Ties, own: int, layer: int, block: int, other: int) -> int:
+    """Return a count as it would be without the item, which is in `own`. Most items stay, so none is taken out."""
+    count = count_at(counts.links, layer, block, other)
+    if block != other:
+        return count - items_share(counts, ties, own, layer, block, other)
+    return count - ties_inside(counts, ties, layer & -counts.sides, block) if block == own else count
 
 
 @inner
-def class_of(keys: Ints, out_degree: int, in_degree: int) -> int:
-    return keys[_slot(keys, out_degree, in_degree), 2]  # type: ignore[no-any-return]
-
-
-@kernel
-def _insert_keys(keys: Ints, degrees: Ints) -> None:
-    for degree_class in range(len(degrees)):
-        slot = _slot(keys, degrees[degree_class, 0], degrees[degree_class, -1])
-        keys[slot, 0], keys[slot, 1], keys[slot, 2] = degrees[degree_class, 0], degrees[degree_class, -1], degree_class
-
-
-def degree_ids(degrees: Ints) -> Ints:
-    """Number the nodes so that two get the same number exactly if all their degrees are equal."""
-    out_rank, in_rank = (np.unique(degrees[:, side], return_inverse=True)[1] for side in (0, -1))
-    return np.unique(out_rank << 31 | in_rank, return_inverse=True)[1]
-
-
-def degree_classes(degrees: Ints, wanted: bool) -> DegreeClasses:
-    """Find the commonest classes, given the degrees by node and side. There are none unless they are `wanted`."""
-    keys = np.full((_SLOTS, 3), -1, np.int64)
-    if not wanted:
-        return DegreeClasses(keys, np.full(len(degrees), -1, np.int16), 0)
-    _, example, position, members = np.unique(degree_ids(degrees), True, True, True)
-    common = np.argsort(-members, kind="stable")[: min(MAX_CLASSES, int((members > 1).sum()))]
-    _insert_keys(keys, degrees[example[common]])
-    number = np.full(len(members), -1, np.int16)
-    number[common] = np.arange(len(common))
-    return DegreeClasses(keys, number[position], len(common))
+def shift_links(counts: BlockCounts, ties: Ties, level: int, block: int, sign: int) -> None:
+    """Add the item's links to those of a block or group (+1), or take them out (-1)."""
+    for layer in range(counts.sides if level else len(ties.totals)):
+        inside = ties_inside(counts, ties, layer & -counts.sides, block)
+        add_count(counts.links, layer, block, block, sign * inside)
+        for slot in range(ties.level_ends[level - 1] if level else 0, ties.level_ends[level]):
+            other, weight = ties.blocks[unsigned(slot)], sign * ties.weights[unsigned(layer), unsigned(slot)]
+            if weight and other != block:
+                add_count(counts.links, layer, block, other, weight)
+                add_count(counts.links, opposite(counts, layer), other, block, weight)

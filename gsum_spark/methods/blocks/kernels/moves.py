@@ -1,20 +1,38 @@
-"""The kernels of a sweep: move a shard's nodes to cheaper blocks, or rank all blocks for each of them."""
+"""The kernels of a sweep: move a shard's nodes to cheaper blocks, or find each one's best and next-best block."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 from gsum_spark.graph.kernels.supergraph import Superedges
-from gsum_spark.methods.blocks.kernels.code_length import insertion_cost
-from gsum_spark.methods.blocks.kernels.counts import BlockCounts, Ties, add_tie, class_of, clear_ties, opposite
+from gsum_spark.methods.blocks.kernels.code_length import both_ends, insertion_cost
+from gsum_spark.methods.blocks.kernels.counts import (
+    MULTIGRAPH,
+    NO_BLOCK,
+    BlockCounts,
+    Ties,
+    add_tie,
+    block_count,
+    clear_ties,
+    is_nested,
+    lost_an_update,
+    opposite,
+    shift_links,
+)
+from gsum_spark.methods.blocks.kernels.degree_classes import class_of
+from gsum_spark.methods.blocks.kernels.sparse_counts import add_count, count_at
+from gsum_spark.methods.blocks.kernels.upper_levels import cross, crossing_cost
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.combinatorics import GUMBEL_QUANTILES
-from gsum_spark.support.compiled import inner, kernel, unsigned
+from gsum_spark.support.compiled import inner, kernel, unsigned, wide
 from gsum_spark.support.hashing import below, mix, uniform
 
 _EDGES_FOLLOWED = 6  # each gives two candidates: the block at its other end, and a block that links there too
-_PARTNERS = 64  # linked blocks that are drawn ahead for each block
+_EDGES_FOLLOWED_TO_RANK = 12
+_MIN_PARTNERS, _MAX_PARTNERS, _PARTNERS_IN_ALL = 16, 64, 2**22  # linked blocks that are drawn ahead for each block
+_HOPE = 3.0  # nats, times 1 + the root of the degree: a move rarely saves more than that on the upper levels
 _MIN_GAIN = 1e-7  # a gain below this is a rounding error
 RowRange = tuple[int, int]  # the first row, and the one after the last
 
@@ -22,8 +40,14 @@ RowRange = tuple[int, int]  # the first row, and the one after the last
 class ShardLabels(NamedTuple):
     """A task's view of the partition: the broadcast labels, overridden by the current ones of its own nodes."""
 
-    broadcast: Ints
-    own: Ints
+    narrow: Ints  # the broadcast labels if they are int16, and else empty. So one compiled kernel serves both types
+    wide: Ints  # the same, if they are int32
+    own: Ints  # int32
+
+    @classmethod
+    def of(cls, labels: Ints, shard: Shard) -> "ShardLabels":
+        narrow, wide = (labels if labels.dtype == kind else np.empty(0, kind) for kind in (np.int16, np.int32))
+        return cls(narrow, wide, labels[shard.first : shard.first + shard.rows].astype(np.int32))
 
 
 class MoveLimits(NamedTuple):
@@ -31,6 +55,12 @@ class MoveLimits(NamedTuple):
 
     penalties: Floats  # the nats that a node must gain to leave
     targets: Ints  # the only block that a node may move to, or -1 for any
+    min_size: int  # no node leaves a block that has no more nodes than this
+    homes: Ints  # int32 by node, or empty. The penalty is then on being away from this block, and not on each move
+
+    @classmethod
+    def of(cls, k: int, penalty: float = 0.0, min_size: int = 1) -> "MoveLimits":
+        return cls(np.full(k, penalty), np.full(k, -1), min_size, np.empty(0, np.int32))
 
 
 class SweepState(NamedTuple):
@@ -44,17 +74,17 @@ class SweepState(NamedTuple):
 
 
 @kernel
-def draw_partners(counts: BlockCounts, linked: Superedges, seed: int) -> Ints:
+def draw_partners(ends: Ints, linked: Superedges, seed: int) -> Ints:
     """Sample, by side and block, the blocks that it links with, each in proportion to its share of the links."""
-    k = len(counts.sizes)
-    partners = np.empty((counts.sides, k, _PARTNERS), np.int16)
-    passed = np.zeros((counts.sides, k), np.int64)
+    sides, k = ends.shape
+    drawn = min(max(_PARTNERS_IN_ALL // k, _MIN_PARTNERS), _MAX_PARTNERS)
+    partners, passed = np.empty((sides, k, drawn), np.int32), np.zeros((sides, k), np.int64)
     for block in range(k):
         partners[:, block] = block
     for pair in range(len(linked.src)):
         src, dst = linked.src[pair], linked.dst[pair]
-        for side, block, other in ((0, src, dst), (counts.sides - 1, dst, src)):
-            scale, shift = _PARTNERS / max(counts.ends[side, block], 1), uniform(seed, block)
+        for side, block, other in ((0, src, dst), (sides - 1, dst, src)):
+            scale, shift = drawn / max(ends[side, block], 1), uniform(seed, block)
             start = int(passed[side, block] * scale + shift)
             passed[side, block] += int(linked.weights[pair])
             partners[side, block, start : int(passed[side, block] * scale + shift)] = other
@@ -64,11 +94,15 @@ def draw_partners(counts: BlockCounts, linked: Superedges, seed: int) -> Ints:
 @inner
 def _label(shard: Shard, labels: ShardLabels, node: int) -> int:
     row = unsigned(node - shard.first)
-    return labels.own[row] if row < unsigned(len(labels.own)) else labels.broadcast[unsigned(node)]  # type: ignore[no-any-return]
+    if row < unsigned(len(labels.own)):
+        return wide(labels.own[row])
+    return wide(labels.wide[unsigned(node)]) if len(labels.wide) else wide(labels.narrow[unsigned(node)])
 
 
 @inner
-def _count_ties(shard: Shard, labels: ShardLabels, row: int, ties: Ties) -> None:
+def _count_ties(state: SweepState, row: int) -> int:
+    """Fill the ties with those of a row, and return its degree class."""
+    shard, labels, counts, ties, class_keys = state
     clear_ties(ties)
     for layer in range(shard.layers):
         start, end = span(shard, row, layer, layer + 1)
@@ -76,61 +110,82 @@ def _count_ties(shard: Shard, labels: ShardLabels, row: int, ties: Ties) -> None
             block = _label(shard, labels, shard.neighbours[unsigned(entry)])
             if block >= 0:
                 add_tie(ties, layer, block, int(weight_at(shard, entry)))
-
-
-@inner
-def _degree_class(counts: BlockCounts, ties: Ties, class_keys: Ints) -> int:
+    if counts.kind == MULTIGRAPH:
+        ties.loops[0] = shard.loops[row] / (3 - counts.sides)
     return class_of(class_keys, ties.totals[0], ties.totals[counts.sides - 1])
 
 
 @inner
-def _shift(counts: BlockCounts, ties: Ties, degree_class: int, block: int, sign: int) -> None:
-    """Add a node to a block's counts (+1), or take it out (-1)."""
+def _shift_totals(counts: BlockCounts, ties: Ties, block: int, sign: int) -> None:
+    """Add a node to a block's size and ends (+1), or take it out (-1)."""
     counts.sizes[block] += sign
-    if degree_class >= 0:
-        counts.histogram[degree_class, block] += sign
     for side in range(counts.sides):
-        counts.ends[side, block] += sign * ties.totals[side]
-    for layer in range(len(ties.totals)):
-        back, weights = opposite(counts, layer), ties.weights[layer]
-        row, column = counts.links[layer, block], counts.links[back, :, block]
-        for slot in range(unsigned(ties.length[0])):
-            other, weight = ties.blocks[slot], sign * weights[slot]
-            row[unsigned(other)] += weight
-            if other != block or back != layer:
-                column[unsigned(other)] += weight
+        counts.ends[side, block] += sign * (ties.totals[side] + (3 - counts.sides) * ties.loops[0])
+
+
+@inner
+def _move_links(counts: BlockCounts, ties: Ties, degree_class: int, own: int, block: int) -> None:
+    for sign in range(-1, 2, 2):
+        shift_links(counts, ties, 0, own if sign < 0 else block, sign)
+        if degree_class >= 0:
+            add_count(counts.histogram, 0, own if sign < 0 else block, degree_class, sign)
+    if counts.parents[own] != counts.parents[block]:
+        cross(counts, ties, own, block)
 
 
 @inner
 def _shift_far_ends(counts: BlockCounts, ties: Ties, sign: int) -> None:
     """Add the far ends of a new node's edges to their blocks (+1), as any other node's are, or take them out (-1)."""
     for side in range(counts.sides):
-        for slot in range(ties.length[0]):
+        for slot in range(ties.level_ends[0]):
             counts.ends[opposite(counts, side), ties.blocks[slot]] += sign * ties.weights[side, slot]
 
 
 @inner
-def _candidates(shard: Shard, labels: ShardLabels, row: int, partners: Ints, seed: int, found: Ints) -> int:
-    """Fill `found` with blocks worth trying, which may repeat, and return how many there are."""
-    sides, k, _ = partners.shape
-    if k <= len(found):
-        for block in range(k):
-            found[block] = block
-        return int(k)
-    start, end = span(shard, row, 0, sides)
-    if start == end:
-        return 0
-    first_inward = span(shard, row, 0, 1)[1]
-    shift = uniform(seed, -1)
-    count = 0
-    for turn in range(_EDGES_FOLLOWED):
-        entry = start + int((turn + shift) * (end - start) / _EDGES_FOLLOWED)
-        block = _label(shard, labels, shard.neighbours[min(entry, end - 1)])
-        if block >= 0:
-            found[count] = block
-            found[count + 1] = partners[sides - 1 if entry < first_inward else 0, block, below(seed, turn, _PARTNERS)]
-            count += 2
+def _candidates(ties: Ties, partners: Ints, seed: int, followed: int, found: Ints) -> int:
+    """Follow so many evenly spaced links of an item. Put two blocks for each into `found`, and return their number."""
+    (sides, _, drawn), count = partners.shape, 0
+    scale, reached = followed / max(ties.totals[0] + (ties.totals[1] if sides == 2 else 0), 1), uniform(seed, -1)
+    for side in range(sides):
+        for slot in range(ties.level_ends[0]):
+            reached += scale * ties.weights[side, slot]
+            while count < 2 * min(int(reached), followed):
+                found[count] = ties.blocks[slot]
+                found[count + 1] = partners[sides - 1 - side, ties.blocks[slot], below(seed, count, drawn)]
+                count += 2
     return count
+
+
+@inner
+def _has_edges(counts: BlockCounts, ties: Ties) -> bool:
+    return ties.totals[0] + ties.totals[counts.sides - 1] > 0  # type: ignore[no-any-return]
+
+
+@inner
+def _holds_only_strays(counts: BlockCounts, block: int) -> bool:
+    """Tell whether a block has no links to others, and no more links than nodes."""
+    ends = both_ends(counts.ends, block)
+    return ends <= 2 * counts.sizes[block] and ends == 2 * count_at(counts.links, 0, block, block)
+
+
+@inner
+def _cost(counts: BlockCounts, ties: Ties, degree_class: int, own: int, block: int, limit: float, hope: float) -> float:
+    """Return what it costs on all levels that a node is in `block`, as `insertion_cost` does for one level.
+
+    The upper levels are slow to price, so they are not if they would have to save more than `hope` nats.
+
+    A node whose edges lead elsewhere cannot join a block of strays. That block's counts would describe little but the
+    node's own edges, so it would look as good as the best.
+    """
+    if block != own and _holds_only_strays(counts, block) and ties.slots[block] < 0 and _has_edges(counts, ties):
+        return np.inf
+    crosses = is_nested(counts) and (own < 0 or counts.parents[block] != counts.parents[own])
+    cost = insertion_cost(counts, ties, degree_class, own, block, limit + hope if crosses else limit)
+    return (
+        cost + crossing_cost(counts, ties, own, block, NO_BLOCK, limit - cost)
+        if crosses and cost < limit + hope
+        else cost
+    )
 
 
 @inner
@@ -146,78 +201,99 @@ def move_nodes(
 ) -> None:
     """Move a random `share` of the `rows`, one by one, to the best of their candidate blocks.
 
-    At a temperature above 0, a block is drawn with odds exp(-cost / temperature) instead. The last node of a block
-    stays. The state follows the moves, so each cost is exact as far as this shard can know.
+    At a temperature above 0, a block is drawn with odds exp(-cost / temperature) instead. The state follows the moves,
+    so each cost is exact as far as this shard can know.
     """
-    shard, labels, counts, ties, class_keys = state
-    found, tried_by = np.empty(2 * _EDGES_FOLLOWED, np.int64), np.zeros(len(counts.sizes), np.int64)
+    shard, labels, counts, ties, _ = state
+    k, found = block_count(counts), np.empty(2 * _EDGES_FOLLOWED, np.int64)
+    tried_by = np.zeros(k, np.int64)
     for row in range(rows[0], rows[1]):
-        own, key = labels.own[row], mix(seed, shard.first + row)
-        if own < 0 or counts.sizes[own] == 1 or limits.penalties[own] == np.inf or uniform(key, -2) >= share:
+        own, key = wide(labels.own[row]), mix(seed, shard.first + row)
+        if own < 0 or counts.sizes[own] <= limits.min_size or limits.penalties[own] == np.inf:
             continue
-        _count_ties(shard, labels, row, ties)
-        degree_class = _degree_class(counts, ties, class_keys)
-        _shift(counts, ties, degree_class, own, -1)
-        best, least, found[0] = own, np.inf, limits.targets[own]
-        for turn in range(-1, 1 if found[0] >= 0 else _candidates(shard, labels, row, partners, key, found)):
-            block = own if turn < 0 else found[turn]
+        if uniform(key, -2) >= share or lost_an_update(counts):
+            continue
+        degree_class = _count_ties(state, row)
+        _shift_totals(counts, ties, own, -1)
+        best, least, target = own, np.inf, limits.targets[own]
+        hope = _HOPE * (
+            counts.dispersion
+            + math.sqrt(counts.dispersion * (ties.totals[0] + ties.totals[counts.sides - 1]) / (3 - counts.sides))
+        )
+        draws = target < 0 and k > len(found)
+        tries = _candidates(ties, partners, key, _EDGES_FOLLOWED, found) if draws else k if target < 0 else 1
+        home = wide(limits.homes[shard.first + row]) if len(limits.homes) else own
+        for turn in range(-2, tries):
+            block = (
+                own if turn == -2 else home if turn == -1 else found[turn] if draws else turn if target < 0 else target
+            )
             if tried_by[block] != row + 1 and counts.right[block] == counts.right[own]:
                 tried_by[block] = row + 1
-                noise = _noise(counts, temperature, key, block) + (limits.penalties[own] if turn < 0 else 0.0)
-                cost = insertion_cost(counts, ties, degree_class, block, least + noise) - noise
+                noise = _noise(counts, temperature, key, block) + (limits.penalties[home] if block == home else 0.0)
+                cost = _cost(counts, ties, degree_class, own, block, least + noise, hope) - noise
                 if cost < least - _MIN_GAIN:
                     best, least = block, cost
-        _shift(counts, ties, degree_class, best, 1)
-        labels.own[row] = best
+        _shift_totals(counts, ties, best, 1)
+        if best != own:
+            _move_links(counts, ties, degree_class, own, best)
+            labels.own[row] = best
 
 
 @kernel
 def apply_moves(state: SweepState, start: int, blocks: Ints) -> None:
     """Move the rows from `start` on into the `blocks` that another thread chose for them."""
-    shard, labels, counts, ties, class_keys = state
+    _, labels, counts, ties, _ = state
     for row in range(start, start + len(blocks)):
         own, block = labels.own[row], blocks[row - start]
         if block != own:
-            _count_ties(shard, labels, row, ties)
-            degree_class = _degree_class(counts, ties, class_keys)
-            for sign in (-1, 1):
-                _shift(counts, ties, degree_class, own if sign < 0 else block, sign)
+            _move_links(counts, ties, _count_ties(state, row), own, block)
+            _shift_totals(counts, ties, own, -1)
+            _shift_totals(counts, ties, block, 1)
             labels.own[row] = block
 
 
 @kernel
-def rank_blocks(state: SweepState, skip_placed: bool, boundary: int) -> tuple[Ints, Floats]:
-    """Return each node's block and its margin: how much more the cheapest of all other blocks would cost.
+def rank_blocks(
+    state: SweepState, partners: Ints, fallbacks: Ints, skip_placed: bool, boundary: int, rows: RowRange
+) -> tuple[Ints, Floats]:
+    """Return the block and the margin of each of the `rows`: how much more the cheapest other block would cost.
 
+    If the `fallbacks` are all blocks, all are tried. Otherwise those that a node's edges lead to are, and the fallbacks
+    only if that finds no second block.
     A node in the model keeps its block. Any other node is classified by its links to the nodes in the model, and has
     margin 0 if there is none. The counts end as they began, so no node's answer depends on another's.
     """
-    shard, labels, counts, ties, class_keys = state
+    shard, labels, counts, ties, _ = state
     blocks, margins = labels.own.copy(), np.zeros(row_count(shard))
-    for row in range(row_count(shard)):
-        own = blocks[row]
+    found, tried_by = np.empty(2 * _EDGES_FOLLOWED_TO_RANK, np.int64), np.zeros(block_count(counts), np.int64)
+    for row in range(rows[0], rows[1]):
+        own, node = wide(blocks[row]), shard.first + row
         if skip_placed and own >= 0:
             continue
-        _count_ties(shard, labels, row, ties)
-        degree_class = _degree_class(counts, ties, class_keys)
+        degree_class = _count_ties(state, row)
         if own >= 0:
-            _shift(counts, ties, degree_class, own, -1)
+            _shift_totals(counts, ties, own, -1)
         else:
             _shift_far_ends(counts, ties, 1)
+        followed = _EDGES_FOLLOWED_TO_RANK if len(fallbacks) < block_count(counts) else 0
+        drawn = _candidates(ties, partners, mix(0, node), followed, found)
         best, least, runner_up = own, np.inf, np.inf
-        for turn in range(-1 if own >= 0 else 0, len(counts.sizes)):
-            if turn == own or (turn >= 0 and counts.right[turn] != (0 < boundary <= shard.first + row)):
+        for turn in range(-1 if own >= 0 else 0, drawn + len(fallbacks)):
+            if followed and turn == drawn and runner_up < np.inf:
+                break
+            block = own if turn < 0 else found[turn] if turn < drawn else fallbacks[turn - drawn]
+            if turn >= 0 and (tried_by[block] == row + 1 or counts.right[block] != (0 < boundary <= node)):
                 continue
-            cost = insertion_cost(counts, ties, degree_class, own if turn < 0 else turn, runner_up)
-            if turn < 0 or (own < 0 and cost < least):
-                best, least, runner_up = own if turn < 0 else turn, cost, least
+            tried_by[block], cost = row + 1, _cost(counts, ties, degree_class, own, block, runner_up, np.inf)
+            if best < 0 or turn < 0 or (own < 0 and cost < least):
+                best, least, runner_up = block, cost, least
             else:
                 runner_up = min(runner_up, cost)
         if own >= 0:
-            _shift(counts, ties, degree_class, own, 1)
+            _shift_totals(counts, ties, own, 1)
         else:
             _shift_far_ends(counts, ties, -1)
         blocks[row] = best
-        if ties.totals[0] + ties.totals[counts.sides - 1] > 0:
+        if _has_edges(counts, ties) and least < np.inf:
             margins[row] = max(runner_up - least, 0.0)
-    return blocks, margins
+    return blocks[rows[0] : rows[1]], margins[rows[0] : rows[1]]

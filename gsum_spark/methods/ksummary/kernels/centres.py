@@ -1,78 +1,15 @@
-"""Supergraphs as shards, and their supernodes as cluster centres with an inverted index.
-
-A supergraph has a row for each supernode, with its weight to each other one in no order, and the weight inside it as
-its loop. The weight inside counts ordered pairs, so an undirected edge counts twice.
-"""
+"""The supernodes of a supergraph as cluster centres, with an inverted index."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
-from gsum_spark.graph.kernels.supergraph import Superedges, rows_by_group
+from gsum_spark.graph.kernels.shard import Shard, row_count, span
+from gsum_spark.graph.kernels.supergraph import accumulate
 from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.compiled import inner, kernel
 
 _LEVELS = 128  # buckets of density, two for each factor of 2
-
-
-@kernel
-def contract(shard: Shard, groups: Ints, columns: Ints, names: Ints, width: int) -> Shard:
-    """Add up the rows of each group, and the entries of each column. Return a supergraph with a row for each group.
-
-    `groups` has each row's group, or -1. `columns` has each neighbour's column, below `width`. `names` has the column
-    that is each group itself.
-    """
-    head, following = rows_by_group(groups, len(names))
-    offsets, loops = np.zeros(len(names) * shard.layers + 1, np.int64), np.zeros(len(names))
-    neighbours, weights = np.empty(len(shard.neighbours), np.int32), np.zeros(len(shard.neighbours))
-    slots, used = np.zeros(width, np.int64), 0  # a column's place in `neighbours`, plus one
-    for group in range(len(names)):
-        for layer in range(shard.layers):
-            list_start, row = used, head[group]
-            while row >= 0:
-                if layer == 0 and len(shard.loops):
-                    loops[group] += shard.loops[row]
-                start, end = span(shard, row, layer, layer + 1)
-                for entry in range(start, end):
-                    column = columns[shard.neighbours[entry]]
-                    if column == names[group]:
-                        loops[group] += weight_at(shard, entry) * (layer == 0)
-                        continue
-                    if slots[column] <= list_start:
-                        neighbours[used] = column
-                        slots[column] = used = used + 1
-                    weights[slots[column] - 1] += weight_at(shard, entry)
-                row = following[row]
-            offsets[group * shard.layers + layer + 1] = used
-    return Shard(0, shard.layers, offsets, neighbours[:used], weights[:used], loops)
-
-
-@inner
-def _accumulate(counts: Ints) -> None:
-    for place in range(1, len(counts)):
-        counts[place] += counts[place - 1]
-
-
-@kernel
-def as_rows(pairs: Superedges, groups: int, layers: int) -> Shard:
-    """Turn superedges into a supergraph, which lists each of them in the rows of both its ends."""
-    offsets, loops = np.zeros(groups * layers + 2, np.int64), np.zeros(groups)
-    for pair in range(len(pairs.src)):
-        if pairs.src[pair] != pairs.dst[pair]:
-            offsets[pairs.src[pair] * layers + 2] += 1
-            offsets[pairs.dst[pair] * layers + layers + 1] += 1
-    _accumulate(offsets)
-    neighbours, weights = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
-    for pair in range(len(pairs.src)):
-        src, dst, weight = pairs.src[pair], pairs.dst[pair], pairs.weights[pair]
-        if src == dst:
-            loops[src] = weight * (3 - layers)
-            continue
-        for place, other in ((src * layers + 1, dst), (dst * layers + layers, src)):
-            neighbours[offsets[place]], weights[offsets[place]] = other, weight
-            offsets[place] += 1
-    return Shard(0, layers, offsets[:-1], neighbours, weights, loops)
 
 
 class Centres(NamedTuple):
@@ -115,8 +52,8 @@ def _holders(rows: Shard, sizes: Floats, order: Ints) -> Shard:
             levels[entry] = level(rows.weights[entry] / (size * sizes[rows.neighbours[entry]]))
             by_level[levels[entry] + 1] += 1
             offsets[rows.neighbours[entry] * layers + layer + 2] += 1
-    _accumulate(by_level)
-    _accumulate(offsets)
+    accumulate(by_level)
+    accumulate(offsets)
     owners, lists, waiting = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
     for row in order:
         for layer in range(layers):

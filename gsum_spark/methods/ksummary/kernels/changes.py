@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
-from gsum_spark.methods.ksummary.kernels.centres import Centres, centres_of, contract
+from gsum_spark.graph.kernels.supergraph import contract
+from gsum_spark.methods.ksummary.kernels.centres import Centres, centres_of
 from gsum_spark.methods.ksummary.kernels.losses import (
     Joiner,
     JoinerScratch,
@@ -58,15 +59,18 @@ def best_moves(shard: Shard, labels: Ints, centres: Centres, scratch: JoinerScra
 
 
 @kernel
-def apply_moves(nodes: Ints, targets: Ints, labels: Ints, room: Ints) -> Ints:
-    """Move `nodes` to their targets in order, while both supernodes have `room` for changes. Return the new labels."""
+def apply_moves(nodes: Ints, targets: Ints, labels: Ints, room: Ints, spare: Ints) -> Ints:
+    """Move `nodes` to their targets in order, and return the new labels.
+
+    Both supernodes must have `room` for changes, and the one that is left must have a `spare` node.
+    """
     moved = labels.copy()
     for node in nodes:
         own, target = labels[node], targets[node]
-        if room[own] > 0 and room[target] > 0:
+        if room[own] > 0 and room[target] > 0 and spare[own] > 0:
             moved[node] = target
-            room[own] -= 1
-            room[target] -= 1
+            room[own], spare[own] = room[own] - 1, spare[own] - 1
+            room[target], spare[target] = room[target] - 1, spare[target] + 1
     return moved
 
 
@@ -132,16 +136,23 @@ def _choose(order: Ints, found: Ints, losses: Floats, sizes: Floats, most: int) 
     return joiners[:made], roots
 
 
-def merge_down(rows: Shard, sizes: Floats, right: Flags, target: int, price: float = 0.0) -> MergeOrder:
-    """Merge until `target` rows are left. Rounds get smaller toward the end, where a bad merge does most harm."""
+def merge_down(
+    rows: Shard, sizes: Floats, right: Flags, target: int, price: float = 0.0, min_size: int = 1
+) -> MergeOrder:
+    """Merge until `target` rows are left. Rounds get smaller toward the end, where a bad merge does most harm.
+
+    Supernodes under `min_size` are merged first, and all of them, even if fewer rows are then left.
+    """
     names, known, made = np.arange(rows.rows), np.full(rows.rows, -np.inf), []
     target = max(target, int(right.any()) + int(not right.all()))
-    while (count := rows.rows) > target:
+    while len(small := np.flatnonzero(sizes[: rows.rows] < min_size)) or rows.rows > target:
+        count = rows.rows
         step = min(_MAX_SHARE * count, max(_GAP_SHARE * (count - target), _MIN_SHARE * target))
         step = min(max(int(step), 1), count - target)
         # Long rows cost most to search and merge last, so only those that were cheap lately are searched again.
         last = min(int(_DUE * step) + _MIN_DUE, count - 1)
-        due = np.flatnonzero(known <= np.partition(known, last)[last])
+        due = np.flatnonzero(known <= np.partition(known, last)[last]) if not len(small) else small
+        step = max(int(_MAX_SHARE * len(small)), 1) if len(small) else step
         centres = centres_of(rows, sizes, right[names])
         found, losses = best_partners(centres, due, scratch_for(centres), price)
         joiners, roots = _choose(due[np.argsort(losses[due], kind="stable")], found, losses, sizes, step)

@@ -1,0 +1,153 @@
+"""A fitted block model: its counts as lists that can be broadcast, and the levels of groups above its blocks.
+
+A level is itself a partition, of the blocks or groups below it, with a block model of the multigraph among them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.graph.kernels.supergraph import Superedges, edges_at, renumber
+from gsum_spark.methods.blocks.kernels.code_length import Code, level_length
+from gsum_spark.methods.blocks.kernels.counts import MULTIGRAPH, NO_BLOCK, BlockCounts
+from gsum_spark.methods.blocks.kernels.degree_classes import NO_HISTOGRAM, DegreeHistogram
+from gsum_spark.methods.blocks.kernels.sparse_counts import SparseCounts, add_counts
+from gsum_spark.summary.flows import Flows
+from gsum_spark.support.arrays import Flags, Ints, sums_by
+from gsum_spark.support.combinatorics import tables
+
+
+class BlockModel(NamedTuple):
+    """The counts of a partition. Their number follows the linked pairs of blocks, and not the square of k."""
+
+    kind: int
+    dispersion: float  # see code_length.py; 1 without weights
+    sides: int  # 1, or 2 if directed: out and in
+    pairs: tuple[Superedges, ...]  # the links; then, if there are any, the unknown pairs
+    sizes: Ints
+    histogram: DegreeHistogram
+    right: Flags  # by block, in a bipartite graph: whether its nodes are right ones
+    above: BlockPartition | None = None  # of the blocks into groups, if the model is nested
+
+    @property
+    def k(self) -> int:
+        return len(self.sizes)
+
+    def levels(self) -> Iterator[BlockPartition]:
+        """Yield the levels above the blocks, from the lowest."""
+        level = self.above
+        while level is not None:
+            yield level
+            level = level.model.above
+
+    @property
+    def parents(self) -> list[Ints]:
+        """For each level but the top one, the parent of each block or group."""
+        return [level.labels for level in self.levels()]
+
+    def ends(self) -> Ints:
+        """Return the sum of degrees, by side and block."""
+        linked = self.pairs[0]
+        ends = np.array([sums_by(blocks, linked.weights, self.k) for blocks in (linked.src, linked.dst)], np.int64)
+        return ends if self.sides == 2 else ends.sum(axis=0, keepdims=True)
+
+    def beyond_chance(self) -> BlockModel:
+        """Keep only the links between two blocks that have so many that chance would give neither such a partner."""
+        linked, ends = self.pairs[0], self.ends()
+        linked = linked.take((linked.weights > 1) & (linked.src != linked.dst))
+        expected = ends[0, linked.src] / ends[0].sum() * ends[-1, linked.dst]
+        surprise = linked.weights * np.log(linked.weights / expected) - linked.weights + expected  # Poisson's, in nats
+        surprising = (linked.weights > expected) & (surprise > self.dispersion * math.log(self.k))
+        return self._replace(pairs=(linked.take(surprising),))
+
+    def length(self) -> float:
+        """Return the code length in nats, less the terms that no partition changes."""
+        code, linked = Code(self.kind, self.dispersion, self.sides, tables()), self.pairs[0]
+        unknown = edges_at(self.pairs[1], linked) if self.pairs[1:] else np.empty(0, np.int64)
+        own = level_length(code, linked, unknown, self.ends(), self.sizes, self.histogram.nodes, self.above is None)
+        return own if self.above is None else own + self.above.length
+
+    def under(self, parents: Sequence[Ints]) -> BlockModel:
+        """Return the model with these levels above its blocks. Groups without members are left out."""
+        if not len(parents):
+            return self._replace(above=None)
+        used, labels = np.unique(parents[0], return_inverse=True)
+        right = np.bincount(labels[self.right], minlength=len(used)) > 0
+        pairs = (renumber(self.pairs[0], labels, self.sides == 2),)
+        level = BlockModel(MULTIGRAPH, self.dispersion, self.sides, pairs, np.bincount(labels), NO_HISTOGRAM, right)
+        level = level.under([parents[1][used], *parents[2:]] if len(parents) > 1 else [])
+        return self._replace(above=BlockPartition.of(labels.astype(np.int32), level))
+
+    def expand(self, spare: int) -> BlockCounts:
+        """Return the model as arrays that a kernel may change, with `spare` room as `SparseCounts.zeros` takes it."""
+        models, sides = [self, *(level.model for level in self.levels())], self.sides
+        level_ends = np.cumsum([model.k for model in models])
+        firsts, count = [0, *level_ends.tolist()], int(level_ends[-1])
+        parents = np.concatenate([*map(np.add, self.parents, level_ends), np.full(models[-1].k, NO_BLOCK)])
+        lists = []  # each has a layer, and the rows, columns and amounts to add to it
+        for first, model in zip(firsts, models, strict=False):
+            for kind, pairs in enumerate(model.pairs):
+                src, dst, links = (
+                    pairs.src + np.int64(first),
+                    pairs.dst + np.int64(first),
+                    pairs.weights.astype(np.int64),
+                )
+                mirrored = links if sides == 2 else np.where(src == dst, 0, links)
+                lists += [(kind * sides, src, dst, links), (kind * sides + sides - 1, dst, src, mirrored)]
+        links = _sparse(lists, (sides * len(self.pairs), count), count, spare)
+        histogram = _sparse([(0, *self.histogram[:3])], (1, self.k), self.histogram.width, spare)
+        sizes = np.concatenate([model.sizes for model in models])
+        arrays = level_ends, links, self.ends(), sizes, parents, histogram, self.right
+        return BlockCounts(self.kind, self.dispersion, sides, *arrays, tables())
+
+
+def _sparse(lists: list[tuple[int, Ints, Ints, Ints]], shape: tuple[int, int], width: int, spare: int) -> SparseCounts:
+    entries = np.zeros(shape, np.int64)
+    for layer, rows, _, _ in lists:
+        entries[layer] += np.bincount(rows, minlength=shape[1])
+    counts = SparseCounts.zeros(entries, width, max(amounts.sum() for *_, amounts in lists), spare)
+    for own in lists:
+        add_counts(counts, *own)
+    return counts
+
+
+class BlockPartition(NamedTuple):
+    """The block of each node, with the model and the code length that follow from it."""
+
+    labels: Ints  # a block from 0 to k - 1, none of them empty, or NO_BLOCK. Left blocks come before right ones
+    model: BlockModel
+    length: float  # nats, less the terms that no partition changes
+
+    @classmethod
+    def of(cls, labels: Ints, model: BlockModel) -> BlockPartition:
+        return cls(labels, model, model.length())
+
+    @property
+    def k(self) -> int:
+        return self.model.k
+
+    def under(self, parents: Sequence[Ints]) -> BlockPartition:
+        """Return the same blocks with other levels above them."""
+        return BlockPartition.of(self.labels, self.model.under(parents))
+
+    def below(self, level: BlockPartition | None) -> BlockPartition:
+        """Return the same blocks below a partition of them, or as a flat model."""
+        return BlockPartition.of(self.labels, self.model._replace(above=level))
+
+    def inheriting(self, earlier: Ints, parents: Sequence[Ints]) -> BlockPartition:
+        """Return these blocks under the levels of an `earlier` partition of the nodes, whose `parents` they are.
+
+        A block goes into the group that held most of its nodes. If all are new, it goes with another of its side.
+        """
+        if not len(parents):
+            return self
+        flows, groups = Flows.of(self.labels, np.append(parents[0], NO_BLOCK)[earlier]), np.full(self.k, NO_BLOCK)
+        most = flows.largest(flows.old)
+        groups[flows.old[most]] = flows.new[most]
+        for side in (self.model.right, ~self.model.right):
+            groups[side & (groups < 0)] = groups[side].max(initial=NO_BLOCK)
+        return self.under([groups, *parents[1:]]) if groups.min() >= 0 else self

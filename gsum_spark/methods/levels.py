@@ -1,0 +1,70 @@
+"""The levels of groups above a method's supernodes: their numbering, and the tables and printout that show them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.named import NamedGraph
+from gsum_spark.methods.lossy import commonest_labels, largest_first, leading_nodes, lists_of_ids
+from gsum_spark.summary.levels import level_column, on_each_level
+from gsum_spark.support.arrays import Ints, label_type, sums_by
+
+
+class Levels(NamedTuple):
+    """A partition of the nodes into supernodes, of those into groups, and so on."""
+
+    labels: Ints  # by node, its supernode; or -1 for a node that an earlier summary lacks
+    parents: list[Ints]  # for each level but the top one, the parent of each of its groups
+
+    def of_nodes(self) -> list[Ints]:
+        """Return each node's group on every level, in the narrowest type."""
+        parents = [above.astype(label_type(len(above))) for above in self.parents]
+        return list(on_each_level(self.labels, parents))
+
+    def largest_first(self) -> tuple["Levels", Ints]:
+        """Number the groups of every level by falling size. Return the result, and the supernodes' new numbers."""
+        numbers = largest_first(self.labels, sizes := np.bincount(self.labels))
+        below, parents = numbers, []
+        for above in self.parents:
+            ordered, sizes = above[np.argsort(below)], sums_by(above, sizes).astype(np.int64)
+            parents.append((below := largest_first(ordered, sizes))[ordered])
+        return Levels(numbers[self.labels], parents), numbers
+
+
+def levels_below(parents: Sequence[Ints], groups: int) -> list[Ints]:
+    """Return the levels that a top level of so many groups may stand on, or may be: those with no fewer groups."""
+    return [above for above in parents if above.max() + 1 >= groups]
+
+
+def level_tables(
+    graph: NamedGraph, levels: Levels, stable_ids: list[Ints], describe: Callable[[Ints, int], dict[str, Any]]
+) -> tuple[dict[str, Any], dict[str, Any], ComputedTable]:
+    """Return the columns that `nodes` gains, the columns of `supernodes`, and the table `levels`.
+
+    `describe` gives the method's own columns of a level, from each node's group there and the number of groups.
+    """
+    of_nodes, degrees, members = levels.of_nodes(), graph.sharded.degrees, np.arange(graph.sharded.nodes)
+    leading = []
+    for labels in of_nodes:  # a group's leaders are among those of its members
+        leading.append(members[leading_nodes(labels[members], degrees[members])])
+        members = np.sort(leading[-1])
+    ids, columns, rows = graph.ids_of(np.concatenate(leading)), [], []
+    for level, (labels, names) in enumerate(zip(of_nodes, stable_ids, strict=True)):
+        sizes, k = np.bincount(labels), len(names)
+        own = {"id": np.arange(k, dtype=np.int32), "size": sizes, "stable_id": names}
+        own["leaders"] = lists_of_ids(ids.slice(sum(map(len, leading[:level])), len(leading[level])), sizes)
+        columns.append(own | describe(labels, k) | commonest_labels(graph, labels, sizes))
+        parent = levels.parents[level].astype(np.int32) if level < len(levels.parents) else pa.nulls(k, pa.int32())
+        rows.append(pa.table({"level": np.full(k, level, np.int32), "id": own["id"], "parent": parent} | columns[-1]))
+    upper = {
+        level_column(level): _as_int32(of_nodes[level], len(stable_ids[level])) for level in range(1, len(of_nodes))
+    }
+    return upper, columns[0], ComputedTable.of(pa.concat_tables(rows).combine_chunks())
+
+
+def _as_int32(labels: Ints, groups: int) -> pa.Array:
+    """Return a column that is stored as int32, and stays narrow until a task writes its part."""
+    return pa.DictionaryArray.from_arrays(labels, np.arange(groups, dtype=np.int32))
