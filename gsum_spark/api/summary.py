@@ -53,7 +53,7 @@ class Summary(Questions):
 
     @property
     def levels(self) -> Table:
-        """One row for each group on each `level`: its `id`, `parent`, `size` and `stable_id`. Level 0 is the supernodes."""
+        """One row for each group of each `level`: its `id`, `parent` and `size`. Level 0 is the supernodes."""
         return self._inner.levels
 
     def at_level(self, level: int) -> Summary:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -95,6 +95,42 @@ class ComputedTable(EngineTable):
         if isinstance(self.parts, LocalPieces) and folder.startswith("/"):  # spares a Spark job
             engine = LocalEngine()
         engine.write_parquet(self.parts, self.schema, folder)
+
+
+class DerivedTable(EngineTable):
+    """A view of another table, row for row, which is computed only when it is read.
+
+    Given some columns, `plan` returns the source's columns that they need, and the function that makes them. Given all
+    the source's columns, it makes all of the view's.
+    """
+
+    def __init__(
+        self,
+        source: EngineTable,
+        engine: Engine,
+        plan: Callable[[list[str]], tuple[list[str], Callable[[pa.Table], pa.Table]]],
+    ) -> None:
+        super().__init__(len(source))
+        self._source, self._engine, self._plan = source, engine, plan
+
+    def stream(self) -> Iterator[pa.Table]:
+        return (self._plan(part.column_names)[1](part) for part in self._source.stream())
+
+    def scan(self, engine: Engine, columns: list[str]) -> Pieces[pa.Table]:
+        needed, derive = self._plan(columns)
+        return self._source.scan(engine, needed).map(derive)
+
+    def _computed(self) -> ComputedTable:
+        schema = next(self.stream()).schema
+        return ComputedTable(
+            self.scan(self._engine, schema.names).map(lambda rows: rows.cast(schema)), schema, len(self)
+        )
+
+    def to_spark(self, spark: SparkSession) -> DataFrame:
+        return self._computed().to_spark(spark)
+
+    def write(self, folder: str, engine: Engine) -> None:
+        self._computed().write(folder, engine)
 
 
 class StoredTable(EngineTable):

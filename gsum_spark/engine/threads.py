@@ -48,6 +48,8 @@ def threads() -> Iterator[Loop]:
 
 
 def on_all_cores(function: Callable[[T], U], values: Sequence[T]) -> list[U]:
+    if len(values) < 2:
+        return list(map(function, values))
     with threads() as loop:
         return loop(function, values)
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.generate.graphs import attach
+from gsum_spark.generate.preferential import attach
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Floats, Ints
 from gsum_spark.support.errors import require_whole

@@ -1,8 +1,6 @@
-"""Draws graphs in independent pieces, so that their edges are distinct without a shuffle.
+"""Draws graphs with planted blocks in independent pieces, so that their edges are distinct without a shuffle.
 
-With planted blocks, nodes are ordered by block, their ids permute that order, and pieces share no pair of nodes.
-With preferential attachment, each new node links to ends of a fixed number of random earlier edges. An end that is
-itself a target is computed again from its hash (Sanders and Schulz 2016), so no range of nodes needs another.
+Nodes are ordered by block, their ids permute that order, and pieces share no pair of nodes.
 """
 
 import math
@@ -18,9 +16,9 @@ from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Ints
-from gsum_spark.support.compiled import inner, kernel
+from gsum_spark.support.compiled import kernel
 from gsum_spark.support.errors import InputError, require_whole
-from gsum_spark.support.hashing import below, derive, mix
+from gsum_spark.support.hashing import derive, mix
 from gsum_spark.support.text import counted
 
 EDGES = pa.schema([("src", pa.int64()), ("dst", pa.int64())])
@@ -124,7 +122,7 @@ def _first_members(members: int, groups: int) -> Ints:
 
 
 def _level_bounds(sizes: Ints, groups: Sequence[int]) -> list[Ints]:
-    """Return for the blocks, and for each level above them, the first position of each group and then the node count."""
+    """Return for the blocks, and for each level above, the first position of each group and then the node count."""
     bounds = [np.append(0, np.cumsum(sizes))]
     for count in groups:
         bounds.append(bounds[-1][_first_members(len(bounds[-1]) - 1, count)])
@@ -218,7 +216,8 @@ def sparse_plan(
         require_whole("--groups", count, 1)
         if count >= members:
             raise InputError(
-                f"--groups must fall from level to level, and {count:,} is not below {members:,}. List the finest first."
+                f"--groups must fall from level to level, and {count:,} is not below {members:,}. "
+                "List the finest first."
             )
     levels = [
         _between_siblings(*both, directed) for both in pairwise([*_level_bounds(sizes, groups), np.array([0, nodes])])
@@ -262,53 +261,3 @@ def noisy_plans(nodes: int, clusters: int, added: float, dropped: float, seed: i
     quotas = [(area, int(random.binomial(area.pairs(False), chance))) for area, chance in chances]
     clean = [(area, area.pairs(False)) for area in cliques]
     return GraphPlan(sizes, quotas, False, seed), GraphPlan(sizes, clean, False, seed)
-
-
-_MAX_LINKS = 1000
-
-
-@inner
-def _target(node: int, link: int, attempt: int, links: int, seed: int) -> int:
-    """Draw a link's target. The first `links` + 1 nodes form a clique, and count as having `links` loops each."""
-    while True:
-        end = below(mix(mix(seed, attempt), node), link, 2 * links * node)
-        node, link, attempt = end // (2 * links), end % links, 0
-        if node <= links or end // links % 2:
-            return node
-
-
-@kernel
-def attach(first: int, end: int, links: int, seed: int) -> Ints:
-    """Draw the edges of nodes `first` up to `end`. Return a row of sources and a row of targets."""
-    edges, count = np.empty((2, (end - first) * links), np.int64), 0
-    for node in range(first, end):
-        start = count
-        for link in range(min(node, links)):
-            attempt, earlier = 0, start
-            target = link if node <= links else _target(node, link, attempt, links, seed)
-            while earlier < count:
-                if edges[1, earlier] == target:
-                    attempt, earlier = attempt + 1, start - 1
-                    target = _target(node, link, attempt, links, seed)
-                earlier += 1
-            edges[0, count], edges[1, count] = node, target
-            count += 1
-    return edges[:, :count]
-
-
-def _rows(links: int, seed: int, nodes: range) -> pa.Table:
-    return pa.table(list(attach(nodes.start, nodes.stop, links, seed)), schema=EDGES)
-
-
-def preferential_edges(nodes: int, links: int, seed: int) -> int:
-    """Check the options, and return how many edges the graph will have."""
-    require_whole("--nodes", nodes, 2, 2**31 - 1)
-    require_whole("--links", links, 1, min(nodes - 1, _MAX_LINKS))
-    require_whole("--seed", seed, 0)
-    return nodes * links - links * (links + 1) // 2
-
-
-def preferential_table(nodes: int, links: int, seed: int, engine: Engine) -> ComputedTable:
-    edges, step = preferential_edges(nodes, links, seed), max(BATCH_ROWS // links, 1)
-    batches = [range(nodes)[start : start + step] for start in range(0, nodes, step)]
-    return ComputedTable(engine.pieces(batches).map(partial(_rows, links, seed)), EDGES, edges)

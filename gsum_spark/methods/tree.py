@@ -17,7 +17,7 @@ def top_groups(summary: StoredSummary, top: int) -> list[dict[str, Any]]:
     if len(counts) < 2 or not top:
         return []
     stored = summary.tables["levels"].to_arrow()  # by level, and on each by falling size
-    groups = stored[-counts[-1] :][:top].to_pylist()
+    groups: list[dict[str, Any]] = stored[-counts[-1] :][:top].to_pylist()
     children = stored[-counts[-1] - counts[-2] : -counts[-1]]
     parents = children["parent"].to_pylist()
     members = Counter(parents)

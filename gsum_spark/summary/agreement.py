@@ -43,7 +43,7 @@ def _information_by_chance(sizes: Ints, repeats: Ints, other_sizes: Ints, other_
 
 
 def agreement(first: Ints, second: Ints) -> dict[str, float]:
-    """Return the NMI and AMI (Vinh, Epps and Bailey 2010), both over the mean entropy, and the ARI (Hubert and Arabie 1985)."""
+    """Return NMI and AMI (Vinh et al. 2010), both over the mean entropy, and ARI (Hubert and Arabie 1985)."""
     nodes, sizes = len(first), [np.unique(labels, return_counts=True)[1] for labels in (first, second)]
     counts = [own.astype(float) for own in (*sizes, count_pairs(first, second)[2])]
     one, other, joint = (float(-(own / nodes) @ np.log(own / nodes)) for own in counts)

@@ -1,24 +1,19 @@
 """A summary seen on one of its upper levels: a summary in its own right, whose supernodes are that level's groups."""
 
-from collections.abc import Iterator
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.engine.table import ComputedTable, EngineTable
+from gsum_spark.engine.table import ComputedTable, DerivedTable, EngineTable
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, renumber, superedge_columns
 from gsum_spark.storage.manifest import Manifest
 from gsum_spark.summary.contents import SummaryContents, int_column, superedge_rows, weight_column
 from gsum_spark.summary.levels import level_column, on_each_level
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.progress import notice
-
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
 
 
 def single_level(contents: SummaryContents) -> ComputedTable:
@@ -36,40 +31,17 @@ def _relabelled(sources: dict[str, str], names: Ints, source: str, rows: pa.Tabl
     return pa.table(columns)
 
 
-class NodesOnLevel(EngineTable):
-    """A table with a row for each node, whose columns of groups are moved down so that `level` becomes level 0."""
+def _nodes_on_level(nodes: EngineTable, contents: SummaryContents, level: int) -> EngineTable:
+    """Return the table `nodes` with its columns of groups moved down, so that `level` becomes level 0."""
+    names, count = contents.hierarchy.names[level], len(contents.hierarchy.names)
+    moved = {level_column(above - level): level_column(above) for above in range(level, count)}
+    moved["stable_id"], gone = level_column(level), set(map(level_column, range(count - level, count)))
 
-    def __init__(self, table: EngineTable, contents: SummaryContents, level: int) -> None:
-        super().__init__(len(table))
-        self._table, self._engine, self._source = table, contents.engine, contents.source
-        self._names, count = contents.hierarchy.names[level], len(contents.hierarchy.names)
-        self._moved = {level_column(above - level): level_column(above) for above in range(level, count)}
-        self._moved["stable_id"] = level_column(level)
-        self._gone = set(map(level_column, range(count - level, count)))
+    def plan(columns: list[str]) -> tuple[list[str], Callable[[pa.Table], pa.Table]]:
+        sources = {name: moved.get(name, name) for name in columns if name not in gone}
+        return list(dict.fromkeys(sources.values())), partial(_relabelled, sources, names, contents.source)
 
-    def _relabelling(self, columns: list[str]) -> tuple[list[str], partial[pa.Table]]:
-        sources = {name: self._moved.get(name, name) for name in columns if name not in self._gone}
-        return list(dict.fromkeys(sources.values())), partial(_relabelled, sources, self._names, self._source)
-
-    def stream(self) -> Iterator[pa.Table]:
-        return (self._relabelling(part.column_names)[1](part) for part in self._table.stream())
-
-    def scan(self, engine: Engine, columns: list[str]) -> Pieces[pa.Table]:
-        stored, relabel = self._relabelling(columns)
-        return self._table.scan(engine, stored).map(relabel)
-
-    @cached_property
-    def _whole(self) -> ComputedTable:
-        schema = next(self.stream()).schema
-        return ComputedTable(
-            self.scan(self._engine, schema.names).map(lambda rows: rows.cast(schema)), schema, len(self)
-        )
-
-    def write(self, folder: str, engine: Engine) -> None:
-        self._whole.write(folder, engine)
-
-    def to_spark(self, spark: "SparkSession") -> "DataFrame":
-        return self._whole.to_spark(spark)
+    return DerivedTable(nodes, contents.engine, plan)
 
 
 def _checked_superedges(k: int, source: str, rows: pa.Table) -> Superedges:
@@ -96,7 +68,7 @@ def on_level(
     rows = rows.filter(pc.field("level") >= level)
     rows = rows.set_column(0, "level", pc.subtract(rows["level"], pa.scalar(level, pa.int32())))
     tables = {
-        "nodes": NodesOnLevel(stored["nodes"], contents, level),
+        "nodes": _nodes_on_level(stored["nodes"], contents, level),
         "supernodes": ComputedTable.of(rows.filter(pc.field("level") == 0).drop_columns(["level", "parent"])),
         "superedges": ComputedTable.of(superedges),
         "levels": ComputedTable.of(rows),

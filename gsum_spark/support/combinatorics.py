@@ -69,6 +69,14 @@ def log_binomial(table: Tables, n: int, chosen: int) -> float:
 
 
 @inner
+def _log(table: Tables, n: int) -> float:
+    """ln n, from the table where that is faster."""
+    if n < _FACTORIALS:
+        return float(table.log_factorials[unsigned(n)] - table.log_factorials[unsigned(n - 1)])
+    return math.log(n)
+
+
+@inner
 def log_partitions(table: Tables, total: int, parts: int) -> float:
     """ln q(total, parts): the ways to write `total` as a sum of at most `parts` positive integers.
 
@@ -78,12 +86,12 @@ def log_partitions(table: Tables, total: int, parts: int) -> float:
     parts = min(parts, total)
     if parts <= 1:
         return 0.0
-    root = math.sqrt(total)
+    root, log_total = math.sqrt(total), _log(table, total)
     if parts * parts < root:
         return log_binomial(table, total - 1, parts - 1) - log_factorial(table, parts)
-    position = (min(math.log(parts / root), _MAX_LOG_U) - _MIN_LOG_U) * _STEPS_PER_UNIT
+    position = (min(_log(table, parts) - log_total / 2, _MAX_LOG_U) - _MIN_LOG_U) * _STEPS_PER_UNIT
     step = int(position)
     past = position - step
     log_f: float = table.szekeres[step, 0] * (1 - past) + table.szekeres[step + 1, 0] * past
     g: float = table.szekeres[step, 1] * (1 - past) + table.szekeres[step + 1, 1] * past
-    return log_f - math.log(total) + root * g
+    return log_f - log_total + root * g

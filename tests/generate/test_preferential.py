@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gsum_spark.engine.session import engine_for
-from gsum_spark.generate.graphs import preferential_table
+from gsum_spark.generate.preferential import preferential_table
 
 
 def test_new_nodes_link_to_distinct_earlier_ones_and_favour_hubs():
@@ -16,5 +16,5 @@ def test_new_nodes_link_to_distinct_earlier_ones_and_favour_hubs():
 
 def test_batches_on_spark_make_the_same_graph(spark, monkeypatch):
     whole = preferential_table(500, 3, 1, engine_for(None)).to_arrow()
-    monkeypatch.setattr("gsum_spark.generate.graphs.BATCH_ROWS", 600)
+    monkeypatch.setattr("gsum_spark.generate.preferential.BATCH_ROWS", 600)
     assert preferential_table(500, 3, 1, engine_for(spark)).to_arrow() == whole

@@ -150,6 +150,15 @@ def test_a_stored_summary_serves_as_previous():
     assert stable_ids("next").items() >= stable_ids("series/2030-01-02").items()
 
 
+@pytest.mark.parametrize("flags", ["", "--nested"])
+def test_a_stored_summary_has_one_level_and_gets_more_as_previous(flags):
+    old = gs.load_summary("series/2030-01-02")
+    assert rows_of(old.levels, "id", "stable_id") == rows_of(old.supernodes, "id", "stable_id")
+    succeed(f"summarize nights/2030-01-02.tsv --undirected --previous series/2030-01-02 --top-k 2 --out next {flags}")
+    assert stable_ids("next") == stable_ids("series/2030-01-02")
+    assert gs.load_summary("next").manifest["levels"] == [len(old.supernodes), 2]
+
+
 def test_two_nights_compare_as_they_did():
     then = json.loads(Path("series/2030-01-02/diff.json").read_text())
     now = json.loads(succeed("diff series/2030-01-01 series/2030-01-02 --json"))

@@ -129,7 +129,7 @@ def test_agreement_is_scikit_learns(seed):
 
 def test_every_command_takes_a_level(stored, gsum):
     upper = stored.at_level(1)
-    assert gsum("query summary adjacency 0 1 --level 1 --json")["answer"] == upper.adjacency(0, 1)
+    assert gsum("query summary adjacency 0 1 --level 1 --json")["value"] == upper.adjacency(0, 1)
     gsum("export summary --level 1 --out groups.graphml")
     assert len(nx.read_graphml("groups.graphml")) == 6
     gsum("export summary --level 1 --out nodes.parquet")

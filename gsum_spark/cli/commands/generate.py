@@ -105,7 +105,7 @@ def preferential(*, out: Out, nodes: int = 10_000, links: int = 10, seed: int = 
         links: How many earlier nodes each links to.
         seed: The same options and seed give the same graph.
     """
-    from gsum_spark.generate.graphs import preferential_edges, preferential_table
+    from gsum_spark.generate.preferential import preferential_edges, preferential_table
 
     edges = preferential_edges(nodes, links, seed)
     with engine_and_tables(run, {"--out": out}, [], lambda _: edges) as (engine, [file]), stage("write", {}):
@@ -186,6 +186,7 @@ def _write(plan: GraphPlan, planting: Planting, run: Run, clean: GraphPlan | Non
     }
     sizes |= {"groups": list(plan.groups)} if plan.groups else {}
     edges = counted(plan.edges, f"{'directed' if plan.directed else 'undirected'} edge")
-    told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true blocks{' and groups' * bool(plan.groups)} to {truth}."
+    planted = "blocks and groups" if plan.groups else "blocks"
+    told = f"Wrote {edges} among {counted(plan.nodes, 'node')} to {out}, and their true {planted} to {truth}."
     told += f" The graph without noise is in {more['clean']}." if clean else ""
     print_result(run.json, {"path": out, "truth": truth, **more, **sizes}, [told])

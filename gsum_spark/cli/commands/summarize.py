@@ -121,8 +121,9 @@ def classify(
         with stage("write", {}):
             table_files(opened.engine, run, {"--out": out}, inputs)[0].write(table)
     new, doubtful = counts["new_nodes"], counts["doubtful_nodes"]
+    known = counted(counts["nodes"] - new, "known node")
     told = [
         f"Placed {counted(new, 'new node')}" + f", {doubtful:,} of them with a margin under 1 bit" * bool(new) + ".",
-        f"Wrote {out}, which also has the stored {'groups' if level else 'blocks'} of {counted(counts['nodes'] - new, 'known node')}.",
+        f"Wrote {out}, which also has the stored {'groups' if level else 'blocks'} of {known}.",
     ]
     print_result(run.json, {"path": out, **counts}, told)

@@ -129,7 +129,10 @@ def refit_blocks(
         strays, search = find_strays(graph, nested), _search(options, fitter, least, most, options.sweeps)
         adapter = BlockAdapter(fitter, least, most, 0 if start.same else options.sweeps, strays, min_size=min_size)
         partition, changed = adapter.adapt(start.labels, (start.parents or ()) if nested and start.nested else ())
-        if searched := nested != start.nested or not least <= partition.k <= most:
+        searched = nested != start.nested or not least <= partition.k <= most
+        if isinstance(search, NestedSearch) and not start.nested and _can_merge_a_surplus(options):
+            partition = search.fit_from(all_nodes, small_dense_groups(fitter, all_nodes), partition)
+        elif searched:
             partition = search.refine(partition)
         if partition.model.sizes.min() < min_size:
             partition = search.without_small_blocks(partition, min_size)

@@ -40,8 +40,14 @@ def _fit_lines(manifest: Manifest) -> list[str]:
         lines.append(f"Set aside for the fit: {counted(strays, 'node')} {kinds}.")
     if sampled:
         sample = f"{counted(metrics['sample_nodes'], 'node')} and {counted(metrics['sample_edges'], 'edge')}"
-        lines.append(f"Sample: {sample}, then {counted(metrics['sweeps'], 'sweep')} over the whole graph.")
+        start = f"Sample: {sample}, then" if "fit" in manifest["seconds"] else "The sample was skipped. The fit took"
+        lines.append(f"{start} {counted(metrics['sweeps'], 'sweep')} over the whole graph.")
     return lines
+
+
+def _level_sentence(manifest: Manifest) -> str:
+    blocks = counted(manifest["finest_supernodes"], "block")
+    return f"These are the groups on level {manifest['level']} of a summary in {blocks}."
 
 
 def _previous_lines(manifest: Manifest) -> list[str]:
@@ -86,19 +92,13 @@ class BlocksMethod(Method[Blocks]):
     def sentences(self, manifest: Manifest) -> list[str]:
         blocks = counted(manifest["supernodes"], *self.words(manifest))
         first = f"{graph_words(manifest)}, in {blocks} with {counted(manifest['tables']['superedges'], 'superedge')}."
-        if level := manifest.get("level"):
-            return [
-                first,
-                f"These are the groups on level {level} of a summary in {counted(manifest['finest_supernodes'], 'block')}.",
-            ]
+        if manifest.get("level"):
+            return [first, _level_sentence(manifest)]
         return [first, *_fit_lines(manifest), *_previous_lines(manifest)]
 
     def figures(self, manifest: Manifest) -> Figures:
-        metrics, k, options = (
-            manifest["metrics"],
-            manifest.get("finest_supernodes", manifest["supernodes"]),
-            manifest["options"],
-        )
+        metrics, options = manifest["metrics"], manifest["options"]
+        k: int = manifest.get("finest_supernodes") or manifest["supernodes"]
         saved = metrics["bits_saved"] / max(metrics["bits_one_block"], 1)
         tiles = [
             (percent(abs(saved)), f"{'shorter' if saved >= 0 else 'longer'} code than without blocks"),
@@ -122,8 +122,8 @@ class BlocksMethod(Method[Blocks]):
             keeps = "No split into blocks shortens the code: the search found no more structure than in a random graph."
         else:
             caption += "The shortest code decides."
-        if level := manifest.get("level"):
-            keeps = f"These are the groups on level {level} of a summary in {counted(k, 'block')}. The code and the doubt are those of the blocks."
+        if manifest.get("level"):
+            keeps = f"{_level_sentence(manifest)} The code and the doubt are those of the blocks."
         curve = metrics.get("extra_bits_by_k", [[k, 0]])
         blocks, bits = [point[0] for point in curve], [metrics["bits"] + point[1] for point in curve]
         traces = [line(blocks, bits, "Tried"), chosen_point(k, metrics["bits"], f"Chosen: {counted(k, 'block')}")]

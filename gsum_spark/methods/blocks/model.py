@@ -15,7 +15,7 @@ from gsum_spark.graph.kernels.supergraph import Superedges, edges_at, renumber
 from gsum_spark.methods.blocks.kernels.code_length import Code, level_length
 from gsum_spark.methods.blocks.kernels.counts import MULTIGRAPH, NO_BLOCK, BlockCounts
 from gsum_spark.methods.blocks.kernels.degree_classes import NO_HISTOGRAM, DegreeHistogram
-from gsum_spark.methods.blocks.kernels.sparse_counts import SparseCounts, add_counts
+from gsum_spark.methods.blocks.kernels.sparse_counts import Entries, SparseCounts
 from gsum_spark.summary.flows import Flows
 from gsum_spark.support.arrays import Flags, Ints, sums_by
 from gsum_spark.support.combinatorics import tables
@@ -83,12 +83,12 @@ class BlockModel(NamedTuple):
         return self._replace(above=BlockPartition.of(labels.astype(np.int32), level))
 
     def expand(self, spare: int) -> BlockCounts:
-        """Return the model as arrays that a kernel may change, with `spare` room as `SparseCounts.zeros` takes it."""
+        """Return the model as arrays that a kernel may change, with `spare` room as `SparseCounts.of` takes it."""
         models, sides = [self, *(level.model for level in self.levels())], self.sides
         level_ends = np.cumsum([model.k for model in models])
         firsts, count = [0, *level_ends.tolist()], int(level_ends[-1])
         parents = np.concatenate([*map(np.add, self.parents, level_ends), np.full(models[-1].k, NO_BLOCK)])
-        lists = []  # each has a layer, and the rows, columns and amounts to add to it
+        lists: list[Entries] = []
         for first, model in zip(firsts, models, strict=False):
             for kind, pairs in enumerate(model.pairs):
                 src, dst, links = (
@@ -98,21 +98,11 @@ class BlockModel(NamedTuple):
                 )
                 mirrored = links if sides == 2 else np.where(src == dst, 0, links)
                 lists += [(kind * sides, src, dst, links), (kind * sides + sides - 1, dst, src, mirrored)]
-        links = _sparse(lists, (sides * len(self.pairs), count), count, spare)
-        histogram = _sparse([(0, *self.histogram[:3])], (1, self.k), self.histogram.width, spare)
+        between = SparseCounts.of(lists, (sides * len(self.pairs), count), count, spare)
+        histogram = SparseCounts.of([(0, *self.histogram[:3])], (1, self.k), self.histogram.width, spare)
         sizes = np.concatenate([model.sizes for model in models])
-        arrays = level_ends, links, self.ends(), sizes, parents, histogram, self.right
+        arrays = level_ends, between, self.ends(), sizes, parents, histogram, self.right
         return BlockCounts(self.kind, self.dispersion, sides, *arrays, tables())
-
-
-def _sparse(lists: list[tuple[int, Ints, Ints, Ints]], shape: tuple[int, int], width: int, spare: int) -> SparseCounts:
-    entries = np.zeros(shape, np.int64)
-    for layer, rows, _, _ in lists:
-        entries[layer] += np.bincount(rows, minlength=shape[1])
-    counts = SparseCounts.zeros(entries, width, max(amounts.sum() for *_, amounts in lists), spare)
-    for own in lists:
-        add_counts(counts, *own)
-    return counts
 
 
 class BlockPartition(NamedTuple):

@@ -29,11 +29,12 @@ _MERGED_SHARE, _MERGE_ROUNDS = 0.25, 3  # after halving
 
 def _links_to_others(model: BlockModel) -> Floats:
     linked = model.pairs[0]
-    return model.ends().sum(axis=0) - 2 * sums_by(linked.src, linked.weights * (linked.src == linked.dst), model.k)
+    inside = sums_by(linked.src, linked.weights * (linked.src == linked.dst), model.k)
+    return np.asarray(model.ends().sum(axis=0) - 2 * inside)
 
 
 def _rough_groups(model: BlockModel, next_seed: NextSeed) -> Ints:
-    """Put a few closely linked blocks into each group. Those that are left alone go with others that have as many links."""
+    """Put a few closely linked blocks into each group. The rest go with others that have as many links."""
     pairs = len(model.pairs[0].src)
     fitter, most = LevelFitter(model.beyond_chance() if pairs > LARGE else model, 0), _MEMBERS * (1 + (pairs > _HUGE))
     everyone, strengths = np.ones(model.k, bool), fitter.degrees.sum(axis=1)

@@ -25,6 +25,7 @@ from gsum_spark.methods.blocks.search import (
     COOLING,
     FROM_HALVES,
     FROM_REGIONS,
+    SWEEPS_FOR_SURPLUS,
     BlockSearch,
     MergeSchedule,
     SearchEffort,
@@ -91,6 +92,8 @@ class NestedSearch(BlockSearch):
         return SearchEffort(1, 6, 1, _WORTH_HALVING)
 
     def fit(self, members: Flags) -> BlockPartition:
+        if not self._can_sweep(SWEEPS_FOR_SURPLUS):
+            return self.refine(self._regions(members))
         starts = (self.fit_from(members, small_dense_groups(self._fitter, members)) for _ in range(self._effort.starts))
         return min(starts, key=lambda partition: partition.length)
 
@@ -122,7 +125,7 @@ class NestedSearch(BlockSearch):
         return partition
 
     def _flat_descent(self, partition: BlockPartition) -> tuple[BlockPartition, BlockPartition]:
-        """Merge at the flat model's price until a few times its best k is left. Return that, and the best flat blocks."""
+        """Merge at the flat model's price down to a few times its best k. Return those blocks, and its best."""
         fitter, partition = self._fitter, self._warmed_up(partition.below(None))
         while not self._has_gap(merges := fitter.plan_merges(partition, partition.k - self._least)):
             wanted, before = min(_TIMES_FLAT * (partition.k - merges.paying()), self._most), partition

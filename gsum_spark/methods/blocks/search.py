@@ -93,7 +93,7 @@ class BlockSearch:
 
     @property
     def _effort(self) -> SearchEffort:
-        """Give a small graph about a second, since chance matters most there. Sweeps over many shards must gain more."""
+        """Give a small graph about a second, since chance matters most there. Sweeps over shards must gain more."""
         if self._shards > 1 or self._edges > 1_000_000:
             return SearchEffort(1, 6, 1, 1e-3)
         if self._edges > 60_000:
@@ -193,7 +193,10 @@ class BlockSearch:
         """Merge and sweep in turn, down to `floor` blocks at most. Return the best partition of an allowed size."""
         best, misses, least = partition if partition.k <= self._most else None, 0, max(self._least, floor)
         while partition.k > least and misses < schedule.patience:
-            pairs, at_gap = self._next_merges(partition, schedule.share, least)
+            pairs, paying, at_gap = self._next_merges(partition, schedule.share, least)
+            if 0 < paying < len(pairs) and partition.k - paying <= self._most:  # the best k may lie within this round
+                stop = self._fitter.merge(partition, pairs[:paying])
+                best = shorter(best or stop, stop)
             partition = self._sweep(self._fitter.merge(partition, pairs), schedule.temperatures)
             if path is not None:
                 path.append(partition)
@@ -203,8 +206,8 @@ class BlockSearch:
                 misses = schedule.patience if at_gap else misses
         return best or partition
 
-    def _next_merges(self, partition: BlockPartition, share: float, least: int) -> tuple[Ints, bool]:
-        """Return the merges of one round, and whether they end at a gap."""
+    def _next_merges(self, partition: BlockPartition, share: float, least: int) -> tuple[Ints, int, bool]:
+        """Return the merges of one round, how many of them pay, and whether they end at a gap."""
         k, edges = partition.k, self._fitter.graph.edges
         planned = min(math.ceil(share * k), k - least)
         ahead = edges >= max(_MIN_EDGES_TO_LOOK_AHEAD, k * k // 4)
@@ -212,8 +215,9 @@ class BlockSearch:
         paying = merges.paying()
         if paying > planned and k - paying <= self._most and self._has_gap(merges):
             self._jumped, halfway = True, k - _SURPLUS * (k - paying)
-            return merges.pairs[: halfway if halfway > planned else paying], halfway <= planned
-        return merges.pairs[: max(merges.paying(planned), math.ceil(planned / 3), min(planned, k - self._most))], False
+            return merges.pairs[: halfway if halfway > planned else paying], paying, halfway <= planned
+        paying = merges.paying(planned)
+        return merges.pairs[: max(paying, math.ceil(planned / 3), min(planned, k - self._most))], paying, False
 
     def _has_gap(self, merges: BlockMerges) -> bool:
         saving, costing = np.split(merges.changes, [merges.paying()])

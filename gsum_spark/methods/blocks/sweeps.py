@@ -110,8 +110,8 @@ def _move_in_two_threads(shard: Shard, sweeps: Sweeps, spare: int) -> Ints:
     There are two states on any machine, so the result does not depend on its cores.
     """
     classifier, limits, temperatures, seed = sweeps
-    ranges = _row_ranges(shard)
-    model, latest = classifier.model, [(0, np.empty(0, np.int32))] * 2
+    model, ranges = classifier.model, _row_ranges(shard)
+    latest: list[tuple[int, Ints]] = [(0, np.empty(0, np.int32))] * 2
 
     def step(plan: tuple[int, float, int, tuple[int, int]]) -> tuple[int, Ints]:
         thread, heat, sweep_seed, (start, end) = plan

@@ -161,11 +161,17 @@ FINE = np.arange(NODES) % 16
 PARENTS = [np.arange(16) % 5, np.array([0, 0, 1, 1, 1])]
 
 
+def hash_all_rows(monkeypatch):
+    monkeypatch.setattr(sparse_counts, "_MAX_PLAIN_CELLS", 0)
+    monkeypatch.setattr(sparse_counts, "_is_hashed", lambda slots, _: np.ones(slots.shape, bool))
+    monkeypatch.setattr(sparse_counts, "_SPARE_ROOM", 0)  # so that work has to start again when a row grows
+
+
 @pytest.fixture(params=["plain", "hashed"])
 def rows(request, monkeypatch):
     """Runs a test with the counts in plain arrays, and in hash tables."""
     if request.param == "hashed":
-        monkeypatch.setattr(sparse_counts, "_is_plain", lambda slots, *_: np.zeros(slots.shape, bool))
+        hash_all_rows(monkeypatch)
 
 
 def log_multisets(kinds, count):
@@ -242,9 +248,9 @@ def test_merges_under_levels_change_the_length_as_planned(case, rows):
 
 def test_hash_tables_give_the_sweeps_and_merges_of_plain_arrays(monkeypatch):
     graph, found = sharded(communities([100] * 6, inside=0.06, between=0.001)[0]), []
-    for plain in (True, False):
-        monkeypatch.setattr(sparse_counts, "_is_plain", lambda slots, *_, plain=plain: np.full(slots.shape, plain))
-        monkeypatch.setattr(sparse_counts, "_SPARE_ROOM", 0)  # so that the work has to start again
+    for hashed in (False, True):
+        if hashed:
+            hash_all_rows(monkeypatch)
         fitter = BlockFitter(graph, DEGREE_CORRECTED, 0)
         swept = fitter.sweep(fitter.count(np.arange(600) // 3).under([np.arange(200) // 4]), [2.0, 1.0])
         merges = fitter.plan_merges(swept.below(None), 190)

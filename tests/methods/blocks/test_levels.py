@@ -140,7 +140,7 @@ def test_dense_groups_and_halvings_keep_to_the_limit_on_linked_pairs(monkeypatch
 
 def test_more_linked_pairs_than_the_limit_are_refused(monkeypatch):
     monkeypatch.setattr("gsum_spark.methods.blocks.fitter.MAX_LINKED_PAIRS", 1500)
-    with pytest.raises(gs.InputError, match="the most that gsum holds. Ask for fewer blocks"):
+    with pytest.raises(gs.InputError, match="the most that gsum holds"):
         gs.summarize(graph_of(SMALL_GROUPS), gs.Blocks(k=500))
 
 

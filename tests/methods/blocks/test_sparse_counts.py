@@ -15,7 +15,7 @@ def hashed(monkeypatch):
 
 
 def empty(spare):
-    return SparseCounts.zeros(np.zeros((1, ROWS), int), WIDTH, 1000, spare)
+    return SparseCounts.of([(0, *np.empty((3, 0), int))], (1, ROWS), WIDTH, spare)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -41,5 +41,6 @@ def test_a_full_pool_is_reported():
 
 
 def test_memory_follows_the_entries_and_not_the_square_of_the_rows():
-    counts = SparseCounts.zeros(np.full((1, 100_000), 3), 100_000, 1000, 0)
+    rows = np.repeat(np.arange(100_000), 3)
+    counts = SparseCounts.of([(0, rows, np.arange(300_000) // 7, np.ones(300_000, int))], (1, 100_000), 100_000, 0)
     assert counts.cells.nbytes <= 64 * 100_000

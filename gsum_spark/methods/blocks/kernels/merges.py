@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.methods.blocks.kernels.code_length import block_count_cost, both_ends, list_block, merging_cost
+from gsum_spark.methods.blocks.kernels.code_length import block_count_cost, both_ends
 from gsum_spark.methods.blocks.kernels.counts import (
     NO_BLOCK,
     BlockCounts,
@@ -15,6 +15,7 @@ from gsum_spark.methods.blocks.kernels.counts import (
     shift_links,
 )
 from gsum_spark.methods.blocks.kernels.degree_classes import MAX_CLASSES
+from gsum_spark.methods.blocks.kernels.merge_costs import list_block, merging_cost
 from gsum_spark.methods.blocks.kernels.sparse_counts import add_count, count_at, entry_in, row_head, slot_count
 from gsum_spark.methods.blocks.kernels.upper_levels import cross, crossing_cost, shrinking_cost, shrunk_parent
 from gsum_spark.support.arrays import Floats, Ints

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsum_spark.graph.kernels.shard import Shard, row_count, span, weight_at
 from gsum_spark.graph.kernels.supergraph import Superedges
-from gsum_spark.methods.blocks.kernels.code_length import both_ends, insertion_cost
+from gsum_spark.methods.blocks.kernels.code_length import both_ends
 from gsum_spark.methods.blocks.kernels.counts import (
     MULTIGRAPH,
     NO_BLOCK,
@@ -22,6 +22,7 @@ from gsum_spark.methods.blocks.kernels.counts import (
     shift_links,
 )
 from gsum_spark.methods.blocks.kernels.degree_classes import class_of
+from gsum_spark.methods.blocks.kernels.move_costs import insertion_cost
 from gsum_spark.methods.blocks.kernels.sparse_counts import add_count, count_at
 from gsum_spark.methods.blocks.kernels.upper_levels import cross, crossing_cost
 from gsum_spark.support.arrays import Floats, Ints
@@ -46,8 +47,12 @@ class ShardLabels(NamedTuple):
 
     @classmethod
     def of(cls, labels: Ints, shard: Shard) -> "ShardLabels":
-        narrow, wide = (labels if labels.dtype == kind else np.empty(0, kind) for kind in (np.int16, np.int32))
-        return cls(narrow, wide, labels[shard.first : shard.first + shard.rows].astype(np.int32))
+        own = labels[shard.first : shard.first + shard.rows].astype(np.int32)
+        return (
+            cls(labels, np.empty(0, np.int32), own)
+            if labels.dtype == np.int16
+            else cls(np.empty(0, np.int16), labels, own)
+        )
 
 
 class MoveLimits(NamedTuple):
@@ -189,6 +194,15 @@ def _cost(counts: BlockCounts, ties: Ties, degree_class: int, own: int, block: i
 
 
 @inner
+def _hope(counts: BlockCounts, ties: Ties) -> float:
+    """Return how much the upper levels may save if the node moves."""
+    if not is_nested(counts):
+        return 0.0
+    degree = ties.totals[0] + (ties.totals[1] if counts.sides == 2 else 0)
+    return _HOPE * (counts.dispersion + math.sqrt(counts.dispersion * degree))
+
+
+@inner
 def _noise(counts: BlockCounts, temperature: float, seed: int, block: int) -> float:
     if temperature == 0:
         return 0.0
@@ -206,7 +220,7 @@ def move_nodes(
     """
     shard, labels, counts, ties, _ = state
     k, found = block_count(counts), np.empty(2 * _EDGES_FOLLOWED, np.int64)
-    tried_by = np.zeros(k, np.int64)
+    tried_by, rivals = np.zeros(k, np.int64), np.empty(len(found) + 3, np.int64)
     for row in range(rows[0], rows[1]):
         own, key = wide(labels.own[row]), mix(seed, shard.first + row)
         if own < 0 or counts.sizes[own] <= limits.min_size or limits.penalties[own] == np.inf:
@@ -214,25 +228,25 @@ def move_nodes(
         if uniform(key, -2) >= share or lost_an_update(counts):
             continue
         degree_class = _count_ties(state, row)
-        _shift_totals(counts, ties, own, -1)
-        best, least, target = own, np.inf, limits.targets[own]
-        hope = _HOPE * (
-            counts.dispersion
-            + math.sqrt(counts.dispersion * (ties.totals[0] + ties.totals[counts.sides - 1]) / (3 - counts.sides))
-        )
+        target, home = limits.targets[own], wide(limits.homes[shard.first + row]) if len(limits.homes) else own
         draws = target < 0 and k > len(found)
         tries = _candidates(ties, partners, key, _EDGES_FOLLOWED, found) if draws else k if target < 0 else 1
-        home = wide(limits.homes[shard.first + row]) if len(limits.homes) else own
-        for turn in range(-2, tries):
-            block = (
-                own if turn == -2 else home if turn == -1 else found[turn] if draws else turn if target < 0 else target
-            )
-            if tried_by[block] != row + 1 and counts.right[block] == counts.right[own]:
-                tried_by[block] = row + 1
-                noise = _noise(counts, temperature, key, block) + (limits.penalties[home] if block == home else 0.0)
-                cost = _cost(counts, ties, degree_class, own, block, least + noise, hope) - noise
-                if cost < least - _MIN_GAIN:
-                    best, least = block, cost
+        rivals[0], tried_by[own], count = own, row + 1, 1
+        for turn in range(-1, tries):
+            block = home if turn < 0 else found[turn] if draws else turn if target < 0 else target
+            rivals[count] = block
+            count += (tried_by[block] != row + 1) & (counts.right[block] == counts.right[own])
+            tried_by[block] = row + 1
+        if count == 1:
+            continue
+        _shift_totals(counts, ties, own, -1)
+        best, least, hope = own, np.inf, _hope(counts, ties)
+        for turn in range(count):
+            block = rivals[turn]
+            noise = _noise(counts, temperature, key, block) + (limits.penalties[home] if block == home else 0.0)
+            cost = _cost(counts, ties, degree_class, own, block, least + noise, hope) - noise
+            if cost < least - _MIN_GAIN:
+                best, least = block, cost
         _shift_totals(counts, ties, best, 1)
         if best != own:
             _move_links(counts, ties, degree_class, own, best)

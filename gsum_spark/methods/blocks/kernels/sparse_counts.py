@@ -14,15 +14,12 @@ from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.compiled import inner, kernel, routine, unsigned, wide
 
 T = TypeVar("T")
+Entries = tuple[int, Ints, Ints, Ints]  # a layer, and the rows, columns and amounts to add to it
 
 _MAX_PLAIN_CELLS = 2**23  # a matrix of up to 32 MB fits the processor's cache, and is faster as plain arrays
 _MIN_SLOTS = 8
 _SPARE_ROOM = 2  # times the cells in use; the system gives no memory to those that stay untouched
 _START, _MASK, _FILLED = range(3)  # a row's first cell; its slots less 1, or 0 if it is plain; its slots in use
-
-
-def _is_plain(slots: Ints, width: int) -> Flags:
-    return np.asarray((2 * slots >= width) | (slots.size * width <= _MAX_PLAIN_CELLS))
 
 
 class SparseCounts(NamedTuple):
@@ -34,15 +31,28 @@ class SparseCounts(NamedTuple):
     end: Ints  # one number: the cells in use. It exceeds the pool's length once an update found no room
 
     @classmethod
-    def zeros(cls, entries: Ints, width: int, largest: float, spare: int) -> "SparseCounts":
-        """Make room for so many `entries`, by layer and row, of which none will exceed `largest`."""
-        slots = 2 ** np.ceil(np.log2(np.maximum(2 * entries + 2, _MIN_SLOTS))).astype(np.int64)
-        plain = _is_plain(slots, width)
-        lengths = np.where(plain, width, 2 * slots)
-        starts = np.cumsum(lengths).reshape(lengths.shape) - lengths
-        heads = np.stack([starts, np.where(plain, 0, slots - 1), np.zeros_like(slots)], axis=-1)
-        used, room = int(lengths.sum()), spare * int(lengths[~plain].sum())
-        return cls(width, heads, np.zeros(used + room, np.int32 if largest < 2**31 else np.int64), np.array([used]))
+    def of(cls, lists: list[Entries], shape: tuple[int, int], width: int, spare: int) -> "SparseCounts":
+        """Add up the lists into so many layers and rows, with `spare` times the room of the hash tables to grow in."""
+        heads, lengths = np.zeros((*shape, 3), np.int64), np.full(shape, width)
+        if lengths.size * width > _MAX_PLAIN_CELLS:
+            entries = np.zeros(shape, np.int64)
+            for layer, rows, _, _ in lists:
+                entries[layer] += np.bincount(rows, minlength=shape[1])
+            slots = 2 ** np.ceil(np.log2(np.maximum(2 * entries + 2, _MIN_SLOTS))).astype(np.int64)
+            hashed = _is_hashed(slots, width)
+            lengths[hashed], heads[hashed, _MASK] = 2 * slots[hashed], slots[hashed] - 1
+        ends = np.cumsum(lengths)
+        heads[..., _START] = ends.reshape(shape) - lengths
+        room = int(ends[-1] + spare * 2 * (heads[..., _MASK].sum() + np.count_nonzero(heads[..., _MASK])))
+        kind = np.int32 if max(amounts.sum() for *_, amounts in lists) < 2**31 else np.int64
+        counts = cls(width, heads, np.zeros(room, kind), ends[-1:].copy())
+        for own in lists:
+            add_counts(counts, *own)
+        return counts
+
+
+def _is_hashed(slots: Ints, width: int) -> Flags:
+    return np.asarray(2 * slots < width)
 
 
 class OutOfRoom(Exception):
