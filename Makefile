@@ -67,6 +67,7 @@ format: $(READY)
 	$(BIN)/ruff format .
 
 bench: install $(WEBGRAPH_JARS)/.fetched  ## Measure, and update benchmarks/results.md and docs/performance.md. ONLY="blocks ..." names suites.
+	$(PIP) install --editable '.[bench]'
 	$(BIN)/python benchmarks/run.py $(ONLY) $(FLAGS)
 
 install: $(READY)  ## Only triangles on Spark and to_graphframe need the jar, so all else goes on without it.

@@ -18,14 +18,14 @@ _ENRON_SIZED = 150_000  # edges, from which gsum should be ten times as fast
 _MAX_CODE = 1.002
 
 
-def _require_graph_tool(bench: Bench) -> None:
+def require_graph_tool(bench: Bench) -> None:
     if subprocess.run([bench.peer_python, "-c", "import graph_tool"], capture_output=True, check=False).returncode:
         raise SystemExit(f"{bench.peer_python} lacks graph-tool. Install python3-graph-tool, or name --peer-python.")
 
 
-def _graph_tool(bench: Bench, edges: Ints, directed: bool = False) -> tuple[Run, str]:
+def fit_by_graph_tool(bench: Bench, edges: Ints, directed: bool = False, nested: bool = False) -> tuple[Run, str]:
     np.save(path := bench.scratch / "edges.npy", edges)
-    run = peer("graph_tool_fit.py", path, directed, python=bench.peer_python)
+    run = peer("graph_tool_fit.py", path, directed, nested, python=bench.peer_python)
     return run, f"graph-tool {run.result['version']}"
 
 
@@ -43,7 +43,7 @@ def _verdicts(ours: Run, theirs: Run, speed: float | None) -> list[str]:
 
 
 def real(bench: Bench) -> Iterator[Row]:
-    _require_graph_tool(bench)
+    require_graph_tool(bench)
     bench.compile("--sample-edges", 110_000)
     for name, path in bench.real(*_REAL):
         text, edges = bench.simple(path)
@@ -51,7 +51,7 @@ def real(bench: Bench) -> Iterator[Row]:
         sampled = gsum("summarize", text, "--out", bench.out, "--sample-edges", len(edges) // 10)
         quality = f"{_fitted(ours)}; {sampled.metrics['code_length_nats']:,.0f} from a 10% sample"
         yield ours.row(f"{name}, {len(edges):,} edges", spelled("summarize"), quality)
-        theirs, program = _graph_tool(bench, edges)
+        theirs, program = fit_by_graph_tool(bench, edges)
         verdicts = _verdicts(ours, theirs, 10 if len(edges) >= _ENRON_SIZED else None)
         yield theirs.row("", program, _code(theirs.result["nats"], len(set(theirs.result["labels"]))), *verdicts)
 
@@ -66,7 +66,7 @@ def _with_truth(bench: Bench, path: Path, blocks: dict[str, str], directed: bool
 
 
 def planted(bench: Bench) -> Iterator[Row]:
-    _require_graph_tool(bench)
+    require_graph_tool(bench)
     bench.compile()
     graph = bench.planted(size := bench.size(1_000_000), blocks=40)
     known = pq.read_table(graph.with_suffix(".truth.parquet")).to_pydict()
@@ -81,7 +81,7 @@ def planted(bench: Bench) -> Iterator[Row]:
     quality = judged("the same blocks" if same else "other blocks", None, same)
     yield alone.row("", "on one core", quality, times_as_fast(ours.seconds, alone.seconds, what="as fast on two"))
 
-    theirs, program = _graph_tool(bench, edges)
+    theirs, program = fit_by_graph_tool(bench, edges)
     found = np.array(theirs.result["labels"])
     quality = f"{_code(theirs.result['nats'], len(np.unique(found)))}, NMI {nmi(found, truth):.4f}"
     yield theirs.row("", program, quality, *_verdicts(ours, theirs, 50))
@@ -95,7 +95,7 @@ def planted(bench: Bench) -> Iterator[Row]:
 
 def challenge(bench: Bench) -> Iterator[Row]:
     """The MIT Graph Challenge's directed graphs. The two programs' directed codes differ, so only NMI compares."""
-    _require_graph_tool(bench)
+    require_graph_tool(bench)
     bench.compile("--directed")
     for year, pattern in ((2017, "simulated_blockmodel_graph_*"), (2022, "static_*")):
         ours, theirs, scores = [], [], []
@@ -103,7 +103,7 @@ def challenge(bench: Bench) -> Iterator[Row]:
             path = next(known.parent.glob(known.name.replace("_truePartition.tsv", ".tsv*")))
             text, edges, truth = _with_truth(bench, path, dict(map(str.split, known.read_text().splitlines())), True)
             ours.append(gsum("summarize", text, "--directed", "--out", bench.out))
-            run, program = _graph_tool(bench, edges, directed=True)
+            run, program = fit_by_graph_tool(bench, edges, directed=True)
             theirs.append(run)
             scores.append([nmi(_labels(bench), truth), nmi(np.array(run.result["labels"]), truth)])
         if scores:

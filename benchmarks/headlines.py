@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from charts import Chart, Panel, draw
-from table import RESULTS, Row, Suite, figure, read_suites
+from table import RESULTS, Row, Suite, figure, judged, read_suites
 
 PAGE = Path(__file__).parents[1] / "docs/performance.md"
 _GENERATED = re.compile(r"(?s)(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)")
@@ -89,6 +89,14 @@ def _side_by_side(pattern: str, template: str) -> Quality:
     return lambda pairs: template.format(*(re.findall(pattern, row.quality)[-1] for row in pairs[-1]))
 
 
+def _nmi_of_each(pairs: Sequence[Pair]) -> str:
+    """List gsum's NMI and the peer's for every input."""
+    scores = ([float(re.findall(r"NMI ([\d.]+)", row.quality)[-1]) for row in pair] for pair in pairs)
+    return "NMI " + "; ".join(
+        judged(f"{ours:.4f} against {theirs:.4f}", None, ours >= theirs) for ours, theirs in scores
+    )
+
+
 class Comparison(NamedTuple):
     """One row of the page's table of peers."""
 
@@ -109,6 +117,8 @@ _COMPARISONS = (
     Comparison("Blocks", "blocks-planted", "graph-tool", _NMI),
     Comparison("Blocks", "blocks-planted", "louvain", _NMI),
     Comparison("Blocks on Spark", "blocks-spark", "labelPropagation", _NMI),
+    Comparison("Nested blocks", "nested", "graph-tool", _LENGTH, _REAL),
+    Comparison("Nested blocks", "nested-many", "Infomap", _nmi_of_each, "5,000 planted blocks; two LFR graphs"),
     Comparison("Lossless summary", "lossless", "Mags", _percent("size", "summary"), _REAL),
     Comparison("Packed file", "lossless-packed", "Zuckerli", _FILE, _REAL),
     Comparison("Packed file", "lossless-packed", "WebGraph", _FILE, _REAL),

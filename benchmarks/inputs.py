@@ -34,6 +34,8 @@ _REAL = {
     "homo": "homo.gz",
     "ppi": "ppi",
     "wb-cs-stanford": "wb-cs-stanford*",
+    "LFR, mixing 0.1": "lfr/mu0.1.tsv*",
+    "LFR, mixing 0.2": "lfr/mu0.2.tsv*",
     "AIDS": "AIDS.txt*",
 }
 

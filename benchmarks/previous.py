@@ -30,7 +30,7 @@ def _series(bench: Bench, name: str, edges: Ints, held: int, count: int) -> Iter
     yield last.row(
         name, spelled("summarize --previous"), f"{1 - moved:.2%} of nodes keep their block, drift {drift:.3f}"
     )
-    code = share_of(last.metrics["bits"], fresh.metrics["bits"], "code", 1.002 if count == 1 else None)
+    code = share_of(last.metrics["bits"], fresh.metrics["bits"], "code", 1.002)
     yield fresh.row(
         "",
         "a fresh fit",

@@ -15,6 +15,7 @@ import cyclopts
 import edit_search
 import ksummary
 import lossless
+import nested
 import previous
 import psutil
 import regularity
@@ -40,6 +41,10 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "blocks-hub": spark.hub,
     "blocks-workers": spark.tuned_workers,
     "blocks-scaling": scaling.blocks,
+    "nested": nested.real,
+    "nested-many": nested.many,
+    "nested-levels": nested.levels,
+    "nested-spark": nested.on_spark,
     "lossless": lossless.sizes,
     "lossless-packed": lossless.packed,
     "lossless-labelled": lossless.labelled,

@@ -37,6 +37,20 @@ def kmeans(edges: str, k: int) -> None:
 
 
 @app.command
+def infomap(edges: str) -> None:
+    """Infomap's modules on two levels, as a label for each node."""
+    from importlib.metadata import version
+
+    from infomap import Infomap
+
+    search, found = Infomap("--two-level --silent --seed 1"), dict[str, Any](version=version("infomap"))
+    search.add_links(np.load(edges).tolist())
+    with _timed(found):
+        result = search.run()
+    print(json.dumps(found | {"labels": [module for _, module in sorted(result.modules().items())]}))
+
+
+@app.command
 def louvain(edges: str) -> None:
     """NetworkX's communities, as a label for each node."""
     import networkx as nx

@@ -1,6 +1,6 @@
 """The levels of groups above a method's supernodes: their numbering, and the tables and printout that show them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,11 +32,6 @@ class Levels(NamedTuple):
             ordered, sizes = above[np.argsort(below)], sums_by(above, sizes).astype(np.int64)
             parents.append((below := largest_first(ordered, sizes))[ordered])
         return Levels(numbers[self.labels], parents), numbers
-
-
-def levels_below(parents: Sequence[Ints], groups: int) -> list[Ints]:
-    """Return the levels that a top level of so many groups may stand on, or may be: those with no fewer groups."""
-    return [above for above in parents if above.max() + 1 >= groups]
 
 
 def level_tables(

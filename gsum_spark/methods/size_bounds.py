@@ -45,7 +45,7 @@ def require_feasible(graph: ShardedGraph, counts: Mapping[str, int | None], min_
 
 
 def split_up_to(labels: Ints, count: int, min_size: int, keys: Ints | Floats, boundary: int) -> Ints:
-    """Return labels of `count` supernodes, given fewer that all have `min_size` nodes. New ones have as many.
+    """Split supernodes until there are `count`. All must have `min_size` nodes or more, and all will have.
 
     The largest supernode is halved, by its nodes' `keys`, for as long as that leaves enough nodes in each half. After
     that, new supernodes are made of the nodes that the others can spare. `require_feasible` must have passed.

@@ -58,7 +58,7 @@ def assign_stable_ids(
     stable_ids = [np.full(labels.max() + 1, -1) for labels in of_nodes]
     used = [series.next_stable_ids, [0] * len(of_nodes)]
     if previous is not None:
-        continued, taken = previous.continued(of_nodes), previous.contents.hierarchy.names
+        continued, taken = previous.continued(of_nodes), previous.contents.hierarchy.stable_ids
         stable_ids, changes = [names for names, _ in continued], _changes(previous, continued)
         used += [next_stable_ids(previous.contents.manifest), [int(names.max()) + 1 for names in taken]]
     if series.replaced is not None and any((names < 0).any() for names in stable_ids):

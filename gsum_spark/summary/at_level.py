@@ -20,7 +20,7 @@ def single_level(contents: SummaryContents) -> ComputedTable:
     """Return the table `levels` of a summary that stores none."""
     k, hierarchy = contents.k, contents.hierarchy
     columns = {"level": np.zeros(k, np.int32), "id": np.arange(k, dtype=np.int32), "parent": pa.nulls(k, pa.int32())}
-    return ComputedTable.of(pa.table(columns | {"size": hierarchy.sizes[0], "stable_id": hierarchy.names[0]}))
+    return ComputedTable.of(pa.table(columns | {"size": hierarchy.sizes[0], "stable_id": hierarchy.stable_ids[0]}))
 
 
 def _relabelled(sources: dict[str, str], names: Ints, source: str, rows: pa.Table) -> pa.Table:
@@ -33,7 +33,7 @@ def _relabelled(sources: dict[str, str], names: Ints, source: str, rows: pa.Tabl
 
 def _nodes_on_level(nodes: EngineTable, contents: SummaryContents, level: int) -> EngineTable:
     """Return the table `nodes` with its columns of groups moved down, so that `level` becomes level 0."""
-    names, count = contents.hierarchy.names[level], len(contents.hierarchy.names)
+    names, count = contents.hierarchy.stable_ids[level], len(contents.hierarchy.stable_ids)
     moved = {level_column(above - level): level_column(above) for above in range(level, count)}
     moved["stable_id"], gone = level_column(level), set(map(level_column, range(count - level, count)))
 

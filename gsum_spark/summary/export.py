@@ -128,6 +128,8 @@ def export(
     if extension not in ("csv", "tsv", "parquet"):
         raise InputError(f"{path} must end in .graphml, .gexf, .csv, .tsv or .parquet, which picks its format.")
     named = [name for name in tables if name in re.split(r"[^a-z]+", path.rstrip("/").rpartition("/")[2].lower())]
+    if table == "levels":
+        tables = {table: summary.levels}
     if (table := table or [*named, "superedges"][0]) not in tables:
         raise InputError(f"The summary has no table {table!r}. Choose one of {', '.join(tables)}.")
     TableFile(engine, path, overwrite=overwrite, work_dir=work_dir, inputs=summary.inputs).write(tables[table])

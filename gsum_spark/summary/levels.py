@@ -25,4 +25,4 @@ class Hierarchy(NamedTuple):
 
     parents: list[Ints]  # the top level has none
     sizes: list[Ints]  # in nodes
-    names: list[Ints]  # the stable ids
+    stable_ids: list[Ints]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
+from gsum_spark.engine.local import LocalPieces
 from gsum_spark.graph.kernels.shard import EdgeArrays, Shard, adjacency_times, shard_bounds, shard_of, split_by
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.summary.expected import Scaling
@@ -143,6 +144,8 @@ class Residual:
 @contextmanager
 def open_residual(graph: ShardedGraph, scaling: Scaling, superedges: Pieces[EdgeArrays]) -> Iterator[Residual]:
     """Yield the residual of a graph, given weighted superedges that are each listed once, in any order."""
+    if isinstance(superedges, LocalPieces):  # the driver made them, and they are joined with the graph's shards
+        superedges = graph.shards.engine.pieces(superedges.gather())
     ends, by_supernode = np.zeros(scaling.k, np.int64), scaling.by_supernode()
     for groups, counts in superedges.map(_ends).stream():
         ends[groups] += counts

@@ -69,11 +69,14 @@ class StoredSummary:
 
         return self.tables["levels"] if "levels" in self.tables else single_level(self.contents)
 
-    def require_level(self, level: int) -> None:
+    def require_level(self, level: int | None) -> None:
         require_whole("--level", level, 0)
+        if level is None:
+            raise InputError("--level must be a whole number, not None.")
         if level > (top := len(self.manifest.get("levels", [0])) - 1):
             has = f"levels 0 to {top}" if top else "only level 0"
-            raise InputError(f"{self.name} has {has}, so there is no level {level}. Choose a lower --level.")
+            seen = f", seen from its level {self.manifest['level']}," if self.finest else ""
+            raise InputError(f"{self.name}{seen} has {has}, so there is no level {level}. Choose a lower --level.")
 
     def at_level(self, level: int) -> StoredSummary:
         """Return the summary whose supernodes are the groups of a level."""

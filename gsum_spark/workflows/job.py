@@ -138,7 +138,8 @@ class SummaryJob:
         if series.previous is None:
             return series, self.reading
         methods.require_continuable(method, series.previous)
-        require_comparable(series.previous)
+        if self.nightly:
+            require_comparable(series.previous)
         return series, replace(self.reading.recalling(series.previous.manifest), recalled=())
 
     def check(self, engine: Engine) -> float:

@@ -140,6 +140,7 @@ def test_every_command_takes_a_level(stored, gsum):
     assert pd.read_csv("placed.csv").supernode.tolist() == groups_of(stored, 2).tolist()
     changes = gsum("diff summary summary --level 1 --json")
     assert changes["drift"] == 0 and len(changes["matched"]) == 6
+    assert "6 to 6 groups" in gsum("diff summary summary --level 1")
     assert "in 6 groups with" in gsum("show summary --level 1")
     assert "groups.html" in gsum("report summary --level 1 --out groups.html")
     assert "--out" in gsum("report summary --level 1", 2)
@@ -156,11 +157,13 @@ def test_the_printout_shows_the_top_of_the_tree(stored, gsum):
     )
 
 
-def test_a_summary_without_levels_has_one():
+def test_a_summary_without_levels_has_one(tmp_path):
     summary = gs.summarize(graph_of(ROWS[:, :2].tolist()), gs.KSummary(k=3))
     assert summary.levels.to_arrow()["size"] == summary.supernodes.to_arrow()["size"]
+    summary.export(tmp_path / "tree.csv", table="levels")
+    assert pd.read_csv(tmp_path / "tree.csv").level.tolist() == [0] * 3
     assert tables_of(summary.at_level(0)) == tables_of(summary)
-    for level, message in [(1, "only level 0"), (-1, "at least 0"), (0.5, "whole number")]:
+    for level, message in [(1, "only level 0"), (-1, "at least 0"), (0.5, "whole number"), (None, "whole number")]:
         with pytest.raises(gs.InputError, match=message):
             summary.at_level(level)
 
@@ -180,4 +183,7 @@ def test_a_level_is_the_same_on_spark(stored, spark, tmp_path):
     upper.save(tmp_path / "upper")
     assert tables_of(gs.load_summary("upper")) == tables_of(stored.at_level(1))
     assert upper.nodes.to_spark(spark).groupBy("supernode").count().count() == 6
+    graph = gs.read_graph(tmp_path / "edges.tsv", spark=spark, directed=False)
+    errors = gs.evaluate(stored.at_level(1), graph_of(ROWS[:, :2].tolist()), triangles=False)
+    assert gs.evaluate(upper, graph, triangles=False)["l1"] == pytest.approx(errors["l1"])
     assert gs.diff(upper, upper).drift == 0 and upper.degree(0) == pytest.approx(stored.at_level(1).degree(0))

@@ -107,7 +107,7 @@ def export(
     with command_engine(run, [summary, out, run.work_dir]) as engine, stage("write", {}):
         loaded = open_summary(summary, engine).at_level(level)
         written = export_summary(loaded, out, table, run.overwrite, run.work_dir)
-    rows = loaded.manifest["tables"]
+    rows = {"levels": loaded.manifest["supernodes"]} | loaded.manifest["tables"]
     if written is None:
         counts = {name: rows[name] for name in ("supernodes", "superedges")}
         told = f"{counted(rows['supernodes'], 'supernode')} and {counted(rows['superedges'], 'superedge')}"

@@ -127,11 +127,11 @@ def _error_rows(result: dict[str, Any]) -> list[tuple[float, str, str]]:
 
 def evaluation_printout(result: dict[str, Any]) -> Printout:
     cells = [[figure(value), name, against.rstrip("; ")] for value, name, against in _error_rows(result)]
-    against = counted(result["supernodes"], "supernode")
+    against = f"{counted(result['supernodes'], 'supernode')} by {result['method']}"
     if result["level"]:
         against = f"the {counted(result['supernodes'], 'group')} on level {result['level']}"
     lines: Printout = [
-        f"{graph_words(result)}, against {against} by {result['method']}.",
+        f"{graph_words(result)}, against {against}.",
         TextTable(["", "", ""], cells, numeric=1),
     ]
     if len(levels := result.get("levels", [])) > 1:

@@ -184,7 +184,7 @@ def _adapted_levels(fitter: BlockFitter, partition: BlockPartition, options: Blo
     if start.same and start.parents is not None:
         return kept.model.parents
     adapted = adapt_levels(kept, fitter.next_seed, bool(options.nested), options.top_k)
-    if options.nested and kept.length - kept.under(adapted).length < NEGLIGIBLE * fitter.full_length(kept):
+    if options.nested and kept.length - kept.with_parents(adapted).length < NEGLIGIBLE * fitter.full_length(kept):
         return kept.model.parents
     return adapted
 
@@ -196,7 +196,7 @@ def _with_top_level(
     if options.top_k is not None:
         parents = with_top_level(partition.model, parents, options.top_k, fitter.next_seed)
     same = len(parents) == len(partition.model.parents) and all(map(np.array_equal, parents, partition.model.parents))
-    return partition.under(parents) if options.nested and not same else partition, parents
+    return partition.with_parents(parents) if options.nested and not same else partition, parents
 
 
 def _excess_by_k(fitter: BlockFitter, partition: BlockPartition) -> dict[int, float]:

@@ -76,7 +76,7 @@ class BlockFitter:
         """Return the length of a true code for a partition of all nodes: with rare degrees, and without dispersion."""
         model = partition.model
         if self.dispersion != 1:
-            model = model._replace(dispersion=1.0).under(model.parents)
+            model = model._replace(dispersion=1.0).with_parents(model.parents)
         length = model.length() + self._constant
         if self.kind != DEGREE_CORRECTED:
             return length
@@ -86,7 +86,7 @@ class BlockFitter:
     def one_block_length(self, partition: BlockPartition) -> float:
         """Return the exact length with all nodes in one block. The partition must cover all nodes."""
         others = np.arange(1, partition.k)
-        return self.exact_length(self.merge(partition.below(None), np.column_stack([others, np.zeros_like(others)])))
+        return self.exact_length(self.merge(partition.flat(), np.column_stack([others, np.zeros_like(others)])))
 
     def on_subgraph(self, graph: ShardedGraph) -> "BlockFitter":
         return BlockFitter(graph, self.kind, self.next_seed(), self.dispersion)
@@ -144,7 +144,7 @@ class BlockFitter:
         sizes, histogram = np.bincount(labels[labels >= 0]), self.classes.by_block(labels)
         right = right_groups(labels, len(sizes), self.graph.boundary)
         model = BlockModel(self.kind, self.dispersion, self.graph.sides, pairs, sizes, histogram, right)
-        return BlockPartition.of(labels, model.under(parents))
+        return BlockPartition.of(labels, model.with_parents(parents))
 
     def sweep(
         self, partition: BlockPartition, temperatures: Sequence[float], limits: MoveLimits | None = None

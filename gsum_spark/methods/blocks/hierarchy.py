@@ -14,7 +14,6 @@ from gsum_spark.methods.blocks.fitter import LevelFitter
 from gsum_spark.methods.blocks.kernels.counts import LOOPLESS_MULTIGRAPH
 from gsum_spark.methods.blocks.model import BlockModel, BlockPartition
 from gsum_spark.methods.blocks.search import BlockSearch, MergeSchedule
-from gsum_spark.methods.levels import levels_below
 from gsum_spark.support.arrays import Ints
 
 NextSeed = Callable[[], int]
@@ -39,7 +38,7 @@ def _best_groups(fitter: LevelFitter, least: int, most: int) -> Ints:
 
 def _top(model: BlockModel, parents: list[Ints]) -> BlockModel:
     """Return the model of the highest of these levels."""
-    return [model, *(level.model for level in model.under(parents).levels())][-1]
+    return [model, *(level.model for level in model.with_parents(parents).levels())][-1]
 
 
 def fit_levels(model: BlockModel, next_seed: NextSeed) -> list[Ints]:
@@ -68,14 +67,14 @@ def adapt_levels(partition: BlockPartition, next_seed: NextSeed, nested: bool, t
     adapter = BlockAdapter(fitter, least, most, None, np.zeros(below.k, bool), move_penalty=_MOVE_PENALTY)
     groups = adapter.adapt(level.labels, level.model.parents if nested else [])[0]
     if not nested:
-        groups = partition.under([groups.labels]).model.above or groups
+        groups = partition.with_parents([groups.labels]).model.above or groups
         groups = groups.inheriting(level.labels, level.model.parents)
     return [groups.labels, *adapt_levels(groups, next_seed, nested, top_k)]
 
 
 def with_top_level(model: BlockModel, parents: list[Ints], groups: int, next_seed: NextSeed) -> list[Ints]:
     """Return the levels up to one of exactly so many `groups`, which is fitted if there is none."""
-    parents = levels_below(parents, groups)
+    parents = [above for above in parents if len(above) > groups and above.max() + 1 >= groups]
     if (below := _top(model, parents)).k == groups:
         return parents
     return [*parents, _best_groups(_density_fitter(below, next_seed()), groups, groups)]

@@ -71,7 +71,7 @@ class BlockModel(NamedTuple):
         own = level_length(code, linked, unknown, self.ends(), self.sizes, self.histogram.nodes, self.above is None)
         return own if self.above is None else own + self.above.length
 
-    def under(self, parents: Sequence[Ints]) -> BlockModel:
+    def with_parents(self, parents: Sequence[Ints]) -> BlockModel:
         """Return the model with these levels above its blocks. Groups without members are left out."""
         if not len(parents):
             return self._replace(above=None)
@@ -79,7 +79,7 @@ class BlockModel(NamedTuple):
         right = np.bincount(labels[self.right], minlength=len(used)) > 0
         pairs = (renumber(self.pairs[0], labels, self.sides == 2),)
         level = BlockModel(MULTIGRAPH, self.dispersion, self.sides, pairs, np.bincount(labels), NO_HISTOGRAM, right)
-        level = level.under([parents[1][used], *parents[2:]] if len(parents) > 1 else [])
+        level = level.with_parents([parents[1][used], *parents[2:]] if len(parents) > 1 else [])
         return self._replace(above=BlockPartition.of(labels.astype(np.int32), level))
 
     def expand(self, spare: int) -> BlockCounts:
@@ -120,13 +120,17 @@ class BlockPartition(NamedTuple):
     def k(self) -> int:
         return self.model.k
 
-    def under(self, parents: Sequence[Ints]) -> BlockPartition:
+    def with_parents(self, parents: Sequence[Ints]) -> BlockPartition:
         """Return the same blocks with other levels above them."""
-        return BlockPartition.of(self.labels, self.model.under(parents))
+        return BlockPartition.of(self.labels, self.model.with_parents(parents))
 
-    def below(self, level: BlockPartition | None) -> BlockPartition:
-        """Return the same blocks below a partition of them, or as a flat model."""
+    def with_level(self, level: BlockPartition | None) -> BlockPartition:
+        """Return the same blocks with this partition of them as the level above."""
         return BlockPartition.of(self.labels, self.model._replace(above=level))
+
+    def flat(self) -> BlockPartition:
+        """Return the same blocks without levels above them."""
+        return self if self.model.above is None else self.with_level(None)
 
     def inheriting(self, earlier: Ints, parents: Sequence[Ints]) -> BlockPartition:
         """Return these blocks under the levels of an `earlier` partition of the nodes, whose `parents` they are.
@@ -140,4 +144,4 @@ class BlockPartition(NamedTuple):
         groups[flows.old[most]] = flows.new[most]
         for side in (self.model.right, ~self.model.right):
             groups[side & (groups < 0)] = groups[side].max(initial=NO_BLOCK)
-        return self.under([groups, *parents[1:]]) if groups.min() >= 0 else self
+        return self.with_parents([groups, *parents[1:]]) if groups.min() >= 0 else self

@@ -52,10 +52,10 @@ def under_rough_levels(partition: BlockPartition, next_seed: NextSeed) -> BlockP
     """Return the blocks under levels that take only a few passes over the counts to make."""
     if (
         partition.k < _MIN_MEMBERS
-        or (level := partition.model.under([_rough_groups(partition.model, next_seed)]).above) is None
+        or (level := partition.model.with_parents([_rough_groups(partition.model, next_seed)]).above) is None
     ):
-        return partition.below(None)
-    return partition.below(under_rough_levels(level, next_seed))
+        return partition.flat()
+    return partition.with_level(under_rough_levels(level, next_seed))
 
 
 def _merged(fitter: LevelFitter, level: BlockPartition, share: float) -> BlockPartition:
@@ -83,7 +83,7 @@ def under_better_levels(
     if (level := rough.model.above) is None:
         return rough
     if len(partition.model.pairs[0].src) > max_pairs:
-        return partition.below(under_better_levels(level, next_seed, halvings, max_pairs))
+        return partition.with_level(under_better_levels(level, next_seed, halvings, max_pairs))
     fitter = LevelFitter(partition.model, next_seed())
     level = shorter(level, fitter.sweep(level, _SETTLING))
     level = shorter(level, _merged(fitter, level, 2 * _MERGED_SHARE))
@@ -91,4 +91,6 @@ def under_better_levels(
         level = shorter(level, _from_halves(fitter, level))
     level = under_better_levels(level, next_seed, halvings)
     above = level.model.parents
-    return shorter(partition.under([above[0][level.labels], *above[1:]] if above else []), partition.below(level))
+    return shorter(
+        partition.with_parents([above[0][level.labels], *above[1:]] if above else []), partition.with_level(level)
+    )

@@ -116,8 +116,11 @@ class NestedSearch(BlockSearch):
         best = self._with_levels(best, halvings=self._thorough)
         if best.k > _MAX_BLOCKS_FOR_PLAIN_LEVELS:
             return best
-        plain = best.under(fit_levels(best.model, self._fitter.next_seed))
+        plain = best.with_parents(fit_levels(best.model, self._fitter.next_seed))
         return best if self._gains(plain, best, NEGLIGIBLE) else plain
+
+    def _record_sweep(self, partition: BlockPartition) -> None:
+        """A length says nothing about a number of blocks until the levels are fitted to them."""
 
     def _with_levels(self, partition: BlockPartition, halvings: int) -> BlockPartition:
         partition = under_better_levels(partition, self._fitter.next_seed, halvings)
@@ -126,7 +129,7 @@ class NestedSearch(BlockSearch):
 
     def _flat_descent(self, partition: BlockPartition) -> tuple[BlockPartition, BlockPartition]:
         """Merge at the flat model's price down to a few times its best k. Return those blocks, and its best."""
-        fitter, partition = self._fitter, self._warmed_up(partition.below(None))
+        fitter, partition = self._fitter, self._warmed_up(partition.flat())
         while not self._has_gap(merges := fitter.plan_merges(partition, partition.k - self._least)):
             wanted, before = min(_TIMES_FLAT * (partition.k - merges.paying()), self._most), partition
             if partition.k * (1 - _FLAT_DESCENT.share) > wanted:
@@ -159,7 +162,7 @@ class NestedSearch(BlockSearch):
         while (above := partition.model.above) is not None and above.k >= self._least:
             first = np.unique(above.labels, return_index=True)[1][above.labels]
             joining = np.flatnonzero(first != np.arange(partition.k))
-            coarse = self._fitter.merge(partition.below(None), np.column_stack([joining, first[joining]]))
+            coarse = self._fitter.merge(partition.flat(), np.column_stack([joining, first[joining]]))
             coarse = coarse.inheriting(np.append(above.labels, NO_BLOCK)[partition.labels], above.model.parents)
             before, partition = partition, self._or_coarser(partition, coarse)
             if partition is before:

@@ -62,8 +62,8 @@ class Blocks:
         "By default only if the previous summary was.",
         negative="--no-nested",
     )
-    top_k: int | None = option(int, "The number of groups on the top level.")
-    min_size: int | None = option(int, "The fewest nodes that a supernode may have.")
+    top_k: int | None = option(int, "The number of groups on the top level. There are then at least as many blocks.")
+    min_size: int | None = option(int, "The fewest nodes that a block may have.")
 
     def __post_init__(self) -> None:
         require_whole("--k", self.k, 1, MAX_K)

@@ -53,6 +53,8 @@ def earlier_run(summary: StoredSummary, graph: NamedGraph) -> EarlierRun:
 def with_earlier_model(options: Blocks, previous: EarlierRun) -> Blocks:
     """Return the options with the earlier summary's model and nesting, unless they ask for others."""
     stored = previous.contents.manifest["options"]
+    if stored.get("min_size") and options.min_size is None:
+        notice(f"The previous summary had --min-size {stored['min_size']}. Without it, blocks may get smaller.")
     if options.model is None and options.unknown is None:
         options = replace(options, model=stored.get("model"))
     return replace(options, nested=was_nested(previous)) if options.nested is None else options
@@ -96,7 +98,7 @@ def _stored_classifier(contents: SummaryContents, labels: Ints, boundary: int) -
     pairs, dispersion = (_stored_links(contents, sizes, unit),), float(metrics.get("dispersion", 1))
     model = BlockModel(kind, dispersion, len(columns), pairs, sizes, classes.by_block(members), right)
     if contents.manifest["options"].get("nested"):
-        model = model.under(contents.hierarchy.parents)
+        model = model.with_parents(contents.hierarchy.parents)
     return BlockClassifier.of(labels, model, classes.keys, boundary)
 
 
@@ -120,8 +122,10 @@ def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedT
         labels, nats = place(prepared, _stored_classifier(contents, known, graph.sharded.boundary))
         margins = np.where(new, nats / math.log(2), contents.node_column_for(numbering, "margin")).astype(np.float32)
     hierarchy = summary.contents.hierarchy
-    labels, *upper = list(on_each_level(labels.astype(np.int32), contents.hierarchy.parents))[-len(hierarchy.names) :]
-    columns = {"supernode": labels, "stable_id": hierarchy.names[0][labels], "margin": margins, "new": new}
+    labels, *upper = list(on_each_level(labels.astype(np.int32), contents.hierarchy.parents))[
+        -len(hierarchy.stable_ids) :
+    ]
+    columns = {"supernode": labels, "stable_id": hierarchy.stable_ids[0][labels], "margin": margins, "new": new}
     table = graph.node_table(columns | {level_column(level): groups for level, groups in enumerate(upper, 1)})
     counts = {"nodes": len(new), "new_nodes": int(new.sum()), "doubtful_nodes": int((margins[new] < 1).sum())}
     return with_user_ids(table, graph.integer_ids, ("id",), "id") if graph.bipartite else table, counts

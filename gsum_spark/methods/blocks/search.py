@@ -20,7 +20,7 @@ from gsum_spark.methods.blocks.kernels.merges import MergeRules
 from gsum_spark.methods.blocks.kernels.moves import MoveLimits
 from gsum_spark.methods.blocks.model import BlockPartition
 from gsum_spark.methods.blocks.options import MAX_K, MAX_LINKED_PAIRS, too_many_pairs
-from gsum_spark.methods.size_bounds import split_up_to
+from gsum_spark.methods.size_bounds import most_supernodes, split_up_to
 from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.hashing import uniforms
 from gsum_spark.support.progress import status
@@ -49,6 +49,7 @@ _MIN_EDGES_TO_LOOK_AHEAD = 300_000  # below that, planning all merges costs more
 _SURPLUS = 4  # times too many blocks: a sample or a jump may miss small ones, and merging is easier than splitting
 _MIN_SURPLUS_BLOCKS = 500  # if a sample shows no gap, because the blocks that it missed need room to form
 _IMPROVING, _MAX_WARM_UPS = 0.005, 6  # merging waits while a round of sweeps saves this share, for so many rounds
+_MAX_HALVINGS_UNDER_MIN_SIZE = 4
 SWEEPS_FOR_SURPLUS = 30  # it takes this many sweeps to merge the surplus blocks away again
 
 
@@ -89,7 +90,7 @@ class BlockSearch:
         self._fitter, self._can_sweep = fitter, partial(fitter.can_sweep, budget=sweeps)
         self._least, self._most = (max(blocks, fitter.graph.fewest_groups) for blocks in (least, most))
         self._shards, self._jumped = len(fitter.graph.shards), False
-        self._edges = edges or fitter.graph.edges
+        self._edges, self._min_size = edges or fitter.graph.edges, 1
 
     @property
     def _effort(self) -> SearchEffort:
@@ -151,17 +152,19 @@ class BlockSearch:
     def _gains(self, before: BlockPartition, after: BlockPartition, share: float | None = None) -> bool:
         return before.length - after.length > (share or self._effort.min_gain) * self._fitter.full_length(before)
 
-    def _sweep(
-        self, partition: BlockPartition, temperatures: Sequence[float], limits: MoveLimits | None = None
-    ) -> BlockPartition:
+    def _sweep(self, partition: BlockPartition, temperatures: Sequence[float]) -> BlockPartition:
         if not self._can_sweep(len(temperatures) + len(SETTLING)):  # a budget ends in cold sweeps
             temperatures = [0.0 for done in range(len(temperatures)) if self._can_sweep(done + 1)]
         if partition.k > 1 and temperatures:
+            limits = MoveLimits.of(partition.k, min_size=self._min_size) if self._min_size > 1 else None
             partition = self._fitter.sweep(partition, temperatures, limits)
-            self._fitter.record(partition)
+            self._record_sweep(partition)
             bits = self._fitter.full_length(partition) / math.log(2)
             status(f"sweep {self._fitter.sweeps}: {counted(partition.k, 'block')}, {bits:,.0f} bits")
         return partition
+
+    def _record_sweep(self, partition: BlockPartition) -> None:
+        self._fitter.record(partition)
 
     def _regions(self, members: Flags) -> BlockPartition:
         """Grow many small regions as first blocks. A node that no region reaches gets one at random."""
@@ -237,15 +240,31 @@ class BlockSearch:
     def without_small_blocks(self, partition: BlockPartition, min_size: int) -> BlockPartition:
         """Merge each block of under `min_size` nodes with its cheapest partner, and split others if too few are left.
 
-        Sweeps then move the nodes that their blocks can spare. The partition must cover all nodes.
+        Sweeps then move the nodes that their blocks can spare, and blocks that have grown large are halved if that
+        pays. The partition must cover all nodes.
         """
-        fitter, graph = self._fitter, self._fitter.graph
+        fitter, self._min_size = self._fitter, min_size
         partition = fitter.merge(
             partition, fitter.plan_merges(partition, partition.k, MergeRules(smaller_than=min_size)).pairs
         )
-        if partition.k < self._least:
-            keys = uniforms(fitter.next_seed(), np.arange(graph.nodes))
-            partition = fitter.count(
-                split_up_to(partition.labels, self._least, min_size, keys, graph.boundary), partition
+        best = self._sweep(self._split(partition, self._least), (*AFTER_HALVING, 0.0))
+        for _ in range(_MAX_HALVINGS_UNDER_MIN_SIZE):
+            large = int((best.model.sizes >= 2 * min_size).sum())
+            wanted = min(
+                best.k + min(max(large, 1), _room_to_halve(fitter, best)), most_supernodes(fitter.graph, min_size)
             )
-        return self._sweep(partition, (*AFTER_HALVING, 0.0), MoveLimits.of(partition.k, min_size=min_size))
+            if wanted <= best.k or self._least == self._most or not self._can_sweep(3 * len(AFTER_HALVING)):
+                break
+            tried = self.descend(self._sweep(self._split(best, wanted), (*AFTER_HALVING, 0.0)), FROM_HALVES)
+            before, best = best, shorter(best, tried)
+            if not self._gains(before, best):
+                break
+        return best
+
+    def _split(self, partition: BlockPartition, count: int) -> BlockPartition:
+        """Split the largest blocks at random until there are so many, without making one too small."""
+        if partition.k >= count:
+            return partition
+        graph = self._fitter.graph
+        keys = uniforms(self._fitter.next_seed(), np.arange(graph.nodes))
+        return self._fitter.count(split_up_to(partition.labels, count, self._min_size, keys, graph.boundary), partition)

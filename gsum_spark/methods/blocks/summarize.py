@@ -128,7 +128,7 @@ def _curve(fit: BlockFit) -> list[list[float]]:
 
 
 def _metrics(fit: BlockFit, nested: bool) -> dict[str, Any]:
-    partition = fit.partition if nested else fit.partition.under(fit.parents)
+    partition = fit.partition if nested else fit.partition.with_parents(fit.parents)
     top = [partition, *partition.model.levels()][-1]
     nested_nats = fit.fitter.exact_length(partition) + math.log(top.k)  # the root's partition says how many it holds
     nats, baseline = (

@@ -40,7 +40,7 @@ def require_comparable(summary: StoredSummary) -> None:
 
 def _facts(summary: StoredSummary) -> dict[str, Any]:
     keys = {key: summary.manifest.get(key) for key in ("date", "method", "nodes", "edges", "supernodes")}
-    return {"path": summary.path, **keys}
+    return {"path": summary.path, **keys, "level": summary.manifest.get("level", 0)}
 
 
 def _moved_rows(numbering: Numbering, before: Ints, matching: Matching, rows: pa.Table) -> pa.Table:

@@ -26,15 +26,21 @@ def _parts(blocks: list[int], nodes: list[int]) -> str:
     return _listed(f"{block} ({counted(count, 'node')})" for block, count in zip(blocks, nodes, strict=True))
 
 
+def _in_level_words(sentence: str, result: dict[str, Any]) -> str:
+    """Speak of groups on an upper level. A sentence holds only numbers, and none of the users' text."""
+    return sentence.replace("block", "group").replace("Block", "Group") if result["new"].get("level") else sentence
+
+
 def lead(result: dict[str, Any]) -> str:
     old, new, nodes = result["old"], result["new"], result["nodes"]
     sizes = (
         f"{old[key]:,} to {counted(new[key], noun)}"
         for key, noun in (("nodes", "node"), ("edges", "edge"), ("supernodes", "block"))
     )
-    return (
+    return _in_level_words(
         f"From {_listed(sizes)}. Of the {counted(nodes['kept'] + nodes['moved'], 'node')} in both, "
-        f"{nodes['moved']:,} changed block. New nodes: {nodes['added']:,}. Gone: {nodes['removed']:,}."
+        f"{nodes['moved']:,} changed block. New nodes: {nodes['added']:,}. Gone: {nodes['removed']:,}.",
+        result,
     )
 
 
@@ -91,7 +97,7 @@ def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
         if changes := result[key]:
             more = f"... and {'at least ' * (len(changes) == MAX_PAIRS)}{len(changes) - most:,} more."
             told[heading] = [*map(sentence, changes[:most]), *[more] * (len(changes) > most)]
-    return told
+    return {heading: [_in_level_words(own, result) for own in sentences] for heading, sentences in told.items()}
 
 
 _MAX_BLOCKS, _MAX_FLOWS = 24, 60

@@ -199,7 +199,7 @@ def test_nested_length_replaces_the_flat_counts_by_the_levels(case):
     flat, members = case.fitter.count(FINE), np.eye(16, dtype=int)[FINE]
     links = members.T @ case.matrix @ members
     counts = log_multisets(256, links.sum()) if case.directed else log_multisets(136, links.sum() // 2)
-    change = case.fitter.exact_length(flat.under(PARENTS)) - case.fitter.exact_length(flat)
+    change = case.fitter.exact_length(flat.with_parents(PARENTS)) - case.fitter.exact_length(flat)
     assert change == pytest.approx(plain_upper_length(links, PARENTS, case.directed) - counts, abs=1e-6)
 
 
@@ -207,7 +207,7 @@ def assert_margins_are_exact(fitter, partition, parents):
     def length_with(node, block):
         return (
             fitter.count(np.where(np.arange(len(partition.labels)) == node, block, partition.labels))
-            .under(parents)
+            .with_parents(parents)
             .length
         )
 
@@ -219,7 +219,7 @@ def assert_margins_are_exact(fitter, partition, parents):
 
 
 def test_a_move_is_priced_on_all_levels(case, rows):
-    partition = case.fitter.sweep(case.fitter.count(FINE).under(PARENTS), [0.0], MoveLimits.of(16, min_size=2))
+    partition = case.fitter.sweep(case.fitter.count(FINE).with_parents(PARENTS), [0.0], MoveLimits.of(16, min_size=2))
     assert_margins_are_exact(case.fitter, partition, PARENTS)
 
 
@@ -229,14 +229,14 @@ def test_a_move_is_priced_on_all_levels(case, rows):
 def test_moves_and_merges_on_an_upper_level(model, directed, kind, rows):
     case, parents = Case(model, directed), [np.array([0, 0, 0, 1, 1, 1])] if kind == MULTIGRAPH else []
     fitter = LevelFitter(case.fitter.count(np.arange(NODES) % 24).model, 0, kind)
-    level = fitter.sweep(fitter.count(np.arange(24) % 6).under(parents), [0.0], MoveLimits.of(6, min_size=2))
+    level = fitter.sweep(fitter.count(np.arange(24) % 6).with_parents(parents), [0.0], MoveLimits.of(6, min_size=2))
     assert_margins_are_exact(fitter, level, parents)
     merges = fitter.plan_merges(level, 2)
     assert fitter.merge(level, merges.pairs).length - level.length == pytest.approx(merges.changes.sum(), abs=1e-6)
 
 
 def test_merges_under_levels_change_the_length_as_planned(case, rows):
-    fine = case.fitter.count(FINE).under([np.arange(16) % 3, np.array([0, 1, 1])])
+    fine = case.fitter.count(FINE).with_parents([np.arange(16) % 3, np.array([0, 1, 1])])
     merges = case.fitter.plan_merges(fine, 4)
     for made in range(1, 5):
         merged = case.fitter.merge(fine, merges.pairs[:made])
@@ -252,10 +252,10 @@ def test_hash_tables_give_the_sweeps_and_merges_of_plain_arrays(monkeypatch):
         if hashed:
             hash_all_rows(monkeypatch)
         fitter = BlockFitter(graph, DEGREE_CORRECTED, 0)
-        swept = fitter.sweep(fitter.count(np.arange(600) // 3).under([np.arange(200) // 4]), [2.0, 1.0])
-        merges = fitter.plan_merges(swept.below(None), 190)
-        assert fitter.merge(swept.below(None), merges.pairs).length == pytest.approx(
-            swept.below(None).length + merges.changes.sum()
+        swept = fitter.sweep(fitter.count(np.arange(600) // 3).with_parents([np.arange(200) // 4]), [2.0, 1.0])
+        merges = fitter.plan_merges(swept.flat(), 190)
+        assert fitter.merge(swept.flat(), merges.pairs).length == pytest.approx(
+            swept.flat().length + merges.changes.sum()
         )
         found.append(swept.labels.tolist())
     assert found[0] == found[1]

@@ -23,7 +23,7 @@ def states(monkeypatch):
 @pytest.mark.parametrize("parents", [[], [np.arange(6) % 3, np.array([0, 1, 1])]])
 def test_a_thread_that_has_caught_up_has_the_true_counts(states, directed, parents):
     fitter = BlockFitter(sharded(communities([40, 50, 60], directed=directed)[0], directed), DEGREE_CORRECTED, 0)
-    start = fitter.count(np.arange(150) % 6).under(parents)
+    start = fitter.count(np.arange(150) % 6).with_parents(parents)
     swept = fitter.sweep(start, [1.0, 0.5])
     assert len(states) == 2 and (swept.labels != start.labels).mean() > 0.3
     caught_up = next(state for state in states if np.array_equal(state.labels.own, swept.labels))

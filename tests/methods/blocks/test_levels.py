@@ -257,3 +257,20 @@ def test_a_flat_summary_can_go_on_nested_and_back():
 def test_a_later_run_keeps_the_least_size():
     later = gs.summarize(graph_of(TREE[500:]), gs.Blocks(previous=tree_summary(min_size=90), min_size=90))
     assert min(tables_of(later)["supernodes"]["size"]) >= 90 and later.manifest["previous"]["kept_nodes"] > 2300
+
+
+def test_a_least_size_that_is_dropped_gets_a_notice(caplog):
+    with caplog.at_level(logging.INFO, "gsum_spark"):
+        gs.summarize(graph_of(TREE), gs.Blocks(previous=tree_summary(min_size=90)))
+    assert "had --min-size 90" in caplog.text
+
+
+def test_a_least_size_leaves_as_many_blocks_as_pay():
+    truth = np.repeat([0, 1, 2], [280, 280, 440])  # merging alone leaves one block of all
+    summary = gs.summarize(graph_of(planted(truth, 10_000, 0)), gs.Blocks(min_size=450))
+    assert summary.manifest["supernodes"] == 2 and nmi(labels_of(summary), truth == 2) > 0.9
+
+
+def test_no_top_level_copies_the_one_below():
+    later = gs.summarize(graph_of(TREE[500:]), gs.Blocks(previous=tree_summary(top_k=8), k=8, top_k=8))
+    assert later.manifest["levels"] == [8]
