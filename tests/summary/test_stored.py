@@ -27,7 +27,8 @@ def test_the_folder_needs_no_gsum(tmp_path, summary):
     expected = {"format_version": 1, "method": "blocks", "nodes": 50, "supernodes": 2, "superedges_dropped": 0}
     assert manifest.items() >= (expected | dict.fromkeys(["directed", "mirrored", "weighted"], False)).items()
     assert {"read", "fit"} <= manifest["seconds"].keys() and manifest["versions"]["gsum"] == gs.__version__
-    assert manifest["tables"] == {name: len(pq.read_table(tmp_path / "out" / name)) for name in tables_of(summary)}
+    names = [*tables_of(summary), "levels"]
+    assert manifest["tables"] == {name: len(pq.read_table(tmp_path / "out" / name)) for name in names}
 
 
 def test_stored_tables_go_to_spark(tmp_path, summary, spark):

@@ -243,11 +243,11 @@ class BlockSearch:
         Sweeps then move the nodes that their blocks can spare, and blocks that have grown large are halved if that
         pays. The partition must cover all nodes.
         """
-        fitter, self._min_size = self._fitter, min_size
+        fitter, self._min_size, finer = self._fitter, min_size, partition.labels
         partition = fitter.merge(
             partition, fitter.plan_merges(partition, partition.k, MergeRules(smaller_than=min_size)).pairs
         )
-        best = self._sweep(self._split(partition, self._least), (*AFTER_HALVING, 0.0))
+        best = self._split(partition, self._least, finer)
         for _ in range(_MAX_HALVINGS_UNDER_MIN_SIZE):
             large = int((best.model.sizes >= 2 * min_size).sum())
             wanted = min(
@@ -255,16 +255,21 @@ class BlockSearch:
             )
             if wanted <= best.k or self._least == self._most or not self._can_sweep(3 * len(AFTER_HALVING)):
                 break
-            tried = self.descend(self._sweep(self._split(best, wanted), (*AFTER_HALVING, 0.0)), FROM_HALVES)
+            tried = self.descend(self._split(best, wanted, finer), FROM_HALVES)
             before, best = best, shorter(best, tried)
             if not self._gains(before, best):
                 break
         return best
 
-    def _split(self, partition: BlockPartition, count: int) -> BlockPartition:
-        """Split the largest blocks at random until there are so many, without making one too small."""
-        if partition.k >= count:
-            return partition
-        graph = self._fitter.graph
-        keys = uniforms(self._fitter.next_seed(), np.arange(graph.nodes))
-        return self._fitter.count(split_up_to(partition.labels, count, self._min_size, keys, graph.boundary), partition)
+    def _split(self, partition: BlockPartition, count: int, finer: Ints) -> BlockPartition:
+        """Split the largest blocks until there are so many, none too small, and sweep.
+
+        The `finer` blocks that they were merged from stay together where they can, since random halves that may not
+        shrink seldom sort themselves out.
+        """
+        if partition.k < count:
+            graph = self._fitter.graph
+            keys = finer + uniforms(self._fitter.next_seed(), np.arange(graph.nodes))
+            labels = split_up_to(partition.labels, count, self._min_size, keys, graph.boundary)
+            partition = self._fitter.count(labels, partition)
+        return self._sweep(partition, (*AFTER_HALVING, 0.0))
