@@ -59,7 +59,7 @@ def _small_blocks(bench: Bench, nodes: int, edges: int) -> tuple[Path, Ints, Int
         keys = np.unique((np.minimum(ids[src], ids[dst]) << 32 | np.maximum(ids[src], ids[dst]))[src != dst])
         parts.append(random.permutation(keys)[: round(share * edges)])
     pairs = np.column_stack(np.divmod(np.unique(np.concatenate(parts)), 2**32))
-    path = write_edges(bench.scratch / "planted.parquet", *pairs.T)
+    path = write_edges(bench.scratch / "small-blocks.parquet", *pairs.T)
     pq.write_table(pa.table({"id": ids, "block": truth}), path.with_suffix(".truth.parquet"))
     return path, pairs, truth[np.argsort(ids)]
 
