@@ -84,6 +84,12 @@ def _percent(measure: str, label: str) -> Quality:
     return words
 
 
+def _modularity(pairs: Sequence[Pair]) -> str:
+    gains = [100 * (ratio - 1) for ratio in _numbers((pair.theirs for pair in pairs), "times the modularity")]
+    wins, losses = [gain for gain in gains if gain >= 0], [-gain for gain in gains if gain < 0]
+    return f"modularity {_wins_and_losses(wins, '% higher', losses, '% lower')}"
+
+
 def _side_by_side(pattern: str, template: str) -> Quality:
     """Fill the template with what the pattern's group matches in gsum's quality and in the peer's."""
     return lambda pairs: template.format(*(re.findall(pattern, row.quality)[-1] for row in pairs[-1]))
@@ -119,6 +125,8 @@ _COMPARISONS = (
     Comparison("Blocks on Spark", "blocks-spark", "labelPropagation", _NMI),
     Comparison("Nested blocks", "nested", "graph-tool", _LENGTH, _REAL),
     Comparison("Nested blocks", "nested-many", "Infomap", _nmi_of_each, "5,000 planted blocks; two LFR graphs"),
+    Comparison("Communities", "communities", "Leiden", _modularity, _REAL),
+    Comparison("Communities", "communities", "PLM", _modularity, _REAL),
     Comparison("Lossless summary", "lossless", "Mags", _percent("size", "summary"), _REAL),
     Comparison("Packed file", "lossless-packed", "Zuckerli", _FILE, _REAL),
     Comparison("Packed file", "lossless-packed", "WebGraph", _FILE, _REAL),

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import blocks
+import communities
 import cyclopts
 import edit_search
 import ksummary
@@ -45,6 +46,10 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "nested-many": nested.many,
     "nested-levels": nested.levels,
     "nested-spark": nested.on_spark,
+    "communities": communities.real,
+    "communities-spark": communities.on_spark,
+    "communities-previous": communities.nights,
+    "communities-shapes": communities.shapes,
     "lossless": lossless.sizes,
     "lossless-packed": lossless.packed,
     "lossless-labelled": lossless.labelled,

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from gsum_spark.api.summary import Diff, Summary, diff, load_summary
     from gsum_spark.engine.table import Table
     from gsum_spark.methods.blocks.options import Blocks
+    from gsum_spark.methods.communities.options import Communities
     from gsum_spark.methods.ksummary.options import KSummary
     from gsum_spark.methods.lossless.options import Lossless
     from gsum_spark.methods.regularity.options import Regularity
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Alert",
     "Blocks",
+    "Communities",
     "Diff",
     "Exact",
     "Gbda",

@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,6 +49,31 @@ def infomap(edges: str) -> None:
     with _timed(found):
         result = search.run()
     print(json.dumps(found | {"labels": [module for _, module in sorted(result.modules().items())]}))
+
+
+@app.command
+def leiden(edges: str) -> None:
+    """igraph's Leiden in ten iterations, as a label for each node."""
+    import igraph
+
+    random.seed(0)  # igraph draws from Python's generator
+    graph, found = igraph.Graph(edges=np.load(edges)), dict[str, Any](version=igraph.__version__)
+    with _timed(found):
+        groups = graph.community_leiden("modularity", n_iterations=10)
+    print(json.dumps(found | {"labels": groups.membership}))
+
+
+@app.command
+def plm(edges: str) -> None:
+    """NetworKit's parallel Louvain with refinement, as a label for each node."""
+    import networkit
+
+    pairs, found = np.load(edges), dict[str, Any](version=networkit.__version__)
+    graph = networkit.Graph(int(pairs.max()) + 1)
+    graph.addEdges(tuple(np.ascontiguousarray(pairs.T, np.uint64)))
+    with _timed(found):
+        groups = networkit.community.PLM(graph, refine=True).run().getPartition()
+    print(json.dumps(found | {"labels": groups.getVector()}))
 
 
 @app.command

@@ -102,7 +102,7 @@ def evaluate(
 
 
 def classify(summary: Summary, graph: Graph) -> Table:
-    """Place the graph's new nodes into the blocks of a summary, without fitting them again.
+    """Place the graph's new nodes into the blocks or communities of a summary, without fitting them again.
 
     The table has a row for each node of the graph: `id`, `supernode`, `stable_id`, `margin`, and whether it is `new`,
     and its groups in `level_1` and so on. The graph needs only the new nodes' edges. It must have the summary's

@@ -82,6 +82,10 @@ class ComputedTable(EngineTable):
     def of(cls, table: pa.Table) -> ComputedTable:
         return cls(LocalPieces([table]), table.schema, len(table))
 
+    def mapped(self, change: Callable[[pa.Table], pa.Table]) -> ComputedTable:
+        """Return the table with `change` applied to each part, which must keep its rows."""
+        return ComputedTable(self.parts.map(change), change(self.schema.empty_table()).schema, len(self))
+
     def stream(self) -> Iterator[pa.Table]:
         return (part.cast(self.schema) for part in self.parts.stream())
 

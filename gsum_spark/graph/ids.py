@@ -131,8 +131,13 @@ def _without_tags(integers: bool, columns: Sequence[str], side_from: str | None,
 
 def with_user_ids(table: ComputedTable, integers: bool, columns: Sequence[str], side_from: str | None) -> ComputedTable:
     """Remove the tags from `columns` of ids or lists of ids, and add a column `side` that follows `side_from`."""
-    change = partial(_without_tags, integers, columns, side_from)
-    return ComputedTable(table.parts.map(change), change(table.schema.empty_table()).schema, len(table))
+    return table.mapped(partial(_without_tags, integers, columns, side_from))
+
+
+def with_leader_sides(rows: pa.Table) -> pa.Table:
+    """Add a column that lists the side of each of the tagged `leaders`."""
+    leaders = rows["leaders"].combine_chunks()
+    return rows.append_column("leader_sides", pa.ListArray.from_arrays(leaders.offsets, side_names(leaders.values)))
 
 
 def find_user_ids(numbering: Numbering, ids: pa.Array, usual: int | None = None) -> Ints:

@@ -172,11 +172,14 @@ def scattered_superedges(graph: ShardedGraph, labels: Shared[Ints], groups: int)
     return _in_pieces(graph, labels, groups, count, lambda own: (uniforms(0, own.keys) * count).astype(np.int64))
 
 
-def sorted_superedges(graph: ShardedGraph, labels: Ints, groups: int) -> Pieces[Superedges]:
-    """Count superedges that may be too many for the driver, sorted by pair within pieces and across them."""
+def sorted_superedges(graph: ShardedGraph, labels: Ints, groups: int, together: int = 1) -> Pieces[Superedges]:
+    """Count superedges that may be too many for the driver, sorted by pair within pieces and across them.
+
+    Each piece starts at a source that is a multiple of `together`.
+    """
     loads = np.cumsum(np.minimum(np.bincount(labels, graph.degrees, groups), groups * len(graph.shards)))
     cuts = np.searchsorted(loads, np.linspace(0, loads[-1], _piece_count(graph, groups) + 1)[1:-1])
-    bounds = np.unique([0, *cuts, groups])
+    bounds = np.unique([0, *(cuts - cuts % together), groups])
     shared = graph.shards.engine.share(labels)
     return _in_pieces(graph, shared, groups, len(bounds) - 1, lambda pairs: shard_of(bounds, pairs.src))
 

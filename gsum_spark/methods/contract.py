@@ -11,6 +11,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from gsum_spark.support.text import counted, graph_words, percent
+
 if TYPE_CHECKING:
     from gsum_spark.engine.table import ComputedTable
     from gsum_spark.graph.named import NamedGraph
@@ -73,6 +75,31 @@ class Method(ABC, Generic[Options]):
     def words(self, manifest: Manifest) -> tuple[str, str]:
         """Return what one and several of a summary's supernodes are called. Those of an upper level are groups."""
         return ("group", "groups") if manifest.get("level") else (self.noun, self.nouns)
+
+    def opening(self, manifest: Manifest) -> list[str]:
+        """Return the sentence on the size of a lossy summary, and one on which upper level it is."""
+        groups, pairs = counted(manifest["supernodes"], *self.words(manifest)), manifest["tables"]["superedges"]
+        lines = [f"{graph_words(manifest)}, in {groups} with {counted(pairs, 'superedge')}."]
+        if level := manifest.get("level"):
+            finest = counted(manifest["finest_supernodes"], self.noun, self.nouns)
+            lines.append(f"These are the groups on level {level} of a summary in {finest}.")
+        return lines
+
+    def doubt_sentence(self, manifest: Manifest) -> str:
+        doubtful = manifest["metrics"]["doubtful_nodes"]
+        amount = f"{counted(doubtful, 'node')} ({percent(doubtful / manifest['nodes'])})" if doubtful else "no node"
+        return f"In doubt: {amount} with a margin under 1 bit."
+
+    def since_previous(self, manifest: Manifest) -> list[str]:
+        """Return the sentence on what changed since the previous summary, if there was one."""
+        if not (previous := manifest.get("previous")):
+            return []
+        kept, known = previous["kept_blocks"], previous["known_nodes"]
+        return [
+            f"Since {previous['path'] or 'the previous summary'}: {counted(kept, self.noun, self.nouns)} kept, "
+            f"{manifest['supernodes'] - kept:,} new and {previous['ended_blocks']:,} ended. "
+            f"Of {counted(known, 'known node')}, {known - previous['kept_nodes']:,} changed {self.noun}."
+        ]
 
     def largest(self, summary: StoredSummary, top: int) -> list[dict[str, Any]]:
         """Return the `top` largest supernodes, as `--json` prints them."""

@@ -47,7 +47,8 @@ def name_of(row: dict[str, Any], key: str) -> str:
 
 def members_words(group: dict[str, Any]) -> str:
     """Name the best-connected members of a supernode or a group."""
-    members = ", ".join(map(shortened, group["leaders"][:_LEADERS]))
+    tags = [f"{side}:" for side in group.get("leader_sides", ())] or [""] * _LEADERS
+    members = ", ".join(tag + shortened(node) for tag, node in zip(tags, group["leaders"][:_LEADERS], strict=False))
     if group.get("strays") == group["size"]:
         members = (
             "(strays)"

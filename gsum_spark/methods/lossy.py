@@ -7,11 +7,15 @@ import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.shard import ranges
+from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, superedge_columns
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.sharded import sorted_superedges
 from gsum_spark.summary.flows import Flows
-from gsum_spark.support.arrays import Ints
+from gsum_spark.summary.two_sided import folded_columns
+from gsum_spark.support.arrays import Ints, label_type
 
 LEADERS = 5
+_MAX_GATHERED = 2_000_000  # superedges
 
 
 def degree_columns(graph: NamedGraph) -> dict[str, Any]:
@@ -57,6 +61,24 @@ def commonest_labels(graph: NamedGraph, labels: Ints, sizes: Ints) -> dict[str, 
     flows = Flows.of(labels, labelling.codes)
     most = flows.largest(flows.old)
     return {"label": labelling.names.take(flows.new[most]), "label_share": flows.nodes[most] / sizes}
+
+
+def superedge_table(graph: NamedGraph, labels: Ints) -> ComputedTable:
+    """Count the superedges of supernodes that may have both sides of a bipartite graph. Many stay in pieces."""
+    sharded, sizes, weighted, directed = graph.sharded, np.bincount(labels), graph.weighted, graph.sharded.directed
+    halves, k = graph.bipartite and not directed, len(sizes)
+
+    def rows(pairs: Superedges) -> pa.Table:
+        return pa.table(
+            folded_columns(pairs, sizes, weighted) if halves else superedge_columns(pairs, sizes, directed, weighted)
+        )
+
+    if halves:
+        labels, k = 2 * labels + (np.arange(len(labels)) >= sharded.boundary), 2 * k
+    if min(k * k, sharded.edges) <= _MAX_GATHERED:
+        return ComputedTable.of(rows(sharded.superedges(labels.astype(label_type(k)), k)))
+    pieces = sorted_superedges(sharded, labels.astype(label_type(k)), k, together=1 + halves).map(rows)
+    return ComputedTable(pieces, rows(NO_SUPEREDGES).schema, sum(pieces.map(len).gather()))
 
 
 def lossy_tables(

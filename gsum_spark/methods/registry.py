@@ -3,6 +3,7 @@
 from typing import Any
 
 from gsum_spark.methods.blocks.method import BlocksMethod
+from gsum_spark.methods.communities.method import CommunitiesMethod
 from gsum_spark.methods.contract import Method
 from gsum_spark.methods.ksummary.method import KSummaryMethod
 from gsum_spark.methods.lossless.method import LosslessMethod
@@ -11,6 +12,7 @@ from gsum_spark.support.errors import InputError
 
 _TABLE: list[Method[Any]] = [
     BlocksMethod(),  # the default
+    CommunitiesMethod(),
     LosslessMethod(),
     KSummaryMethod(),
     RegularityMethod(),

@@ -58,7 +58,7 @@ def summarize(graph: NamedGraph, options: Any, seed: int, series: RunSeries | No
     keys |= {"labelled": bool(graph.labellings), "supernodes": rows["supernodes"], "superedges_dropped": 0}
     keys |= {"options": graph.options | result.options | {"seed": seed}, "metrics": result.metrics, "seconds": seconds}
     manifest = new_manifest(SUMMARY, keys | result.keys, rows, graph.engine)
-    tables = tables_with_user_ids(graph, result.tables)
+    tables = tables_with_user_ids(graph, result.tables, bool(manifest.get("two_sided")))
     return StoredSummary(
         manifest, tables, graph.engine, (*graph.paths, *input_paths(options)), skipped=skipped_text(graph.skipped)
     )

@@ -1,36 +1,15 @@
 """Stable ids: the numbers by which a group on any level is known from one run to the next."""
 
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.methods.earlier import EarlierRun
 from gsum_spark.methods.levels import Levels
-from gsum_spark.summary.contents import SummaryContents
-from gsum_spark.summary.flows import Flows
 from gsum_spark.summary.stored import UNSTORED, RunSeries, next_stable_ids
 from gsum_spark.support.arrays import Ints
-
-
-class EarlierRun(NamedTuple):
-    """An earlier summary, with its levels carried over to the nodes of a new graph."""
-
-    contents: SummaryContents
-    levels: Levels
-
-    @classmethod
-    def of(cls, contents: SummaryContents, graph: NamedGraph) -> "EarlierRun":
-        return cls(contents, Levels(contents.node_column_for(graph.numbering()), contents.hierarchy.parents))
-
-    def continued(self, of_nodes: list[Ints]) -> list[tuple[Ints, int]]:
-        """Return for each level the stable id that each group continues, or -1, and how many nodes kept theirs."""
-        hierarchy, found = self.contents.hierarchy, []
-        for labels, before, sizes, names in zip(of_nodes, self.levels.of_nodes(), *hierarchy[1:], strict=False):
-            flows = Flows.of(before, labels)
-            matched = flows.predecessors(sizes, np.bincount(labels))
-            found.append((np.append(names, -1)[matched], int(flows.nodes[matched[flows.new] == flows.old].sum())))
-        return found + [(np.full(labels.max() + 1, -1), 0) for labels in of_nodes[len(found) :]]
 
 
 def _changes(previous: EarlierRun, continued: list[tuple[Ints, int]]) -> dict[str, Any]:

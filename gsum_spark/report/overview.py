@@ -177,9 +177,14 @@ def _distances(affinity: Floats, ties: Flags) -> Floats:
     return lengths**0.9
 
 
-def _offsets(points: Floats) -> tuple[Floats, Floats]:
-    offsets = points[:, None] - points
-    return offsets, np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
+def _lengths(points: Floats) -> Floats:
+    return np.asarray(np.sqrt(sum((own[:, None] - own) ** 2 for own in points.T) + 1e-18))
+
+
+def _pushes(strengths: Floats, points: Floats) -> Floats:
+    """Return for each point the sum of its offsets from all others, each times that pair's strength."""
+    strengths = strengths * (1 - np.eye(len(points)))
+    return np.asarray(strengths.sum(axis=1, keepdims=True) * points - strengths @ points)
 
 
 def _least_stress(distances: Floats) -> Floats:
@@ -190,8 +195,7 @@ def _least_stress(distances: Floats) -> Floats:
     points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + np.random.default_rng(0).normal(0, 0.05, (count, 2))
     solver = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
     for _ in range(_STEPS):
-        offsets, lengths = _offsets(points)
-        points = solver @ np.einsum("ij,ijk->ik", weights * distances / lengths, offsets)
+        points = solver @ _pushes(weights * distances / _lengths(points), points)
     return np.asarray(points @ np.linalg.svd(points, full_matrices=False)[2].T)  # the longer axis first
 
 
@@ -227,9 +231,9 @@ def positions(affinity: Floats, ties: Flags, sizes: Floats) -> tuple[Floats, Flo
     points[:, 1] = 1 - points[:, 1]
     gap = 0.16 / np.sqrt(len(sizes))
     for _ in range(_STEPS):
-        offsets, lengths = _offsets(points)
+        lengths = _lengths(points)
         overlaps = np.maximum(radii + radii[:, None] + gap - lengths, 0) * (1 - np.eye(len(sizes)))
-        points = points + np.einsum("ij,ijk->ik", overlaps / lengths, offsets) / 3
+        points = points + _pushes(overlaps / lengths, points) / 3
         points = np.clip(points, radii[:, None], [_ASPECT, 1] - radii[:, None])
         if overlaps.max() < gap / 10:
             break
@@ -247,10 +251,12 @@ def _short_path(distances: Floats) -> Ints:
         between = distances[np.ix_(path, path)]
         steps = between.diagonal(1)
         gains = np.triu(steps + steps[:, None] - between[:-1, :-1] - between[1:, 1:], 2)
-        before, last = divmod(int(gains.argmax()), count + 1)
-        if gains[before, last] < 1e-9:
+        lasts, most, free = gains.argmax(axis=1), gains.max(axis=1), np.ones(count + 1, bool)
+        if most.max() < 1e-9:
             return path[1:-1]
-        path[before + 1 : last + 1] = path[last:before:-1].copy()
+        for before in np.argsort(-most, kind="stable")[: (most >= 1e-9).sum()]:
+            if free[before] and free[last := lasts[before]] and free[before:last].all():  # else its gain is outdated
+                path[before + 1 : last + 1], free[before : last + 1] = path[last:before:-1].copy(), False
 
 
 def matrix_order(densities: Floats) -> Ints:

@@ -130,7 +130,8 @@ def _stored_rows(summary: StoredSummary, view: Overview) -> pa.Table:
     """Read the rows of the listed supernodes, in the overview's order."""
     contents = summary.contents
     columns = ["id", *(["leader", "glyph", "multiplicity"] if contents.lossless else ["leaders"])]
-    columns += ["side"] * contents.bipartite + ["strays"] * ("stray_nodes" in contents.manifest["metrics"])
+    columns += ["side"] * (contents.bipartite and not contents.manifest.get("two_sided"))
+    columns += ["strays"] * ("stray_nodes" in contents.manifest["metrics"])
     rows = summary.tables["supernodes"].select(summary.engine, columns, pc.field("id").isin(view.ids))
     if len(rows) != len(view.ids):
         raise damaged(contents.source, "supernodes")

@@ -57,6 +57,11 @@ _GRAPH = {
     "options": dict,
 }
 _PREVIOUS = {"path": object, **_all(_count, "known_nodes kept_nodes kept_blocks ended_blocks")}
+_LINEAGE = {
+    "fingerprint": _hexadecimal,
+    "next_stable_id": _count,
+    "previous": lambda value: value is None or not any(_misfits(value, _PREVIOUS, "")),
+}
 _REFINEMENT = {"classes": _count, "index": _number, "irregular_share": _share, "epsilon_regular": bool}
 _METHODS = {
     "blocks": {
@@ -67,9 +72,18 @@ _METHODS = {
             **_all(_positive, "weight_unit? dispersion?"),
             "extra_bits_by_k?": [(_count, _number)],
         },
-        "fingerprint": _hexadecimal,
-        "next_stable_id": _count,
-        "previous": lambda value: value is None or not any(_misfits(value, _PREVIOUS, "")),
+        **_LINEAGE,
+    },
+    "communities": {
+        "options": {"resolution": _positive, **_all(object, "top_k min_size max_size")},
+        "metrics": {
+            **_all(_number, "modularity objective bits_saved bits_per_edge"),
+            **_all([_number], "modularity_by_level bits_saved_by_level disconnected_by_level"),
+            **_all(_count, "community_level doubtful_nodes"),
+            "edge_unit?": _positive,
+            "inside_by_count": [(_count, _number, _number)],
+        },
+        **_LINEAGE,
     },
     "ksummary": {
         "metrics": {
@@ -124,6 +138,7 @@ _KINDS = {
         **_all([_count], "levels? next_stable_ids?"),
         "metrics": dict,
         "labelled": bool,
+        "two_sided?": bool,
         "date?": str,
     },
     SHARDS: {

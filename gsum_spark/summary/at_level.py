@@ -12,6 +12,7 @@ from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, renu
 from gsum_spark.storage.manifest import Manifest
 from gsum_spark.summary.contents import SummaryContents, int_column, superedge_rows, weight_column
 from gsum_spark.summary.levels import level_column, on_each_level
+from gsum_spark.summary.two_sided import STORED_COLUMNS, folded_columns, needs_halves, unfolded
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.progress import notice
 
@@ -51,9 +52,13 @@ def _checked_superedges(k: int, source: str, rows: pa.Table) -> Superedges:
 
 
 def _superedges(contents: SummaryContents, level: int) -> pa.Table:
-    """Add up the superedges on the driver, which has held them all to fit the levels."""
+    """Add up the superedges on the driver."""
     hierarchy, directed = contents.hierarchy, contents.directed
     *_, groups = on_each_level(np.arange(contents.k), hierarchy.parents[:level])
+    if needs_halves(contents):
+        halves = contents.scan("superedges", *STORED_COLUMNS).map(partial(unfolded, contents.k, contents.source))
+        pairs = renumber(add_superedges(halves.gather()), (2 * groups[:, None] + (0, 1)).ravel(), False)
+        return pa.table(folded_columns(pairs, hierarchy.sizes[level], True))
     parts = contents.scan("superedges", "src", "dst", "edges", "weight")
     pairs = add_superedges(parts.map(partial(_checked_superedges, contents.k, contents.source)).gather())
     return pa.table(superedge_columns(renumber(pairs, groups, directed), hierarchy.sizes[level], directed, True))

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import ComputedTable, EngineTable
-from gsum_spark.graph.ids import SIDE, SIDES, Numbering, plain_ids, tagged, with_user_ids
+from gsum_spark.graph.ids import SIDE, SIDES, Numbering, is_right, plain_ids, tagged, with_leader_sides, with_user_ids
 from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.storage.manifest import Manifest, is_lossless
 from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.levels import Hierarchy
-from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
 from gsum_spark.support.errors import InputError
 
 
@@ -65,11 +65,18 @@ _IDS = {
 }
 
 
-def tables_with_user_ids(graph: NamedGraph, tables: Mapping[str, ComputedTable]) -> dict[str, ComputedTable]:
-    """Return the tables as they are stored: for a bipartite graph, with users' own ids and a column `side`."""
+def tables_with_user_ids(
+    graph: NamedGraph, tables: Mapping[str, ComputedTable], two_sided: bool = False
+) -> dict[str, ComputedTable]:
+    """Return the tables as they are stored: for a bipartite graph, with users' own ids and a column `side`.
+
+    Supernodes that are `two_sided` have `leader_sides` in its place.
+    """
 
     def shown(name: str, table: ComputedTable) -> ComputedTable:
         columns, side_from = _IDS[name]
+        if two_sided and "leaders" in table.schema.names:
+            return with_user_ids(table.mapped(with_leader_sides), graph.integer_ids, columns, None)
         return with_user_ids(
             table, graph.integer_ids, columns, "leaders" if "leaders" in table.schema.names else side_from
         )
@@ -97,7 +104,7 @@ class _TaggedTable(ComputedTable):
 
     def scan(self, engine: Engine, columns: list[str]) -> Pieces[pa.Table]:
         ids = [name for name in columns if name in _IDS[self._name][0]]
-        sides = [SIDE] * bool(ids and _IDS[self._name][1])
+        sides = [SIDE] * bool(ids and _IDS[self._name][1] and SIDE not in columns)
         return self._table.scan(engine, [*columns, *sides]).map(partial(_with_tags, ids, columns))
 
 
@@ -186,6 +193,15 @@ class SummaryContents:
     def by_node(self, *columns: str) -> Floats:
         """Return numeric columns of `nodes`, indexed by column and node number."""
         return self._by_node(self.members.numbering, list(columns))
+
+    @cached_property
+    def is_right(self) -> Flags:
+        """By node number, whether a node of a bipartite graph is on its right side."""
+        flags = np.zeros(len(self.members.labels), bool)
+        right = self.scan("nodes", "id").map(lambda rows: plain_ids(rows["id"]))
+        for nodes in right.sweep(lambda ids, known: known.find(ids.filter(is_right(ids))), self.members.numbering):
+            flags[nodes] = True
+        return flags
 
     def node_column_for(self, numbering: Numbering, column: str = "supernode") -> NDArray[Any]:
         """Return a column of `nodes` in another graph's `numbering`, with -1 for nodes that the summary lacks."""

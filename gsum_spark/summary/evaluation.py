@@ -217,7 +217,7 @@ def _measure(
         nodes, labels = len(order), contents.members.labels[order[: sharded.nodes]]
         result = {"method": contents.manifest["method"], **graph.facts(), "supernodes": contents.k}
         result |= {"nodes": nodes, "weighted": both_weighted, "level": contents.manifest.get("level", 0)}
-        with open_residual(sharded, *_model(contents, order, weighted)) as residual:
+        with open_residual(sharded, *_model(summary.model, order, weighted)) as residual:
             result |= _matrix_errors(residual, seed) | _degree_errors(residual)
         if contents.lossless:
             lifted, bits = result["l2"], lossless_bits(contents)

@@ -165,7 +165,7 @@ def _summary_at(path: str, engine: Engine) -> StoredSummary | None:
 def restore(summary: StoredSummary, threshold: float | None, seed: int, max_edges: int) -> RestoredGraph:
     """Restore the edges and nodes of a summary's graph. The arguments are those of `Summary.restore`."""
     if not summary.lossless:
-        edges = RandomGraph(summary.contents, threshold, max_edges).table(seed)
+        edges = RandomGraph(summary.model, threshold, max_edges).table(seed)
         return RestoredGraph(edges, summary.tables["nodes"], summary)
     _refuse_threshold(threshold)
     graph = summary.exact_graph()
@@ -191,4 +191,4 @@ def restored_rows(path: str, engine: Engine, threshold: float | None, max_edges:
         _refuse_threshold(threshold)
         return packed_header(engine, path).facts.links if summary is None else int(summary.manifest["rows"])
     listed = len(summary.tables["superedges"])
-    return listed if listed > enough else RandomGraph(summary.contents, threshold, max_edges).edges
+    return listed if listed > enough else RandomGraph(summary.model, threshold, max_edges).edges

@@ -62,6 +62,13 @@ class StoredSummary:
         tables = with_tagged_ids(self.tables) if self.manifest.get("bipartite") else self.tables
         return SummaryContents(self.manifest, tables, self.engine, self.name)
 
+    @cached_property
+    def model(self) -> SummaryContents:
+        """The contents from which edges are expected. No supernode of these has both sides of a bipartite graph."""
+        from gsum_spark.summary.two_sided import one_sided
+
+        return one_sided(self.contents)
+
     @property
     def levels(self) -> EngineTable:
         """The table `levels`. A summary that stores none has its supernodes as its only level."""
@@ -93,7 +100,7 @@ class StoredSummary:
         from gsum_spark.summary.queries.answers import QueryRunner
 
         if weighted not in self._answers:
-            self._answers[weighted] = QueryRunner(self.contents, weighted)
+            self._answers[weighted] = QueryRunner(self.model, weighted)
         return self._answers[weighted]
 
     def require_lossless(self) -> None:

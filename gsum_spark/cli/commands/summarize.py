@@ -47,7 +47,7 @@ def summarize(
     reading: Reading = Reading(),
     run: Run = Run(),
 ) -> None:
-    """Summarize a graph: into blocks of nodes that link alike, without loss, to a chosen size, or without its noise.
+    """Summarize a graph: into blocks or communities, without loss, to a chosen size, or without its noise.
 
     Args:
         graph: A file, a folder, a glob or table:NAME. Or a folder from gsum shard.
@@ -96,12 +96,12 @@ def classify(
     reading: Reading = Reading(),
     run: Run = Run(),
 ) -> None:
-    """Place new nodes into the blocks of a summary, without fitting them again.
+    """Place new nodes into the blocks or communities of a summary, without fitting them again.
 
     Args:
-        summary: A summary in blocks.
+        summary: A summary in blocks or communities.
         graph: The new nodes' edges, with or without the old ones. By default, read as the summary's graph was.
-        out: Each node of the graph with its block: a .tsv or .csv file, or a .parquet folder.
+        out: Each node of the graph with its supernode: a .tsv or .csv file, or a .parquet folder.
     """
     from gsum_spark.methods.run import classifier_of
     from gsum_spark.summary.stored import open_summary
@@ -117,13 +117,13 @@ def classify(
 
     with command_graph(graph, options, run, [summary, out, run.work_dir], prepare) as opened:
         stored = open_summary(summary, opened.engine).at_level(level)
-        table, counts = classifier_of(stored).classify(stored, opened)
+        table, counts = (method := classifier_of(stored)).classify(stored, opened)
         with stage("write", {}):
             table_files(opened.engine, run, {"--out": out}, inputs)[0].write(table)
     new, doubtful = counts["new_nodes"], counts["doubtful_nodes"]
     known = counted(counts["nodes"] - new, "known node")
     told = [
         f"Placed {counted(new, 'new node')}" + f", {doubtful:,} of them with a margin under 1 bit" * bool(new) + ".",
-        f"Wrote {out}, which also has the stored {'groups' if level else 'blocks'} of {known}.",
+        f"Wrote {out}, which also has the stored {method.words(stored.manifest)[1]} of {known}.",
     ]
     print_result(run.json, {"path": out, **counts}, told)

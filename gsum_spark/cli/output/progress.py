@@ -35,6 +35,9 @@ _STAGES = {
     "priors": "Fitting priors",
     "search": "Searching",
     "compare": "Comparing",
+    "previous": "Reading the previous summary",
+    "classify": "Classifying nodes",
+    "margins": "Weighing margins",
     "report": "Drawing the report",
     "write": "Writing",
 } | {name: words for method in METHODS.values() for name, words in method.stages.items()}

@@ -53,7 +53,7 @@ class Start(NamedTuple):
 
 
 def fit_blocks(graph: ShardedGraph, options: Blocks, seed: int, seconds: _Times, dispersion: float = 1.0) -> BlockFit:
-    """Fit blocks from scratch to a graph that `model_input` has prepared. Stage times go into `seconds`."""
+    """Fit blocks from scratch to a graph whose weights are whole numbers. Stage times go into `seconds`."""
     (least, most), nested = _bounds(graph, options), bool(options.nested)
     with stage("sample", seconds):
         whole = BlockFitter(graph, KINDS[model_of(options)], derive(seed, "fit"), dispersion)

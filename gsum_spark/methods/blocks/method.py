@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gsum_spark.methods.blocks.options import Blocks
 from gsum_spark.methods.contract import Method, Request, Result
 from gsum_spark.report.figures import Figures, chosen_point, line, plot_of
-from gsum_spark.support.text import counted, graph_words, percent
+from gsum_spark.support.text import counted, percent
 
 if TYPE_CHECKING:
     from gsum_spark.engine.table import ComputedTable
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MODEL_NAMES = {"bernoulli": "Bernoulli", "poisson": "Poisson"}
 
 
-def _fit_lines(manifest: Manifest) -> list[str]:
+def _fit_lines(manifest: Manifest, doubt: str) -> list[str]:
     metrics, model = manifest["metrics"], manifest["options"]["model"]
     nested = bool(manifest["options"].get("nested"))
     sampled = metrics["sample_nodes"] + metrics["stray_nodes"] < manifest["nodes"]
@@ -29,9 +29,7 @@ def _fit_lines(manifest: Manifest) -> list[str]:
     if manifest["supernodes"] > 1:
         verb = "save" if saved >= 0 else "cost a further"
         lines[0] += f" The blocks {verb} {counted(round(abs(saved)), 'bit')} ({percent(share)})."
-        doubtful = metrics["doubtful_nodes"]
-        amount = f"{counted(doubtful, 'node')} ({percent(doubtful / manifest['nodes'])})" if doubtful else "no node"
-        lines.append(f"In doubt: {amount} with a margin under 1 bit.")
+        lines.append(doubt)
     elif 1 not in (manifest["options"]["k"], manifest["options"]["max_k"]) and not manifest["options"].get("min_size"):
         judged = "the sample's code. A larger one may show more" if sampled and not metrics["sweeps"] else "the code"
         lines.append(f"No split into blocks shortens {judged}.")
@@ -45,22 +43,6 @@ def _fit_lines(manifest: Manifest) -> list[str]:
     return lines
 
 
-def _level_sentence(manifest: Manifest) -> str:
-    blocks = counted(manifest["finest_supernodes"], "block")
-    return f"These are the groups on level {manifest['level']} of a summary in {blocks}."
-
-
-def _previous_lines(manifest: Manifest) -> list[str]:
-    if not (previous := manifest.get("previous")):
-        return []
-    kept, known = previous["kept_blocks"], previous["known_nodes"]
-    return [
-        f"Since {previous['path'] or 'the previous summary'}: {counted(kept, 'block')} kept, "
-        f"{manifest['supernodes'] - kept:,} new and {previous['ended_blocks']:,} ended. "
-        f"Of {counted(known, 'known node')}, {known - previous['kept_nodes']:,} changed block."
-    ]
-
-
 class BlocksMethod(Method[Blocks]):
     name, title, options = "blocks", "Blocks", Blocks
     noun, nouns = "block", "blocks"
@@ -68,15 +50,12 @@ class BlocksMethod(Method[Blocks]):
     stages: ClassVar[Mapping[str, str]] = {
         "sample": "Drawing the sample",
         "fit": "Fitting blocks",
-        "classify": "Classifying nodes",
         "refine": "Refining blocks",
-        "previous": "Finding the previous blocks",
         "adapt": "Adapting blocks",
         "strays": "Placing small components",
         "dense": "Finding small dense groups",
         "sizes": "Merging small blocks",
         "levels": "Fitting levels",
-        "margins": "Weighing margins",
     }
 
     def summarize(self, request: Request[Blocks]) -> Result:
@@ -90,11 +69,8 @@ class BlocksMethod(Method[Blocks]):
         return classify_nodes(summary, graph)
 
     def sentences(self, manifest: Manifest) -> list[str]:
-        blocks = counted(manifest["supernodes"], *self.words(manifest))
-        first = f"{graph_words(manifest)}, in {blocks} with {counted(manifest['tables']['superedges'], 'superedge')}."
-        if manifest.get("level"):
-            return [first, _level_sentence(manifest)]
-        return [first, *_fit_lines(manifest), *_previous_lines(manifest)]
+        fit = [] if manifest.get("level") else _fit_lines(manifest, self.doubt_sentence(manifest))
+        return [*self.opening(manifest), *fit, *self.since_previous(manifest)]
 
     def figures(self, manifest: Manifest) -> Figures:
         metrics, options = manifest["metrics"], manifest["options"]
@@ -123,7 +99,7 @@ class BlocksMethod(Method[Blocks]):
         else:
             caption += "The shortest code decides."
         if manifest.get("level"):
-            keeps = f"{_level_sentence(manifest)} The code and the doubt are those of the blocks."
+            keeps = f"{self.opening(manifest)[-1]} The code and the doubt are those of the blocks."
         curve = metrics.get("extra_bits_by_k", [[k, 0]])
         blocks, bits = [point[0] for point in curve], [metrics["bits"] + point[1] for point in curve]
         traces = [line(blocks, bits, "Tried"), chosen_point(k, metrics["bits"], f"Chosen: {counted(k, 'block')}")]

@@ -8,46 +8,21 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.ids import SIDE, SIDES, with_user_ids
+from gsum_spark.graph.ids import SIDE, SIDES
 from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, possible_pairs
 from gsum_spark.graph.named import NamedGraph
+from gsum_spark.graph.weights import in_units
 from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED, KINDS
 from gsum_spark.methods.blocks.kernels.degree_classes import degree_classes
 from gsum_spark.methods.blocks.model import BlockModel
-from gsum_spark.methods.blocks.model_input import in_units
 from gsum_spark.methods.blocks.options import MAX_K, Blocks, recorded
 from gsum_spark.methods.blocks.sweeps import BlockClassifier, place
-from gsum_spark.methods.stable_ids import EarlierRun
-from gsum_spark.summary.contents import SummaryContents, damaged, superedge_rows, weight_column
-from gsum_spark.summary.levels import level_column, on_each_level
+from gsum_spark.methods.earlier import EarlierRun, classified, compatible_contents, known_supernodes
+from gsum_spark.summary.contents import SummaryContents, superedge_rows, weight_column
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints, label_type
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice, stage
-
-
-def compatible_contents(summary: StoredSummary, graph: NamedGraph) -> SummaryContents:
-    """Return the summary's contents, or raise an error if this graph's nodes cannot join its blocks."""
-    contents = summary.contents
-    if contents.k > MAX_K:
-        raise damaged(contents.source, "supernodes")
-    for kind, other, stored, given in (
-        ("directed", "undirected", contents.directed, graph.sharded.directed),
-        ("bipartite", "no-bipartite", contents.bipartite, graph.bipartite),
-    ):
-        if stored != given:
-            raise InputError(
-                f"{contents.source} is of a graph that is {'not ' * given}{kind}, and this one is read as "
-                f"{'not ' * stored}{kind}. Read it with --{kind if stored else other}."
-            )
-    return contents
-
-
-def earlier_run(summary: StoredSummary, graph: NamedGraph) -> EarlierRun:
-    contents = compatible_contents(summary, graph)
-    if contents.manifest["weighted"] != graph.weighted:
-        notice(f"The previous summary was made with{'out' * graph.weighted} --weight, so expect blocks to change.")
-    return EarlierRun.of(contents, graph)
 
 
 def with_earlier_model(options: Blocks, previous: EarlierRun) -> Blocks:
@@ -66,11 +41,8 @@ def was_nested(previous: EarlierRun) -> bool:
 
 def same_input(previous: EarlierRun, fingerprint: str, options: Blocks) -> bool:
     """Tell whether the earlier blocks were fitted to the same links between the same ids, with these options."""
-    manifest, labels = previous.contents.manifest, previous.levels.labels
-    stored = {"nested": False} | manifest["options"]
-    same_nodes = manifest["nodes"] == len(labels) and labels.min() >= 0 and "level" not in manifest
-    same_options = all(stored.get(key) == own for key, own in recorded(options).items() if key != "unknown")
-    return bool(same_nodes and same_options and manifest.get("fingerprint") == fingerprint)
+    own = {key: value for key, value in recorded(options).items() if key != "unknown"}
+    return previous.had_same_input(fingerprint, own, {"nested": False})
 
 
 def _stored_links(contents: SummaryContents, sizes: Ints, unit: float | None) -> Superedges:
@@ -107,25 +79,12 @@ def classify_nodes(summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedT
 
     On an upper level, a node is placed into a block all the same, and gets that block's group.
     """
-    contents, numbering = compatible_contents(summary.finest or summary, graph), graph.numbering()
+    contents = compatible_contents(summary.finest or summary, graph, MAX_K)
     if (unit := contents.manifest["metrics"].get("weight_unit")) and not graph.weighted:
         raise InputError(f"{contents.source} was fitted to weights. Name this graph's with --weight.")
     graph.tell_loops()
     with stage("classify", {}):
-        known = contents.node_column_for(numbering).astype(label_type(contents.k))
-        if (new := known < 0).all():
-            raise InputError(
-                f"{contents.source} has none of this graph's nodes, so nothing places them. Check --src and --dst, "
-                "and give the edges between new nodes and known ones."
-            )
+        known = known_supernodes(contents, graph).astype(label_type(contents.k))
         prepared = in_units(graph.sharded, unit) if unit else graph.sharded.without_weights()
         labels, nats = place(prepared, _stored_classifier(contents, known, graph.sharded.boundary))
-        margins = np.where(new, nats / math.log(2), contents.node_column_for(numbering, "margin")).astype(np.float32)
-    hierarchy = summary.contents.hierarchy
-    labels, *upper = list(on_each_level(labels.astype(np.int32), contents.hierarchy.parents))[
-        -len(hierarchy.stable_ids) :
-    ]
-    columns = {"supernode": labels, "stable_id": hierarchy.stable_ids[0][labels], "margin": margins, "new": new}
-    table = graph.node_table(columns | {level_column(level): groups for level, groups in enumerate(upper, 1)})
-    counts = {"nodes": len(new), "new_nodes": int(new.sum()), "doubtful_nodes": int((margins[new] < 1).sum())}
-    return with_user_ids(table, graph.integer_ids, ("id",), "id") if graph.bipartite else table, counts
+        return classified(summary, graph, labels, nats / math.log(2), known < 0)

@@ -12,13 +12,15 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.kernels.supergraph import Superedges, edges_at, possible_pairs, renumber, superedge_columns
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.weights import fingerprint, in_units, weight_dispersion, weight_unit
 from gsum_spark.io.graph.node_tables import open_pairs
 from gsum_spark.io.options import path_or_frame
 from gsum_spark.methods.blocks.fit import BlockFit, Start, fit_blocks, refit_blocks
-from gsum_spark.methods.blocks.model_input import fingerprint, in_units, weight_dispersion, weight_unit, with_unknown
 from gsum_spark.methods.blocks.options import MAX_K, MAX_LINKED_PAIRS, Blocks, model_of, recorded
-from gsum_spark.methods.blocks.previous import earlier_run, same_input, was_nested, with_earlier_model
+from gsum_spark.methods.blocks.previous import same_input, was_nested, with_earlier_model
+from gsum_spark.methods.blocks.unknown_pairs import with_unknown
 from gsum_spark.methods.contract import Request, Result
+from gsum_spark.methods.earlier import earlier_run
 from gsum_spark.methods.levels import Levels, level_tables
 from gsum_spark.methods.lossy import degree_columns, lossy_tables
 from gsum_spark.methods.stable_ids import assign_stable_ids
@@ -43,7 +45,7 @@ def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGrap
     options, seed, seconds, previous = request.options, request.seed, request.seconds, None
     if request.series.previous is not None:
         with stage("previous", seconds):
-            previous = earlier_run(request.series.previous, graph)
+            previous = earlier_run(request.series.previous, graph, MAX_K)
         options = with_earlier_model(options, previous)
     unit = weight_unit(graph.sharded) if graph.weighted and model_of(options) != "bernoulli" else None
     with _model_input(graph, unknown, unit) as prepared:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gsum_spark.methods.registry import DEFAULT, METHODS, OPTIONS
 from gsum_spark.report.page import render, title_of
 from gsum_spark.support.text import counted, percent
 from gsum_spark.workflows.comparison.matching import MAX_PAIRS, Change, Matching
@@ -26,9 +27,17 @@ def _parts(blocks: list[int], nodes: list[int]) -> str:
     return _listed(f"{block} ({counted(count, 'node')})" for block, count in zip(blocks, nodes, strict=True))
 
 
-def _in_level_words(sentence: str, result: dict[str, Any]) -> str:
-    """Speak of groups on an upper level. A sentence holds only numbers, and none of the users' text."""
-    return sentence.replace("block", "group").replace("Block", "Group") if result["new"].get("level") else sentence
+def _words(result: dict[str, Any]) -> tuple[str, str]:
+    """Return what one and several supernodes are called: groups on an upper level, and else as their method does."""
+    new = result["new"]
+    return METHODS.get(new["method"], DEFAULT).words(new)
+
+
+def _reworded(sentence: str, result: dict[str, Any]) -> str:
+    """Put those words in the place of blocks. A sentence holds only numbers, and none of the users' text."""
+    for ours, theirs in reversed(list(zip(("block", "blocks"), _words(result), strict=True))):
+        sentence = sentence.replace(ours, theirs).replace(ours.capitalize(), theirs.capitalize())
+    return sentence
 
 
 def lead(result: dict[str, Any]) -> str:
@@ -37,7 +46,7 @@ def lead(result: dict[str, Any]) -> str:
         f"{old[key]:,} to {counted(new[key], noun)}"
         for key, noun in (("nodes", "node"), ("edges", "edge"), ("supernodes", "block"))
     )
-    return _in_level_words(
+    return _reworded(
         f"From {_listed(sizes)}. Of the {counted(nodes['kept'] + nodes['moved'], 'node')} in both, "
         f"{nodes['moved']:,} changed block. New nodes: {nodes['added']:,}. Gone: {nodes['removed']:,}.",
         result,
@@ -89,15 +98,15 @@ def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
         "densities": ("Density", density),
         "moves": ("Moved", move),
     }
-    told = {}
-    if former and result["old"]["method"] == result["new"]["method"] == "blocks":
+    told, has_stable_ids = {}, hasattr(OPTIONS.get(result["new"]["method"]), "previous")
+    if former and result["old"]["method"] == result["new"]["method"] and has_stable_ids:
         pairs = _listed(f"{old} is now {new}" for new, old in former.items())
         told["Renamed"] = [f"{counted(len(former), 'block')} went on under another stable id: {pairs}."]
     for key, (heading, sentence) in kinds.items():
         if changes := result[key]:
             more = f"... and {'at least ' * (len(changes) == MAX_PAIRS)}{len(changes) - most:,} more."
             told[heading] = [*map(sentence, changes[:most]), *[more] * (len(changes) > most)]
-    return {heading: [_in_level_words(own, result) for own in sentences] for heading, sentences in told.items()}
+    return {heading: [_reworded(own, result) for own in sentences] for heading, sentences in told.items()}
 
 
 _MAX_BLOCKS, _MAX_FLOWS = 24, 60
@@ -139,10 +148,17 @@ def _flows_plot(matching: Matching) -> tuple[dict[str, Any], int]:
 def diff_page(result: dict[str, Any], matching: Matching) -> bytes:
     old, new = (result[key]["date"] or title_of(result[key]["path"] or key) for key in ("old", "new"))
     plot, left_out = _flows_plot(matching)
+    noun, nouns = _words(result)
     tiles = [
         (drift_words(result["drift"]), "drift"),
-        (percent(result["node_drift"]), "of the nodes changed block"),
-        (percent(result["edge_drift"]), "of the edges between blocks differ"),
+        (percent(result["node_drift"]), f"of the nodes changed {noun}"),
+        (percent(result["edge_drift"]), f"of the edges between {nouns} differ"),
     ]
-    values = {"tiles": tiles, "lead": lead(result), "changes": change_sentences(result, _MAX_SENTENCES)}
+    values = {
+        "noun": noun,
+        "nouns": nouns,
+        "tiles": tiles,
+        "lead": lead(result),
+        "changes": change_sentences(result, _MAX_SENTENCES),
+    }
     return render("diff.html", (), {"plots": {"flows": plot}}, title=f"{old} to {new}", left_out=left_out, **values)

@@ -19,8 +19,8 @@ from gsum_spark.methods.blocks.kernels.counts import (
     POISSON,
 )
 from gsum_spark.methods.blocks.kernels.moves import MoveLimits
-from gsum_spark.methods.blocks.model_input import with_unknown
 from gsum_spark.methods.blocks.sweeps import classify
+from gsum_spark.methods.blocks.unknown_pairs import with_unknown
 from gsum_spark.support import combinatorics
 from gsum_spark.support.combinatorics import tables
 from tests.graphs import communities, sharded, tidy

@@ -8,7 +8,7 @@ from gsum_spark import Blocks, InputError
 from gsum_spark.methods.blocks.fit import fit_blocks
 from gsum_spark.methods.blocks.fitter import BlockFitter
 from gsum_spark.methods.blocks.kernels.counts import DEGREE_CORRECTED
-from gsum_spark.methods.blocks.model_input import with_unknown
+from gsum_spark.methods.blocks.unknown_pairs import with_unknown
 from tests.graphs import block_matrix, communities, same_partition, sharded, tidy
 
 MODELS = ["degree-corrected", "bernoulli", "poisson"]

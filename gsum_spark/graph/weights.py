@@ -1,4 +1,4 @@
-"""The graph as a block model reads it: with whole-number weights or none, and the unknown pairs as further lists."""
+"""Weights as a code of the edges reads them: whole multiples of a unit, each worth a share of one plain edge."""
 
 import math
 from functools import partial
@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from gsum_spark.graph.kernels.links import Links, checksum
-from gsum_spark.graph.kernels.shard import Shard, offsets_of
+from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.sharded import ShardedGraph
-from gsum_spark.support.arrays import Floats, Ints
+from gsum_spark.support.arrays import Floats
 
 _MAX_MEAN_COUNT = 100  # larger whole numbers are rounded like fractions, so that sums of them stay small
 _STEPS_PER_MEAN = 50
@@ -63,26 +63,6 @@ def _in_units(unit: float, shard: Shard) -> Shard:
 def in_units(graph: ShardedGraph, unit: float) -> ShardedGraph:
     """Return the graph with its weights as whole multiples of `unit`. No positive weight becomes 0."""
     return graph.with_shards(graph.shards.map(partial(_in_units, unit)))
-
-
-def _entry_keys(shard: Shard, first_layer: int) -> Ints:
-    row, layer = np.divmod(shard.owners(), shard.layers)
-    lists: Ints = row * 2 * shard.layers + first_layer + layer
-    return lists << 31 | shard.neighbours
-
-
-def _add_unknown_layers(shards: tuple[Shard, Shard]) -> Shard:
-    links, unknown = shards
-    known = np.setdiff1d(_entry_keys(links, 0), _entry_keys(unknown, 0), assume_unique=True)
-    keys = np.sort(np.concatenate([known, _entry_keys(unknown, links.layers)]))
-    offsets = offsets_of(np.bincount(keys >> 31, minlength=links.rows * 2 * links.layers))
-    neighbours = (keys & (2**31 - 1)).astype(np.int32)
-    return Shard(links.first, 2 * links.layers, offsets, neighbours, np.empty(0), np.empty(0))
-
-
-def with_unknown(graph: ShardedGraph, unknown: ShardedGraph) -> ShardedGraph:
-    """Return the graph with each node's unknown pairs listed after its links. A pair that is both is unknown."""
-    return graph.with_shards(graph.shards.join(unknown.shards).map(_add_unknown_layers))
 
 
 def _checksum(shard: Shard, _: None) -> int:

@@ -1,0 +1,59 @@
+"""Connected pieces, by a union-find on the driver over a few edges of each node."""
+
+import numpy as np
+
+from gsum_spark.graph.kernels.shard import Shard, row_count, span
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.compiled import inner, kernel, unsigned
+from gsum_spark.support.hashing import below, mix
+
+
+@kernel
+def bridges(shard: Shard, labels: Ints, pieces: Ints, seed: int) -> Ints:
+    """Return for each row two random neighbours with its label but in another piece, or -1. Negative labels get none.
+
+    Two random edges a node nearly always connect a well-knit group, so few sweeps are needed.
+    """
+    found = np.full((row_count(shard), 2), -1, np.int32)
+    for row in range(len(found)):
+        node, (start, end) = shard.first + row, span(shard, row, 0, shard.layers)
+        for draw in range(2 if labels[node] >= 0 else 0):
+            entry = start + below(mix(seed, draw), node, end - start)
+            for _ in range(end - start):
+                neighbour = unsigned(shard.neighbours[unsigned(entry)])
+                if labels[neighbour] == labels[node] and pieces[neighbour] != pieces[node]:
+                    found[row, draw] = neighbour
+                    break
+                entry = entry + 1 if entry + 1 < end else start
+            if found[row, draw] < 0:
+                break
+    return found
+
+
+@inner
+def _root(parents: Ints, item: int) -> int:
+    while parents[item] != item:
+        parents[item] = parents[parents[item]]
+        item = parents[item]
+    return item
+
+
+@kernel
+def unite(sizes: Ints, src: Ints, dst: Ints, smaller_than: int, max_size: int, most: int) -> Ints:
+    """Unite the sets of `src` and `dst`, pair by pair and at `most` so many times. Return an item of each item's set.
+
+    A pair is skipped if `dst` is negative, unless the set of `src` is `smaller_than` that, or if the two together would
+    exceed `max_size`.
+    """
+    parents, sizes = np.arange(len(sizes), dtype=np.int32), sizes.copy()
+    for pair in range(len(src)):
+        if dst[pair] < 0 or not most:
+            continue
+        one, other = _root(parents, src[pair]), _root(parents, dst[pair])
+        if one != other and sizes[one] < smaller_than and sizes[one] + sizes[other] <= max_size:
+            one, other = (one, other) if sizes[one] < sizes[other] else (other, one)
+            parents[one], most = other, most - 1
+            sizes[other] += sizes[one]
+    for item in range(len(parents)):
+        parents[item] = _root(parents, item)
+    return parents

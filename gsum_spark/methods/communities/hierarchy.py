@@ -1,0 +1,151 @@
+"""Communities within their size bounds, with the levels that `--max-size` and `--top-k` add below and above them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gsum_spark.graph.kernels.leiden import NO_LIMIT
+from gsum_spark.graph.modularity import (
+    Network,
+    inner_graph,
+    masses_of,
+    numbered,
+    overlay,
+    parents_of,
+    strengths_of,
+)
+from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.methods.communities.merging import merge_down_to, merge_small, pool_small, with_min_size
+from gsum_spark.methods.communities.options import Communities
+from gsum_spark.methods.communities.search import find_communities
+from gsum_spark.methods.size_bounds import split_up_to
+from gsum_spark.summary.flows import Flows
+from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
+from gsum_spark.support.hashing import derive
+from gsum_spark.support.progress import stage
+
+MAX_SPLITS = 8  # levels below the communities. On the last of them, parts are grown under the bound
+_WHOLE = 0.9  # a community whose largest part has a larger share of its nodes did not really split
+_INERTIA = 0.02  # the gain for which a node leaves its earlier community, as a share of the weight per node
+
+
+class Partitions(NamedTuple):
+    """Each node's group on every level. In those of an earlier run, a new node has -1."""
+
+    top: Ints | None  # the groups that `--top-k` made of the communities
+    communities: Ints
+    splits: list[Ints]  # from the coarsest to the finest
+
+    def finest_first(self) -> list[Ints]:
+        return [*reversed(self.splits), self.communities, *([] if self.top is None else [self.top])]
+
+
+def inertia_of(start: Ints | None, strengths: Floats) -> Floats:
+    """Return what keeps the known nodes in their communities. A group needs the sum of its nodes'."""
+    if start is None:
+        return np.empty(0)
+    return np.asarray((start >= 0) * (_INERTIA * strengths.sum() / 2 / max(strengths.any(axis=1).sum(), 1)))
+
+
+def _cut_evenly(labels: Ints, order: Ints, max_size: int) -> Ints:
+    """Cut each community that is too large into the fewest equal parts, taking its nodes by `order`."""
+    sizes, ranked = np.bincount(labels), np.lexsort((order, labels))
+    places = np.argsort(ranked) - (np.cumsum(sizes) - sizes)[labels]
+    return (
+        labels if sizes.max() <= max_size else overlay(labels, places * -(-sizes // max_size)[labels] // sizes[labels])
+    )
+
+
+@dataclass(frozen=True)
+class HierarchySearch:
+    graph: ShardedGraph  # cached, and without weights unless `weighted`
+    weighted: bool
+    network: Network  # of the whole graph
+    options: Communities
+    seed: int
+
+    @property
+    def _min_size(self) -> int:
+        return self.options.min_size or 1
+
+    @contextmanager
+    def _own_edges(self, labels: Ints, chosen: Flags, start: Ints | None) -> Iterator[Network]:
+        """Give the network in which each chosen community is a graph of its own, with its own null model."""
+        inner = inner_graph(self.graph, np.where(chosen[labels], labels, -1).astype(np.int32))
+        with inner.shards.cached():
+            strengths = strengths_of(inner, self.weighted)
+            totals = sums_by(labels, strengths.sum(axis=1))[labels] / 2
+            masses = masses_of(strengths, totals, self.options.resolution or 1)
+            yield Network.of(inner, masses, self.network.room, inertia_of(start, strengths))
+
+    def _parts(self, labels: Ints, chosen: Flags, start: Ints | None, max_size: int, seed: int) -> Ints:
+        """Split the chosen communities by their own edges, and leave the others."""
+        if start is not None:
+            start = np.where(start < 0, -1, overlay(labels, start))
+        with self._own_edges(labels, chosen, start) as network:
+            parts = overlay(labels, np.where(chosen[labels], find_communities(network, start, seed, max_size), 0))
+            if self._min_size == 1:
+                return parts
+            merged = pool_small(merge_small(network, parts, self._min_size, max_size), labels, labels, self._min_size)
+        return _cut_evenly(merged, parts, max_size)
+
+    def _split(self, labels: Ints, max_size: int, start: Ints | None, seed: int, *, last: bool) -> Ints:
+        """Split the communities above `max_size` once. One without structure, such as a clique, is cut to size."""
+        sizes, parts = np.bincount(labels), labels
+        if not (uncut := sizes > max_size).any():
+            return labels
+        if not last:
+            parts, largest = self._parts(labels, uncut, start, NO_LIMIT, seed), np.zeros(len(sizes), np.int64)
+            np.maximum.at(largest, parents_of(parts, labels), np.bincount(parts))
+            uncut &= largest > np.maximum(_WHOLE * sizes, max_size)
+        if uncut.any():
+            cut = self._parts(labels, uncut, start, max_size, derive(seed, "cut"))
+            parts = overlay(labels, np.where(uncut[labels], cut, parts))
+        return parts
+
+    def _splits(self, labels: Ints, max_size: int, before: list[Ints]) -> list[Ints]:
+        """Return the levels below the communities: as many as `before` if it has any, so that stable ids go on."""
+        splits: list[Ints] = []
+        while len(splits) < len(before) or np.bincount(labels).max() > max_size:
+            depth = len(splits)
+            start, last = before[depth] if before else None, depth + 1 == (len(before) or MAX_SPLITS)
+            splits.append(labels := self._split(labels, max_size, start, derive(self.seed, "split", depth), last=last))
+        return splits
+
+    def _at_least(self, labels: Ints, count: int) -> Ints:
+        """Split the largest communities until there are `count` or more, and merge the surplus again."""
+        while labels.max() + 1 < count and (largest := int(np.bincount(labels).max())) >= 2 * self._min_size:
+            max_size, seed = max(largest // 2, 2 * self._min_size - 1), derive(self.seed, "more", labels.max())
+            labels = self._split(labels, max_size, None, seed, last=False)
+        if labels.max() + 1 < count:
+            return numbered(split_up_to(labels, count, self._min_size, np.arange(len(labels)), 0))
+        labels = merge_down_to(self.network, labels, count, only_linked=True)
+        return merge_down_to(self.network, labels, count, only_linked=False)  # parts of a pool have no links
+
+    def _top(self, labels: Ints, count: int, before: Ints | None) -> Ints:
+        """Merge the communities into `count` groups, starting from the groups `before` if enough of them go on."""
+        if before is not None:
+            flows, homes = Flows.of(before, labels), np.full(labels.max() + 1, -1)
+            most = flows.largest(flows.new)
+            homes[flows.new[most]] = flows.old[most]
+            kept = numbered(homes)[labels]
+            labels = kept if kept.max() + 1 >= count else labels
+        return merge_down_to(self.network, labels, count, only_linked=False)
+
+    def run(self, before: Partitions | None, seconds: dict[str, float]) -> Partitions:
+        options, top, start = self.options, None, before and before.communities
+        with stage("leiden", seconds):
+            labels = find_communities(self.network, start, self.seed)
+        if not (options.min_size or options.top_k or options.max_size):
+            return Partitions(None, labels, [])
+        with stage("bounds", seconds):
+            labels = with_min_size(self.network, labels, self._min_size, start) if options.min_size else labels
+            if options.top_k and labels.max() + 1 < options.top_k:
+                labels = self._at_least(labels, options.top_k)
+            elif options.top_k and labels.max() + 1 > options.top_k:
+                top = self._top(labels, options.top_k, before and before.top)
+            splits = self._splits(labels, options.max_size, before.splits if before else []) if options.max_size else []
+        return Partitions(top, labels, splits)

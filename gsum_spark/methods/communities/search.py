@@ -1,0 +1,174 @@
+"""The search for communities in a graph of any size.
+
+A graph that the driver has room for goes to `leiden`. A larger one starts from the communities of a sample, and takes
+Leiden's steps as sweeps: nodes move, communities are refined into parts, and the parts are contracted, again and again
+until the driver has room. On the way back down, nodes move once more.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from gsum_spark.graph.kernels.connected import bridges, unite
+from gsum_spark.graph.kernels.leiden import NO_LIMIT, UNPLACED, MoveRules, Nodes, compact
+from gsum_spark.graph.modularity import Network, numbered, overlay, parents_of
+from gsum_spark.graph.sharded import ShardedGraph, induce
+from gsum_spark.methods.communities.leiden import leiden
+from gsum_spark.storage.checkpoints import resumable
+from gsum_spark.summary.flows import Flows
+from gsum_spark.support.arrays import Ints
+from gsum_spark.support.hashing import derive, uniforms
+from gsum_spark.support.progress import status
+
+_PASSES = 3  # within a shard, in one sweep
+_MAX_SWEEPS, _FEW_MOVES = 8, 0.002  # of the nodes; moving ends after a sweep with fewer
+_SHARE_IF_SWAPPING = 0.5
+_REFINING_SHARES = (0.5, 0.8, 0.8)
+_MAX_CYCLES, _SETTLED = 6, 2e-4  # cycles end at a smaller relative gain
+_CLEAR_GAIN = 0.02  # for cycles of large parts
+_PLACING_SWEEPS = 3
+_CONFIRMED = 0.97  # a sample of whose nodes a smaller share stays together in the whole graph may have merged too much
+_FEW_IN_DOUBT, _MANY_SAMPLED = 0.0005, 1000  # a share of the nodes, and the nodes of a typical community
+_LEAST_SHRINKING = 0.9
+_SAMPLE_SHARE = 0.9  # of the driver's room, which leaves some for chance
+
+Refine = Callable[[Network, Ints, int], Ints]  # cuts communities into parts
+
+
+def _settle(network: Network, labels: Ints, max_size: int, seed: int, sweeps: int = _MAX_SWEEPS) -> Ints:
+    """Sweep until few nodes move."""
+    share, before = 1.0, np.inf
+    for number in range(sweeps):
+        placing = number == 0 and labels.min() < 0 <= labels.max()
+        rules = MoveRules(derive(seed, "sweep", number), _PASSES, max_size, share, not placing)
+        wanted = network.moved(network.partition(labels), rules)
+        moved, labels = int((wanted != labels).sum()) / share, compact(wanted)[0]
+        status(f"sweep {number + 1}, {moved * share:,.0f} moves")
+        if moved <= _FEW_MOVES * len(labels) and labels.min() >= 0:
+            break
+        share, before = _SHARE_IF_SWAPPING if moved > before / 2 else share, moved
+    return numbered(labels)
+
+
+def _sampled_share(network: Network) -> float:
+    """Return the share of the nodes whose edges among each other the driver has room for."""
+    return float(np.sqrt(_SAMPLE_SHARE * network.room / max(network.edges, 1)))
+
+
+def _from_sample(network: Network, max_size: int, seed: int) -> Ints:
+    """Return the communities of a random sample of the nodes. The others, and those alone in it, stay unplaced."""
+    labels = np.full(len(network.degrees), UNPLACED, np.int32)
+    chosen = (uniforms(seed, np.arange(len(labels))) < _sampled_share(network)) & (network.degrees > 0)
+    if not chosen.any():
+        return labels
+    shard = induce(network.graph, chosen)
+    nodes = Nodes(network.nodes.masses[chosen], network.nodes.sizes[chosen], np.empty(0))
+    found = leiden(shard, nodes, None, max_size, seed)
+    labels[chosen] = np.where(np.bincount(found)[found] > 1, found, UNPLACED)
+    return compact(labels)[0]
+
+
+def _large_parts(network: Network, labels: Ints, seed: int) -> Ints:
+    """Cut communities into parts by a sample of the edges inside them, where merged ones are easier to tell apart."""
+    with network.within(labels) as inner:
+        parts = _settle(inner, _from_sample(inner, NO_LIMIT, derive(seed, "sample")), NO_LIMIT, seed, _PLACING_SWEEPS)
+    return overlay(labels, parts)
+
+
+def _small_parts(network: Network, labels: Ints, seed: int) -> Ints:
+    """Cut communities into parts, by starting each node alone and moving it along the edges inside its community."""
+    with network.within(labels) as inner:
+        parts: Ints = np.arange(len(labels), dtype=np.int32)
+        for number, share in enumerate(_REFINING_SHARES):
+            rules = MoveRules(derive(seed, "refine", number), 1, share=share)
+            parts = compact(inner.moved(inner.partition(parts), rules))[0]
+    return parts
+
+
+def _cycle(network: Network, labels: Ints, parts: Ints, max_size: int, seed: int) -> Ints:
+    """Contract the parts of communities, search among those, and move the nodes again."""
+    if parts.max() + 1 > _LEAST_SHRINKING * (network.degrees > 0).sum() + (network.degrees == 0).sum():
+        if labels.max() + 1 == len(labels):
+            return labels
+        parts = labels
+    with network.contracted(parts) as coarse:
+        above, seed = parents_of(parts, labels), derive(seed, "contracted")
+        if coarse.fits_driver:
+            above = leiden(coarse.graph.shards.gather()[0], coarse.nodes, above, max_size, seed)
+        else:
+            above = _settle(coarse, above, max_size, seed)
+            above = _cycle(coarse, above, _small_parts(coarse, above, seed), max_size, seed)
+    found = numbered(above[parts])
+    return labels if np.array_equal(found, labels) else _settle(network, found, max_size, derive(seed, "down"))
+
+
+def _is_clear(network: Network, labels: Ints) -> bool:
+    """Tell whether communities are large enough for a sample to judge them, and no node is near leaving its own.
+
+    That is, nearly every node would stay if it lost an edge of its mean weight inside.
+    """
+    ties, linked, sizes = network.ties(labels), network.degrees > 0, np.bincount(labels).astype(float)
+    in_doubt = (ties.lead < ties.inside / np.maximum(network.degrees, 1))[linked].mean()
+    return bool(in_doubt <= _FEW_IN_DOUBT and sizes @ sizes / sizes.sum() * _sampled_share(network) >= _MANY_SAMPLED)
+
+
+def _cycles(network: Network, labels: Ints, refine: Refine, least_gain: float, max_size: int, seed: int) -> Ints:
+    """Repeat cycles while they raise the modularity by that share."""
+
+    def cycle(labels: Ints, seed: int) -> dict[str, Ints]:
+        return {"labels": _cycle(network, labels, refine(network, labels, seed), max_size, seed)}
+
+    for number in range(_MAX_CYCLES):
+        before, seed = network.quality(labels), derive(seed, "cycle")
+        status(f"cycle {number + 1}")
+        found = resumable(f"cycle {seed}", partial(cycle, labels, seed))["labels"]
+        after = network.quality(found)
+        labels = found if after > before else labels
+        if after - before <= least_gain * abs(after):
+            break
+    return labels
+
+
+def _in_sweeps(network: Network, start: Ints | None, max_size: int, seed: int) -> Ints:
+    def first() -> dict[str, Ints]:
+        guess = _from_sample(network, max_size, derive(seed, "sample")) if start is None else start
+        labels = _settle(network, guess, max_size, seed)
+        flows = Flows.of(guess, labels)
+        kept = flows.nodes[flows.largest(flows.old)].sum() / max(flows.nodes.sum(), 1)
+        return {"labels": labels, "confirmed": np.array(start is None and kept >= _CONFIRMED)}
+
+    found = resumable(f"communities {seed}", first)
+    refine: Refine = (lambda _network, labels, _seed: labels) if found["confirmed"] else _large_parts
+    labels = _cycles(network, found["labels"], refine, _CLEAR_GAIN, max_size, derive(seed, "large"))
+    if _is_clear(network, labels):
+        return labels
+    return _cycles(network, labels, _small_parts, _SETTLED, max_size, derive(seed, "small"))
+
+
+def connected_pieces(graph: ShardedGraph, labels: Ints) -> Ints:
+    """Return the connected pieces of the groups. Each sweep at least halves the pieces that are still incomplete."""
+    pieces: Ints = np.arange(len(labels), dtype=np.int32)
+    count, open_labels = len(labels), labels
+    while count > labels.max() + 1:
+        found = graph.per_node(lambda shard, task: bridges(shard, *task), (open_labels, pieces, count))
+        if found.max() < 0:
+            break
+        ends = np.where(found < 0, found, pieces[found]).ravel()
+        roots = unite(np.ones(count, np.int32), np.repeat(pieces, 2), ends, NO_LIMIT, NO_LIMIT, NO_LIMIT)
+        pieces, count = compact(roots[pieces])
+        open_labels = np.where(np.bincount(parents_of(pieces, labels))[labels] > 1, labels, -1).astype(np.int32)
+    return pieces
+
+
+def find_communities(network: Network, start: Ints | None, seed: int, max_size: int = NO_LIMIT) -> Ints:
+    """Return connected communities of at most `max_size` nodes. In `start`, nodes may be unplaced."""
+    if start is not None:
+        start = compact(start.astype(np.int32))[0]
+        too_large = np.append(network.partition(start).sizes > max_size, True)
+        start = compact(np.where(too_large[start], UNPLACED, start).astype(np.int32))[0]
+    if network.fits_driver:
+        labels = leiden(network.graph.shards.gather()[0], network.nodes, start, max_size, seed)
+    else:
+        labels = _in_sweeps(network, start, max_size, seed)
+    return connected_pieces(network.graph, labels)
