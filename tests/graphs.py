@@ -1,5 +1,8 @@
 """Small graphs for tests, and plain ways to look at results."""
 
+import json
+import subprocess
+import sys
 from collections import Counter
 
 import numpy as np
@@ -116,3 +119,11 @@ def planted_levels(truths, edges, seed, mixing=0.25):
 def groups_of(summary, level):
     """In the order of the ids."""
     return summary.nodes.to_arrow().sort_by("id")[f"level_{level}"].to_numpy()
+
+
+def scored(shared, summary, edges):
+    """What a scorer that shares no code with gsum says of a stored summary."""
+    command = [sys.executable, "-B", shared / "tools/score.py", summary, edges]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+

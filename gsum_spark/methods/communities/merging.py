@@ -39,15 +39,18 @@ def merge_small(network: Network, labels: Ints, min_size: int, max_size: int = N
 
 
 def merge_down_to(network: Network, labels: Ints, count: int, *, only_linked: bool) -> Ints:
-    """Merge the best pairs until there are `count` groups. One without a link may pair with one of a like volume."""
+    """Merge the best pairs until there are `count` groups.
+
+    Groups without links pair with each other, and only the last of them with another, so that few end disconnected.
+    """
 
     def choose(coarse: Network) -> Ints:
         sizes, masses = coarse.nodes.sizes, coarse.nodes.masses
         ties = coarse.ties(np.arange(len(sizes), dtype=np.int32))
         rivals, gains = ties.rival, ties.rival_gain
-        if not only_linked:
-            ranked = np.argsort(masses.sum(axis=1), kind="stable").astype(np.int32)
-            mates = ranked[np.minimum(np.argsort(ranked) ^ 1, len(ranked) - 1)]
+        if not only_linked and len(sizes) > count:
+            ranked, unlinked = np.lexsort((masses.sum(axis=1), rivals >= 0)).astype(np.int32), int((rivals < 0).sum())
+            mates = ranked[np.minimum(np.argsort(ranked) ^ 1, max(unlinked - 1, 1))]
             gains = np.where(rivals < 0, -(masses * masses[mates, ::-1]).sum(axis=1), gains)
             rivals = np.where(rivals < 0, mates, rivals)
         order, most = np.lexsort((sizes, -gains)).astype(np.int32), -(-(len(sizes) - count) // _ROUNDS_TO_GO)

@@ -74,13 +74,12 @@ def _curve(counts: Counts) -> list[list[float]]:
 
 
 def _tell_disconnected(counts: list[int], found: Partitions) -> None:
-    for level, count in enumerate(counts):
-        if count:
-            flag = "--top-k" if found.top is not None and level == len(counts) - 1 else "--min-size"
-            groups = (
-                counted(count, "group") + f" on level {level}" if level else counted(count, "community", "communities")
-            )
-            notice(f"To meet {flag}, {groups} had to join unlinked nodes. The column `connected` marks them.")
+    below_top = counts if found.top is None else counts[:-1]
+    if any(below_top):
+        some = counted(counts[0], "community", "communities") if counts[0] else "some groups"
+        notice(f"To meet a bound on sizes, {some} had to join unlinked nodes. The column `connected` marks them.")
+    if found.top is not None and counts[-1]:
+        notice(f"On the top level, {counted(counts[-1], 'group')} had to join communities without a link between them.")
 
 
 def _tables(

@@ -1,22 +1,14 @@
 """Quality on public graphs, against what graph-tool 2.45 reaches on them."""
 
-import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import gsum_spark as gs
-from tests.graphs import graph_of, nmi, write_rows
+from tests.graphs import graph_of, nmi, scored, write_rows
 
 GRAPH_TOOL_NATS = {"facebook_combined.txt.gz": 206_279, "email-Enron.txt.gz": 992_844}
 GRAPH_TOOL_NMI_2022_1000_NODES = 0.9477
-
-
-def scored(shared, summary, edges):
-    command = [sys.executable, "-B", shared / "tools/score.py", summary, edges]
-    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
 def agreement(summary, labels):

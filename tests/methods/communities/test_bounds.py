@@ -68,13 +68,18 @@ def test_only_small_components_are_pooled_and_the_run_says_so(caplog):
         summary = find(np.vstack([EDGES, triangles]), min_size=30)
     assert same_partition(labels_of(summary), [*TRUTH, *[8] * 60])
     assert summary.supernodes.to_pandas().connected.tolist() == [True] * 8 + [False]
-    assert "To meet --min-size, 1 community had to join unlinked nodes" in caplog.text
+    assert "To meet a bound on sizes, 1 community had to join unlinked nodes" in caplog.text
 
 
 def test_top_groups_are_of_the_most_closely_linked_communities():
     twins = [(node, node + 10) for at in range(0, 80, 20) for node in range(at, at + 8)]
     summary = find(np.vstack([cliques(8, 10), twins]), top_k=4)
     assert summary.manifest["levels"] == [8, 4] and same_partition(groups_of(summary, 1), np.arange(80) // 20)
+
+
+def test_small_components_spoil_only_one_top_group():
+    summary = find(np.vstack([EDGES, cliques(21, 3, ring=False) + 1200]), top_k=4)
+    assert summary.manifest["metrics"]["disconnected_by_level"] == [0, 1]
 
 
 @pytest.mark.parametrize(
