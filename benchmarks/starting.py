@@ -9,7 +9,13 @@ from inputs import Bench
 from measuring import Run, spelled, watch
 from table import Row, judged, within
 
-_METHODS = {"blocks": 3, "communities": None, "lossless": None, "ksummary --k 100": None, "regularity": None}  # and their target seconds
+_METHODS = {
+    "blocks": 3,
+    "communities": None,
+    "lossless": None,
+    "ksummary --k 100": None,
+    "regularity": None,
+}  # and their target seconds
 
 
 def _run(*arguments: object) -> Run:

@@ -125,5 +125,3 @@ def scored(shared, summary, edges):
     """What a scorer that shares no code with gsum says of a stored summary."""
     command = [sys.executable, "-B", shared / "tools/score.py", summary, edges]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-
-

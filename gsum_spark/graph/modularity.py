@@ -31,8 +31,13 @@ _NONE = np.empty(0)
 def strengths_of(graph: ShardedGraph, weighted: bool) -> Floats:
     """Return each node's strength in one column, or out and in. The edges of a bipartite graph run left to right."""
     own = graph.per_node(lambda shard, _: shard.strengths(), None) if weighted else graph.lengths.astype(float)
-    right = np.arange(graph.nodes) >= graph.boundary
-    return own.sum(axis=1, keepdims=True) * np.column_stack([~right, right]) if graph.boundary else own
+    return by_side(own, graph.boundary)
+
+
+def by_side(strengths: Floats, boundary: int) -> Floats:
+    """If the graph is bipartite, put its left nodes' strengths into the first column, and the others into a second."""
+    right = np.arange(len(strengths)) >= boundary
+    return strengths.sum(axis=1, keepdims=True) * np.column_stack([~right, right]) if boundary else strengths
 
 
 def masses_of(strengths: Floats, totals: Floats | float, resolution: float) -> Floats:

@@ -42,15 +42,16 @@ def _root(parents: Ints, item: int) -> int:
 def unite(sizes: Ints, src: Ints, dst: Ints, smaller_than: int, max_size: int, most: int) -> Ints:
     """Unite the sets of `src` and `dst`, pair by pair and at `most` so many times. Return an item of each item's set.
 
-    A pair is skipped if `dst` is negative, unless the set of `src` is `smaller_than` that, or if the two together would
-    exceed `max_size`.
+    The set of `src` must be `smaller_than` that size, and that of `dst` must not just have outgrown it. Together they
+    must be within `max_size`. A negative `dst` is skipped.
     """
-    parents, sizes = np.arange(len(sizes), dtype=np.int32), sizes.copy()
+    parents, before, sizes = np.arange(len(sizes), dtype=np.int32), sizes, sizes.copy()
     for pair in range(len(src)):
         if dst[pair] < 0 or not most:
             continue
         one, other = _root(parents, src[pair]), _root(parents, dst[pair])
-        if one != other and sizes[one] < smaller_than and sizes[one] + sizes[other] <= max_size:
+        outgrown = before[dst[pair]] < smaller_than <= sizes[other]
+        if one != other and sizes[one] < smaller_than and not outgrown and sizes[one] + sizes[other] <= max_size:
             one, other = (one, other) if sizes[one] < sizes[other] else (other, one)
             parents[one], most = other, most - 1
             sizes[other] += sizes[one]

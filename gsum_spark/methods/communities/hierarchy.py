@@ -20,7 +20,7 @@ from gsum_spark.graph.modularity import (
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.communities.merging import merge_down_to, merge_small, pool_small, with_min_size
 from gsum_spark.methods.communities.options import Communities
-from gsum_spark.methods.communities.search import find_communities
+from gsum_spark.methods.communities.search import adjust_communities, find_communities
 from gsum_spark.methods.size_bounds import split_up_to
 from gsum_spark.summary.flows import Flows
 from gsum_spark.support.arrays import Flags, Floats, Ints, sums_by
@@ -59,6 +59,20 @@ def _cut_evenly(labels: Ints, order: Ints, max_size: int) -> Ints:
     )
 
 
+def _steadier(network: Network, start: Ints, *partitions: Ints) -> Ints:
+    """Return the partition that is best after paying the inertia of the nodes that left their community of `start`.
+
+    A search undoes the merges and splits that a bound forced, and the bound then forces others that are no better.
+    """
+
+    def worth(labels: Ints) -> float:
+        known = start >= 0
+        continued = Flows.of(start, labels).predecessors(np.bincount(start[known]), np.bincount(labels))
+        return network.quality(labels) - float(network.nodes.inertia[continued[labels] != start].sum())
+
+    return max(partitions, key=worth)
+
+
 @dataclass(frozen=True)
 class HierarchySearch:
     graph: ShardedGraph  # cached, and without weights unless `weighted`
@@ -86,11 +100,18 @@ class HierarchySearch:
         if start is not None:
             start = np.where(start < 0, -1, overlay(labels, start))
         with self._own_edges(labels, chosen, start) as network:
-            parts = overlay(labels, np.where(chosen[labels], find_communities(network, start, seed, max_size), 0))
-            if self._min_size == 1:
-                return parts
-            merged = pool_small(merge_small(network, parts, self._min_size, max_size), labels, labels, self._min_size)
-        return _cut_evenly(merged, parts, max_size)
+
+            def bounded(found: Ints) -> Ints:
+                parts = overlay(labels, np.where(chosen[labels], found, 0))
+                if self._min_size == 1:
+                    return parts
+                merged = merge_small(network, parts, self._min_size, max_size)
+                return _cut_evenly(pool_small(merged, labels, labels, self._min_size), parts, max_size)
+
+            best = bounded(find_communities(network, start, seed, max_size))
+            if start is None or self._min_size == 1:
+                return best
+            return _steadier(network, start, bounded(adjust_communities(network, start, seed, max_size)), best)
 
     def _split(self, labels: Ints, max_size: int, start: Ints | None, seed: int, *, last: bool) -> Ints:
         """Split the communities above `max_size` once. One without structure, such as a clique, is cut to size."""
@@ -125,6 +146,17 @@ class HierarchySearch:
         labels = merge_down_to(self.network, labels, count, only_linked=True)
         return merge_down_to(self.network, labels, count, only_linked=False)  # parts of a pool have no links
 
+    def _bounded(self, labels: Ints, start: Ints | None) -> Ints:
+        """Make the communities large enough for `--min-size`, and many enough for `--top-k`."""
+        if np.bincount(labels).min() < self._min_size:
+            labels = with_min_size(self.network, labels, self._min_size, start)
+        count = self.options.top_k or 0
+        return self._at_least(labels, count) if labels.max() + 1 < count else labels
+
+    def _adjusted(self, labels: Ints) -> Ints:
+        """Let single nodes move on from a partition that a bound has shaped, and meet the bound again."""
+        return self._bounded(adjust_communities(self.network, labels, derive(self.seed, "adjust")), labels)
+
     def _top(self, labels: Ints, count: int, before: Ints | None) -> Ints:
         """Merge the communities into `count` groups, starting from the groups `before` if enough of them go on."""
         if before is not None:
@@ -142,10 +174,11 @@ class HierarchySearch:
         if not (options.min_size or options.top_k or options.max_size):
             return Partitions(None, labels, [])
         with stage("bounds", seconds):
-            labels = with_min_size(self.network, labels, self._min_size, start) if options.min_size else labels
-            if options.top_k and labels.max() + 1 < options.top_k:
-                labels = self._at_least(labels, options.top_k)
-            elif options.top_k and labels.max() + 1 > options.top_k:
+            found, labels = labels, self._bounded(labels, start)
+            if labels is not found:
+                labels = max(labels, self._adjusted(labels), key=self.network.quality)
+                labels = labels if start is None else _steadier(self.network, start, self._adjusted(start), labels)
+            if options.top_k and labels.max() + 1 > options.top_k:
                 top = self._top(labels, options.top_k, before and before.top)
             splits = self._splits(labels, options.max_size, before.splits if before else []) if options.max_size else []
         return Partitions(top, labels, splits)

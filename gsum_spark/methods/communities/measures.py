@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.graph.kernels.shard import Shard
-from gsum_spark.graph.modularity import inside_by_chance, strengths_of
+from gsum_spark.graph.modularity import by_side, inside_by_chance
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.support.arrays import Floats, Ints, Singles, sums_by
 from gsum_spark.support.combinatorics import log_factorials
@@ -72,26 +72,35 @@ def _links_saved(counts: Counts) -> float:
     return pairings(np.array([counts.total])) - edges - partition - float(np.log1p(volumes.sum(axis=1) / 2).sum())
 
 
-def _links_and_weights(shard: Shard, labels: Ints) -> tuple[Floats, Ints]:
-    """Return each row's links into its own community, and the entries by class of weight, between and inside."""
-    rows = shard.owners() // shard.layers
-    inside = labels[shard.first + rows] == labels[shard.neighbours]
-    classes = shard.entry_weights().view(np.int64) >> 63 - _CLASS_BITS & 2**_CLASS_BITS - 1
-    return sums_by(rows, inside, shard.rows), np.bincount(2 * classes + inside, minlength=2 * 2**_CLASS_BITS)
+def _links_and_weights(shard: Shard, labels: Ints) -> tuple[Floats, Floats, Ints]:
+    """Return each row's links inside its community and in all, and the links by class of weight: between, and inside.
+
+    Two arcs between the same nodes are one link, with the larger weight.
+    """
+    rows, others, weights = shard.owners() // shard.layers, shard.neighbours, shard.entry_weights()
+    if shard.layers > 1 and len(rows):
+        order = np.argsort(keys := rows << 31 | others, kind="stable")
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        rows, others, weights = rows[order[firsts]], others[order[firsts]], np.maximum.reduceat(weights[order], firsts)
+    inside = labels[shard.first + rows] == labels[others]
+    classes = weights.view(np.int64) >> 63 - _CLASS_BITS & 2**_CLASS_BITS - 1
+    by_class = np.bincount(2 * classes + inside, minlength=2 * 2**_CLASS_BITS)
+    return sums_by(rows, inside, shard.rows), np.bincount(rows, minlength=shard.rows).astype(float), by_class
 
 
 def bits_saved(graph: ShardedGraph, labels: Ints, counts: Counts, weighted: bool) -> float:
     """Return by how much communities shorten a code of the graph. Those of a random graph lengthen it.
 
-    Weights add what it saves to know which of them lie inside communities, when they are dealt out to the links.
+    Direction is left out, or else mutual arcs alone would pass for communities. Weights add what it saves to know which
+    of them lie inside communities, when they are dealt out to the links.
     """
-    if not weighted:
+    if not weighted and (graph.boundary or not graph.directed):
         return _links_saved(counts) / math.log(2)
-    links, by_class = zip(*graph.shards.sweep(_links_and_weights, labels), strict=True)
+    inside, degrees, by_class = zip(*graph.shards.sweep(_links_and_weights, labels), strict=True)
     edges = np.sum(by_class, axis=0).reshape(-1, 2) // 2
     dealt = log_factorials(edges.sum(keepdims=True)) - log_factorials(edges.sum(axis=0))
     dealt -= log_factorials(edges.sum(axis=1) + 1) - log_factorials(edges)
-    plain = Counts.of(labels, np.concatenate(links), strengths_of(graph, weighted=False), 1)
+    plain = Counts.of(labels, np.concatenate(inside), by_side(np.concatenate(degrees)[:, None], graph.boundary), 1)
     return (_links_saved(plain) + max(dealt, 0)) / math.log(2)
 
 

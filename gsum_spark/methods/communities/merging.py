@@ -11,17 +11,21 @@ from gsum_spark.graph.modularity import Network, numbered, parents_of
 from gsum_spark.support.arrays import Ints
 
 _ROUNDS_TO_GO = 8  # a round toward a count makes this part of the merges that are left, since each outdates others
+_MANY = 2000  # of the merges beyond so many, a round makes half
 _POOL_SHARE = 0.001  # of all edges. Pools of this size together cost less modularity than that
 
 
 def _merge(network: Network, labels: Ints, choose: Callable[[Network], Ints]) -> Ints:
     """Merge in rounds. `choose` is given the network of the communities, and returns a group for each."""
-    groups = labels
-    with ExitStack() as stack:
-        network = stack.enter_context(network.contracted(groups))
-        while (groups := numbered(choose(network))).max() + 1 < len(groups):
-            network, labels = stack.enter_context(network.contracted(groups)), groups[labels]
-    return labels
+    groups, cache = labels, ExitStack()
+    with ExitStack() as last:
+        while True:
+            network = cache.enter_context(network.contracted(groups))
+            last.close()  # the network before this one is no longer read
+            last.enter_context(cache.pop_all())
+            if (groups := numbered(choose(network))).max() + 1 == len(groups):
+                return labels
+            labels = groups[labels]
 
 
 def merge_small(network: Network, labels: Ints, min_size: int, max_size: int = NO_LIMIT) -> Ints:
@@ -53,7 +57,8 @@ def merge_down_to(network: Network, labels: Ints, count: int, *, only_linked: bo
             mates = ranked[np.minimum(np.argsort(ranked) ^ 1, max(unlinked - 1, 1))]
             gains = np.where(rivals < 0, -(masses * masses[mates, ::-1]).sum(axis=1), gains)
             rivals = np.where(rivals < 0, mates, rivals)
-        order, most = np.lexsort((sizes, -gains)).astype(np.int32), -(-(len(sizes) - count) // _ROUNDS_TO_GO)
+        order, surplus = np.lexsort((sizes, -gains)).astype(np.int32), len(sizes) - count
+        most = max(-(-surplus // _ROUNDS_TO_GO), (surplus - _MANY) // 2)
         return unite(sizes, order, rivals[order], NO_LIMIT, NO_LIMIT, most)
 
     return labels if labels.max() < count else _merge(network, labels, choose)

@@ -161,12 +161,21 @@ def connected_pieces(graph: ShardedGraph, labels: Ints) -> Ints:
     return pieces
 
 
+def _within(network: Network, start: Ints, max_size: int) -> Ints:
+    """Number the communities of a start, and unplace the nodes of those that are too large."""
+    start = compact(start.astype(np.int32))[0]
+    too_large = np.append(network.partition(start).sizes > max_size, True)
+    return compact(np.where(too_large[start], UNPLACED, start).astype(np.int32))[0]
+
+
+def adjust_communities(network: Network, start: Ints, seed: int, max_size: int = NO_LIMIT) -> Ints:
+    """Return connected communities in which only single nodes have moved on from `start`."""
+    return connected_pieces(network.graph, _settle(network, _within(network, start, max_size), max_size, seed))
+
+
 def find_communities(network: Network, start: Ints | None, seed: int, max_size: int = NO_LIMIT) -> Ints:
     """Return connected communities of at most `max_size` nodes. In `start`, nodes may be unplaced."""
-    if start is not None:
-        start = compact(start.astype(np.int32))[0]
-        too_large = np.append(network.partition(start).sizes > max_size, True)
-        start = compact(np.where(too_large[start], UNPLACED, start).astype(np.int32))[0]
+    start = None if start is None else _within(network, start, max_size)
     if network.fits_driver:
         labels = leiden(network.graph.shards.gather()[0], network.nodes, start, max_size, seed)
     else:

@@ -162,7 +162,7 @@ def summarize_communities(request: Request[Communities]) -> Result:
         tables = _tables(graph, levels, stable_ids, margins, connected)
     disconnected = [int((~flags).sum()) for flags in connected]
     metrics = _metrics(by_level, saved, found, options.resolution or 1) | {
-        "doubtful_nodes": int((margins[network.degrees > 0] < 1).sum()),
+        "doubtful_nodes": int((margins[strengths.any(axis=1)] < 1).sum()),
         "disconnected_by_level": disconnected,
         **({"edge_unit": unit} if graph.weighted else {}),
     }

@@ -1,6 +1,5 @@
 """Quality on public graphs, against what graph-tool 2.45 reaches on them."""
 
-
 import numpy as np
 import pytest
 

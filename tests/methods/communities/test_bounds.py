@@ -77,6 +77,11 @@ def test_top_groups_are_of_the_most_closely_linked_communities():
     assert summary.manifest["levels"] == [8, 4] and same_partition(groups_of(summary, 1), np.arange(80) // 20)
 
 
+def test_small_communities_pair_up_and_do_not_all_join_the_first_pair():
+    edges = np.vstack([cliques(4, 5, ring=False), [(0, 5), (1, 6), (2, 10), (3, 11), (12, 15)]])
+    assert same_partition(labels_of(find(edges, min_size=6)), np.arange(20) // 10)
+
+
 def test_small_components_spoil_only_one_top_group():
     summary = find(np.vstack([EDGES, cliques(21, 3, ring=False) + 1200]), top_k=4)
     assert summary.manifest["metrics"]["disconnected_by_level"] == [0, 1]

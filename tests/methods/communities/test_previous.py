@@ -28,6 +28,11 @@ def test_few_nodes_move_where_a_fresh_run_would_shuffle_them(options):
     assert min(later.manifest["previous"]["kept_nodes_by_level"]) > 0.9 * later.manifest["previous"]["known_nodes"]
 
 
+@pytest.mark.parametrize("bounds", [{"top_k": 60}, {"min_size": 150}, {"min_size": 10, "max_size": 25}], ids=str)
+def test_what_a_bound_forced_stays_when_one_edge_is_added(bounds):
+    assert kept_share(find(VAGUE[:6001], previous=find(VAGUE[:6000], **bounds), **bounds)) > 0.9
+
+
 def test_the_same_input_changes_nothing():
     first = find(VAGUE, max_size=50, min_size=5, top_k=3, resolution=2)
     again = find(VAGUE, seed=1, previous=first, max_size=50, min_size=5, top_k=3)

@@ -139,19 +139,22 @@ def test_a_margin_is_the_lead_in_modularity_in_bits():
     assert summary.nodes.to_pandas().margin.tolist() == pytest.approx(np.array(leads) * bits, rel=0.02)
 
 
-@pytest.mark.parametrize("kind", ["plain", "directed", "bipartite", "weighted"])
+@pytest.mark.parametrize("kind", ["plain", "directed", "mutual", "bipartite", "weighted"])
 @pytest.mark.parametrize(("nodes", "edges"), [(2000, 1500), (1000, 5000), (100, 2500)])
 def test_the_communities_of_a_random_graph_save_no_bits(nodes, edges, kind):
     random = np.random.default_rng(0)
     rows = simple(random.integers(0, nodes, (edges, 2)), directed=kind != "weighted").tolist()
     rows = [(*row, random.lognormal()) for row in rows] if kind == "weighted" else rows
-    reading = {"plain": {}, "weighted": {"weight": "weight"}}.get(kind, {kind: True})
+    rows += [row[::-1] for row in rows[::2] if kind == "mutual"]
+    reading = {"plain": {}, "mutual": {"directed": True}, "weighted": {"weight": "weight"}}.get(kind, {kind: True})
     metrics = find(rows, reading=reading).manifest["metrics"]
     assert metrics["bits_saved"] < 0 < metrics["modularity"]
 
 
-def test_two_faint_communities_save_bits():
-    assert find(simple(planted(np.arange(400) % 2, 8000, 0, mixing=0.6))).manifest["metrics"]["bits_saved"] > 0
+@pytest.mark.parametrize("directed", [False, True])
+def test_two_faint_communities_save_bits(directed):
+    edges = simple(planted(np.arange(400) % 2, 8000, 0, mixing=0.6), directed)
+    assert find(edges, reading={"directed": directed}).manifest["metrics"]["bits_saved"] > 0
 
 
 def test_weights_alone_can_save_bits():
