@@ -97,7 +97,7 @@ def shapes(bench: Bench) -> Iterator[Row]:
     bench.compile(*_METHOD, "--sample-edges", 60_000)
     for name in ("A hub and a random edge a node", "Triangles with loops", "A path"):
         runs: list[Run] = []
-        for count in map(bench.size, (300_000, 3_000_000)):
+        for count in map(bench.size, (100_000, 1_000_000)):
             nodes, random = np.arange(count), np.random.default_rng(0)
             ends = {
                 "A hub and a random edge a node": [np.full(count, count), random.permutation(count)],
