@@ -23,7 +23,7 @@ _SLOW = 0.1  # if refining makes a smaller share of the merges that the communit
 _VOTERS, _VOTERS_IF_SMALL, _SMALL = 4, 8, 1_000_000  # entries, up to which a run takes some hundredths of a second
 _RANDOM_GROUPS, _MANY_ROWS = 100, 5000
 _VOTES = 4  # one after the other, each among the core groups of the last
-_SETTLED = 1e-4  # iterating ends at a smaller relative gain
+_SETTLED = 3e-4  # iterating ends at a smaller relative gain
 _MAX_ITERATIONS = 4
 
 

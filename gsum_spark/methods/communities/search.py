@@ -5,6 +5,7 @@ Leiden's steps as sweeps: nodes move, communities are refined into parts, and th
 until the driver has room. On the way back down, nodes move once more.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -27,7 +28,8 @@ _SHARE_IF_SWAPPING = 0.5
 _REFINING_SHARES = (0.5, 0.8, 0.8)
 _MAX_CYCLES, _SETTLED = 6, 2e-4  # cycles end at a smaller relative gain
 _CLEAR_GAIN = 0.02  # for cycles of large parts
-_PLACING_SWEEPS = 3
+_PLACING_SWEEPS, _GROWING_SWEEPS = 3, 4
+_ENOUGH_DEGREE = 8  # in a sample of a graph without triangles; with fewer neighbours, it seldom shows communities
 _CONFIRMED = 0.97  # a sample of whose nodes a smaller share stays together in the whole graph may have merged too much
 _FEW_IN_DOUBT, _MANY_SAMPLED = 0.0005, 1000  # a share of the nodes, and the nodes of a typical community
 _LEAST_SHRINKING = 0.9
@@ -113,6 +115,28 @@ def _is_clear(network: Network, labels: Ints) -> bool:
     return bool(in_doubt <= _FEW_IN_DOUBT and sizes @ sizes / sizes.sum() * _sampled_share(network) >= _MANY_SAMPLED)
 
 
+def _from_regions(network: Network, seed: int) -> Ints | None:
+    """Where a sample would keep too few of each node's many edges, try regions that grow from random nodes instead.
+
+    Return their communities, or None unless those are clear.
+    """
+    linked, seed = np.flatnonzero(network.degrees), derive(seed, "regions")
+    degree = float(np.median(network.degrees[linked]))
+    if not degree * _sampled_share(network) < _ENOUGH_DEGREE < degree / 2:
+        return None
+    labels: Ints = np.full(len(network.degrees), UNPLACED, np.int32)
+    seeds = linked[
+        np.argsort(uniforms(seed, linked))[: math.isqrt(network.room)]
+    ]  # whose pairs the driver has room for
+    labels[seeds] = np.arange(len(seeds))
+    for number in range(_GROWING_SWEEPS):
+        labels = network.moved(network.partition(labels), MoveRules(derive(seed, number), _PASSES, may_found=False))
+    if (labels[linked] < 0).mean() > _FEW_IN_DOUBT:
+        return None
+    labels = _cycle(network, numbered(labels), numbered(labels), NO_LIMIT, seed)
+    return labels if _is_clear(network, labels) else None
+
+
 def _cycles(network: Network, labels: Ints, refine: Refine, least_gain: float, max_size: int, seed: int) -> Ints:
     """Repeat cycles while they raise the modularity by that share."""
 
@@ -132,6 +156,8 @@ def _cycles(network: Network, labels: Ints, refine: Refine, least_gain: float, m
 
 def _in_sweeps(network: Network, start: Ints | None, max_size: int, seed: int) -> Ints:
     def first() -> dict[str, Ints]:
+        if start is None and max_size == NO_LIMIT and (grown := _from_regions(network, seed)) is not None:
+            return {"labels": grown, "confirmed": np.array(False)}
         guess = _from_sample(network, max_size, derive(seed, "sample")) if start is None else start
         labels = _settle(network, guess, max_size, seed)
         flows = Flows.of(guess, labels)

@@ -4,12 +4,13 @@ from itertools import product
 from math import comb, log2, prod
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
 from gsum_spark.cli import main
 from gsum_spark.graph.modularity import Network, masses_of, strengths_of
-from gsum_spark.methods.communities.search import connected_pieces
+from gsum_spark.methods.communities.search import _from_regions, connected_pieces
 from tests.graphs import graph_of, labels_of, planted, same_partition, sharded, tables_of, write_rows
 from tests.methods.communities.checks import (
     EDGES,
@@ -32,6 +33,14 @@ def test_planted_communities_come_back(way):
     summary = find(EDGES, **way)
     assert same_partition(labels_of(summary), TRUTH)
     assert summary.manifest["metrics"]["modularity"] == pytest.approx(modularity(matrix_of(EDGES), TRUTH))
+
+
+def test_regions_stand_in_for_a_sample_that_would_keep_too_few_edges():
+    edges = simple(planted(truth := np.arange(30_000) % 3, 450_000, 0, mixing=0.2))
+    graph = gs.read_graph(pa.table({"src": edges[:, 0], "dst": edges[:, 1]}), shard_edges=100_000)._inner.sharded
+    masses = masses_of(strengths_of(graph, False), len(edges), 1)
+    assert same_partition(_from_regions(Network.of(graph, masses, 15_000), 0), truth)
+    assert _from_regions(Network.of(graph, masses, 150_000), 0) is None
 
 
 @pytest.mark.parametrize("directed", [False, True])
