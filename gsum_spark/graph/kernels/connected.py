@@ -31,7 +31,8 @@ def bridges(shard: Shard, labels: Ints, pieces: Ints, seed: int) -> Ints:
 
 
 @inner
-def _root(parents: Ints, item: int) -> int:
+def root_of(parents: Ints, item: int) -> int:
+    """Return the item that stands for this one's set, and shorten the path to it."""
     while parents[item] != item:
         parents[item] = parents[parents[item]]
         item = parents[item]
@@ -49,12 +50,12 @@ def unite(sizes: Ints, src: Ints, dst: Ints, smaller_than: int, max_size: int, m
     for pair in range(len(src)):
         if dst[pair] < 0 or not most:
             continue
-        one, other = _root(parents, src[pair]), _root(parents, dst[pair])
+        one, other = root_of(parents, src[pair]), root_of(parents, dst[pair])
         outgrown = before[dst[pair]] < smaller_than <= sizes[other]
         if one != other and sizes[one] < smaller_than and not outgrown and sizes[one] + sizes[other] <= max_size:
             one, other = (one, other) if sizes[one] < sizes[other] else (other, one)
             parents[one], most = other, most - 1
             sizes[other] += sizes[one]
     for item in range(len(parents)):
-        parents[item] = _root(parents, item)
+        parents[item] = root_of(parents, item)
     return parents

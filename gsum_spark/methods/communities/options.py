@@ -36,7 +36,9 @@ class Communities:
         int, "The most nodes that a community may have. A larger one is split, and stays as the parent of its parts."
     )
     sample_edges: int | None = option(
-        int, "How many edges the driver may hold; by default 2 million. A larger graph is contracted in sweeps first."
+        int,
+        "How many edges the driver may hold; by default 2 million, or a whole graph of up to 4 million. "
+        "A larger graph is contracted in sweeps first.",
     )
     previous: Any = option(  # a path, or a Summary
         str,
@@ -59,6 +61,11 @@ class Communities:
                 f"{self.max_size:,} whole nor --min-size {self.min_size:,} in parts. "
                 f"Raise --max-size to {least:,}, or lower --min-size."
             )
+
+
+def driver_room(options: Communities, edges: int) -> int:
+    """Return how many edges the driver may hold. Sweeps would cost more than they save on a graph just too large."""
+    return options.sample_edges or (edges if SAMPLE_EDGES < edges <= 2 * SAMPLE_EDGES else SAMPLE_EDGES)
 
 
 def recorded(options: Communities) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.graph.weights import fingerprint, in_units, weight_dispersion, weight_unit
 from gsum_spark.methods.communities.hierarchy import HierarchySearch, Partitions, inertia_of
 from gsum_spark.methods.communities.measures import Counts, bits_saved, margins_of
-from gsum_spark.methods.communities.options import SAMPLE_EDGES, Communities, recorded
+from gsum_spark.methods.communities.options import Communities, driver_room, recorded
 from gsum_spark.methods.communities.search import connected_pieces
 from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.earlier import EarlierRun, earlier_run
@@ -115,9 +115,10 @@ def _search(
 ) -> tuple[Network, Partitions]:
     options, total = request.options, float(strengths.sum() / 2)
     masses, before = masses_of(strengths, total, options.resolution or 1), previous and _earlier_partitions(previous)
-    network = Network.of(graph, masses, options.sample_edges or SAMPLE_EDGES)
+    network = Network.of(graph, masses, driver_room(options, graph.edges))
     if previous and before:
-        if previous.had_same_input(checksum, recorded(options)):
+        weighted_alike = previous.contents.manifest["weighted"] == request.graph.weighted
+        if weighted_alike and previous.had_same_input(checksum, recorded(options)):
             return network, before
         if _is_good_start(network, previous, before.communities, options, total):
             network = network.with_inertia(inertia_of(before.communities, strengths))

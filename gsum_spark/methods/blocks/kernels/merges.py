@@ -92,14 +92,6 @@ def _candidate(partners: Ints, block: int, turn: int, seed: int) -> int:
     return int(partners[sides - 1 - side, neighbour, below(~seed, turn, drawn)])
 
 
-@inner
-def _survivor(merged_into: Ints, block: int) -> int:
-    while merged_into[block] != block:
-        merged_into[block] = merged_into[merged_into[block]]
-        block = merged_into[block]
-    return block
-
-
 @routine
 def _find_partner(
     counts: BlockCounts,
@@ -128,7 +120,7 @@ def _find_partner(
         partner = former if turn < 0 else turn - drawn
         if 0 <= turn < drawn:
             partner = _candidate(search.neighbours, block, turn, mix(search.seed, visit))
-        partner, turn = _survivor(search.merged_into, partner), turn + 1
+        partner, turn = root_of(search.merged_into, partner), turn + 1
         if tried_in[partner] != visit and counts.right[block] == counts.right[partner]:
             tried_in[partner], cost = visit, merging_cost(counts, ties, own_classes, factorials, block, partner)
             if counts.parents[partner] != counts.parents[block]:
