@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gsum_spark.graph.kernels.connected import root_of
 from gsum_spark.methods.blocks.kernels.code_length import block_count_cost, both_ends
 from gsum_spark.methods.blocks.kernels.counts import (
     NO_BLOCK,
