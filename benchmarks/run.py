@@ -23,6 +23,7 @@ import nested
 import previous
 import psutil
 import regularity
+import report
 import scaling
 import spark
 import spectral
@@ -63,6 +64,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "timeline-scores": surprise.scores,
     "timeline-spark": surprise.on_spark,
     "outliers": surprise.strangers,
+    "report": report.large_pages,
     "lossless": lossless.sizes,
     "lossless-packed": lossless.packed,
     "lossless-labelled": lossless.labelled,

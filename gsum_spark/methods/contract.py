@@ -100,8 +100,9 @@ class Method(ABC, Generic[Options]):
         if not (previous := manifest.get("previous")):
             return []
         kept, known = previous["kept_blocks"], previous["known_nodes"]
+        how = "found again by a fresh fit" if previous.get("afresh") else "kept"
         return [
-            f"Since {previous['path'] or 'the previous summary'}: {counted(kept, self.noun, self.nouns)} kept, "
+            f"Since {previous['path'] or 'the previous summary'}: {counted(kept, self.noun, self.nouns)} {how}, "
             f"{manifest['supernodes'] - kept:,} new and {previous['ended_blocks']:,} ended. "
             f"Of {counted(known, 'known node')}, {known - previous['kept_nodes']:,} changed {self.noun}."
         ]

@@ -11,6 +11,24 @@ from gsum_spark.support.text import Printout, TextTable, counted, node_words, pe
 _LEADERS, _TIES = 3, 3  # shown for each supernode
 
 
+def _with_dropped(summary: StoredSummary, count: int) -> list[tuple[float, float, float, bool] | None]:
+    """If superedges were dropped, return the first supernodes' true weight inside and in all, and their density.
+
+    The last value tells whether the inside is known. If not, it is taken to be 0.
+    """
+    if not summary.manifest["superedges_dropped"]:
+        return [None] * count
+    from gsum_spark.graph.kernels.supergraph import possible_pairs
+    from gsum_spark.summary.own_edges import own_edges
+
+    contents, ids = summary.contents, np.arange(count)
+    edges = own_edges(contents, weighted=False)
+    weights = own_edges(contents, weighted=True) if contents.manifest["weighted"] else edges
+    pairs = np.maximum(possible_pairs(contents.by_supernode("size")[0], ids, ids, contents.directed), 1)
+    columns = weights.inside[ids], weights.total[ids], edges.inside[ids] / pairs, np.isfinite(edges.inside[ids])
+    return list(zip(*(np.nan_to_num(column).tolist() for column in columns), strict=True))
+
+
 def largest_supernodes(summary: StoredSummary, top: int) -> list[dict[str, Any]]:
     """Return the rows of the `top` largest supernodes, each with its density and its strongest ties."""
     stored = summary.tables["supernodes"].to_arrow()
@@ -29,12 +47,16 @@ def largest_supernodes(summary: StoredSummary, top: int) -> list[dict[str, Any]]
         keys = [key for key in ("stable_id", "name") if key in stored.column_names]
         return [tie | {key: stored[key][tie["supernode"]].as_py() for key in keys} for tie in ties]
 
-    for block in blocks:
+    for block, whole in zip(blocks, _with_dropped(summary, len(blocks)), strict=True):
         leaving, entering = (src == block["id"]) & (dst != block["id"]), (dst == block["id"]) & (src != block["id"])
         own, crossing = (src == block["id"]) & (dst == block["id"]), leaving | entering
         inside = float(weight[own].sum())
         total = inside + float(weight[crossing].sum())
-        block |= {"density": float(density[own].sum()), "inside": inside / total if total else 0.0}
+        block["density"] = float(density[own].sum())
+        if whole is not None:
+            kept, (inside, total, block["density"], block["inside_known"]) = total, whole
+            block["dropped"] = max(round(1 - kept / total, 12), 0.0) if total else 0.0
+        block["inside"] = inside / total if total else 0.0
         sides = {"links_to": leaving, "linked_from": entering} if directed else {"links_to": crossing}
         for name, rows in sides.items():
             block[name] = strongest(np.where(leaving, dst, src)[rows], weight[rows], total)
@@ -82,8 +104,8 @@ def _block_row(manifest: Manifest, block: dict[str, Any], sides: list[str]) -> l
     return [
         name_of(block, "id"),
         f"{block['size']:,}",
-        density,
-        percent(block["inside"]),
+        *([density, percent(block["inside"])] if block.get("inside_known", True) else ["?", "?"]),
+        *([percent(block["dropped"])] if "dropped" in block else []),
         *about(manifest, block).values(),
         *ties,
     ]
@@ -93,10 +115,17 @@ def supernode_listing(manifest: Manifest, largest: list[dict[str, Any]], noun: s
     """Return the table of what `largest_supernodes` gave. `noun` is the method's word for a supernode."""
     sides = {"links_to": "Links to"} | ({"linked_from": "Linked from"} if manifest["directed"] else {})
     header = ["Stable id" if manifest.get("previous") else noun.capitalize(), "Nodes", "Density", "Inside"]
-    header += [*about(manifest, largest[0]), *sides.values()]
-    lines: Printout = [TextTable(header, [_block_row(manifest, block, list(sides)) for block in largest], numeric=4)]
+    dropped = "dropped" in largest[0]
+    header += [*["Dropped"] * dropped, *about(manifest, largest[0]), *sides.values()]
+    rows = [_block_row(manifest, block, list(sides)) for block in largest]
+    lines: Printout = [TextTable(header, rows, numeric=4 + dropped)]
     if smaller := manifest["supernodes"] - len(largest):
         rest = manifest["nodes"] - sum(block["size"] for block in largest)
         lines.append(f"... and {counted(smaller, f'more {noun}', f'more {nouns}')} with {counted(rest, 'node')}.")
     amount = "edge weight" if manifest["weighted"] and not manifest.get("signed") else "edges"
-    return [*lines, f"Inside and links are shares of a {noun}'s {amount}."]
+    lines.append(f"Inside and links are shares of a {noun}'s {amount}.")
+    if dropped:
+        lines.append("Dropped is the share in superedges that did not fit the budget. Links are those that did.")
+    if not all(block.get("inside_known", True) for block in largest):
+        lines.append("At a ?, the inside was dropped and not counted, so shares are of the members' degrees.")
+    return lines

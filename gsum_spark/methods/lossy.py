@@ -122,10 +122,12 @@ def doubtful_nodes(graph: NamedGraph, nodes: ComputedTable, counted: Flags) -> i
     return sum(nodes.parts.with_keys().sweep(count, counted))
 
 
-def plain_tables(graph: NamedGraph, labels: Ints, sizes: Ints, superedges: ComputedTable) -> dict[str, ComputedTable]:
-    """Return the three tables of a summary without levels and margins."""
+def plain_tables(
+    graph: NamedGraph, labels: Ints, sizes: Ints, superedges: ComputedTable, more: dict[str, Any] | None = None
+) -> dict[str, ComputedTable]:
+    """Return the three tables of a summary without levels and margins. `more` has further columns of `supernodes`."""
     leaders = lists_of_ids(graph.ids_of(leading_nodes(labels, graph.sharded.degrees)), sizes)
-    supernodes = {"id": np.arange(len(sizes), dtype=np.int32), "size": sizes, "leaders": leaders}
+    supernodes = {"id": np.arange(len(sizes), dtype=np.int32), "size": sizes, "leaders": leaders} | (more or {})
     return {
         "nodes": node_table(graph, labels),
         "supernodes": ComputedTable.of(pa.table(supernodes | commonest_labels(graph, labels, sizes))),

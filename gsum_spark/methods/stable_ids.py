@@ -26,19 +26,20 @@ def _changes(previous: EarlierRun, continued: list[tuple[Ints, int]]) -> dict[st
 
 
 def assign_stable_ids(
-    graph: NamedGraph, levels: Levels, previous: EarlierRun | None, series: RunSeries
+    graph: NamedGraph, levels: Levels, previous: EarlierRun | None, series: RunSeries, afresh: bool = False
 ) -> tuple[list[Ints], dict[str, Any]]:
     """Return the stable ids on each level, and the manifest's keys about them. Each level counts its own ids.
 
     A group has the id of the one that it continues. A new group has the id that an earlier attempt at this run gave it,
-    since later runs may refer to that, or else the next unused one.
+    since later runs may refer to that, or else the next unused one. `afresh` says that the method set the previous
+    groups aside, and did not start from them.
     """
     of_nodes, changes, taken = levels.of_nodes(), None, list[Ints]()
     stable_ids = [np.full(labels.max() + 1, -1) for labels in of_nodes]
     used = [series.next_stable_ids, [0] * len(of_nodes)]
     if previous is not None:
         continued, taken = previous.continued(of_nodes), previous.contents.hierarchy.stable_ids
-        stable_ids, changes = [names for names, _ in continued], _changes(previous, continued)
+        stable_ids, changes = [names for names, _ in continued], _changes(previous, continued) | {"afresh": afresh}
         used += [next_stable_ids(previous.contents.manifest), [int(names.max()) + 1 for names in taken]]
     if series.replaced is not None and any((names < 0).any() for names in stable_ids):
         attempted = EarlierRun.of(series.replaced.contents, graph).continued(of_nodes)

@@ -58,7 +58,7 @@ _GRAPH = {
     **{"edge_types?": [str], "weight_decimals?": lambda value: _count(value) and value < 16, "signed?": bool},
     **_all(str, "first_time? last_time?"),
 }
-_PREVIOUS = {"path": object, **_all(_count, "known_nodes kept_nodes kept_blocks ended_blocks")}
+_PREVIOUS = {"path": object, "afresh?": bool, **_all(_count, "known_nodes kept_nodes kept_blocks ended_blocks")}
 _LINEAGE = {
     "fingerprint": _hexadecimal,
     "next_stable_id": _count,
@@ -165,7 +165,9 @@ _KINDS = {
                 }
             ],
         },
-        "attributes?": [{"name": str, "kind": {"category", "number"}, "missing": _count, "explained": [_share]}],
+        "attributes?": [
+            {"name": str, "kind": {"category", "number"}, "missing": _count, "explained": [_share], "column?": str}
+        ],
     },
     SHARDS: {
         **_GRAPH,

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from gsum_spark.graph.kernels.shard import run_sums
 from gsum_spark.graph.kernels.supergraph import possible_pairs
-from gsum_spark.support.arrays import Ints
+from gsum_spark.support.arrays import Ints, order_by
 
 KEYS = ("src", "dst", "type")  # in the order by which rows are sorted; `type` is a number here
 COUNTS, WEIGHTS = ("edges", "rows", "left_edges"), ("weight", "loop_weight", "left_weight")
@@ -18,7 +18,7 @@ def added(parts: Iterable[pa.Table], scale: float) -> pa.Table:
     """Add up the rows that have the same keys, in their order. With a `scale` above 1, sums of weights are exact."""
     table = pa.concat_tables(parts)
     columns = {name: table[name].to_numpy() for name in table.column_names}
-    order = np.lexsort([columns[key] for key in reversed(KEYS) if key in columns])
+    order = order_by(*(columns[key] for key in KEYS if key in columns), stable=True)
     keys = {key: columns[key][order] for key in KEYS if key in columns}
     starts = np.flatnonzero(np.any([np.diff(own, prepend=-1) for own in keys.values()], axis=0))
     sums = {

@@ -156,8 +156,8 @@ def count_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
     return *np.divmod(cells, width), counts
 
 
-def order_by(*columns: Ints) -> Ints:
-    """Return an order that sorts rows by these columns, the first one first. Equal rows come in no certain order."""
+def order_by(*columns: Ints, stable: bool = False) -> Ints:
+    """Return an order that sorts rows by these columns, the first one first. If `stable`, equal rows keep theirs."""
     if not len(columns[0]):
         return np.empty(0, np.int64)
     lows = [int(column.min()) for column in columns]
@@ -169,7 +169,7 @@ def order_by(*columns: Ints) -> Ints:
         keys <<= width
         keys += column.astype(np.int64) - low
     if sum(widths) + spare > 63:
-        return np.argsort(keys)
+        return np.argsort(keys, kind="stable" if stable else None)
     keys = keys << spare | np.arange(len(keys))  # sorting values is three times as fast as sorting places
     keys.sort()
     return np.asarray(keys & (2**spare - 1))

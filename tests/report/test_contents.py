@@ -1,43 +1,154 @@
+"""The tables that a page holds, read without a browser."""
+
+import base64
 import json
 import re
+import zlib
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.methods.run import report_page
+from gsum_spark.methods.registry import METHODS
+from gsum_spark.methods.run import describe, printout, report_page
 from gsum_spark.report import summary_page
-from gsum_spark.report.overview import affinities, backbone, matrix_order, overview, positions
-from tests.graphs import communities, graph_of, labels_of, planted, rows_of
+from gsum_spark.report.columns import packed
+from gsum_spark.workflows.comparison.output import _listed
+from tests.graphs import communities, graph_of, planted, planted_levels, rows_of
+from tests.report.browsing import Sums, nodes_by_level, simple
 
 
-def data_of(page):
-    return json.loads(re.search(rb'id="data">(.*?)</script>', page)[1])
+def column_of(column, rows):
+    raw = zlib.decompress(base64.b64decode(column["bytes"]))
+    if column["kind"] == "texts":
+        texts = np.array(json.loads(raw), object)
+        return texts[column_of(column["codes"], rows)] if "codes" in column else texts
+    cells, width = np.zeros((rows, 8), np.uint8), column.get("width", 8)
+    cells[:, :width] = np.frombuffer(raw, np.uint8).reshape(width, rows).T
+    if column["kind"] == "floats":
+        return cells.view("<f8").ravel()
+    return column["least"] + (np.cumsum if column["rising"] else np.asarray)(cells.view("<i8").ravel())
+
+
+def frame_of(table):
+    return pd.DataFrame({name: column_of(own, table["rows"]) for name, own in table["columns"].items()})
+
+
+def tables_of(page):
+    data = json.loads(re.search(rb'id="data">(.*?)</script>', page)[1])
+    return {name: frame_of(table) for name, table in data["tables"].items()}
+
+
+def test_columns_come_back_as_they_were():
+    columns = {
+        "steps": [-3, 0, 2**40],
+        "any": [7, -(2**50), 7],
+        "floats": [0.1, None, 1e300],
+        "flags": [True, False, True],
+    }
+    columns |= {"texts": ["a\0</script>", None, "\u2028é"], "ids": [2**62, 2**62 + 1, -1]}
+    found = frame_of(packed(pa.table(columns)))
+    assert found.pop("ids").tolist() == list(map(str, columns.pop("ids")))
+    assert found.equals(pd.DataFrame(columns).astype({"flags": int}))
+
+
+def check_sums(tables, edges, summary, whole=True):
+    """Totals are whole on every level, and so is each tie that is there."""
+    groups, nodes, directed = tables["groups"], nodes_by_level(summary), summary.manifest["directed"]
+    totals = tables["totals"].set_index("src").reindex(groups.index, fill_value=0)
+    assert totals.edges_inside[0] == edges.amount.sum()
+    for level, own in groups[1:].groupby("level"):
+        sums, found = Sums(edges, nodes, level, directed), {}
+        assert own["size"].tolist() == sums.sizes[own.number].tolist()
+        assert (totals.edges_out + totals.edges_in - totals.edges_inside)[own.index].tolist() == list(
+            map(sums.total, own.number)
+        )
+        for tie in tables["ties"].query("src in @own.index and type == 0").itertuples():
+            src, dst = groups.number[tie.src], groups.number[tie.dst]
+            found |= {sums.key(src, dst): tie.edges} | ({(dst, src): tie.edges_back} if directed else {})
+        found, between = (
+            {pair: count for pair, count in some.items() if count and pair[0] != pair[1]}
+            for some in (found, sums.pairs)
+        )
+        assert found == between if whole else found.items() <= between.items()
 
 
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("method", [gs.Lossless(), gs.KSummary(k=7)], ids=["lossless", "ksummary"])
 def test_ties_are_those_of_the_graph(method, directed, monkeypatch):
-    monkeypatch.setattr("gsum_spark.report.overview.FAN_IN", 2)
-    matrix = communities([10, 15, 20], inside=0.97, between=0.03, directed=directed)[0]
-    matrix = np.pad(matrix, (0, 9))
+    monkeypatch.setattr("gsum_spark.report.links._ROWS_A_PIECE", 10)
+    matrix = np.pad(communities([10, 15, 20], inside=0.97, between=0.03, directed=directed)[0], (0, 9))
     matrix[46:, 45], matrix[45, 46:] = 1, not directed
-    summary = gs.summarize(graph_of([*rows_of(matrix, directed), (0, 0)], directed=directed, shard_edges=150), method)
-    view = overview(summary._inner.contents)
-    members = labels_of(summary)[:, None] == view.ids
-    expected = members.T @ matrix @ members
-    np.testing.assert_array_equal(view.weights, expected - np.diag(expected.diagonal() // 2) * (not directed))
+    rows = rows_of(matrix, directed)
+    summary = gs.summarize(graph_of([*rows, (0, 0)], directed=directed, shard_edges=150), method)
+    check_sums(tables_of(report_page(summary._inner)), simple(rows, directed), summary)
 
 
-def test_a_page_stays_small_and_keeps_the_best_connected():
-    ids = np.array([f"{node}{'<' * 400}" for node in range(12_000)])
-    rows = ids[np.concatenate([planted(np.arange(12_000) % 2, 30_000, 0), [(11_999, node) for node in range(50)]])]
-    nodes = pa.table({"id": ids, "name": ids})
-    page = report_page(gs.summarize(graph_of(rows, nodes=nodes, label="name"), gs.KSummary(k=2))._inner)
-    index = data_of(page)["index"]
-    assert 8_000_000 < len(page) < 10_000_000 and b"of the 12,000 nodes" in page
-    assert any(node.startswith("11999<") for node in index["ids"]) and np.median(index["degrees"]) > 6
+@pytest.mark.connect
+def test_a_cut_page_is_the_same_on_spark(spark, monkeypatch, tmp_path):
+    limits = {
+        "ties.MAX_TIES": 300,
+        "ties._ALWAYS": 4,
+        "nodes.MAX_NODES": 400,
+        "groups.MAX_GROUPS": 50,
+        "links._ROWS_A_PIECE": 900,
+    }
+    limits |= {"summary_page.MAX_GROUPS": 50, "profiles.MAX_PROFILE_ROWS": 70, "windows.MAX_PAIRS": 60}
+    for name, most in limits.items():
+        monkeypatch.setattr(f"gsum_spark.report.{name}", most)
+    truth = np.arange(600) % 60
+    rows = pd.DataFrame(planted_levels([truth, truth % 6], 4000, 0), columns=["src", "dst"])
+    rows = rows.assign(
+        kind=(rows.src + rows.dst) % 2, time=pd.Timestamp("2030-01-01") + pd.to_timedelta(rows.index % 5, "D")
+    )
+    nodes = pd.DataFrame({"id": range(600), "team": truth, "unit": truth % 6, "shift": list("abc" * 200)})
+    reading = {
+        "nodes": nodes,
+        "describe": ["shift"],
+        "edge_type": "kind",
+        "time": "time",
+        "directed": True,
+        "shard_edges": 1000,
+    }
+    gs.timeline(gs.read_graph(rows, **reading), "1d", method=gs.Groups(by=["unit", "team"])).save(tmp_path / "out")
+    page, summary = (tmp_path / "out/report.html").read_bytes(), gs.load_summary(tmp_path / "out", spark=spark)
+    assert report_page(summary._inner) == page
+    tables = tables_of(page)
+    check_sums(tables, simple(rows[["src", "dst"]], True), summary, whole=False)
+    assert len(tables["groups"]) == 51 and all(
+        0 < len(tables[name]) < 450 for name in ("nodes", "ties", "profiles", "events")
+    )
+    events = summary.events.to_pandas()
+    assert (
+        tables["events"].groupby("window").surprise.max().tolist()
+        == (1000 * events.groupby("start").surprise.max()).round().tolist()
+    )
+
+
+def test_a_page_stays_small_and_keeps_the_best_connected(monkeypatch):
+    monkeypatch.setattr("gsum_spark.report.page.MAX_BYTES", 4_000_000)
+    random = np.random.default_rng(0)
+    ids = np.array([f"{node}<{random.bytes(150).hex()}" for node in range(8000)])
+    rows = ids[np.concatenate([planted(np.arange(8000) % 2, 20_000, 0), [(7999, node) for node in range(50)]])]
+    page = report_page(gs.summarize(graph_of(rows), gs.KSummary(k=2))._inner)
+    nodes = tables_of(page)["nodes"]
+    assert 2_800_000 < len(page) < 4_000_000 and 1000 < len(nodes) < 7000
+    assert ids[7999] in set(nodes.id) and nodes.degree.min() >= 4
+
+
+def test_old_summaries_with_dropped_superedges_claim_only_what_is_known(tmp_path):
+    rows = rows_of(communities([30] * 12, inside=0.12, between=0.1)[0])
+    summary = gs.summarize(graph_of(rows), gs.KSummary(budget=0.05))
+    sums, inner = Sums(simple(rows, False), nodes_by_level(summary), 0, False), summary._inner
+    inner.tables["supernodes"] = inner.tables["supernodes"].mapped(lambda own: own.drop_columns("inside_edges"))
+    del inner.__dict__["contents"]
+    kept = set(summary.superedges.to_pandas().query("src == dst").src)
+    totals = tables_of(report_page(inner))["totals"][1:].reset_index()
+    assert len(kept) < len(totals) and set(totals.dropna().index) == kept
+    assert (totals.edges_out + totals.edges_in).tolist() == [sums.total(own) + sums.inside(own) for own in totals.index]
+    assert any("At a ?" in str(line) for line in printout(describe(inner, 100)))
 
 
 def test_each_plot_ends_at_its_summary():
@@ -48,28 +159,29 @@ def test_each_plot_ends_at_its_summary():
     assert curve[1] == pytest.approx(one_block - gs.summarize(graph).manifest["metrics"]["bits"], rel=0.02)
     for cost, last in [("bits", "bits_after"), ("edges", "parts")]:
         metrics = gs.summarize(graph, gs.Lossless(cost)).manifest["metrics"]
-        costs = [own["cost"] for own in metrics["rounds"]]
-        assert costs[-1] == metrics[last] and costs[0] >= costs[1] > costs[len(costs) // 2] > 0.9 * costs[-1]
+        alone, twins, searched = (own["cost"] for own in metrics["rounds"])
+        assert alone >= twins > searched == metrics[last]
 
 
-def test_communities_lie_together_and_no_marks_overlap():
-    weights, truth = communities([10, 14, 18], inside=0.7, between=0.01)
-    affinity = affinities(weights, weights.sum(axis=1))
-    ties = backbone(weights, affinity)
-    points, radii = positions(affinity, ties, np.arange(1.0, 43) ** 2)
-    distances, same = np.linalg.norm(points[:, None] - points, axis=2), truth[:, None] == truth
-    assert distances[same].mean() < 0.6 * distances[~same].mean() and ties.sum() < weights.sum()
-    assert (distances + np.eye(42) >= radii + radii[:, None]).all()
-    assert np.count_nonzero(np.diff(truth[matrix_order(weights + np.eye(42))])) == 2
+def test_interpolated_rounds_of_the_first_release_are_not_plotted(request):
+    manifest = gs.load_summary(request.config.rootpath / "tests/format_1/lossless").manifest
+    costs = [own["cost"] for own in manifest["metrics"]["rounds"]]
+    assert len(costs) > 3 and METHODS["lossless"].figures(manifest).plot["data"][0]["x"] == [*costs[:2], costs[-1]]
 
 
-def test_the_matrix_finds_the_order_of_a_band():
-    places = np.random.default_rng(0).permutation(40)
-    found = places[matrix_order(np.exp(-np.abs(places - places[:, None]) / 3))].tolist()
-    assert found in (sorted(found), sorted(found, reverse=True))
+def test_a_run_tells_whether_it_started_from_the_previous_one():
+    truth = np.arange(300) % 3
+    for method in (gs.Blocks, gs.Communities):
+        old = gs.summarize(graph_of(planted(truth, 3000, 0)), method())
+        for rows, afresh in ((planted(truth, 3000, 1), False), (planted(truth, 3000, 1) + 1000, True)):
+            assert gs.summarize(graph_of(rows), method(previous=old)).manifest["previous"]["afresh"] == afresh
+
+
+def test_a_list_never_ends_in_one_other():
+    assert [_listed(map(str, range(count)))[-14:] for count in (9, 10)] == ["4, 5, 6, 7 and 8"[-14:], "7 and 2 others"]
 
 
 def test_a_failing_report_does_not_lose_the_summary(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(summary_page, "overview", lambda _: 1 / 0)
+    monkeypatch.setattr(summary_page, "add_ties", lambda *_: 1 / 0)
     gs.summarize(graph_of([(1, 2)])).save(tmp_path / "out")
     assert len(gs.load_summary(tmp_path / "out").nodes) == 2 and "without its report" in caplog.text

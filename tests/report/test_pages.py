@@ -1,143 +1,238 @@
-"""Pages in headless Chromium."""
+"""Searching, saving, zooming, the keyboard, themes and awkward summaries, in Chromium."""
+
+import csv
+import re
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
-from tests.graphs import communities, graph_of, planted, rows_of, stable_ids_of
+from tests.graphs import communities, graph_of, planted, rows_of
+from tests.report.browsing import PHONE, Sums, accounted, nodes_by_level, numbers, simple
+
+pytestmark = pytest.mark.slow  # a browser takes seconds to draw each page
 
 MARKUP = [
     "</script><script>alert(1)</script>",
     "<img src=x onerror=alert(1)>",
     "<b>&amp;</b>",
     "<!--<script>",
-    "%{x}$a$",
+    '=1+1,"%{x}$a$',
 ]
 
-pytestmark = pytest.mark.slow  # a browser takes seconds to draw each page
+
+@pytest.fixture
+def flights(graphs):
+    read = {"header": None, "na_values": "\\N", "keep_default_na": False}
+    routes = pd.read_csv(graphs / "openflights/routes.dat.gz", **read)[[3, 5]].dropna().astype(int)
+    airports = pd.read_csv(graphs / "openflights/airports.dat.gz", **read)[[0, 1, 3, 8]]
+    airports = airports.set_axis(["id", "airport", "country", "altitude"], axis=1)
+    airports = airports[airports.id.isin(routes.to_numpy().ravel())]
+    graph = graph_of(routes.to_numpy(), directed=True, nodes=airports, name="airport", describe=["country", "altitude"])
+    return gs.summarize(graph, gs.Communities(resolution=3)), airports
 
 
-def saved(tmp_path, summary):
-    summary.save(tmp_path / "out")
-    return tmp_path / "out" / "report.html"
+def test_names_and_attributes_are_searched_and_all_results_listed(visit, flights):
+    summary, airports = flights
+    tab, brazil = visit(summary), airports[airports.country == "Brazil"]
+    tab.find("country: brazil")
+    assert set(tab.saved("found-nodes").id) == set(brazil.id) and len(brazil) > 100
+    assert tab.saved("found-values")["count"].sum() == len(brazil)
+    tab.fill("#found-nodes .pager input", "99")
+    tab.press("#found-nodes .pager input", "Enter")
+    assert tab.inner_text("#found-nodes .range").endswith(f"to {len(brazil)} of {len(brazil)}")
+    tab.click("#found-nodes th:has-text('altitude') button")
+    assert float(tab.rows("found-nodes")[0]["altitude"]) == brazil.altitude.max()
+
+    tab.find("zurich")
+    assert tab.rows("found-nodes")[0]["Node"].startswith("Zürich Airport")
+    assert tab.download("found-nodes").read_bytes().startswith("\ufeffid,name,country".encode())
+    named = summary.supernodes.to_pandas().iloc[1]
+    tab.find(named["name"])
+    assert tab.saved("found-groups").id[0] == named.stable_id
+    tab.find("no such place")
+    assert "Nothing in this page matches" in tab.inner_text("#results")
+
+    profile = summary.profiles.to_pandas().query("level == 0 and supernode == 1 and attribute == 'altitude'").iloc[0]
+    told = re.search(r"Median.*", tab.go(group=f"0.{named.stable_id}").inner_text("#details"))[0]
+    assert numbers(told) == pytest.approx([profile["median"], profile.low, profile.high], rel=1e-3)
 
 
-def click_on(page, target):
-    """Plotly listens on a layer above its marks."""
-    target.scroll_into_view_if_needed()
-    box = target.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    page.wait_for_selector(".hovertext")
-    page.mouse.down()
-    page.mouse.up()
+def test_the_keyboard_reaches_everything_and_focus_shows(visit, flights):
+    tab = visit(flights[0])
+    looks = """() => { const own = document.activeElement, style = getComputedStyle(own.querySelector("circle") ?? own);
+        return [own.id || own.getAttribute("class"), parseFloat(own.matches(".mark") ? style.strokeWidth : style.outlineWidth)]; }"""
+    met = []
+    while "mark" not in met:
+        tab.keyboard.press("Tab")
+        name, ring = tab.evaluate(looks)
+        met.append(name)
+        assert ring >= 3 and len(met) < 12
+    group = tab.evaluate("document.activeElement.dataset.group")
+    tab.keyboard.press("Enter")
+    assert tab.url.endswith(f"group={group}") and tab.evaluate(looks)[0] == "path"
+    tab.keyboard.press("/")
+    tab.keyboard.type("heathrow")
+    tab.keyboard.press("Enter")
+    assert tab.facts()["Name"] == "London Heathrow Airport" and tab.is_hidden("#results")
+    tab.keyboard.press("Tab")
+    tab.keyboard.press("Enter")
+    assert tab.inner_text("#path") == "Whole graph"
+    tab.focus("#lines")
+    tab.keyboard.press("ArrowDown")
+    assert "lines=all" in tab.url and tab.evaluate(looks)[0] == "lines"
 
 
-@pytest.mark.parametrize(
-    ("method", "noun", "heading"),
-    [
-        (gs.Blocks(), "Block", "Code length against k"),
-        (gs.Lossless(), "Supernode", "Cost by round"),
-        (gs.KSummary(k=4), "Supernode", "Error by route"),
-        (gs.Regularity(), "Class", "Index by refinement"),
-    ],
-    ids=["blocks", "lossless", "ksummary", "regularity"],
-)
-def test_clicking_and_searching(tmp_path, visit, method, noun, heading):
-    summary = gs.summarize(graph_of(rows_of(communities([20, 30, 40], inside=0.95)[0]) + np.int64(2**62)), method)
-    page = visit(saved(tmp_path, summary))
-    assert "90 nodes and" in page.inner_text("header") and heading in page.inner_text("main")
-    assert page.locator("#verdict .point").count() > 1 and page.locator("#matrix image").count() == 1
-    assert page.locator("#supergraph").bounding_box()["y"] < 200
-
-    nodes = summary.nodes.to_arrow().to_pylist()
-    for node in (nodes[0], nodes[1], nodes[-1]):  # as floats, these ids would be one
-        page.fill("#search", str(node["id"]))
-        assert page.inner_text("#results tr").split() == [str(node["id"]), noun, str(node["supernode"])]
-        assert page.inner_text("#details h2").split(":")[0] == f"{noun} {node['supernode']}"
-    page.fill("#search", "nobody")
-    assert "No node" in page.inner_text("#results")
-
-    marks = page.locator("#supergraph .trace:not(:has(.js-line)) .point")
-    click_on(page, marks.nth(1))
-    told = page.locator(".hovertext tspan").first.text_content()
-    assert page.inner_text("#details h2") == told
-    assert "STRONGEST TIES" in page.inner_text("#details")
-    page.locator("#details tr[tabindex]").first.click()
-    assert page.inner_text("#details h2") != told
-
-
-def test_names_are_shown_and_found_and_stay_text(tmp_path, visit):
-    matrix, truth = communities([12] * 5, inside=0.9)
-    nodes = {"id": range(60), "who": [f"{MARKUP[1]} no. {node};" for node in range(60)], "kind": np.take(MARKUP, truth)}
-    page = visit(
-        saved(
-            tmp_path, gs.summarize(graph_of(rows_of(matrix), nodes=pa.table(nodes), name="who"), gs.Groups(by="kind"))
-        )
+def test_zoomed_lines_stay_on_their_marks_and_the_theme_follows(visit):
+    tab = visit(gs.summarize(graph_of(rows_of(communities([20, 30, 40, 50], inside=0.9)[0]))))
+    gaps = """() => [...document.querySelectorAll(".tie")].flatMap((tie) => tie.dataset.ends.split(" ").map((key) => {
+        const disc = document.querySelector(`[data-group="${key}"] circle`).getBoundingClientRect(), line = tie.querySelector("line");
+        const ends = [1, 2].map((end) => new DOMPoint(line.getAttribute(`x${end}`), line.getAttribute(`y${end}`)).matrixTransform(line.getScreenCTM()));
+        const reach = Math.min(...ends.map(({ x, y }) => Math.hypot(x - disc.x - disc.width / 2, y - disc.y - disc.height / 2)));
+        return Math.abs(reach / (disc.width / 2) - 1);
+    }))"""
+    width = tab.locator(".mark circle").first.bounding_box()["width"]
+    for _ in range(3):
+        tab.click("[aria-label='Zoom in']")
+    before, box = tab.locator(".mark circle").first.bounding_box(), tab.locator("#picture").bounding_box()
+    tab.mouse.move(box["x"] + 300, box["y"] + 200)
+    tab.mouse.down()
+    tab.mouse.move(box["x"] + 360, box["y"] + 230, steps=3)
+    tab.mouse.up()
+    assert before["width"] > 3.5 * width and tab.locator(".mark circle").first.bounding_box()["x"] == pytest.approx(
+        before["x"] + 60, abs=1
     )
-    assert all(kind in page.inner_text("#listing") for kind in MARKUP) and "Structure explained" in page.inner_text(
-        "main"
-    )
-    page.fill("#search", "no. 7;")
-    assert f"{nodes['who'][7]} (7)" in page.inner_text("#results")
-    assert page.inner_text("#details h2").endswith(f": {MARKUP[truth[7]]}")
+    assert len(found := tab.evaluate(gaps)) == 12 and max(found) < 0.05 and tab.inner_text("#path") == "Whole graph"
+
+    colours = """() => [getComputedStyle(document.body).backgroundColor, document.querySelector("#verdict .main-svg").style.background,
+        getComputedStyle(document.body).color].map((colour) => Number(colour.match(/\\d+/)[0]) > 128)"""
+    assert tab.evaluate(colours) == [True, True, False]
+    tab.emulate_media(color_scheme="dark")
+    assert tab.settled().evaluate(colours) == [False, False, True]
 
 
-def test_ids_and_labels_stay_text(tmp_path, visit):
+def test_markup_stays_text(visit, tmp_path):
     matrix, truth = communities([12] * 5, inside=0.9, directed=True)
     ids = [f"{MARKUP[node % 5]}{node}" for node in range(60)]
-    nodes = pa.table({"id": ids, "kind": [MARKUP[block] for block in truth]})
-    rows = [(ids[src], ids[dst]) for src, dst in rows_of(matrix, directed=True)]
-    gs.summarize(graph_of(rows, directed=True, nodes=nodes, label="kind")).save(out := tmp_path / "<i>{{7*7}}")
-    page = visit(out / "report.html")
-    assert page.inner_text("h1") == out.name
-    assert "<b>&amp;</b>" in page.locator("#supergraph .legendtext").all_text_contents()
+    nodes = pa.table(
+        {"id": ids, "who": [f"{MARKUP[1]} no. {node};" for node in range(60)], MARKUP[2]: np.take(MARKUP, truth)}
+    )
+    pairs = np.array(rows_of(matrix, directed=True))
+    rows = pd.DataFrame(
+        {
+            "src": np.take(ids, pairs[:, 0]),
+            "dst": np.take(ids, pairs[:, 1]),
+            "kind": np.take(MARKUP, pairs.sum(axis=1) % 5),
+        }
+    )
+    rows["time"] = pd.Timestamp("2030-01-01") + pd.to_timedelta(np.arange(len(rows)) % 3, "D")
+    reading = {"directed": True, "nodes": nodes, "name": "who", "describe": [MARKUP[2]], "src": "src", "dst": "dst"}
+    graph = gs.read_graph(rows, edge_type="kind", time="time", **reading)
+    (summary := gs.timeline(graph, "1d", method=gs.Groups(by=MARKUP[2]))).save(out := tmp_path / "<i>{{7*7}}")
+    tab = visit(out / "report.html")
+    assert tab.inner_text("h1") == out.name and all(own in tab.inner_text("#parts") for own in MARKUP)
+    assert all(own in tab.inner_text("#type") for own in MARKUP) and MARKUP[1] in tab.inner_text("#events")
+    assert MARKUP[2] in tab.locator("#matrix .ytick").all_text_contents()
+    tab.locator("#matrix .nsewdrag").hover()
+    assert any(own in tab.text_content("#matrix .hovertext") for own in MARKUP)
     for node in range(5):
-        page.fill("#search", ids[node])
-        assert ids[node] in page.inner_text("#results") and MARKUP[truth[node]] in page.inner_text("#details")
-    click_on(page, page.locator("#supergraph .trace:not(:has(.js-line)) .point").first)
-    page.fill("#search", "ONERROR")
-    assert "more." in page.inner_text("#results")
-    assert page.locator("main img, main b, main script, header i").count() == 0
+        tab.find(ids[node])
+        tab.press("#search", "Enter")
+        assert (tab.facts()["Id"], tab.facts()[MARKUP[2]]) == (ids[node], MARKUP[truth[node]])
+    assert tab.go(group=MARKUP[1], type=MARKUP[0] + "?", window=MARKUP[1]).locator("[role=alert]").count() == 3
+    assert (
+        tab.resized(PHONE).locator("main img, main script, header i, td b, dd b").count() == 0
+        and not tab.sticking_out()
+    )
+    with tab.download("members").open(newline="") as file:
+        saved = list(csv.DictReader(file))
+    assert {row["id"] for row in saved} == {"'" * own.startswith("=") + own for own in ids}
+
+    changed = gs.summarize(gs.read_graph(rows, **reading), gs.KSummary(k=2))
+    tab = visit(gs.diff(summary, changed))
+    assert MARKUP[1] in tab.inner_text("#movers") and tab.locator("main img, main script, td b").count() == 0
+    assert any(MARKUP[2] in own for own in tab.locator("#flows .node-label").all_text_contents())
 
 
-def test_thousands_of_supernodes_say_what_is_left_out(tmp_path, visit):
-    summary = gs.summarize(graph_of(planted(np.arange(4000) % 40, 12_000, 0)), gs.Lossless(bands=1))
-    page = visit(saved(tmp_path, summary))
-    assert f"of {len(summary.supernodes):,} supernodes are shown" in page.inner_text(".first .caption")
-    last = summary.nodes.to_arrow().to_pylist()[-1]
-    page.fill("#search", str(last["id"]))
-    assert page.inner_text("#details h2").startswith(f"Supernode {last['supernode']}")
-    page.click("#more")
-    assert page.locator("#listing tr").count() == 221
+def test_what_is_left_out_is_told_in_edges_and_nodes(visit, monkeypatch):
+    for name, most in {
+        "ties.MAX_TIES": 1500,
+        "ties._ALWAYS": 16,
+        "nodes.MAX_NODES": 2500,
+        "groups.MAX_GROUPS": 300,
+    }.items():
+        monkeypatch.setattr(f"gsum_spark.report.{name}", most)
+    truth = np.arange(4000) % 400
+    rows = planted(truth, 30_000, 0, 0.7)
+    summary = gs.summarize(graph_of(rows, nodes=pa.table({"id": range(4000), "team": truth})), gs.Groups(by="team"))
+    tab, nodes = visit(summary), nodes_by_level(summary)
+    sums, ties = Sums(simple(rows, False), nodes, 0, False), tab.saved("ties")
+    assert 0 < len(ties) < 1500 and sums.of(ties).items() <= sums.pairs.items()
+    assert "Left out: the other 384, with 3,840 nodes (96%)" in tab.inner_text("#caption")
+    assert accounted(tab)[0] == sums.amounts.sum() and "with 1,000 nodes (25%)" in tab.inner_text("#parts .note")
+    assert f"has {len(tab.saved('members')):,} of the 4,000 nodes" in tab.inner_text("#members .note")
+
+    ties = tab.go(group="0.200").saved("ties")
+    lacking, outside = sums.total(200) - ties.edges.sum(), sums.total(200) - sums.inside(200)
+    assert lacking > outside / 2 and f"with {lacking} edges ({lacking / outside:.0%} of" in tab.inner_text(
+        "#ties .note"
+    )
+    assert "hatched" in tab.inner_text("#matrix-caption") and numbers(tab.facts()["Edges"]) == [sums.total(200)]
+    outsider = nodes[nodes[0] >= 300].nlargest(1, "degree").iloc[0]
+    assert tab.go(node=outsider.id).facts()["In"].startswith(f"Group {outsider[0]} ")
+
+
+@pytest.mark.parametrize("method", [gs.Blocks(), gs.Communities()], ids=["one side each", "two sides"])
+def test_chance_keeps_the_sides_and_weights_count(visit, method):
+    random = np.random.default_rng(0)
+    left = random.integers(0, 60, 900)
+    rows = pd.DataFrame(
+        {"src": left, "dst": (left // 20 + (random.random(900) < 0.1)) % 3 * 9 + random.integers(0, 9, 900)}
+    )
+    rows = rows.assign(amount=random.integers(100, 110, 900) / 100)
+    summary = gs.summarize(gs.read_graph(rows, bipartite=True, weight="amount"), method)
+    nodes = nodes_by_level(summary)
+    edges = rows.assign(src="left:" + rows.src.astype(str), dst="right:" + rows.dst.astype(str))
+    sums = Sums(edges, nodes.assign(id=nodes.side + ":" + nodes.id.astype(str)), 0, True)
+    tab = visit(summary, "#level=0")
+    assert len(ties := tab.saved("ties")) >= 3
+    for tie in ties.itertuples():
+        ways = (tie.src_id, tie.dst_id), (tie.dst_id, tie.src_id)
+        assert tie.weight == round(sum(sums.pairs.get(way, 0) for way in ways), 2)
+        assert tie.weight_by_chance == pytest.approx(sum(sums.by_chance(*way) for way in ways))
+    tab.select_option("#count", "edges")
+    assert accounted(tab)[0] == summary.manifest["edges"]
+    tab.find("1")
+    assert {(row["Node"], row["Side"]) for row in tab.rows("found-nodes")[:2]} == {("1", "left"), ("1", "right")}
 
 
 @pytest.mark.parametrize(
     ("rows", "options", "method"),
     [
-        ([(1, 2)], {}, gs.Blocks()),
+        ([(2**62, 2**62 + 1)], {}, gs.Blocks()),  # as floats, these ids would be one
         ([(1, 1)], {}, gs.Lossless()),
         ([(1, 1, 2.5), (1, 2, 0.0), (2, 2, 1e90)], {"bipartite": True, "weight": 3}, gs.Blocks()),
-        ([(1, 2), (3, 4), (5, 6), (7, 8)], {}, gs.KSummary(k=8)),
+        ([(1, 2), (3, 4), (5, 6), (-7, 8)], {}, gs.KSummary(k=8)),
     ],
 )
-def test_the_smallest_summaries(tmp_path, visit, rows, options, method):
-    page = visit(saved(tmp_path, gs.summarize(graph_of(rows, **options), method)))
-    page.fill("#search", "1")
-    assert page.locator("#results tr").count() == 1 + ("bipartite" in options)
+def test_the_smallest_summaries(visit, rows, options, method):
+    tab = visit(gs.summarize(graph_of(rows, **options), method))
+    tab.find(str(rows[0][1]))
+    tab.press("#search", "Enter")
+    assert tab.facts()["Id"] == str(rows[0][1]) and not re.search("NaN|undefined|Infinity", tab.inner_text("main"))
 
 
-def test_the_changes_and_a_notebook(tmp_path, visit):
-    truth = np.arange(600) % 3
-    old = gs.summarize(graph_of(planted(truth, 6000, 0)))
-    truth = np.append(np.where(np.arange(600) % 6 == 0, 3, truth), [4] * 50)
-    new = gs.summarize(graph_of(planted(truth, 6000, 1)), gs.Blocks(previous=old))
-    gs.diff(old, new).report(tmp_path / "diff.html")
-    page = visit(tmp_path / "diff.html")
-    assert f"Block {stable_ids_of(old)[0]} split into" in page.inner_text("#changes")
-    assert page.locator(".sankey-link").count() >= 5
-
-    (tmp_path / "notebook.html").write_text(f"<!DOCTYPE html><meta charset=utf-8>{new._repr_html_()}")
-    frame = visit(tmp_path / "notebook.html").frame_locator("iframe")
-    frame.locator("#search").fill("649")
-    assert frame.locator("#details h2").inner_text() == f"Block {stable_ids_of(new)[649]}"
+def test_labels_of_the_first_release_and_a_notebook(visit, tmp_path, request):
+    summary = gs.load_summary(request.config.rootpath / "tests/format_1/blocks")
+    (tmp_path / "notebook.html").write_text(f"<!DOCTYPE html><meta charset=utf-8>{summary._repr_html_()}")
+    tab = visit(tmp_path / "notebook.html", ready=False)
+    frame = tab.frame_locator("iframe")
+    frame.locator("body[aria-busy=false] #search").fill("label: b")
+    assert frame.locator("#found-nodes h3").inner_text() == "8 nodes"
+    frame.locator("#found-values td a").click()
+    assert frame.locator("#values tbody").inner_text().split() == ["label", "b", "8", "100%", "3×"]  # noqa: RUF001
+    with tab.expect_download() as started:
+        frame.locator("#members .heading button").click()
+    assert pd.read_csv(started.value.path()).id.sort_values().tolist() == [f"n{node:02}" for node in range(8, 16)]

@@ -41,6 +41,7 @@ class BlockFit(NamedTuple):
     sample: NodeSample
     fitter: BlockFitter
     excess: dict[int, float]  # by k: how many nats longer the best partition of that size was during the search
+    adapted: bool = False  # whether it came from an earlier run's blocks, and not from a fresh fit
 
 
 class Start(NamedTuple):
@@ -144,7 +145,7 @@ def refit_blocks(
         parents = partition.model.parents if nested and searched else _adapted_levels(fitter, partition, options, start)
         partition, parents = _with_top_level(fitter, partition, parents, options)
     sample, classifier = NodeSample(all_nodes, graph), fitter.classifier(partition)
-    return BlockFit(partition, parents, classifier, strays, sample, fitter, _excess_by_k(fitter, partition))
+    return BlockFit(partition, parents, classifier, strays, sample, fitter, _excess_by_k(fitter, partition), True)
 
 
 def _search(options: Blocks, fitter: BlockFitter, least: int, most: int, sweeps: int | None = None) -> BlockSearch:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gsum_spark.methods.blocks.options import Blocks
 from gsum_spark.methods.contract import Method, Request, Result
-from gsum_spark.report.figures import Figures, chosen_point, line, plot_of
+from gsum_spark.report.figures import Fact, Figures, chosen_point, line, plot_of
 from gsum_spark.support.text import counted, percent
 
 if TYPE_CHECKING:
@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from gsum_spark.summary.stored import StoredSummary
 
 _MODEL_NAMES = {"bernoulli": "Bernoulli", "poisson": "Poisson"}
+_SINCE_PREVIOUS = {
+    False: "The previous run's blocks were kept unless a change paid clearly.",
+    True: "The previous run's blocks no longer suited, so these were fitted afresh. The shortest code decides.",
+    None: "The run had a previous one, and its manifest does not say whether it started from that or afresh.",
+}
 
 
 def _fit_lines(manifest: Manifest, doubt: str) -> list[str]:
@@ -92,8 +97,8 @@ class BlocksMethod(Method[Blocks]):
             caption += f"The number of blocks was set by --{'k' if options.get('k') else 'max-k'}."
         elif options.get("min_size") or options.get("top_k") == k:
             caption += f"The blocks had to meet --{'min-size' if options.get('min_size') else 'top-k'}."
-        elif manifest.get("previous"):
-            caption += "The previous run's blocks were kept unless a change paid clearly."
+        elif previous := manifest.get("previous"):
+            caption += _SINCE_PREVIOUS[previous.get("afresh")]
         elif k == 1:
             keeps = "No split into blocks shortens the code: the search found no more structure than in a random graph."
         else:
@@ -105,4 +110,4 @@ class BlocksMethod(Method[Blocks]):
         traces = [line(blocks, bits, "Tried"), chosen_point(k, metrics["bits"], f"Chosen: {counted(k, 'block')}")]
         axis = {"title": "Blocks (k)", "type": "log", "tickvals": [m * 10**e for e in range(7) for m in (1, 2, 5)]}
         plot = plot_of(traces, axis, {"title": "Code length in bits"})
-        return Figures(keeps, tiles, "Code length against k", caption, plot)
+        return Figures(keeps, tiles, "Code length against k", caption, plot, facts={"strays": Fact("Strays")})

@@ -68,7 +68,7 @@ def _summarize(request: Request[Blocks], graph: NamedGraph, unknown: ShardedGrap
             fit = refit_blocks(prepared, options, seed, seconds, dispersion, start)
         with stage("tables", seconds):
             levels, numbers = Levels(fit.partition.labels, fit.parents).largest_first()
-            stable_ids, lineage = assign_stable_ids(graph, levels, previous, request.series)
+            stable_ids, lineage = assign_stable_ids(graph, levels, previous, request.series, not fit.adapted)
             margins = margins_by_shard(prepared, fit.classifier)
             tables = _tables(graph, fit, levels, numbers, stable_ids, margins, unknown is not None)
         with stage("margins", seconds):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gsum_spark.methods.communities.options import Communities
 from gsum_spark.methods.contract import Method, Request, Result
-from gsum_spark.report.figures import GREY, Figures, line, plot_of
+from gsum_spark.report.figures import GREY, Fact, Figures, line, plot_of
 from gsum_spark.support.text import counted, percent
 
 if TYPE_CHECKING:
@@ -85,4 +85,5 @@ class CommunitiesMethod(Method[Communities]):
         axis = {"title": "The largest communities", "type": "log", "dtick": "D2" if counts[-1] < 100 else 1}
         plot = plot_of(traces, axis, {"title": "Share of the edges inside them", "tickformat": ".0%"})
         caption = "Chance keeps the degrees, and pairs the ends of the edges at random. The last gap is the modularity."
-        return Figures(f"{keeps} {_verdict(manifest, self.words(manifest)[1])}", tiles, "Edges inside", caption, plot)
+        keeps += f" {_verdict(manifest, self.words(manifest)[1])}"
+        return Figures(keeps, tiles, "Edges inside", caption, plot, facts={"connected": Fact("Connected", True)})

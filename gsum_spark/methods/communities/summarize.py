@@ -118,12 +118,13 @@ def _metrics(by_level: list[Counts], saved: list[float], found: Partitions, reso
 
 def _search(
     request: Request[Communities], graph: ShardedGraph, model: NullModel, previous: EarlierRun | None, checksum: str
-) -> Partitions:
+) -> tuple[Partitions, bool]:
+    """Return the communities, and whether they were searched afresh, and not from the previous ones."""
     options, before = request.options, previous and _earlier_partitions(previous)
     if previous and before:
         weighted_alike = previous.contents.manifest["weighted"] == request.graph.weighted
         if weighted_alike and previous.had_same_input(checksum, recorded(options)):
-            return before
+            return before, False
         if _is_good_start(Network.of(graph, NullModel.nodes_in, model), previous, before.communities, options, model):
             model = with_inertia(model, graph, before.communities)
         else:
@@ -132,7 +133,7 @@ def _search(
             )
             before = None
     network = Network.of(graph, NullModel.nodes_in, model, driver_room(options, graph.edges))
-    return HierarchySearch(graph, network, options, request.seed).run(before, request.seconds)
+    return HierarchySearch(graph, network, options, request.seed).run(before, request.seconds), before is None
 
 
 def _margins(graph: ShardedGraph, model: NullModel, labels: Ints, counts: Counts, unit: float) -> Pieces[Singles]:
@@ -157,7 +158,7 @@ def summarize_communities(request: Request[Communities]) -> Result:
     checksum = fingerprint(whole) if graph.checksum is None else f"{graph.checksum % 2**64:016x}"
     total = sharded.weight_sums.total * sharded.sides / 2 if graph.weighted else float(sharded.edges)
     model = NullModel(sharded.sides, sharded.boundary, options.resolution or 1, total)
-    found = _search(replace(request, options=options), sharded, model, previous, checksum)
+    found, afresh = _search(replace(request, options=options), sharded, model, previous, checksum)
     with stage("tables", seconds):
         partitions = found.finest_first()
         levels, _ = Levels(partitions[0], list(map(parents_of, partitions, partitions[1:]))).largest_first()
@@ -168,7 +169,7 @@ def summarize_communities(request: Request[Communities]) -> Result:
             connected.append(np.ones(len(counts.inside), bool))
             if options.min_size or options.top_k:
                 connected[-1] &= sizes_of(parents_of(connected_pieces(sharded, labels), labels)) == 1
-        stable_ids, lineage = assign_stable_ids(graph, levels, previous, request.series)
+        stable_ids, lineage = assign_stable_ids(graph, levels, previous, request.series, afresh)
         margins = _margins(sharded, model, levels.labels, by_level[0], unit)
         tables = _tables(graph, levels, stable_ids, margins, connected)
     with stage("margins", seconds):

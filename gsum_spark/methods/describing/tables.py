@@ -47,11 +47,10 @@ def _sizes_by_level(tables: Tables) -> list[Ints]:
     return np.split(rows["size"].to_numpy(), np.flatnonzero(np.diff(rows["level"].to_numpy())) + 1)
 
 
-def _profiles(graph: NamedGraph, tables: Tables, with_labels: bool) -> tuple[Profiles, pa.Array] | None:
-    """Return the profiles and the words for each group's traits, if there are columns to profile."""
-    titles, labels, texts = _described_columns(graph, with_labels)
-    if texts is None:
-        return None
+def _profiles(
+    graph: NamedGraph, tables: Tables, titles: list[str], labels: list[str], texts: Pieces[pa.Table]
+) -> tuple[Profiles, pa.Array]:
+    """Return the profiles of what `_described_columns` gave, and the words for each group's traits."""
     sizes, bounds = _sizes_by_level(tables), graph.sharded.bounds
     groups = list(map(level_column, range(len(sizes))))
     attributes = classified(texts, bounds, titles, labels, graph.options.get("decimal") == ",")
@@ -60,6 +59,17 @@ def _profiles(graph: NamedGraph, tables: Tables, with_labels: bool) -> tuple[Pro
     nodes = paired.map(lambda both: pa.table([*both[0].select(groups).columns, *both[1].columns], columns))
     profiles = profiles_of(nodes, bounds, attributes, sizes)
     return profiles, trait_words(profiles.traits, attributes, sum(map(len, sizes)))
+
+
+def _with_attributes(nodes: ComputedTable, texts: Pieces[pa.Table], columns: list[str]) -> ComputedTable:
+    """Add to `nodes` those of the described columns that it lacks. `columns` has their names there."""
+    new = [(at, pa.field(name, pa.string())) for at, name in enumerate(columns) if name not in nodes.schema.names]
+    schema = pa.schema([*nodes.schema, *(field for _, field in new)])
+
+    def extended(both: tuple[pa.Table, pa.Table]) -> pa.Table:
+        return pa.table([*both[0].columns, *(both[1][at].cast(pa.string()) for at, _ in new)], schema.names)
+
+    return ComputedTable(nodes.parts.join(texts).map(extended), schema, len(nodes)) if new else nodes
 
 
 def _with_node_names(graph: NamedGraph, nodes: ComputedTable) -> ComputedTable:
@@ -133,9 +143,14 @@ def in_users_terms(
     if exact and not asked:
         return tables, gained
     with stage("describe", seconds if asked else {}):
-        if found := _profiles(graph, tables, with_labels=not exact):
-            tables["profiles"], gained["attributes"], traits = found[0].table, found[0].facts, found[1]
         tables["nodes"] = _with_node_names(graph, tables["nodes"])
+        titles, labelled, texts = _described_columns(graph, with_labels=not exact)
+        if texts is not None:
+            profiles, traits = _profiles(graph, tables, titles, labelled, texts)
+            # Titles may clash with the table's own columns, or be no names in Spark.
+            columns = ["label" if labelled and not at else f"attribute_{at}" for at in range(len(titles))]
+            gained["attributes"] = [own | {"column": name} for own, name in zip(profiles.facts, columns, strict=True)]
+            tables |= {"profiles": profiles.table, "nodes": _with_attributes(tables["nodes"], texts, columns)}
         if exact:
             tables["supernodes"] = _named_in_shards(graph, tables, traits)
             return tables, gained

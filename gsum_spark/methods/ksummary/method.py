@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 from gsum_spark.methods.contract import Method, Request, Result
 from gsum_spark.methods.ksummary.options import KSummary, KSummaryLimits
-from gsum_spark.report.figures import GREY, ORANGE, Figures, Plot, plot_of
-from gsum_spark.support.text import counted, figure, graph_words, percent
+from gsum_spark.report.figures import Figures, ranked_bars
+from gsum_spark.support.text import counted, graph_words, percent
 
 if TYPE_CHECKING:
     from gsum_spark.storage.manifest import Manifest
@@ -55,10 +55,7 @@ class KSummaryMethod(Method[KSummary]):
         if dropped := manifest["superedges_dropped"]:
             keeps += f" To fit the budget, it dropped {counted(dropped, 'superedge')}."
         errors = metrics["route_errors"] | ({"an empty summary": empty * manifest["nodes"]} if norm == "l2" else {})
-        routes, kept = sorted(errors, key=errors.__getitem__), metrics["route"]
-        bars: Plot = {"type": "bar", "orientation": "h", "y": routes, "x": [errors[route] for route in routes]}
-        bars |= {"text": [figure(errors[route]) for route in routes], "hoverinfo": "skip"}
-        bars["marker"] = {"color": [ORANGE if route == kept else GREY for route in routes]}
-        plot = plot_of([bars], {"title": f"Error in the {norm} norm"}, {"title": ""}, bargap=0.55)
+        kept, ranked = metrics["route"], dict(sorted(errors.items(), key=lambda route: route[1]))
+        plot = ranked_bars(ranked, kept, f"Error in the {norm} norm")
         caption = f"Each route makes a summary of this size. That by {kept} has the least error, and was kept."
         return Figures(keeps, tiles, "Error by route", caption, plot)

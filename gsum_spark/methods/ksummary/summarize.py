@@ -108,7 +108,15 @@ def _tables(graph: NamedGraph, best: RouteSummary) -> dict[str, ComputedTable]:
         return pa.table(superedge_columns(pairs, sizes, directed, weighted))
 
     superedges = ComputedTable(best.superedges.map(rows), rows(NO_SUPEREDGES).schema, best.kept)
-    return plain_tables(graph, labels, sizes, superedges)
+    return plain_tables(graph, labels, sizes, superedges, _inside_columns(best, weighted) if best.dropped else None)
+
+
+def _inside_columns(best: RouteSummary, weighted: bool) -> dict[str, Any]:
+    """Count the edges inside each supernode. With the nodes' degrees, that tells how many the dropped pairs held."""
+    edges, weights = np.zeros(len(best.sizes), np.int64), np.zeros(len(best.sizes))
+    for pairs in best.all_superedges.map(lambda own: own.take(own.src == own.dst)).gather():
+        edges[pairs.src], weights[pairs.src] = pairs.edges, pairs.weights
+    return {"inside_edges": edges} | ({"inside_weight": weights} if weighted else {})
 
 
 def _metrics(best: RouteSummary) -> dict[str, Any]:

@@ -91,7 +91,7 @@ class RouteSummary:
         self.graph, self.budget = graph, budget
         self.labels = largest_first(labels, sizes_of(labels))[labels]
         self.sizes = sizes = sizes_of(self.labels)
-        self.superedges = sorted_superedges(graph, self.labels, len(sizes))
+        self.superedges = self.all_superedges = sorted_superedges(graph, self.labels, len(sizes))
         with self.superedges.cached():
             pairs, self.most_edges, lifted, stored = _totals(self.superedges, sizes, graph.directed)
             self.kept = pairs

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gsum_spark.methods.contract import Method, Request, Result
 from gsum_spark.methods.lossless.options import Lossless
-from gsum_spark.report.figures import Figures, line, plot_of
+from gsum_spark.report.figures import Fact, Figures, ranked_bars
 from gsum_spark.support.text import Printout, TextTable, counted, graph_words, percent, shortened
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gsum_spark.summary.stored import StoredSummary
 
 _GLYPH_NOUNS = {"disconnected": "disconnected set", "in_star": "in-star", "out_star": "out-star"}
+_STEPS = ("Every node alone", "Twins merged", "After the search")
 
 
 class LosslessMethod(Method[Lossless]):
@@ -75,15 +76,14 @@ class LosslessMethod(Method[Lossless]):
             "The summary keeps the graph exactly. A glyph stands for the edges inside a supernode, a superedge for all "
             "edges between two, and corrections mend the rest."
         )
+        # Earlier releases interpolated the rounds between the second and the last.
         rounds, bits = metrics.get("rounds", []), manifest["options"]["cost"] == "bits"
-        steps, costs = [own["step"] for own in rounds], [own["cost"] for own in rounds]
-        named = [at for at, step in enumerate(steps) if steps[at - 1] != step]
-        axis = {"title": "Round", "tickvals": named, "ticktext": [steps[at] for at in named], "zeroline": False}
-        trace = line(list(range(len(steps))), costs, "Cost", text=steps, hoverinfo="text+y")
-        plot = plot_of([trace], axis, {"title": "Bits" if bits else "Superedges, glyphs and corrections"})
+        measured = dict(zip(_STEPS, (own["cost"] for own in [*rounds[:2], *rounds[-1:]]), strict=False))
+        plot = ranked_bars(measured, _STEPS[-1], "Bits" if bits else "Superedges, glyphs and corrections")
         caption = (
-            "Every node starts alone. Twins merge first, then nodes that minhash bands bring together, then ever less "
-            "similar pairs, and last single nodes move."
+            "Each bar is the cost of a whole encoding of the graph, as measured. Twins are nodes with the same "
+            "neighbours. The search then merges ever less similar nodes, and last moves single ones."
         )
-        legend = "A disc is a clique or a single node, a ring a disconnected set, and a star a star."
-        return Figures(keeps, tiles, "Cost by round", caption, plot, legend * manifest["labelled"])
+        facts = {"glyph": Fact("Glyph"), "multiplicity": Fact("Its multiplicity", 1), "loops": Fact("Loops a member")}
+        legend = "Counts are of the graph's own edges, with the corrections applied and without loops."
+        return Figures(keeps, tiles, "Cost by step", caption, plot, legend, facts, "glyph", with_partners=True)

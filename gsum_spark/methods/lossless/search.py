@@ -37,11 +37,6 @@ class RoundPasses(NamedTuple):
     temperatures: tuple[float, ...] = ()  # one for each pass of moves
     stars: bool = False
 
-    @property
-    def names(self) -> list[str]:
-        merges, moves = ["merges"] * len(self.merges), ["moves"] * len(self.temperatures)
-        return ["bands"] * bool(self.bands) + merges + moves + ["stars"] * self.stars
-
 
 class RoundState(NamedTuple):
     """What a round broadcasts. A supernode has the number of its first member."""
@@ -62,7 +57,6 @@ class TaskResult(NamedTuple):
     nodes: Ints
     of_node: Ints
     fewer_bundles: float  # the fall in their number; a bundle between two tasks counts half in each
-    savings: Floats  # by pass
 
 
 def _entries(picked: PickedRows, state: RoundState) -> tuple[Ints, Ints, Ints, Floats]:
@@ -115,7 +109,7 @@ def improve_task(picked: PickedRows, state: RoundState, steps: RoundPasses, task
     """Run a round's passes on one task's supernodes, while those of the other tasks stay as they are."""
     nodes = picked.nodes
     if not len(nodes):
-        return TaskResult(nodes, nodes, 0, np.zeros(len(steps.names)))
+        return TaskResult(nodes, nodes, 0)
     lists, members = open_task(picked, state)
     ours, theirs = passes.empty_table(members, lists.layers), passes.empty_table(members, lists.layers)
 
@@ -134,38 +128,30 @@ def improve_task(picked: PickedRows, state: RoundState, steps: RoundPasses, task
             counts = counts._replace(supernodes=k, bundles=max(linked, 0))
         return passes.PassContext(lists, members, prices_at(counts, state.bits), state.least_similarity, ours, theirs)
 
-    savings = [0.0] * bool(steps.bands)
     if steps.bands:
         groups = candidate_groups(picked.shard, state.labels[nodes], representatives, steps.bands, state.rows, seed)
         for threshold, offsets, grouped in groups:
-            savings[-1] += passes.merge_groups(context(), offsets, grouped, threshold / (1 + threshold))
+            passes.merge_groups(context(), offsets, grouped, threshold / (1 + threshold))
     index = partner_index(lists, len(members.of_node), _PARTNERS, state.least_similarity)
     best_saving = np.ones(len(nodes))
     for turn, least_saving in enumerate(steps.merges):
-        savings.append(passes.merge_pairs(context(), index, best_saving, least_saving, derive(seed, "merge", turn)))
+        passes.merge_pairs(context(), index, best_saving, least_saving, derive(seed, "merge", turn))
     for turn, temperature in enumerate(steps.temperatures):
-        savings.append(passes.move_nodes(context(), index, temperature, derive(seed, "move", turn)))
+        passes.move_nodes(context(), index, temperature, derive(seed, "move", turn))
         if turn % 3 == 2:
-            savings[-1] += passes.merge_pairs(context(), index, np.ones(len(nodes)), 0.0, derive(seed, "again", turn))
+            passes.merge_pairs(context(), index, np.ones(len(nodes)), 0.0, derive(seed, "again", turn))
     if steps.stars:
-        savings.append(passes.form_stars(context()))
+        passes.form_stars(context())
     _, first, position = np.unique(members.of_node[: len(nodes)], return_index=True, return_inverse=True)
     of_node, fewer = nodes[first[position]].astype(np.int32), bundles - passes.count_bundles(lists, members, ours)
-    return TaskResult(nodes.astype(np.int32), of_node, fewer, np.array(savings))
+    return TaskResult(nodes.astype(np.int32), of_node, fewer)
 
 
-class MergeHistory(NamedTuple):
-    """The supernodes that the search ended with, and how the cost fell on the way."""
+class Merged(NamedTuple):
+    """The supernodes that the search ended with, and the cost that it started from."""
 
     of_node: Ints  # by node, the first member of its supernode
     twins_cost: float  # with only twins merged
-    passes: list[str]  # their names
-    savings: Floats  # by pass, as the tasks computed them, each without the others' changes
-
-    def costs(self, final: float) -> Floats:
-        """Return the cost after the twins and after each pass. The ends are exact, and the rest is interpolated."""
-        saved = np.cumsum(np.append(0, self.savings))
-        return np.asarray(self.twins_cost + (final - self.twins_cost) * saved / (saved[-1] or 1))
 
 
 def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[RoundPasses]:
@@ -234,7 +220,7 @@ def _rows_by_task(tasks: Shared[Ints], shard: Shard) -> Iterator[tuple[int, Pick
 
 
 def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int) -> Arrays:
-    """Run one round. Return each node's new supernode, the number of bundles left, and what each pass saved."""
+    """Run one round. Return each node's new supernode, and the number of bundles left."""
     tasks, layers = len(graph.shards), graph.sides
 
     def work(picked: PickedRows, state: RoundState) -> TaskResult:
@@ -255,19 +241,17 @@ def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int
     for result in results:
         of_node[result.nodes] = result.of_node
     bundles = max(round(state.counts.bundles - sum(result.fewer_bundles for result in results)), 0)
-    return {"homes": of_node, "bundles": np.array(bundles), "savings": np.sum([own.savings for own in results], axis=0)}
+    return {"homes": of_node, "bundles": np.array(bundles)}
 
 
-def merge_nodes(
-    graph: ShardedGraph, labels: Ints, counts: LosslessCounts, options: Lossless, seed: int
-) -> MergeHistory:
+def merge_nodes(graph: ShardedGraph, labels: Ints, counts: LosslessCounts, options: Lossless, seed: int) -> Merged:
     """Group nodes of equal labels into supernodes of low cost. `counts` comes from `singleton_cost`."""
     bands, bits = int(options.bands or BANDS[options.cost]), options.cost == "bits"
     least = band_threshold(bands, options.rows) if bits or options.bands else 0.0
     first_twins = find_twins(graph, labels)
     twins = sizes_of(first_twins, graph.nodes, np.int32)
     start = encode(graph, first_twins, counts, bits)
-    state, savings = RoundState(first_twins, twins, twins, labels, start.counts, bits, int(options.rows), least), []
+    state = RoundState(first_twins, twins, twins, labels, start.counts, bits, int(options.rows), least)
     schedule, twins_cost = (
         _schedule(options.cost, bands, least < 1, len(graph.shards)),
         start.bits if bits else start.parts,
@@ -279,6 +263,4 @@ def merge_nodes(
         sizes = sums_by(done["homes"], twins, graph.nodes).astype(np.int32)
         counts = state.counts._replace(supernodes=int(np.count_nonzero(sizes)), bundles=int(done["bundles"]))
         state = state._replace(of_node=done["homes"], sizes=sizes, counts=counts)
-        savings.append(done["savings"])
-    names = [name for steps in schedule for name in steps.names]
-    return MergeHistory(state.of_node[first_twins], twins_cost, names, np.concatenate(savings))
+    return Merged(state.of_node[first_twins], twins_cost)

@@ -16,7 +16,7 @@ from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.methods.contract import Request, Result
 from gsum_spark.methods.lossless.encoding import LosslessEncoding, encode, singleton_cost
 from gsum_spark.methods.lossless.options import Lossless
-from gsum_spark.methods.lossless.search import MergeHistory, merge_nodes
+from gsum_spark.methods.lossless.search import Merged, merge_nodes
 from gsum_spark.summary.exact import expansion, glyph_names
 from gsum_spark.summary.kernels.expansion import Supernodes
 from gsum_spark.support.arrays import sizes_of
@@ -129,10 +129,10 @@ def _corrections(
 
 
 def _metrics(
-    encoding: LosslessEncoding, facts: GraphFacts, bits_before: float, found: MergeHistory, bits: bool
+    encoding: LosslessEncoding, facts: GraphFacts, bits_before: float, found: Merged, bits: bool
 ) -> dict[str, Any]:
-    costs = [bits_before if bits else facts.links, *found.costs(encoding.bits if bits else encoding.parts).tolist()]
-    steps = zip(["alone", "twins", *found.passes], costs, strict=True)
+    costs = [bits_before if bits else facts.links, found.twins_cost, encoding.bits if bits else encoding.parts]
+    steps = zip(["alone", "twins", "search"], costs, strict=True)
     names = glyph_names(facts.directed).to_pylist()
     grouped = encoding.supernodes.glyphs[np.diff(encoding.supernodes.starts) > 1]
     return {
@@ -142,5 +142,5 @@ def _metrics(
         "parts": encoding.parts,
         "relative_size": encoding.parts / facts.links,
         "glyphs": {name: int(count) for name, count in zip(names, sizes_of(grouped), strict=False) if count},
-        "rounds": [{"step": step, "cost": round(cost, 2)} for step, cost in steps],
+        "rounds": [{"step": step, "cost": round(float(cost), 2)} for step, cost in steps],
     }

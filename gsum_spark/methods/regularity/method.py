@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
@@ -52,9 +53,16 @@ class RegularityMethod(Method[Regularity]):
 
     def figures(self, manifest: Manifest) -> Figures:
         metrics, tried = manifest["metrics"], manifest["metrics"]["refinements"]
+        measure, amount = ("mean weight", "weight") if manifest["weighted"] else ("density", "edges")
+        only = "regular " * bool(manifest["options"].get("regular_only"))
+        rule = (
+            f"The reduced graph keeps the {only}pairs with a {measure} of {metrics['threshold']:.3g} or more, the "
+            f"threshold: {counted(metrics['kept_superedges'], 'pair')}, counting those inside a class."
+        )
         tiles = [
+            (f"{metrics['threshold']:.3g}", f"threshold of {measure}"),
             (percent(metrics["irregular_share"]), f"of the pairs irregular, at epsilon {metrics['epsilon']:g}"),
-            (percent(metrics["kept_share"]), "of the edges in pairs that are kept"),
+            (percent(metrics["kept_share"]), f"of the {amount} in pairs that are kept"),
         ]
         keeps = (
             "The summary keeps classes of equal size. Its reduced graph has the dense pairs of classes, and takes the "
@@ -70,10 +78,13 @@ class RegularityMethod(Method[Regularity]):
             chosen_point(metrics["classes"], metrics["index"], f"Chosen: {metrics['classes']:,} classes"),
         ]
         shares = {"overlaying": "y", "side": "right", "tickformat": ".0%", "range": [0, 1.05], "showgrid": False}
-        axis = {"title": "Classes", "type": "log", "tickvals": classes}
+        apart = [count for count, finer in zip(classes, [*classes[1:], math.inf], strict=True) if finer > 1.3 * count]
+        axis = {"title": "Classes", "type": "log", "tickvals": apart}
         plot = plot_of(
             traces, axis, {"title": "Index", "rangemode": "tozero"}, yaxis2=shares | {"automargin": True, "dtick": 0.25}
         )
         caption = "The index is the mean squared density. It rises while finer classes find more structure."
-        legend = "Only pairs that the reduced graph keeps are joined."
-        return Figures(keeps, tiles, "Index by refinement", caption, plot, legend)
+        if "edge_type" in manifest:  # the verdicts are on the edges of all types
+            return Figures(keeps, tiles, "Index by refinement", caption, plot)
+        flags = {"kept": "Kept", "regular": "Regular"}
+        return Figures(keeps, tiles, "Index by refinement", caption, plot, rule, tie_flags=flags, drawn_ties="kept")

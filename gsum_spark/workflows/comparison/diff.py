@@ -116,6 +116,6 @@ class Comparison:
 
     def page(self) -> bytes:
         """Return the changes as HTML."""
-        from gsum_spark.workflows.comparison.output import diff_page
+        from gsum_spark.workflows.comparison.page import diff_page
 
-        return diff_page(self.to_dict(), self._matching)
+        return diff_page(self.to_dict(), self._old.contents, self.new.contents, self._before, self._matching)

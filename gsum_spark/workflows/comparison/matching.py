@@ -52,9 +52,10 @@ class Matching:
         """Group the marked flows by their end `by`. A change lists their `other` ends, and the block's own match."""
         chosen = (marked | self.stays) & np.isin(by, by[marked])
         names, other_names = (self.old_names, self.new_names)[:: 1 if by is self.flows.old else -1]
-        changes: dict[int, Change] = {}
+        sizes, changes = self.old_sizes if by is self.flows.old else self.new_sizes, dict[int, Change]()
         for at in np.flatnonzero(chosen)[np.argsort(-self.flows.nodes[chosen], kind="stable")].tolist():
-            change = changes.setdefault(by[at], {"block": int(names[by[at]]), key: [], "nodes": []})
+            whole = {"block": int(names[by[at]]), "size": int(sizes[by[at]])}
+            change = changes.setdefault(by[at], whole | {key: [], "nodes": []})
             change[key].append(int(other_names[other[at]]))
             change["nodes"].append(int(self.flows.nodes[at]))
         return list(changes.values())

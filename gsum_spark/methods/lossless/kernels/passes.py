@@ -1,7 +1,7 @@
 """The passes that lower a summary's cost: merging groups, merging pairs, moving nodes, and forming stars.
 
-Each pass returns what it saved, at the prices that it was given. A supernode's bundles are counted from its members'
-lists whenever they are needed, so only the membership has to be kept up to date.
+A supernode's bundles are counted from its members' lists whenever they are needed, so only the membership has to be
+kept up to date.
 """
 
 from typing import NamedTuple
@@ -169,9 +169,9 @@ def _saving(task: PassContext, costs: MergeCosts) -> float:
 
 
 @kernel
-def merge_groups(task: PassContext, offsets: Ints, nodes: Ints, least_saving: float) -> float:
+def merge_groups(task: PassContext, offsets: Ints, nodes: Ints, least_saving: float) -> None:
     """In each group of nodes, merge the others' supernodes into the first one's, if that saves over `least_saving`."""
-    members, saved = task.members, 0.0
+    members = task.members
     for group in range(len(offsets) - 1):
         supernode = wide(members.of_node[nodes[offsets[group]]])
         cost = load_supernode(task, supernode, task.ours)
@@ -182,17 +182,16 @@ def merge_groups(task: PassContext, offsets: Ints, nodes: Ints, least_saving: fl
             costs = merge_costs(task, supernode, cost, other)
             if _saving(task, costs) > least_saving:
                 supernode = merge(task.lists, members, supernode, other)
-                cost, saved = load_supernode(task, supernode, task.ours), saved + costs.before - costs.after
-    return saved
+                cost = load_supernode(task, supernode, task.ours)
 
 
 @kernel
-def merge_pairs(task: PassContext, index: PartnerIndex, best_saving: Floats, least_saving: float, seed: int) -> float:
+def merge_pairs(task: PassContext, index: PartnerIndex, best_saving: Floats, least_saving: float, seed: int) -> None:
     """Merge each supernode with its best partner, repeatedly, while that saves more than `least_saving`.
 
     `best_saving` lasts between calls, so that a supernode is skipped until `least_saving` falls below its best saving.
     """
-    members, saved, gain = task.members, 0.0, 0.0
+    members = task.members
     for number in range(len(best_saving)):
         supernode = number
         while members.sizes[supernode] and best_saving[supernode] > least_saving:
@@ -203,23 +202,22 @@ def merge_pairs(task: PassContext, index: PartnerIndex, best_saving: Floats, lea
                 costs = merge_costs(task, supernode, cost, index.partners[place])
                 saving = _saving(task, costs)
                 if saving > best_saving[supernode]:
-                    best, best_saving[supernode], gain = index.partners[place], saving, costs.before - costs.after
+                    best, best_saving[supernode] = index.partners[place], saving
             if best_saving[supernode] > least_saving:
                 doubled = members.volumes[supernode] <= volume_limit(members.volumes[best])
                 supernode = merge(task.lists, members, supernode, best)
-                best_saving[supernode], saved = 1.0, saved + gain
+                best_saving[supernode] = 1.0
                 if not doubled:  # or else a large supernode's lists could be read once for each small one
                     break
-    return saved
 
 
 @kernel
-def move_nodes(task: PassContext, index: PartnerIndex, temperature: float, seed: int) -> float:
+def move_nodes(task: PassContext, index: PartnerIndex, temperature: float, seed: int) -> None:
     """Take each node out of its supernode, and put it where it costs least: back there, elsewhere or alone.
 
     Above temperature 0, the place is drawn with odds exp(-cost / temperature) instead.
     """
-    lists, members, saved = task.lists, task.members, 0.0
+    lists, members = task.lists, task.members
     for node in range(len(members.first)):
         origin, node_seed = wide(members.of_node[node]), mix(seed, node)
         limit = volume_limit(lists.offsets[node + 1] - lists.offsets[node]) // 4
@@ -235,7 +233,6 @@ def move_nodes(task: PassContext, index: PartnerIndex, temperature: float, seed:
             costs = merge_costs(task, own, cost, origin)
             change, misfit = costs.after - costs.before + _noise(temperature, node_seed, origin), 1 - costs.similarity
             best, least = (origin, change) if change < least + 2 * _TIE else (best, least)
-            saved += costs.after - costs.before
         searches = uniform(node_seed, -2) < 0.05 + 2 * misfit  # a node that fits well seldom looks elsewhere
         for place in range(find_partners(lists, members, index, node, origin, node_seed) if searches else 0):
             other = index.partners[place]
@@ -245,8 +242,6 @@ def move_nodes(task: PassContext, index: PartnerIndex, temperature: float, seed:
                 best, least = other, change
         if best != own:
             merge(lists, members, best, own)
-            saved -= least - _noise(temperature, node_seed, best)
-    return saved
 
 
 @inner
@@ -255,9 +250,9 @@ def _noise(temperature: float, seed: int, supernode: int) -> float:
 
 
 @kernel
-def form_stars(task: PassContext) -> float:
+def form_stars(task: PassContext) -> None:
     """Merge a supernode with a single node that most of its members link to, or from, if a star costs less."""
-    members, layers, saved = task.members, task.lists.layers, 0.0
+    members, layers = task.members, task.lists.layers
     is_star = np.zeros(len(members.first), np.bool_)
     for supernode in range(len(is_star)):
         size = wide(members.sizes[supernode])
@@ -284,5 +279,3 @@ def form_stars(task: PassContext) -> float:
                 best, most = hub, gain
         if best >= 0:
             is_star[merge(task.lists, members, supernode, best)] = True
-            saved += most
-    return saved

@@ -1,0 +1,84 @@
+// What an address asks to see: a group or a node, the groups to draw, and the edges to count.
+
+import { data } from "../shared/columns.js";
+import { WHOLE, groupWithKey, groups, keyOf, levelNumber, within } from "./groups.js";
+import { groupOf, nodesWithKeys } from "./nodes.js";
+import { layerOf, types } from "./ties.js";
+
+export const MARKS = [16, 48, 150, 256]; // the numbers of marks on offer
+const [FEW, MANY] = [8, 24]; // groups to open on
+export const measures = data.measures.filter((measure) => !measure.signed);
+
+// The changes to an address that open a group or a node. The type and the measure stay.
+const FRESH = { level: undefined, marks: undefined, lines: undefined, find: undefined };
+export const toGroup = (group) => ({ ...FRESH, group: keyOf(group), node: undefined });
+export const toNode = (key) => ({ ...FRESH, group: undefined, node: key });
+
+// A group opens into the first level down on which it has several parts. The top of a fitted tree often has only two
+// or three groups, so the whole graph opens on a level with about a dozen, unless the user has chosen the top one.
+function levelBelow(group) {
+  const { counts, chosen_top: chosenTop } = data.levels;
+  let level = groups.level[group] - 1;
+  while (level > 0 && groups.size[within(group, level)[0]] === groups.size[group]) level--;
+  while (group === WHOLE && !chosenTop && level > 0 && counts[level] < FEW && counts[level - 1] <= MANY) level--;
+  return level;
+}
+
+function strongestPartners(group, layer) {
+  return layer
+    .tiesOf(group)
+    .sort((one, other) => other.out + other.back - one.out - one.back)
+    .map(({ dst }) => dst);
+}
+
+// Of many parts, the largest. Those of a lossless summary are explained by small hubs, so each brings its best partner.
+function chosenParts(parts, most, layer) {
+  if (parts.length <= most || !data.method.with_partners) return parts.slice(0, most);
+  const chosen = new Set();
+  for (let at = 0; chosen.size < most; at++)
+    for (const group of [parts[at], ...strongestPartners(parts[at], layer).slice(0, 1)]) chosen.add(group);
+  return [...chosen].slice(0, most);
+}
+
+// `parts` are the groups within the view's, on `level`. A supernode has none, and is drawn among its partners.
+export function viewOf(address) {
+  const node = address.node === undefined ? undefined : nodesWithKeys([address.node]).get(address.node);
+  const asked = node !== undefined ? groupOf(node) : address.group === undefined ? WHOLE : groupWithKey(address.group);
+  const group = Math.max(asked, WHOLE);
+  const type = types.indexOf(address.type) + 1;
+  const layer = layerOf(type, (measures.find(({ key }) => key === address.count) ?? measures[0]).key);
+  const wanted = Number(address.level ?? NaN) - levelNumber(0);
+  const isSupernode = groups.level[group] === 0;
+  const level = isSupernode
+    ? 0
+    : Number.isInteger(wanted) && wanted >= 0 && wanted < groups.level[group]
+      ? wanted
+      : levelBelow(group);
+  const parts = isSupernode ? [] : within(group, level);
+  const candidates = isSupernode ? [group, ...strongestPartners(group, layer)] : parts;
+  const usual = data.method.drawn_ties
+    ? MARKS.at(-1)
+    : candidates.length <= MARKS[1] && !isSupernode
+      ? MARKS[1]
+      : MARKS[0];
+  const most = MARKS.find((count) => String(count) === address.marks) ?? usual;
+  const marks = isSupernode ? candidates.slice(0, most) : chosenParts(parts, most, layerOf(0, layer.key));
+  const unknown = [
+    address.node !== undefined && node === undefined && ["node", address.node],
+    node === undefined && asked < 0 && ["group", address.group],
+    address.type !== undefined && !type && ["edge type", address.type],
+  ].filter(Boolean);
+  return {
+    node,
+    group,
+    isSupernode,
+    level,
+    parts,
+    marks,
+    most,
+    candidates: candidates.length,
+    layer,
+    allLines: address.lines === "all",
+    unknown,
+  };
+}
