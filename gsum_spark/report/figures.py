@@ -58,6 +58,6 @@ def plot_of(traces: list[Plot], x: Plot, y: Plot, **more: Any) -> Plot:
 def ranked_bars(values: Mapping[str, float], chosen: str, title: str) -> Plot:
     """Return a plot with a bar for each named value, from the top down, of which the `chosen` one stands out."""
     bars: Plot = {"type": "bar", "orientation": "h", "y": list(values), "x": list(values.values()), "hoverinfo": "skip"}
-    bars["text"] = list(map(figure, values.values()))
+    bars |= {"text": list(map(figure, values.values())), "insidetextfont": {"color": "black"}}
     bars["marker"] = {"color": [ORANGE if name == chosen else GREY for name in values]}
     return plot_of([bars], {"title": title}, {"title": "", "autorange": "reversed"}, bargap=0.5)

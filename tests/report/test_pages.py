@@ -170,7 +170,7 @@ def test_what_is_left_out_is_told_in_edges_and_nodes(visit, monkeypatch):
     tab, nodes = visit(summary), nodes_by_level(summary)
     sums, ties = Sums(simple(rows, False), nodes, 0, False), tab.saved("ties")
     assert 0 < len(ties) < 1500 and sums.of(ties).items() <= sums.pairs.items()
-    assert "Left out: the other 384, with 3,840 nodes (96%)" in tab.inner_text("#caption")
+    assert "It leaves out 384 groups, with 3,840 nodes (96%)" in tab.inner_text("#caption")
     assert accounted(tab)[0] == sums.amounts.sum() and "with 1,000 nodes (25%)" in tab.inner_text("#parts .note")
     assert f"has {len(tab.saved('members')):,} of the 4,000 nodes" in tab.inner_text("#members .note")
 

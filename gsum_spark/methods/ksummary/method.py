@@ -58,4 +58,4 @@ class KSummaryMethod(Method[KSummary]):
         kept, ranked = metrics["route"], dict(sorted(errors.items(), key=lambda route: route[1]))
         plot = ranked_bars(ranked, kept, f"Error in the {norm} norm")
         caption = f"Each route makes a summary of this size. That by {kept} has the least error, and was kept."
-        return Figures(keeps, tiles, "Error by route", caption, plot)
+        return Figures(keeps, tiles, "Error by route", caption, plot, with_partners=True)

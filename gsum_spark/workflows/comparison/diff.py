@@ -105,6 +105,7 @@ class Comparison:
             "nodes": {"kept": self._kept, "moved": self._moved, **others},
             "splits": matching.splits(),
             "merges": matching.merges(),
+            "sizes": matching.whole_sizes(),
             "appeared": matching.appeared(),
             "vanished": matching.vanished(),
             "grew": matching.resized(1),

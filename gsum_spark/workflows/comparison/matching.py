@@ -52,10 +52,9 @@ class Matching:
         """Group the marked flows by their end `by`. A change lists their `other` ends, and the block's own match."""
         chosen = (marked | self.stays) & np.isin(by, by[marked])
         names, other_names = (self.old_names, self.new_names)[:: 1 if by is self.flows.old else -1]
-        sizes, changes = self.old_sizes if by is self.flows.old else self.new_sizes, dict[int, Change]()
+        changes: dict[int, Change] = {}
         for at in np.flatnonzero(chosen)[np.argsort(-self.flows.nodes[chosen], kind="stable")].tolist():
-            whole = {"block": int(names[by[at]]), "size": int(sizes[by[at]])}
-            change = changes.setdefault(by[at], whole | {key: [], "nodes": []})
+            change = changes.setdefault(by[at], {"block": int(names[by[at]]), key: [], "nodes": []})
             change[key].append(int(other_names[other[at]]))
             change["nodes"].append(int(self.flows.nodes[at]))
         return list(changes.values())
@@ -65,6 +64,14 @@ class Matching:
 
     def merges(self) -> list[Change]:
         return self._grouped(self._merges, self.flows.new, self.flows.old, "from")
+
+    def whole_sizes(self) -> dict[str, list[Change]]:
+        """List the sizes of the old blocks that split, and of the new ones that others merged into."""
+        old, new = np.unique(self.flows.old[self._splits]), np.unique(self.flows.new[self._merges])
+        return {
+            "split": rows_of({"block": self.old_names[old], "size": self.old_sizes[old]}),
+            "merged": rows_of({"block": self.new_names[new], "size": self.new_sizes[new]}),
+        }
 
     def appeared(self) -> list[Change]:
         new = np.setdiff1d(np.flatnonzero(self.predecessors < 0), self.flows.new[self._splits | self._merges])

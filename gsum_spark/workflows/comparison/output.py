@@ -21,15 +21,15 @@ def _listed(words: Iterable[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def _shares(change: Change, key: str, verb: str, way: str) -> str:
+def _shares(change: Change, size: int | None, key: str, verb: str, way: str) -> str:
     """Say where the nodes of a block that split have gone, or where those of a merged one have come from."""
     flows = list(zip(change[key], change["nodes"], strict=True))[: _MAX_PARTS - 1]
     parts = [f"{count:,} {f'{verb} ' * (at == 0)}{way} block {block}" for at, (block, count) in enumerate(flows)]
-    if "size" not in change:  # as in a comparison that the first release stored
+    if size is None:  # as in a comparison that the first release stored
         return f"Of its nodes, {_listed(parts)}."
-    if rest := change["size"] - sum(count for _, count in flows):
+    if rest := size - sum(count for _, count in flows):
         parts.append(f"{rest:,} {'elsewhere' if way == 'to' else 'from elsewhere'}")
-    return f"Of its {counted(change['size'], 'node')}, {_listed(parts)}."
+    return f"Of its {counted(size, 'node')}, {_listed(parts)}."
 
 
 def words_of(result: dict[str, Any]) -> tuple[str, str]:
@@ -61,6 +61,7 @@ def lead(result: dict[str, Any]) -> str:
 def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
     """Return the changes as sentences, by heading: the first few of each kind, and a count of the rest."""
     former = {pair["new"]: pair["old"] for pair in result["matched"] if pair["new"] != pair["old"]}
+    sizes = {(kind, own["block"]): own["size"] for kind, rows in result.get("sizes", {}).items() for own in rows}
 
     def name(block: int) -> str:
         return f"{block} (was {former[block]})" if block in former else str(block)
@@ -77,11 +78,11 @@ def change_sentences(result: dict[str, Any], most: int) -> dict[str, list[str]]:
         return f"{f'Inside block {src}' if src == dst else where}, the {change} from {before:.3g} to {after:.3g}."
 
     def split(own: Change) -> str:
-        went = _shares(own, "into", "went", "to")
+        went = _shares(own, sizes.get(("split", own["block"])), "into", "went", "to")
         return f"Block {own['block']} split into {_listed(map(str, own['into']))}. {went}"
 
     def merge(own: Change) -> str:
-        came = _shares(own, "from", "came", "from")
+        came = _shares(own, sizes.get(("merged", own["block"])), "from", "came", "from")
         return f"Blocks {_listed(map(str, own['from']))} merged into {own['block']}. {came}"
 
     def appeared(own: Change) -> str:

@@ -40,6 +40,12 @@ function chosenParts(parts, most, layer) {
   return [...chosen].slice(0, most);
 }
 
+// A reduced graph is drawn whole, and so are parts that are not too many to name.
+function usualMarks(parts) {
+  if (data.method.drawn_ties) return MARKS.at(-1);
+  return parts.length > 0 && (parts.length <= MARKS[1] || data.method.with_partners) ? MARKS[1] : MARKS[0];
+}
+
 // `parts` are the groups within the view's, on `level`. A supernode has none, and is drawn among its partners.
 export function viewOf(address) {
   const node = address.node === undefined ? undefined : nodesWithKeys([address.node]).get(address.node);
@@ -56,12 +62,7 @@ export function viewOf(address) {
       : levelBelow(group);
   const parts = isSupernode ? [] : within(group, level);
   const candidates = isSupernode ? [group, ...strongestPartners(group, layer)] : parts;
-  const usual = data.method.drawn_ties
-    ? MARKS.at(-1)
-    : candidates.length <= MARKS[1] && !isSupernode
-      ? MARKS[1]
-      : MARKS[0];
-  const most = MARKS.find((count) => String(count) === address.marks) ?? usual;
+  const most = MARKS.find((count) => String(count) === address.marks) ?? usualMarks(parts);
   const marks = isSupernode ? candidates.slice(0, most) : chosenParts(parts, most, layerOf(0, layer.key));
   const unknown = [
     address.node !== undefined && node === undefined && ["node", address.node],

@@ -5,6 +5,7 @@
 
 import { saveAsCsv } from "./csv.js";
 import { button, element, fill, note, userText } from "./elements.js";
+import { cellText } from "./names.js";
 import { figure } from "./words.js";
 
 const classOf = (column) => [column.number && "number", column.minor && "minor"].filter(Boolean).join(" ") || undefined;
@@ -13,7 +14,7 @@ const isMissing = (value) => value === null || value === undefined || Number.isN
 function cellOf(column, row) {
   if (column.show) return column.show(row);
   const value = column.value(row);
-  return column.number ? figure(value) : !isMissing(value) && userText(String(value));
+  return column.number ? figure(value) : !isMissing(value) && cellText(value);
 }
 
 // Missing values come last either way.

@@ -10,4 +10,11 @@ const MAX_CHARACTERS = 90; // in a cell. The details and a saved file have the w
 export const listsIds = (name) => data.words.named_by_ids && /^-?\d+(, -?\d+)?$/.test(name);
 
 export const namedNode = (id, name) => (name && name !== String(id) ? `${name} (${id})` : String(id));
-export const cellText = (text) => text !== null && userText(shortened(String(text), MAX_CHARACTERS));
+
+// Only a text with a very long word may break within words.
+export function cellText(text) {
+  if (text === null) return false;
+  const made = userText(shortened(String(text), MAX_CHARACTERS));
+  made.classList.toggle("unbroken", /\S{14}/.test(made.textContent));
+  return made;
+}

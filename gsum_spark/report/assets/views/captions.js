@@ -15,19 +15,12 @@ function drawnGroups({ group, level, marks, candidates, isSupernode, parts }) {
   if (isSupernode) return marks.length < candidates && `Its ${figure(marks.length - 1)} strongest partners are drawn.`;
   const rest = groups.size[group] - sum(marks, (own) => groups.size[own]);
   if (!rest) return false;
-  const all =
-    group === WHOLE
-      ? data.levels.counts[level]
-      : sum(parts, (own) => groups.size[own]) === groups.size[group]
-        ? parts.length
-        : NaN;
+  const allListed = sum(parts, (own) => groups.size[own]) === groups.size[group];
+  const known = group === WHOLE ? data.levels.counts[level] : allListed && parts.length;
   const which = data.method.with_partners ? "the largest, each with its strongest partner" : "the largest";
-  const others = Number.isNaN(all)
-    ? "the others"
-    : all - marks.length === 1
-      ? "the other"
-      : `the other ${figure(all - marks.length)}`;
-  return `Drawn are ${countedOn(level, marks.length)}: ${which}. Left out: ${others}, with ${counted(rest, "node")} (${percent(rest / groups.size[group])}).`;
+  const others = known ? countedOn(level, known - marks.length) : "the others";
+  const nodes = `${counted(rest, "node")} (${percent(rest / groups.size[group])})`;
+  return `The picture has ${countedOn(level, marks.length)}: ${which}. It leaves out ${others}, with ${nodes}.`;
 }
 
 function drawnEdges({ group, marks, layer, isSupernode }, lines) {

@@ -81,7 +81,7 @@ function placedMarks({ marks, layer, isSupernode }, width, height) {
     marks.map((group) => all.ends(group)),
     boxes,
     width,
-    height,
+    height - (boxes[0].drop ? 0 : LABEL_HEIGHT),
   );
   return marks.map((group, mark) => ({
     group,
@@ -146,19 +146,22 @@ function markShape({ group, x, y, radius }, view, colour, highlight) {
 }
 
 // Texts keep their size as the picture is zoomed, so more of them find room. Larger groups come first.
-function labelShapes(placed, width, scale, offsetX, offsetY) {
-  const taken = [];
+function labelShapes(placed, width, height, scale, offsetX, offsetY) {
+  const [taken, most] = [[], placed.length > 50 ? 12 * scale : Infinity];
   return placed.map(({ group, x, y, radius, label, half }) => {
     const [middleX, middleY, number] = [scale * x + offsetX, scale * y + offsetY, String(groups.number[group])];
     const box = {
-      x: middleX < 0 || middleX > width ? middleX : Math.min(Math.max(middleX, half), width - half),
+      x: Math.min(Math.max(middleX, half), width - half),
       y: middleY + scale * radius + 13,
       half,
     };
     const covers = (disc) =>
       Math.abs(scale * disc.x + offsetX - box.x) < half + scale * disc.radius - 4 &&
       Math.abs(scale * disc.y + offsetY - box.y + 4) < scale * disc.radius + 3;
+    const inSight = middleX > 0 && middleX < width && box.y > 0 && box.y < height - 2;
     const clear =
+      inSight &&
+      taken.length < most &&
       !placed.some(covers) &&
       taken.every(
         (other) => Math.abs(other.x - box.x) >= other.half + half - 3 || Math.abs(other.y - box.y) >= LABEL_HEIGHT - 2,
@@ -197,7 +200,7 @@ export function showPicture(view, lines) {
   const svg = shape("svg", { width, height, role: "group", "aria-label": "The groups and their ties" }, world, labels);
   const buttons = zoomable(svg, width, height, (scale, x, y) => {
     world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
-    fill(labels, labelShapes(placed, width, scale, x, y));
+    fill(labels, labelShapes(placed, width, height, scale, x, y));
   });
   fill(byId("picture"), svg);
   fill(byId("zoom"), buttons);
