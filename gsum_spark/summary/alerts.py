@@ -40,7 +40,8 @@ def finding_words(found: Row, alert: Row, directed: bool, noun: str) -> str:
     if (kind := found["kind"]) == "total":
         return f"Far {'more' if alert['rows'] > alert['expected'] else 'fewer'} rows in all than usual."
     if kind == "pair":
-        return f"A burst {_ends(directed, described_node(found['src']), described_node(found['dst']))}: {against_expected(found)}."
+        ends = _ends(directed, described_node(found["src"]), described_node(found["dst"]))
+        return f"A burst {ends}: {against_expected(found)}."
     if kind == "node":
         verb = {"src": "reaches", "dst": "is reached by", None: "has"}[found["end"]]
         return f"Node {described_node(found['node'])} {verb} {against_expected(found, 'partner')}."

@@ -68,7 +68,8 @@ class Tab:
 
     def sticking_out(self):
         """What makes the page or one of its lists scroll sideways."""
-        script = "(all) => all.filter((own) => own.scrollWidth > own.clientWidth + 1).map((own) => own.parentNode.id ?? 'page')"
+        script = """(all) => all.filter((own) => own.scrollWidth > own.clientWidth + 1)
+            .map((own) => own.parentNode.id ?? "page")"""
         return self.page.eval_on_selector_all("html, .scrolls", script)
 
 

@@ -62,8 +62,11 @@ def test_names_and_attributes_are_searched_and_all_results_listed(visit, flights
 
 def test_the_keyboard_reaches_everything_and_focus_shows(visit, flights):
     tab = visit(flights[0])
-    looks = """() => { const own = document.activeElement, style = getComputedStyle(own.querySelector("circle") ?? own);
-        return [own.id || own.getAttribute("class"), parseFloat(own.matches(".mark") ? style.strokeWidth : style.outlineWidth)]; }"""
+    looks = """() => {
+        const own = document.activeElement, style = getComputedStyle(own.querySelector("circle") ?? own);
+        const ring = own.matches(".mark") ? style.strokeWidth : style.outlineStyle === "none" ? 0 : style.outlineWidth;
+        return [own.id || own.getAttribute("class"), parseFloat(ring)];
+    }"""
     met = []
     while "mark" not in met:
         tab.keyboard.press("Tab")
@@ -88,9 +91,11 @@ def test_the_keyboard_reaches_everything_and_focus_shows(visit, flights):
 def test_zoomed_lines_stay_on_their_marks_and_the_theme_follows(visit):
     tab = visit(gs.summarize(graph_of(rows_of(communities([20, 30, 40, 50], inside=0.9)[0]))))
     gaps = """() => [...document.querySelectorAll(".tie")].flatMap((tie) => tie.dataset.ends.split(" ").map((key) => {
-        const disc = document.querySelector(`[data-group="${key}"] circle`).getBoundingClientRect(), line = tie.querySelector("line");
-        const ends = [1, 2].map((end) => new DOMPoint(line.getAttribute(`x${end}`), line.getAttribute(`y${end}`)).matrixTransform(line.getScreenCTM()));
-        const reach = Math.min(...ends.map(({ x, y }) => Math.hypot(x - disc.x - disc.width / 2, y - disc.y - disc.height / 2)));
+        const disc = document.querySelector(`[data-group="${key}"] circle`).getBoundingClientRect();
+        const line = tie.querySelector("line"), [x0, y0] = [disc.x + disc.width / 2, disc.y + disc.height / 2];
+        const ends = [1, 2].map((end) => new DOMPoint(line.getAttribute(`x${end}`), line.getAttribute(`y${end}`)));
+        const onScreen = ends.map((end) => end.matrixTransform(line.getScreenCTM()));
+        const reach = Math.min(...onScreen.map(({ x, y }) => Math.hypot(x - x0, y - y0)));
         return Math.abs(reach / (disc.width / 2) - 1);
     }))"""
     width = tab.locator(".mark circle").first.bounding_box()["width"]
@@ -106,8 +111,10 @@ def test_zoomed_lines_stay_on_their_marks_and_the_theme_follows(visit):
     )
     assert len(found := tab.evaluate(gaps)) == 12 and max(found) < 0.05 and tab.inner_text("#path") == "Whole graph"
 
-    colours = """() => [getComputedStyle(document.body).backgroundColor, document.querySelector("#verdict .main-svg").style.background,
-        getComputedStyle(document.body).color].map((colour) => Number(colour.match(/\\d+/)[0]) > 128)"""
+    colours = """() => {
+        const page = getComputedStyle(document.body), chart = document.querySelector("#verdict .main-svg").style;
+        return [page.backgroundColor, chart.background, page.color].map((own) => Number(own.match(/\\d+/)[0]) > 128);
+    }"""
     assert tab.evaluate(colours) == [True, True, False]
     tab.emulate_media(color_scheme="dark")
     assert tab.settled().evaluate(colours) == [False, False, True]
@@ -197,7 +204,8 @@ def test_chance_keeps_the_sides_and_weights_count(visit, method):
     edges = rows.assign(src="left:" + rows.src.astype(str), dst="right:" + rows.dst.astype(str))
     sums = Sums(edges, nodes.assign(id=nodes.side + ":" + nodes.id.astype(str)), 0, True)
     tab = visit(summary, "#level=0")
-    assert len(ties := tab.saved("ties")) >= 3
+    ties = tab.saved("ties")
+    assert len(ties) >= 3
     for tie in ties.itertuples():
         ways = (tie.src_id, tie.dst_id), (tie.dst_id, tie.src_id)
         assert tie.weight == round(sum(sums.pairs.get(way, 0) for way in ways), 2)

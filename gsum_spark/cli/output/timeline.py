@@ -25,7 +25,8 @@ def _spell_lines(spell: list[Row], length: int, directed: bool, noun: str) -> li
     lines = [finding_words(found, worst, directed, noun) for found in worst["findings"][:_MAX_FINDINGS]]
     if any(found["kind"] in ("burst", "group", "node") for found in worst["findings"]) and worst["pairs"]:
         pairs = (
-            f"{described_node(own['src'])} {'to' if directed else 'with'} {described_node(own['dst'])}: {counted(own['rows'], 'row')}"
+            f"{described_node(own['src'])} {'to' if directed else 'with'} {described_node(own['dst'])}: "
+            f"{counted(own['rows'], 'row')}"
             for own in worst["pairs"][:_MAX_PAIRS]
         )
         lines.append(f"The most surprising pairs: {'; '.join(pairs)}.")
