@@ -20,10 +20,10 @@ import ksummary
 import lossless
 import memory
 import nested
+import pages
 import previous
 import psutil
 import regularity
-import report
 import scaling
 import spark
 import spectral
@@ -64,7 +64,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "timeline-scores": surprise.scores,
     "timeline-spark": surprise.on_spark,
     "outliers": surprise.strangers,
-    "report": report.large_pages,
+    "report": pages.large,
     "lossless": lossless.sizes,
     "lossless-packed": lossless.packed,
     "lossless-labelled": lossless.labelled,

@@ -3,7 +3,9 @@
 The choice is made twice: in the tasks, so that the driver gets a bounded number of rows, and then by their packed size.
 """
 
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -69,6 +71,11 @@ class Room:
 
     def __init__(self, left: int) -> None:
         self.left, self.tables = left, dict[str, Packed]()
+
+    def reserve(self, values: Any) -> None:
+        """Take the room that some plain values need as JSON."""
+        text = json.dumps(values, ensure_ascii=False)
+        self.left -= len(text.encode(errors="replace")) + 5 * text.count("<")
 
     def add(self, name: str, rows: pa.Table, share: float = 1.0, order: Sequence[str] = ()) -> pa.Table:
         """Pack rows, sorted by `order`, and return those that fit `share` of what is left.

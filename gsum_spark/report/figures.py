@@ -11,6 +11,9 @@ Plot = dict[str, Any]  # as plotly.js takes it
 BLUE, ORANGE, GREY = "#3d85d1", "#e07b1a", "#9aa4b1"  # each shows on a light page and on a dark one
 _NONE: Mapping[str, Any] = MappingProxyType({})
 
+CODE = {"Code": "The bits needed to write down the summary, and then the graph with its help. Shorter is better."}
+DOUBT = {"Margin": "How many bits better a node fits its group than the next best. Under 1 bit, it is in doubt."}
+
 
 class Fact(NamedTuple):
     """How a method's own column of `supernodes` and `levels` is shown for a group."""
@@ -28,6 +31,7 @@ class Figures(NamedTuple):
     caption: str
     plot: Plot  # what justifies the summary, such as its cost against its size
     legend: str = ""  # added to the caption of the supergraph's picture
+    terms: Mapping[str, str] = _NONE  # what the words of its tiles and its plot mean
     facts: Mapping[str, Fact] = _NONE  # by column
     colour: str | None = None  # one of those, by which marks are coloured if no attribute suits
     with_partners: bool = False  # whether a picture of the largest supernodes needs their best partners too

@@ -67,10 +67,16 @@ def _leaders(stored: pa.Table, most: int) -> pa.ListArray:
 
 
 def _names(stored: pa.Table) -> pa.ChunkedArray:
-    """Return the stored names. Where a summary has none, a group goes by its first leaders."""
+    """Return the stored names. Without any, a group goes by its leaders, after a label that most members have."""
     if "name" in stored.column_names:
         return stored["name"]
-    return pa.chunked_array([pc.binary_join(_leaders(stored, 2).cast(pa.list_(pa.string())), ", ")])
+    leaders = pa.chunked_array([pc.binary_join(_leaders(stored, 2).cast(pa.list_(pa.string())), ", ")])
+    if "label" not in stored.column_names:
+        return leaders
+    labels = pc.replace_substring_regex(stored["label"].cast(pa.string()), r"^(-?\d+)$", r"label \1")
+    if "label_share" in stored.column_names:
+        labels = pc.if_else(pc.greater(stored["label_share"], 0.5), labels, None)
+    return pc.coalesce(pc.binary_join_element_wise(labels, leaders, ": "), leaders)
 
 
 def _with_whole_graph(column: pa.ChunkedArray, as_text: bool) -> pa.ChunkedArray:
@@ -89,7 +95,7 @@ def listed_groups(summary: StoredSummary, facts: Iterable[str], volumes: Floats 
     counts, top = [len(own) for own in hierarchy.sizes], len(hierarchy.sizes) - 1
     chosen, rows = lowest(len(ranks), lambda part: -ranks[part], MAX_GROUPS), np.full(len(ranks), -1, np.int32)
     rows[chosen] = 1 + np.arange(len(chosen))
-    by_level: list[Ints] = np.split(rows, np.cumsum(counts[::-1])[:-1])[::-1]
+    by_level = list[Ints](np.split(rows, np.cumsum(counts[::-1])[:-1])[::-1])
 
     def column(whole: int, values: Iterable[Ints]) -> Ints:
         return np.append(whole, np.concatenate(list(values)[::-1])[chosen])

@@ -99,14 +99,18 @@ class _Reading(NamedTuple):
         return both if types is None else both.filter(pc.field("type") > 0)
 
 
-def commonest_types(summary: StoredSummary, most: int) -> list[str]:
-    """Return up to `most` of the summary's edge types, those with the most edges first."""
+def types_by_edges(summary: StoredSummary) -> list[str]:
+    """Return the edge types that have rows in `layers`, those with the most edges first."""
     if "layers" not in summary.tables:
         return []
     types, source = summary.manifest["edge_types"], summary.name
-    parts = summary.contents.scan("layers", "type", "edges")
-    counts = parts.map(lambda own: sums_by(type_numbers(own, types, source), own["edges"].to_numpy(), len(types)))
-    return [types[at] for at in np.argsort(-np.sum(counts.gather(), axis=0), kind="stable")[:most]]
+
+    def counted(rows: pa.Table) -> list[Floats]:
+        numbers = type_numbers(rows, types, source)
+        return [sums_by(numbers, own, len(types)) for own in (rows["edges"].to_numpy(), np.ones(len(rows)))]
+
+    edges, rows = np.sum(summary.contents.scan("layers", "type", "edges").map(counted).gather(), axis=0)
+    return [types[at] for at in np.argsort(-edges, kind="stable") if rows[at]]
 
 
 def links_of(summary: StoredSummary, flags: Iterable[str] = (), types: Iterable[str] = ()) -> Links:

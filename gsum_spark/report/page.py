@@ -19,7 +19,7 @@ from gsum_spark.support.text import counted
 from gsum_spark.support.version import __version__
 
 MAX_BYTES = 14_800_000
-_FOR_THE_REST = 1_000_000  # scripts, styles, sentences and plots
+_FOR_THE_REST = 500_000  # scripts, styles and sentences
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "(.+)";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async function|function|const|class) (\w+))", re.MULTILINE)
 

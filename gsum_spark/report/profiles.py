@@ -25,7 +25,7 @@ def attributes_of(summary: StoredSummary) -> list[dict[str, Any]]:
         for own in manifest.get("attributes", [])
     ]
     if manifest.get("labelled") and all(own["column"] != "label" for own in listed):
-        if listed and not summary.lossless:  # the label is always the first
+        if listed and not summary.lossless:  # stored without columns; the label is always the first
             return [listed[0] | {"column": "label"}, *listed[1:]]
         listed.append({"name": "label", "kind": "category", "column": "label", "explained": 1.0, "unprofiled": True})
     return listed
@@ -51,8 +51,9 @@ def _stored(summary: StoredSummary, groups: ListedGroups, names: list[str]) -> p
         return top_rows(parts.map(lambda own: listed(own, *shared.value)), MAX_PROFILE_ROWS)
 
 
-def add_profiles(summary: StoredSummary, groups: ListedGroups, room: Room) -> None:
-    """Pack the table `profiles`, if the summary has one. The values that most members have come first."""
-    if "profiles" in summary.tables:
-        rows = _stored(summary, groups, [own["name"] for own in summary.manifest["attributes"]])
-        room.add("profiles", rows, _SHARE, ("group", "attribute", "value"))
+def add_profiles(summary: StoredSummary, groups: ListedGroups, room: Room) -> bool:
+    """Pack any rows of `profiles`, first the values that most members have. Tell whether all of them are there."""
+    if not (stored := summary.manifest["tables"].get("profiles")):
+        return True
+    rows = _stored(summary, groups, [own["name"] for own in summary.manifest["attributes"]])
+    return bool(len(room.add("profiles", rows, _SHARE, ("group", "attribute", "value"))) == stored)

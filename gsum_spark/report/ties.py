@@ -23,6 +23,7 @@ MAX_TIES = 500_000  # rows; a tie that is among the strongest of both its ends c
 MAX_TOTALS = 1_000_000  # groups times edge types
 _ALWAYS = 256  # the ties among so many of a level's first groups come before all others
 _TOTALS_SHARE, _TIES_SHARE = 0.4, 0.35  # of what is left of the page
+_CLOSE = 1e-11  # sums of weights differ by less than this share of them, whatever their order
 _BACK = "_back"  # after an amount: from `dst` to `src`
 
 
@@ -97,21 +98,28 @@ def _once_each(ties: pa.Table, amounts: list[str], directed: bool) -> pa.Table:
     return pa.table({name: own[order[starts]] for name, own in columns.items()} | {RANK: ranks})
 
 
-def _with_dropped(summary: StoredSummary, groups: ListedGroups, totals: pa.Table, scale: float) -> pa.Table:
-    """Return totals of all edges that count those of dropped superedges too. Such a summary has one level."""
-    contents, columns = summary.contents, {"src": np.arange(len(groups.table), dtype=np.int32)}
-    columns["type"], listed = 0 * columns["src"], np.flatnonzero(groups.rows[0] >= 0)
+def _with_dropped(summary: StoredSummary, groups: ListedGroups, stored: pa.Table, scale: float) -> pa.Table:
+    """Return totals that count the edges of dropped superedges too, and say how many of those run to other groups.
+
+    `stored` has the totals of the superedges that were kept. Such a summary has one level.
+    """
+    contents, count, rows = summary.contents, len(groups.table), groups.rows[0]
+    columns: dict[str, Any] = {"src": np.arange(count, dtype=np.int32), "type": np.zeros(count, np.int32)}
     for name in ["edges", *["weight"] * contents.manifest["weighted"]]:
-        own = own_edges(contents, name == "weight")
-        for suffix, values in zip(("out", "in", "inside"), own, strict=True):
-            column = np.full(len(groups.table), (own.leaving + own.entering).sum() / 2)
-            column[groups.rows[0][listed]] = values[listed]
-            columns[f"{name}_{suffix}"] = np.rint(column * scale) if name == "weight" and scale > 1 else column
-    return pa.concat_tables([pa.table(columns), totals.filter(pc.field("type") > 0)])
+        own, parts = own_edges(contents, name == "weight"), [f"{name}_{part}" for part in ("out", "in", "inside")]
+        whole, kept = np.full((3, count), (own.leaving + own.entering).sum() / 2), np.zeros((3, count))
+        whole[:, rows[rows >= 0]] = np.array(own)[:, rows >= 0]
+        whole = np.rint(whole * scale) if name == "weight" and scale > 1 else whole
+        kept[:, stored["src"].to_numpy()] = [stored[part].to_numpy() for part in parts]
+        dropped = [1, 1, -2] @ (whole - kept)
+        dropped[dropped < _CLOSE * (whole[0] + whole[1])] = 0
+        dropped[0] = dropped[1:].sum() / 2 if rows.min() >= 0 else np.nan
+        columns |= dict(zip(parts, whole, strict=True)) | {f"{name}_dropped": dropped}
+    return pa.table(columns)
 
 
 def add_ties(summary: StoredSummary, links: Links, groups: ListedGroups, room: Room) -> pa.Table:
-    """Pack the tables `totals`, `typed_totals` and `ties`, and return all totals. Rare edge types may be left out."""
+    """Pack the tables `totals`, `typed_totals` and `ties`, and return the first. Rare edge types may be left out."""
     manifest, levels = summary.manifest, groups.table["level"].to_numpy()
     strength = "weight" if "weight" in links.amounts and not manifest.get("signed") else "edges"
     first = places_within(np.zeros(len(levels)), levels) < _ALWAYS
@@ -124,10 +132,10 @@ def add_ties(summary: StoredSummary, links: Links, groups: ListedGroups, room: R
         with made.cached(on_disk=True):
             totals = pa.concat_tables(made.map(lambda own: own[0]).gather())
             ties = top_rows(made.map(lambda own: own[1]), MAX_TIES)
+    totals, typed, order = totals.filter(pc.field("type") == 0), totals.filter(pc.field("type") > 0), ("type", "src")
     if manifest["superedges_dropped"]:
         totals = _with_dropped(summary, groups, totals, links.scale)
-    typed, order = totals.filter(pc.field("type") > 0), ("type", "src")
-    room.add("totals", totals.filter(pc.field("type") == 0), order=order)
+    room.add("totals", totals, order=order)
     ranks = -typed["type"].to_numpy().astype(float)
     typed = room.add("typed_totals", typed.append_column(RANK, [ranks]), _TOTALS_SHARE, order)
     ties = ties.filter(pc.field("type") <= int(typed["type"].to_numpy().max(initial=0)))

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.report.budget import Room, draws, places_within, top_rows, with_ranks
 from gsum_spark.report.groups import ListedGroups
-from gsum_spark.summary.alerts import finding_words, timeline_sentences
+from gsum_spark.summary.alerts import LEARNING_WINDOWS, finding_words, timeline_sentences
 from gsum_spark.summary.contents import int_column
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
@@ -85,5 +85,5 @@ def add_windows(
         ]
         for alert in facts["alerts"]
     }
-    told = {"sentences": timeline_sentences(manifest), "findings": findings}
+    told = {"sentences": timeline_sentences(manifest), "findings": findings, "learning": LEARNING_WINDOWS}
     return told | {"start": start / SECOND, "seconds": length / SECOND}, [events["src"], events["dst"]]

@@ -5,6 +5,7 @@ from typing import Any
 from gsum_spark.support.text import counted, node_words, shortened
 from gsum_spark.support.times import parse_length, parse_moment, time_words
 
+LEARNING_WINDOWS = 13  # the first ones, which are only learned from
 _MAX_NODES = 12  # that are named of a group
 
 Row = dict[str, Any]
@@ -58,7 +59,7 @@ def timeline_sentences(manifest: Row) -> list[str]:
     start, judged = time_words(parse_moment("start", facts["start"]), length), facts["judged_windows"]
     lines = [f"Timeline: {counted(windows, 'window')} of {facts['every']} from {start} UTC."]
     if not judged:
-        return [f"{lines[0]} None is judged: that takes 13 earlier ones, 10 of them of like volume."]
+        return [f"{lines[0]} None is judged: that takes {LEARNING_WINDOWS} earlier ones, 10 of them of like volume."]
     new = f" ({facts['new_alerts']:,} new)" * facts["continued"]
     lines[0] += f" Of {judged:,} that were judged, {alerts:,} {'raises' if alerts == 1 else 'raise'} an alert{new}."
     lines[0] += f" About {facts['false_alarms'] * judged:,.0f} would by chance." * (not facts["continued"])

@@ -79,9 +79,9 @@ def numbers(text):
 
 def accounted(tab):
     """The amounts in the picture's caption: of the view, inside its discs, in its lines, and not drawn."""
-    sentence = re.search(r"Of the (?:weight of )?(.*?)\. ", tab.inner_text("#caption"))[1]
-    whole, inside, lines, *rest = numbers(re.sub(r"in [\d,]+ lines?", "", sentence))
-    return whole, inside, lines, sum(rest)
+    sentence = re.search(r"(?:graph|It|it) has ((?:a weight of )?\d.*?)\. ", tab.inner_text("#caption"))[1]
+    parts = (re.search(rf"([\d,.]+) \(\S+%\) {words}", sentence) for words in ("inside", "in ", "not drawn"))
+    return numbers(sentence)[0], *(numbers(part[1])[0] if part else 0 for part in parts)
 
 
 def nodes_by_level(summary):

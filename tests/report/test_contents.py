@@ -95,7 +95,7 @@ def test_a_cut_page_is_the_same_on_spark(spark, monkeypatch, tmp_path):
         "groups.MAX_GROUPS": 50,
         "links._ROWS_A_PIECE": 900,
     }
-    limits |= {"summary_page.MAX_GROUPS": 50, "profiles.MAX_PROFILE_ROWS": 70, "windows.MAX_PAIRS": 60}
+    limits |= {"summary_page.MAX_GROUPS": 50, "profiles.MAX_PROFILE_ROWS": 30, "windows.MAX_PAIRS": 60}
     for name, most in limits.items():
         monkeypatch.setattr(f"gsum_spark.report.{name}", most)
     truth = np.arange(600) % 60
@@ -117,9 +117,8 @@ def test_a_cut_page_is_the_same_on_spark(spark, monkeypatch, tmp_path):
     assert report_page(summary._inner) == page
     tables = tables_of(page)
     check_sums(tables, simple(rows[["src", "dst"]], True), summary, whole=False)
-    assert len(tables["groups"]) == 51 and all(
-        0 < len(tables[name]) < 450 for name in ("nodes", "ties", "profiles", "events")
-    )
+    for name, most in {"groups": 51, "nodes": 400, "ties": 300, "profiles": 30, "events": 60}.items():
+        assert most / 2 < len(tables[name]) < 1.3 * most
     events = summary.events.to_pandas()
     assert (
         tables["events"].groupby("window").surprise.max().tolist()
@@ -134,8 +133,8 @@ def test_a_page_stays_small_and_keeps_the_best_connected(monkeypatch):
     rows = ids[np.concatenate([planted(np.arange(8000) % 2, 20_000, 0), [(7999, node) for node in range(50)]])]
     page = report_page(gs.summarize(graph_of(rows), gs.KSummary(k=2))._inner)
     nodes = tables_of(page)["nodes"]
-    assert 2_800_000 < len(page) < 4_000_000 and 1000 < len(nodes) < 7000
-    assert ids[7999] in set(nodes.id) and nodes.degree.min() >= 4
+    assert 3_200_000 < len(page) < 4_000_000 and 1000 < len(nodes) < 7500
+    assert ids[7999] in set(nodes.id) and nodes.degree.min() >= 2
 
 
 def test_old_summaries_with_dropped_superedges_claim_only_what_is_known(tmp_path):
@@ -149,6 +148,17 @@ def test_old_summaries_with_dropped_superedges_claim_only_what_is_known(tmp_path
     assert len(kept) < len(totals) and set(totals.dropna().index) == kept
     assert (totals.edges_out + totals.edges_in).tolist() == [sums.total(own) + sums.inside(own) for own in totals.index]
     assert any("At a ?" in str(line) for line in printout(describe(inner, 100)))
+
+
+def test_an_attribute_without_values_and_long_names_of_types(tmp_path, monkeypatch):
+    monkeypatch.setattr("gsum_spark.report.page.MAX_BYTES", 3_200_000)
+    rows = pd.DataFrame(planted(np.arange(300) % 2, 2000, 0), columns=["src", "dst"])
+    rows["kind"] = [f"{row % 1000}{'<' * 100}{'x' * 1400}" for row in rows.index]
+    nodes = pa.table({"id": range(300), "half": np.arange(300) % 2, "blank": pa.nulls(300, pa.string())})
+    graph = gs.read_graph(rows, edge_type="kind", nodes=nodes, describe=["blank"])
+    gs.summarize(graph, gs.Groups(by="half")).save(tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_bytes()
+    assert len(page) < 3_200_000 and 100 < tables_of(page)["typed_totals"].type.max() < 1000
 
 
 def test_each_plot_ends_at_its_summary():

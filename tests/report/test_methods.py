@@ -116,7 +116,7 @@ def friends(graphs):
 def test_dropped_superedges_still_count(visit, friends):
     edges, graph = friends
     summary = gs.summarize(graph, gs.KSummary(budget=0.05))
-    tab, sums = visit(summary), Sums(edges, nodes_by_level(summary), 0, False)
+    tab, sums = visit(summary, "#marks=16"), Sums(edges, nodes_by_level(summary), 0, False)
     parts, stored = tab.saved("parts"), summary.superedges.to_pandas()
     assert parts.edges.tolist() == list(map(sums.total, parts.id))
     assert parts.edges_inside.tolist() == list(map(sums.inside, parts.id))

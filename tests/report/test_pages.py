@@ -191,6 +191,63 @@ def test_what_is_left_out_is_told_in_edges_and_nodes(visit, monkeypatch):
     assert tab.go(node=outsider.id).facts()["In"].startswith(f"Group {outsider[0]} ")
 
 
+def test_a_group_whose_children_and_profile_are_left_out(visit, monkeypatch):
+    monkeypatch.setattr("gsum_spark.report.groups.MAX_GROUPS", 6)
+    monkeypatch.setattr("gsum_spark.report.profiles.MAX_PROFILE_ROWS", 4)
+    team = np.append(np.arange(200) % 4, 4 + np.arange(60) // 2)
+    nodes = pa.table({"id": range(260), "unit": np.where(team < 4, "large", "small"), "team": team, "degree": team % 2})
+    graph = graph_of(planted(team, 3000, 0, 0), nodes=nodes, describe=["degree"])
+    tab = visit(gs.summarize(graph, gs.Groups(by=["unit", "team"])), "#level=0")
+    assert (
+        "the insides of the groups that it lacks" in (told := tab.inner_text("#ties")) and "between groups)" not in told
+    )
+    tab.find("small")
+    assert "leaves out the smallest" in tab.inner_text("#results")
+    tab.press("#search", "Enter")
+    assert tab.inner_text("#subject") == "small" and "with 60 nodes (100%)" in tab.inner_text("#parts")
+    assert "profiles of the smallest groups" in tab.inner_text("#details")
+    assert list(tab.saved("members")) == ["id", "attribute_degree", "supernode", "degree"]
+
+
+def test_ties_that_the_page_leaves_out_are_not_blamed_on_the_budget(visit, monkeypatch):
+    rows = planted(np.arange(1500) % 50, 15_000, 0, 0.3)
+    summary = gs.summarize(graph_of(rows), gs.KSummary(budget=0.06))
+    monkeypatch.setattr("gsum_spark.report.ties.MAX_TIES", 100)
+    tab, sums = visit(summary), Sums(simple(rows, False), nodes_by_level(summary), 0, False)
+    kept = summary.superedges.to_pandas().query("src != dst").edges.sum()
+    dropped, cut = numbers(tab.inner_text("#ties .note"))
+    assert dropped == sums.amounts[sums.src != sums.dst].sum() - kept > 0
+    assert cut == kept - tab.saved("ties").edges.sum() > 0
+
+
+def test_signed_weights_twin_names_types_and_going_back(visit):
+    rows = pd.DataFrame(planted(np.arange(40) % 4, 400, 0, 0.5), columns=["src", "dst"]).assign(
+        amount=-1.5, kind="call"
+    )
+    rows.loc[::2, "kind"] = "mail"
+    nodes = pd.DataFrame({"id": range(40), "land": ["East", "West"] * 20, "town": ["Łódź", "Łódź", "A", "B"] * 10})
+    graph = gs.read_graph(rows, directed=True, nodes=nodes, weight="amount", weight_as="signed", edge_type="kind")
+    summary = gs.summarize(graph, gs.Groups(by=["land", "town"]))
+    tab = visit(summary, "#level=0").resized(PHONE)
+    assert {row["Group"] for row in tab.rows("parts")} == {"East / Łódź", "West / Łódź", "A", "B"}
+    assert tab.facts()["Sum of weights"] == "-600" and all(row["Weight"].startswith("-") for row in tab.rows("ties"))
+    tab.click("#members .pager button:last-child")
+    tab.locator("#members td a").first.click()
+    tab.go_back()
+    assert tab.settled().inner_text("#members .range") == "16 to 30 of 40" and not tab.sticking_out()
+    calls = tab.go(level=0, type="call").saved("parts").set_index("id").edges
+    tab.find("lodz")
+    found = tab.saved("found-groups").set_index("id").edges
+    assert len(found) == 2 and found.equals(calls[found.index])
+    assert "are of all types" in visit(summary.of_type("call")).inner_text("header")
+
+
+def test_a_multigraph_says_that_it_counts_repeats(visit):
+    tab = visit(gs.summarize(graph_of([(one, other) for one in range(5) for other in range(one)] * 3), gs.Lossless()))
+    assert "10 undirected edges" in (told := tab.inner_text("header")) and "the edges are 30" in told
+    assert tab.go(node=0).facts()["Edges a pair inside"] == "3"
+
+
 @pytest.mark.parametrize("method", [gs.Blocks(), gs.Communities()], ids=["one side each", "two sides"])
 def test_chance_keeps_the_sides_and_weights_count(visit, method):
     random = np.random.default_rng(0)

@@ -98,3 +98,5 @@ def test_a_timeline(visit, messages):
             assert both.surprise_x.to_numpy() == pytest.approx(both.surprise_y.to_numpy(), abs=1e-3)
     tab.locator("#events td a").first.click()
     assert tab.facts()["Id"] == str(saved.src[0])
+    learning = int((windows.surprise > 0).idxmax())
+    assert "not judged" in tab.go(window=rows["x"][12]).inner_text("#window-heading") and learning > 12

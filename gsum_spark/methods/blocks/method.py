@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gsum_spark.methods.blocks.options import Blocks
 from gsum_spark.methods.contract import Method, Request, Result
-from gsum_spark.report.figures import Fact, Figures, chosen_point, line, plot_of
+from gsum_spark.report.figures import CODE, DOUBT, Fact, Figures, chosen_point, line, plot_of
 from gsum_spark.support.text import counted, percent
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gsum_spark.summary.stored import StoredSummary
 
 _MODEL_NAMES = {"bernoulli": "Bernoulli", "poisson": "Poisson"}
+_TERMS = CODE | DOUBT | {"Strays": "Nodes that have no edges, or lie in very small components."}
 _SINCE_PREVIOUS = {
     False: "The previous run's blocks were kept unless a change paid clearly.",
     True: "The previous run's blocks no longer suited, so these were fitted afresh. The shortest code decides.",
@@ -110,4 +111,6 @@ class BlocksMethod(Method[Blocks]):
         traces = [line(blocks, bits, "Tried"), chosen_point(k, metrics["bits"], f"Chosen: {counted(k, 'block')}")]
         axis = {"title": "Blocks (k)", "type": "log", "tickvals": [m * 10**e for e in range(7) for m in (1, 2, 5)]}
         plot = plot_of(traces, axis, {"title": "Code length in bits"})
-        return Figures(keeps, tiles, "Code length against k", caption, plot, facts={"strays": Fact("Strays")})
+        return Figures(
+            keeps, tiles, "Code length against k", caption, plot, terms=_TERMS, facts={"strays": Fact("Strays")}
+        )

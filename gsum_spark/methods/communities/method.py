@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gsum_spark.methods.communities.options import Communities
 from gsum_spark.methods.contract import Method, Request, Result
-from gsum_spark.report.figures import GREY, Fact, Figures, line, plot_of
+from gsum_spark.report.figures import CODE, DOUBT, GREY, Fact, Figures, line, plot_of
 from gsum_spark.support.text import counted, percent
 
 if TYPE_CHECKING:
@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from gsum_spark.graph.named import NamedGraph
     from gsum_spark.storage.manifest import Manifest
     from gsum_spark.summary.stored import StoredSummary
+
+_TERMS = (
+    {"Modularity": "The share of the edges inside communities, less the share that chance puts there."} | CODE | DOUBT
+)
 
 
 def _on_level(manifest: Manifest, name: str) -> Any:
@@ -86,4 +90,6 @@ class CommunitiesMethod(Method[Communities]):
         plot = plot_of(traces, axis, {"title": "Share of the edges inside them", "tickformat": ".0%"})
         caption = "Chance keeps the degrees, and pairs the ends of the edges at random. The last gap is the modularity."
         keeps += f" {_verdict(manifest, self.words(manifest)[1])}"
-        return Figures(keeps, tiles, "Edges inside", caption, plot, facts={"connected": Fact("Connected", True)})
+        return Figures(
+            keeps, tiles, "Edges inside", caption, plot, terms=_TERMS, facts={"connected": Fact("Connected", True)}
+        )

@@ -52,7 +52,7 @@ class GroupsMethod(Method[Groups]):
         own, by_level = _measures(manifest), manifest["metrics"]["by_level"]
         tiles = [
             (percent(own["explained"]), "of the structure explained"),
-            (percent(own["explained_by_chance"]), "at random"),
+            (percent(own["explained_by_chance"]), "explained by random groups"),
         ]
         levels = [f"Level {level}" for level in range(len(by_level))]
         bars = [

@@ -13,6 +13,12 @@ from gsum_spark.support.text import counted, graph_words, percent
 if TYPE_CHECKING:
     from gsum_spark.storage.manifest import Manifest
 
+_TERMS = {
+    "Error": "How far the adjacency matrix lies from one in which each pair has the density of its supernodes.",
+    "Explained": "How much of the squared error of a summary without edges this one removes.",
+    "Route": "One of the algorithms that were tried.",
+}
+
 
 class KSummaryMethod(Method[KSummary]):
     name, title, options = "ksummary", "K-summary", KSummary
@@ -58,4 +64,4 @@ class KSummaryMethod(Method[KSummary]):
         kept, ranked = metrics["route"], dict(sorted(errors.items(), key=lambda route: route[1]))
         plot = ranked_bars(ranked, kept, f"Error in the {norm} norm")
         caption = f"Each route makes a summary of this size. That by {kept} has the least error, and was kept."
-        return Figures(keeps, tiles, "Error by route", caption, plot, with_partners=True)
+        return Figures(keeps, tiles, "Error by route", caption, plot, terms=_TERMS, with_partners=True)

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from gsum_spark.summary.stored import StoredSummary
 
 _GLYPH_NOUNS = {"disconnected": "disconnected set", "in_star": "in-star", "out_star": "out-star"}
+_TERMS = {
+    "Glyph": "The pattern of the edges inside a supernode: a clique, a star, or none (disconnected).",
+    "Correction": "An edge to add or remove, after glyphs and superedges are expanded, to get the exact graph.",
+}
 _STEPS = ("Every node alone", "Twins merged", "After the search")
 
 
@@ -86,4 +90,4 @@ class LosslessMethod(Method[Lossless]):
         )
         facts = {"glyph": Fact("Glyph"), "multiplicity": Fact("Its multiplicity", 1), "loops": Fact("Loops a member")}
         legend = "Counts are of the graph's own edges, with the corrections applied and without loops."
-        return Figures(keeps, tiles, "Cost by step", caption, plot, legend, facts, "glyph", with_partners=True)
+        return Figures(keeps, tiles, "Cost by step", caption, plot, legend, _TERMS, facts, "glyph", with_partners=True)

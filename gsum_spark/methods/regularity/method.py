@@ -14,6 +14,11 @@ from gsum_spark.support.text import counted, graph_words, percent
 if TYPE_CHECKING:
     from gsum_spark.storage.manifest import Manifest
 
+_TERMS = {
+    "Regular": "A pair of classes whose edges are spread as evenly as random ones, within the tolerance epsilon.",
+    "Kept": "A pair that is dense enough for the reduced graph. The edges of the others count as noise.",
+}
+
 
 class RegularityMethod(Method[Regularity]):
     name, title, options = "regularity", "Regularity", Regularity
@@ -85,6 +90,8 @@ class RegularityMethod(Method[Regularity]):
         )
         caption = "The index is the mean squared density. It rises while finer classes find more structure."
         if "edge_type" in manifest:  # the verdicts are on the edges of all types
-            return Figures(keeps, tiles, "Index by refinement", caption, plot)
+            return Figures(keeps, tiles, "Index by refinement", caption, plot, terms=_TERMS)
         flags = {"kept": "Kept", "regular": "Regular"}
-        return Figures(keeps, tiles, "Index by refinement", caption, plot, rule, tie_flags=flags, drawn_ties="kept")
+        return Figures(
+            keeps, tiles, "Index by refinement", caption, plot, rule, _TERMS, tie_flags=flags, drawn_ties="kept"
+        )

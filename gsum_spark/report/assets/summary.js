@@ -35,7 +35,7 @@ watchLinkButton();
 watchSearchBox(() => document.querySelector("#results td a"));
 follow(({ find, window, ...wanted }, followed) => {
   showQuery(find);
-  showFound(find);
+  showFound(find, wanted.type, wanted.count);
   if (data.timeline) showWindow(window);
   showView(wanted);
   showLink();

@@ -2,7 +2,7 @@
 
 import { data, tables } from "../shared/columns.js";
 import { listsIds } from "../shared/names.js";
-import { capital } from "../shared/words.js";
+import { capital, isolated } from "../shared/words.js";
 
 export const NONE = -1; // the old block of a new node, and the new block of one that is gone
 export const SIDES = ["old", "new"];
@@ -21,5 +21,5 @@ export const idWords = (side, block) =>
 
 export function titleOf(side, block) {
   const name = nameOf(side, block);
-  return name === null || listsIds(name) ? idWords(side, block) : `${idWords(side, block)}: ${name}`;
+  return name === null || listsIds(name) ? idWords(side, block) : `${idWords(side, block)}: ${isolated(name)}`;
 }

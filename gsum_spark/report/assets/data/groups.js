@@ -3,7 +3,7 @@
 import { data, tables } from "../shared/columns.js";
 import { listsIds } from "../shared/names.js";
 import { indexBy, memoized } from "../shared/rows.js";
-import { capital, counted } from "../shared/words.js";
+import { capital, counted, isolated } from "../shared/words.js";
 
 export const groups = tables.groups;
 export const WHOLE = 0;
@@ -27,10 +27,21 @@ export function idWords(group) {
 
 export const isNamedByIds = (group) => listsIds(groups.name[group]);
 
+// Users' own groups go by their names alone, and two of a level may have the same, under other parents or on two sides.
+const nameCounts = memoized(() => {
+  const counts = new Map();
+  groups.name.forEach((name, row) =>
+    counts.set(`${groups.level[row]} ${name}`, 1 + (counts.get(`${groups.level[row]} ${name}`) ?? 0)),
+  );
+  return counts;
+});
+
 export function nameOf(group) {
-  const name = groups.name[group] ?? "";
-  if (!isNamedByIds(group)) return name;
-  return groups.size[group] === 1 ? `node ${name}` : `around ${name}`;
+  const name = isolated(groups.name[group] ?? "");
+  if (isNamedByIds(group)) return groups.size[group] === 1 ? `node ${name}` : `led by ${name}`;
+  if (!data.levels.columns || nameCounts().get(`${groups.level[group]} ${groups.name[group]}`) === 1) return name;
+  if (groups.parent[group] !== WHOLE) return `${nameOf(groups.parent[group])} / ${name}`;
+  return groups.side ? `${groups.side[group]}: ${name}` : name;
 }
 
 export function titleOf(group) {

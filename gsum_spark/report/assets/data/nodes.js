@@ -3,7 +3,7 @@
 import { data, tables } from "../shared/columns.js";
 import { namedNode } from "../shared/names.js";
 import { byFalling, rowsWhere } from "../shared/rows.js";
-import { WHOLE, groups } from "./groups.js";
+import { groups } from "./groups.js";
 
 export const nodes = tables.nodes;
 export const hasDegrees = Boolean(nodes.degree ?? nodes.out_degree);
@@ -13,10 +13,9 @@ export const degreeOf = (node) =>
   nodes.degree ? nodes.degree[node] : hasDegrees ? nodes.out_degree[node] + nodes.in_degree[node] : 0;
 export const bestConnectedFirst = (some) => (hasDegrees ? byFalling(some, degreeOf) : some);
 
-// A node's supernode, or -1 if the page does not list that. Its stable id is known either way.
-export const groupOf = (node) => (nodes.group[node] < groups.length ? nodes.group[node] : -1);
-export const supernodeNumber = (node) =>
-  groupOf(node) < 0 ? nodes.group[node] - groups.length : groups.number[groupOf(node)];
+// A node's supernode, or -1 if the page does not list that. `nodes.group` is then the lowest listed group above it.
+export const groupOf = (node) => (nodes.unlisted[node] < 0 ? nodes.group[node] : -1);
+export const supernodeNumber = (node) => (groupOf(node) < 0 ? nodes.unlisted[node] : groups.number[groupOf(node)]);
 
 // The two sides of a bipartite graph may use the same ids.
 export const keyOfId = (id, side) => (data.graph.bipartite ? `${side}:${id}` : String(id));
@@ -37,5 +36,5 @@ export function nodesWithKeys(keys) {
 export function membersOf(group) {
   const inside = new Uint8Array(groups.length);
   for (let row = 0; row < groups.length; row++) inside[row] = row === group || inside[groups.parent[row]];
-  return bestConnectedFirst(rowsWhere(nodes.length, (node) => group === WHOLE || inside[nodes.group[node]]));
+  return bestConnectedFirst(rowsWhere(nodes.length, (node) => inside[nodes.group[node]]));
 }

@@ -104,6 +104,11 @@ class Layer {
     return remainder(this.total(group), this.inside(group) + sum(this.tiesOf(group), ({ out, back }) => out + back));
   }
 
+  // What the ties hold that the summary dropped to fit a budget: a group's, or for the whole graph all between groups.
+  dropped(group) {
+    return this.type ? 0 : (tables.totals[`${this.key}_dropped`]?.[group] ?? 0) / this.unit;
+  }
+
   // The amount of a pair, as `pairsOf` gives them.
   amountOf({ tie, src, backwards }) {
     return tie === undefined ? this.inside(src) : ties[this.key + (backwards ? "_back" : "")][tie] / this.unit;

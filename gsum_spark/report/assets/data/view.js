@@ -2,7 +2,7 @@
 
 import { data } from "../shared/columns.js";
 import { WHOLE, groupWithKey, groups, keyOf, levelNumber, within } from "./groups.js";
-import { groupOf, nodesWithKeys } from "./nodes.js";
+import { nodes, nodesWithKeys } from "./nodes.js";
 import { layerOf, types } from "./ties.js";
 
 export const MARKS = [16, 48, 150, 256]; // the numbers of marks on offer
@@ -46,33 +46,40 @@ function usualMarks(parts) {
   return parts.length > 0 && (parts.length <= MARKS[1] || data.method.with_partners) ? MARKS[1] : MARKS[0];
 }
 
-// `parts` are the groups within the view's, on `level`. A supernode has none, and is drawn among its partners.
+// Without its side, the id of a bipartite graph's node means the left one if there is one.
+function nodeWithKey(key) {
+  const keys = data.graph.bipartite ? [key, `left:${key}`, `right:${key}`] : [key];
+  const found = nodesWithKeys(keys);
+  return keys.map((own) => found.get(own)).find((node) => node !== undefined);
+}
+
+export function layerAt({ type, count }) {
+  return layerOf(types.indexOf(type) + 1, (measures.find(({ key }) => key === count) ?? measures[0]).key);
+}
+
+// `parts` are the groups within the view's, on `level`. A leaf has none in this page, and is drawn among its partners.
 export function viewOf(address) {
-  const node = address.node === undefined ? undefined : nodesWithKeys([address.node]).get(address.node);
-  const asked = node !== undefined ? groupOf(node) : address.group === undefined ? WHOLE : groupWithKey(address.group);
+  const node = address.node === undefined ? undefined : nodeWithKey(address.node);
+  const asked =
+    node !== undefined ? nodes.group[node] : address.group === undefined ? WHOLE : groupWithKey(address.group);
   const group = Math.max(asked, WHOLE);
-  const type = types.indexOf(address.type) + 1;
-  const layer = layerOf(type, (measures.find(({ key }) => key === address.count) ?? measures[0]).key);
-  const wanted = Number(address.level ?? NaN) - levelNumber(0);
-  const isSupernode = groups.level[group] === 0;
-  const level = isSupernode
-    ? 0
-    : Number.isInteger(wanted) && wanted >= 0 && wanted < groups.level[group]
-      ? wanted
-      : levelBelow(group);
-  const parts = isSupernode ? [] : within(group, level);
-  const candidates = isSupernode ? [group, ...strongestPartners(group, layer)] : parts;
+  const [layer, wanted] = [layerAt(address), Number(address.level ?? NaN) - levelNumber(0)];
+  const isBelow = Number.isInteger(wanted) && wanted >= 0 && wanted < groups.level[group];
+  const level = isBelow ? wanted : Math.max(levelBelow(group), 0);
+  const parts = groups.level[group] ? within(group, level) : [];
+  const isLeaf = !parts.length;
+  const candidates = isLeaf ? [group, ...strongestPartners(group, layer)] : parts;
   const most = MARKS.find((count) => String(count) === address.marks) ?? usualMarks(parts);
-  const marks = isSupernode ? candidates.slice(0, most) : chosenParts(parts, most, layerOf(0, layer.key));
+  const marks = isLeaf ? candidates.slice(0, most) : chosenParts(parts, most, layerOf(0, layer.key));
   const unknown = [
     address.node !== undefined && node === undefined && ["node", address.node],
     node === undefined && asked < 0 && ["group", address.group],
-    address.type !== undefined && !type && ["edge type", address.type],
+    address.type !== undefined && !layer.type && ["edge type", address.type],
   ].filter(Boolean);
   return {
     node,
     group,
-    isSupernode,
+    isLeaf,
     level,
     parts,
     marks,

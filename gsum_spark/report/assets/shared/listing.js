@@ -6,10 +6,14 @@
 import { saveAsCsv } from "./csv.js";
 import { button, element, fill, note, userText } from "./elements.js";
 import { cellText } from "./names.js";
+import { memoized } from "./rows.js";
 import { figure } from "./words.js";
 
 const classOf = (column) => [column.number && "number", column.minor && "minor"].filter(Boolean).join(" ") || undefined;
 const isMissing = (value) => value === null || value === undefined || Number.isNaN(value);
+
+// The page and the order of each list under each address, so that Back finds a list as it was left.
+const lastPlace = memoized(() => ({ page: 0 }));
 
 function cellOf(column, row) {
   if (column.show) return column.show(row);
@@ -32,10 +36,12 @@ export function listing({ id, heading, file = id, columns, rows, notes = [], emp
   const shown = columns.filter((column) => column?.title !== undefined);
   const pages = Math.ceil(rows.length / pageRows);
   const [body, range] = [element("tbody"), element("span", { class: "range", "aria-live": "polite" })];
+  const place = lastPlace(`${id} ${location.hash}`);
   let [order, page] = [rows, 0];
 
   function turnTo(wanted) {
     page = Math.min(Math.max(Math.floor(wanted) || 0, 0), pages - 1);
+    place.page = page;
     const own = Array.from(order.slice(page * pageRows, (page + 1) * pageRows));
     fill(
       body,
@@ -53,12 +59,15 @@ export function listing({ id, heading, file = id, columns, rows, notes = [], emp
     next.setAttribute("aria-disabled", page === pages - 1);
   }
 
-  function sortBy(column, cell) {
-    const before = cell.getAttribute("aria-sort");
-    const falling = before ? before === "ascending" : Boolean(column.number);
+  function sortBy(at, falling) {
+    Object.assign(place, { at, falling });
     for (const other of headings) other.removeAttribute("aria-sort");
-    cell.setAttribute("aria-sort", falling ? "descending" : "ascending");
-    order = sorted(rows, column, falling);
+    headings[at].setAttribute("aria-sort", falling ? "descending" : "ascending");
+    order = sorted(rows, shown[at], falling);
+  }
+
+  function sortAgain(at) {
+    sortBy(at, place.at === at ? !place.falling : Boolean(shown[at].number));
     turnTo(0);
   }
 
@@ -66,7 +75,7 @@ export function listing({ id, heading, file = id, columns, rows, notes = [], emp
     element(
       "th",
       { scope: "col", class: classOf(column) },
-      button(userText(column.title), () => sortBy(column, headings[at])),
+      button(userText(column.title), () => sortAgain(at)),
     ),
   );
   const pageInput = element("input", {
@@ -84,7 +93,8 @@ export function listing({ id, heading, file = id, columns, rows, notes = [], emp
       order,
     ),
   );
-  if (rows.length) turnTo(0);
+  if (place.at !== undefined) sortBy(place.at, place.falling);
+  if (rows.length) turnTo(place.page);
   return element(
     "div",
     { id, class: "listing" },

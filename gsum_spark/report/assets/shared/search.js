@@ -6,8 +6,16 @@ import { memoized } from "./rows.js";
 
 const PAUSE = 150; // milliseconds after a key, before the search runs
 
-export const folded = (text) =>
-  (/[\u0080-\uffff]/.test(text) ? text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "") : text).toLowerCase();
+const PLAIN = { ł: "l", ø: "o", đ: "d", ı: "i", ß: "ss", æ: "ae", œ: "oe", ς: "σ" }; // what Unicode does not take apart
+
+export function folded(text) {
+  if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
+  const bare = text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/[\u0300-\u036f]/g, "");
+  return bare.replace(/[łøđıßæœς]/g, (letter) => PLAIN[letter]);
+}
 
 const foldedColumn = memoized((column) => column.map((text) => (text === null ? "" : folded(text))));
 

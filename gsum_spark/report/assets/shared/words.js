@@ -27,12 +27,16 @@ export function percent(share) {
   return share > 0 && share < 0.005 ? "<1%" : share >= 0.995 && share < 1 ? ">99%" : `${Math.round(100 * share)}%`;
 }
 
+// Marks the ends of a text that runs from right to left, so that it cannot reorder what is joined to it.
+export const isolated = (text) =>
+  /[\u0590-\u08ff\u200f\u202b\u202e\ufb1d-\ufdff\ufe70-\ufefc]/.test(text) ? `\u2068${text}\u2069` : text;
+
 export function shortened(text, most) {
   const letters = [...text];
-  return letters.length <= most
-    ? text
-    : `${letters
-        .slice(0, most - 1)
-        .join("")
-        .trimEnd()}…`;
+  if (letters.length <= most) return text;
+  const start = letters
+    .slice(0, most - 1)
+    .join("")
+    .trimEnd();
+  return `${start}…${start.lastIndexOf("\u2068") > start.lastIndexOf("\u2069") ? "\u2069" : ""}`;
 }

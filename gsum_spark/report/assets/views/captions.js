@@ -7,12 +7,10 @@ import { sum } from "../shared/rows.js";
 import { capital, counted, figure, listed, percent } from "../shared/words.js";
 
 const withShare = (part, whole) => `${figure(part)} (${percent(whole ? part / whole : 0)})`;
-const ofAll = (layer, amount) =>
-  layer.measure.noun ? `the ${counted(amount, layer.measure.noun)}` : `the weight of ${figure(amount)}`;
-export const hasDropped = (layer) => data.dropped > 0 && !layer.type;
+export const hasDropped = (layer) => data.graph.dropped > 0 && !layer.type;
 
-function drawnGroups({ group, level, marks, candidates, isSupernode, parts }) {
-  if (isSupernode) return marks.length < candidates && `Its ${figure(marks.length - 1)} strongest partners are drawn.`;
+function drawnGroups({ group, level, marks, candidates, isLeaf, parts }) {
+  if (isLeaf) return marks.length < candidates && `Its ${figure(marks.length - 1)} strongest partners are drawn.`;
   const rest = groups.size[group] - sum(marks, (own) => groups.size[own]);
   if (!rest) return false;
   const allListed = sum(parts, (own) => groups.size[own]) === groups.size[group];
@@ -23,23 +21,24 @@ function drawnGroups({ group, level, marks, candidates, isSupernode, parts }) {
   return `The picture has ${countedOn(level, marks.length)}: ${which}. It leaves out ${others}, with ${nodes}.`;
 }
 
-function drawnEdges({ group, marks, layer, isSupernode }, lines) {
-  const [whole, inside] = isSupernode
+function drawnEdges({ group, marks, layer, isLeaf }, lines) {
+  const [whole, inside] = isLeaf
     ? [layer.total(group), layer.inside(group)]
     : [layer.inside(group), sum(marks, (own) => layer.inside(own) || 0)];
   if (!whole)
-    return whole === 0 && `There are no edges ${isSupernode ? "at" : "within"} it${layer.type ? " of this type" : ""}.`;
+    return whole === 0 && `There are no edges ${isLeaf ? "at" : "within"} it${layer.type ? " of this type" : ""}.`;
   const inLines = sum(
-    isSupernode ? lines.filter(({ src, dst }) => src === group || dst === group) : lines,
+    isLeaf ? lines.filter(({ src, dst }) => src === group || dst === group) : lines,
     ({ amount }) => amount,
   );
   const rest = remainder(whole, inside + inLines);
   const parts = [
-    `${withShare(inside, whole)} inside ${isSupernode ? "it" : "the discs"}`,
-    `${withShare(inLines, whole)} in ${isSupernode ? "its lines" : counted(lines.length, "line")}`,
+    `${withShare(inside, whole)} inside ${isLeaf ? "it" : "the discs"}`,
+    inLines > 0 && `${withShare(inLines, whole)} in ${isLeaf ? "its lines" : counted(lines.length, "line")}`,
     rest > 0 && `${withShare(rest, whole)} not drawn${hasDropped(layer) ? " or dropped to fit the budget" : ""}`,
   ];
-  return `Of ${ofAll(layer, whole)} ${isSupernode ? "at it" : group === WHOLE ? "in all" : "within it"}: ${listed(parts.filter(Boolean))}.`;
+  const owner = group === WHOLE ? "The graph has" : isLeaf ? "It has" : "Within itself it has";
+  return `${owner} ${layer.words(whole)}: ${listed(parts.filter(Boolean))}.`;
 }
 
 function markedLines({ marks, level }, lines) {
@@ -49,7 +48,7 @@ function markedLines({ marks, level }, lines) {
     sum(marks, (own) => Number(layerOf(0, key).inside(own) > 0)),
   ];
   const where = `${counted(between, "pair")} between these ${nounsOf(level)[1]}, and ${figure(insides)} inside`;
-  return `${capital(titles[key])}: ${where}. The lines are all of those between, and no others.`;
+  return `${capital(titles[key])}: ${where}. Each of the former has a line, and no other tie has.`;
 }
 
 export function pictureCaption(view, { lines, byMethod }) {
@@ -62,16 +61,25 @@ export function pictureCaption(view, { lines, byMethod }) {
     data.method.legend,
     `A disc's area shows its nodes${shrunk ? ", though strays may be drawn smaller" : ""}${lines.length ? `, and ${width}` : ""}.`,
     lines.length > 0 &&
-      `A dashed line has less than chance would give${data.graph.directed ? ", and an arrow means that most run one way" : ""}.`,
+      `A dashed line has less than chance would give${data.graph.directed ? ". An arrow shows that over two thirds run one way" : ""}.`,
   ];
 }
 
-// Says how much the ties hold that a list lacks. `whole` is what all ties hold.
-export function tiesLeftOut(layer, missing, whole) {
-  if (missing === 0) return false;
-  const amount = Number.isNaN(missing)
-    ? ""
-    : `, with ${layer.words(missing)} (${percent(missing / whole)} of what runs between groups)`;
-  if (hasDropped(layer)) return `Left out: ties that the summary dropped to fit its budget${amount}.`;
-  return `Left out, to keep this page small: weaker ties${amount}. The summary's table ${layer.type ? "layers" : "superedges"} has all.`;
+// Says how much a list of ties lacks: `missing` of the `whole` that runs between groups, which is NaN if not known.
+export function tiesLeftOut(layer, group, missing, whole) {
+  const share = (part) => (whole > 0 ? ` (${percent(part / whole)} of what runs between groups)` : "");
+  const amount = (part) => (Number.isNaN(part) ? "" : `, with ${layer.words(part)}${share(part)}`);
+  const dropped = layer.dropped(group);
+  const cut = Math.abs(missing - dropped) <= 1e-9 * layer.ends(group) ? 0 : missing - dropped;
+  const what = Number.isNaN(whole) ? "further ties, and the insides of the groups that it lacks" : "further ties";
+  const table = `The summary's table ${layer.type ? "layers" : "superedges"} has them.`;
+  return [
+    dropped !== 0 && `The summary dropped ties to fit its budget${amount(dropped)}.`,
+    cut > 0 && `To stay small, this page leaves out ${what}${amount(cut)}. ${table}`,
+    Number.isNaN(cut) && "If the summary is very large, this page leaves out further ties.",
+  ];
 }
+
+export const PROFILES_LEFT_OUT =
+  !data.all_profiles &&
+  "To stay small, this page leaves out the rarest values, and the profiles of the smallest groups. The summary's table profiles has all.";

@@ -17,6 +17,8 @@ import { data } from "../shared/columns.js";
 import { cellText } from "../shared/names.js";
 import { capital, figure } from "../shared/words.js";
 
+const OWN_KEYS = /^(id|name|side|supernode|margin|(out_|in_)?(degree|strength))$/; // of a saved list of nodes
+
 // `words` gives the text of the link.
 export const groupLink = (group, words = titleOf) => link(toGroup(group), cellText(words(group)));
 export const briefTitle = (group) => (isNamedByIds(group) ? idWords(group) : titleOf(group));
@@ -48,7 +50,7 @@ export function nodeColumns(withSupernode) {
     nodes.side && { ...stored("side"), title: "Side" },
     ...nodeAttributes.map(({ name, column, kind }, at) => ({
       title: name,
-      key: name,
+      key: OWN_KEYS.test(name) ? `attribute_${name}` : name,
       value: (node) => nodes[column][node],
       ...(kind === "number" && {
         number: true,
@@ -63,7 +65,12 @@ export function nodeColumns(withSupernode) {
       value: supernodeNumber,
       show: supernode,
     },
-    hasDegrees && { title: "Degree", key: "degree", number: true, value: degreeOf },
+    hasDegrees && {
+      title: data.graph.edge_types ? "Degree, all types" : "Degree",
+      key: "degree",
+      number: true,
+      value: degreeOf,
+    },
     ...["out_degree", "in_degree", "strength", "out_strength", "in_strength", "margin"].map(stored),
   ];
 }

@@ -1,14 +1,14 @@
 // The panel beside the picture: the facts of a node or a group, and the group's profile.
 
 import { WHOLE, countedOn, groups, idWords, levelWords, titleOf, titleWithLevel, within } from "../data/groups.js";
-import { groupOf, nodeAttributes, nodeWords, nodes } from "../data/nodes.js";
+import { groupOf, hasDegrees, nodeAttributes, nodeWords, nodes } from "../data/nodes.js";
 import { liftOf, profileOf, profiles, shareOf } from "../data/profiles.js";
 import { densityOf, layerOf, types } from "../data/ties.js";
 import { data } from "../shared/columns.js";
 import { byId, element, factList, fill, note, userText } from "../shared/elements.js";
 import { cellText } from "../shared/names.js";
 import { capital, counted, figure, percent, times } from "../shared/words.js";
-import { hasDropped } from "./captions.js";
+import { PROFILES_LEFT_OUT, hasDropped } from "./captions.js";
 import { groupLink, supernodeWords } from "./cells.js";
 
 const VALUES = 4; // of each category. The list of the profile has the others
@@ -24,7 +24,10 @@ const NODE_FIGURES = {
 };
 
 const heading = (text) => element("h2", { id: "subject" }, userText(text));
-const aside = (text) => element("span", { class: "aside" }, ` ${text}`);
+const aside = (text) => element("span", { class: "aside" }, ` (${text})`);
+
+// Four digits get no comma, since they may be a year.
+const attributeFigure = (value) => (Math.abs(value) < 1e4 ? figure(value).replace(",", "") : figure(value));
 
 function nodeFacts(node) {
   const text = (title, column) =>
@@ -37,7 +40,8 @@ function nodeFacts(node) {
     ...Object.entries(NODE_FIGURES).map(
       ([key, title]) => nodes[key] && [title, nodes[key][node] === Infinity ? "no rival" : figure(nodes[key][node])],
     ),
-    ["In", groupOf(node) < 0 ? [supernodeWords(node), aside("(too small for this page)")] : groupLink(groupOf(node))],
+    data.graph.edge_types && hasDegrees && ["These count", "edges of all types"],
+    ["In", groupOf(node) < 0 ? [supernodeWords(node), aside("too small for this page")] : groupLink(groupOf(node))],
   ]);
 }
 
@@ -62,10 +66,10 @@ function edgeFacts(group, layer) {
     ["To others", figure(layer.outside(group))],
     hasDropped(layer) && [
       "In dropped ties",
-      [figure(layer.leftOut(group)), total > 0 && aside(percent(layer.leftOut(group) / total))],
+      [figure(layer.dropped(group)), total > 0 && aside(percent(layer.dropped(group) / total))],
     ],
     groups.size[group] > 1 && [
-      "Density inside",
+      `${layerOf(layer.type, "edges").measure.mean} inside`,
       figure(densityOf(layerOf(layer.type, "edges").inside(group), group, group)),
     ],
   ];
@@ -96,6 +100,9 @@ function groupFacts({ group, layer }) {
       ],
     layer.type > 0 && ["Edge type", userText(types[layer.type - 1])],
     ...edgeFacts(group, layer),
+    ...data.measures
+      .filter(({ signed }) => signed)
+      .map(({ key }) => ["Sum of weights", figure(layerOf(layer.type, key).total(group))]),
     ...(group === WHOLE ? levels : methodFacts(group)),
   ]);
 }
@@ -120,7 +127,9 @@ function profile(group) {
       const more = rows.length > VALUES && note(`And ${counted(rows.length - VALUES, "more value")}, listed below.`);
       return [title, element("table", { class: "profile" }, rows.slice(0, VALUES).map(valueRow)), more];
     }
-    const [low, median, high] = [profiles.low, profiles.median, profiles.high].map((column) => figure(column[rows[0]]));
+    const [low, median, high] = [profiles.low, profiles.median, profiles.high].map((column) =>
+      attributeFigure(column[rows[0]]),
+    );
     return [title, element("p", {}, `Median ${median}`, aside(`half lie from ${low} to ${high}`))];
   });
   const hasCategory = parts.some((part, at) => part && data.attributes[at].kind === "category");
@@ -128,6 +137,7 @@ function profile(group) {
     parts,
     hasCategory &&
       note("Members with the value, their share, and how many times as common it is here as in the whole graph."),
+    note(PROFILES_LEFT_OUT),
   ];
 }
 
@@ -137,6 +147,7 @@ function attributesExplained() {
     known.length > 0 && [
       element("h3", {}, `Explained by the ${data.words.nouns}`),
       factList(known.map((own) => [own.name, percent(own.explained)])),
+      note(`How much of an attribute a node's ${data.words.noun} tells, beyond chance.`),
     ]
   );
 }

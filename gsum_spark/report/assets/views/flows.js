@@ -1,6 +1,6 @@
 // The chart of where the nodes went. Every bar is as tall as its block: what is not drawn apart flows to "Others".
 
-import { NONE, SIDES, idWords, matchOf, sizeOf, titleOf } from "../data/changes.js";
+import { NONE, SIDES, matchOf, sizeOf, titleOf } from "../data/changes.js";
 import { go } from "../shared/address.js";
 import { chart, isNarrow, plain, themed } from "../shared/charts.js";
 import { data, tables } from "../shared/columns.js";
@@ -56,7 +56,7 @@ function plotOf(ribbons) {
   const nodesAt = ({ side, block }) =>
     block >= 0 ? sizeOf(side, block) : sum(ribbons, (ribbon) => (ribbon[side] === block ? ribbon.nodes : 0));
   const words = ({ side, block }) =>
-    block === OTHERS ? "Others" : isNarrow() ? idWords(side, block) : shortened(titleOf(side, block), 30);
+    block === OTHERS ? "Others" : shortened(titleOf(side, block), isNarrow() ? 19 : 30);
   const sankey = {
     type: "sankey",
     arrangement: "fixed",

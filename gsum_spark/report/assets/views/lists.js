@@ -13,6 +13,7 @@ import { capital, counted, percent, roughly, times } from "../shared/words.js";
 import { hasDropped, tiesLeftOut } from "./captions.js";
 import { briefTitle, groupColumns, groupLink, levelColumn, nodeColumns, nodesLeftOut } from "./cells.js";
 
+const signed = data.measures.find((measure) => measure.signed);
 const fileOf = (group, what) => `${idWords(group).toLowerCase()} ${what}`;
 
 export function groupListColumns(title, layer, words = titleOf) {
@@ -24,6 +25,13 @@ export function groupListColumns(title, layer, words = titleOf) {
     groups.side && { title: "Side", key: "side", value: (group) => groups.side[group], minor: true },
     { title: "Nodes", key: "nodes", number: true, value: (group) => groups.size[group] },
     { title: layer.measure.title, key: layer.key, number: true, value: (group) => layer.total(group) },
+    signed && {
+      title: signed.title,
+      key: signed.key,
+      number: true,
+      minor: true,
+      value: (group) => layerOf(layer.type, signed.key).total(group),
+    },
     { key: `${layer.key}_inside`, value: (group) => layer.inside(group) },
     {
       title: "Inside",
@@ -87,7 +95,7 @@ function tieColumns(group, layer) {
       key,
       number: true,
       value: (pair) => layerOf(layer.type, key).amountOf(pair),
-      minor: key !== layer.key,
+      minor: key !== layer.key && key !== signed?.key,
     })),
     {
       title: "By chance",
@@ -95,15 +103,15 @@ function tieColumns(group, layer) {
       number: true,
       value: byChance,
       show: (pair) => roughly(byChance(pair)),
-      minor: group === WHOLE,
+      minor: group === WHOLE || Boolean(signed),
     },
     { title: "Ratio", key: "ratio", number: true, value: ratio, show: (pair) => times(ratio(pair)) },
     {
-      title: flags.length ? "Density" : undefined,
-      key: "density",
+      title: flags.length ? layer.measure.mean : undefined,
+      key: layer.measure.mean.toLowerCase().replaceAll(" ", "_"),
       number: true,
       minor: true,
-      value: (pair) => densityOf(layerOf(layer.type, "edges").amountOf(pair), pair.src, pair.dst),
+      value: (pair) => densityOf(layer.amountOf(pair), pair.src, pair.dst),
     },
     ...flags.map(([key, title]) => ({
       title,
@@ -125,6 +133,8 @@ function tiesList({ group, level, parts, layer }) {
     group === WHOLE
       ? [layer.inside(WHOLE), sum(parts, (own) => layer.inside(own))]
       : [layer.total(group), layer.inside(group)];
+  const missing = remainder(all, inside + sum(ties, ({ out, back }) => out + back));
+  const lacksParts = group === WHOLE && parts.length < data.levels.counts[level];
   return listing({
     id: "ties",
     heading: userText(group === WHOLE ? `Ties between ${levelWords(level)}` : "Its ties"),
@@ -133,32 +143,33 @@ function tiesList({ group, level, parts, layer }) {
     rows: pairs.sort((one, other) => other[0] - one[0]).map(([, pair]) => pair),
     empty: hasDropped(layer) ? "The summary kept none." : "None.",
     notes: [
-      tiesLeftOut(layer, remainder(all, inside + sum(ties, ({ out, back }) => out + back)), all - inside),
-      pairs.length > 0 && "Chance keeps the ends of edges that each group has, and pairs them at random.",
+      tiesLeftOut(layer, group, missing, lacksParts ? NaN : all - inside),
+      pairs.length > 0 && "By chance, each group would have as many edges, but to random partners.",
+      pairs.length > 0 && signed && "Some weights are negative, so the picture and chance do not go by weight.",
     ],
   });
 }
 
-function membersList({ group, isSupernode }) {
+function membersList({ group }) {
   const rows = membersOf(group);
   const notes = [nodesLeftOut(rows.length, groups.size[group], group === WHOLE ? "nodes" : "members")];
   return listing({
     id: "members",
     heading: group === WHOLE ? "Nodes" : "Members",
     file: fileOf(group, "members"),
-    columns: nodeColumns(!isSupernode),
+    columns: nodeColumns(groups.level[group] > 0),
     rows,
     notes,
   });
 }
 
-export function valueColumns() {
+export function valueColumns(brief = data.attributes.length === 1) {
   return [
     {
       title: "Attribute",
       key: "attribute",
       value: (row) => data.attributes[profiles.attribute[row]].name,
-      minor: data.attributes.length === 1,
+      minor: brief,
     },
     { title: "Value", key: "value", value: (row) => profiles.value[row], show: (row) => cellText(profiles.value[row]) },
     { title: "Members", key: "count", number: true, value: (row) => profiles.count[row] },
@@ -196,7 +207,10 @@ function valuesList({ group }) {
 }
 
 export function showLists(view) {
-  const lists = view.isSupernode ? [membersList, tiesList, valuesList] : [partsList, tiesList, membersList, valuesList];
+  const lists =
+    groups.level[view.group] === 0
+      ? [membersList, tiesList, valuesList]
+      : [partsList, tiesList, membersList, valuesList];
   fill(
     byId("lists"),
     lists.map((list) => list(view)),

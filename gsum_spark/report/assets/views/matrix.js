@@ -37,10 +37,9 @@ function cellsOf({ marks, layer }) {
 
 function cellWords(amount, src, dst, layer) {
   const ends = `${plain(shortened(titleOf(src), 44))}<br>${src === dst ? "inside" : `${data.graph.directed ? "to" : "and"} ${plain(shortened(titleOf(dst), 44))}`}`;
-  if (Number.isNaN(amount))
-    return `${ends}<br>${hasDropped(layer) ? "no edges, or dropped" : "no edges, or too weak for this page"}`;
+  if (Number.isNaN(amount)) return `${ends}<br>not known`;
   const byChance = layer.byChance(src, dst);
-  const density = `${layer.key === "edges" && layer.measure.noun ? "density" : "mean over all pairs"} ${figure(densityOf(amount, src, dst))}`;
+  const density = `${layer.measure.mean.toLowerCase()} ${figure(densityOf(amount, src, dst))}`;
   return `${ends}<br>${layer.words(amount)}, ${density}<br>${roughly(byChance)} by chance${amount ? `: ${times(amount / byChance)}` : ""}`;
 }
 
@@ -138,14 +137,18 @@ function plotOf({ marks, layer }, cells, flagged, hasUnknown) {
 export function showMatrix(view) {
   const { cells, flagged } = cellsOf(view);
   const unknown = cells.some((row) => row.some(Number.isNaN));
-  const why = hasDropped(view.layer)
-    ? "a superedge that the summary dropped to fit its budget"
-    : "a tie too weak for this page";
+  const { layer, marks } = view;
+  const reasons = [
+    marks.some((group) => layer.dropped(group) !== 0) && "the summary dropped to fit its budget",
+    marks.some((group) => !(layer.leftOut(group) <= layer.dropped(group) + 1e-9 * layer.ends(group))) &&
+      "this page leaves out",
+  ];
+  const why = `a tie that ${reasons.filter(Boolean).join(", or that ")}`;
   chart("matrix", () => plotOf(view, cells, flagged, unknown));
   fill(
     byId("matrix-caption"),
     note(
-      `The drawn ${nounsOf(view.level)[1]}, with like ones side by side${data.graph.directed ? "; edges run from a row to a column" : ""}.`,
+      `The drawn ${nounsOf(groups.level[marks[0]])[1]}, with like ones side by side${data.graph.directed ? "; edges run from a row to a column" : ""}.`,
       "Blue is more than chance would give, and orange less.",
       cells.some((row) => row.includes(0)) && "An empty cell has no edges.",
       unknown && `A hatched cell is not known: it has no edges, or ${why}.`,

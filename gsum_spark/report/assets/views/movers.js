@@ -86,7 +86,7 @@ export function showMovers({ find, show, ...ends }) {
       { title: "Degree", key: "degree", number: true, value: (node) => nodes.degree[node], minor: true },
     ],
     rows: byFalling(rows, (node) => scores[node]),
-    empty: `No node that moved, came or left matches. Those that stayed in their ${data.words.noun} are not listed.`,
+    empty: `${find || sides.length ? "No node that moved, came or left matches." : "None."} Those that stayed in their ${data.words.noun} are not listed.`,
     notes: [
       nodes.length < all &&
         `To stay small, this page has ${figure(nodes.length)} of the ${figure(all)} changes: moves first, and the best-connected. gsum diff --nodes-out writes all moves.`,

@@ -26,7 +26,7 @@ function tiesBetween(marks, layer) {
 }
 
 // Returns the ties that are drawn, whether the method chose them, and whether there are more to draw.
-export function linesOf({ marks, layer, group, isSupernode, allLines }) {
+export function linesOf({ marks, layer, group, isLeaf, allLines }) {
   const ties = tiesBetween(marks, layer);
   if (data.method.drawn_ties && !layer.type) {
     const flags = layerOf(0, data.method.drawn_ties);
@@ -41,7 +41,7 @@ export function linesOf({ marks, layer, group, isSupernode, allLines }) {
       byMethod: true,
     };
   }
-  const strongest = isSupernode
+  const strongest = isLeaf
     ? ties.filter(({ src, dst }) => src === group || dst === group)
     : backbone(
         ties,
@@ -63,7 +63,7 @@ function radiiOf(marks, width, height) {
 }
 
 // The layout follows the edges of all types, so that the marks stay where they are when a type is picked.
-function placedMarks({ marks, layer, isSupernode }, width, height) {
+function placedMarks({ marks, layer, isLeaf }, width, height) {
   const [radii, all] = [radiiOf(marks, width, height), layerOf(0, layer.key)];
   const labels = marks.map((group) => shortened(nameOf(group), width < 500 ? 16 : 26));
   const halves = labels.map((label) => ruler.measureText(label).width / 2 + 3);
@@ -75,7 +75,7 @@ function placedMarks({ marks, layer, isSupernode }, width, height) {
     const spacing = 0.33 * Math.sqrt((width * height) / marks.length); // without labels, but with room to see the lines
     boxes = radii.map((radius) => ({ half: Array(2).fill(Math.max(radius + 2, spacing)), drop: 0 }));
   }
-  const ties = tiesBetween(marks, all).filter(({ one, other }) => !isSupernode || one === 0 || other === 0);
+  const ties = tiesBetween(marks, all).filter(({ one, other }) => !isLeaf || one === 0 || other === 0);
   const points = placesOf(
     ties,
     marks.map((group) => all.ends(group)),
@@ -129,7 +129,7 @@ function markShape({ group, x, y, radius }, view, colour, highlight) {
     pointerleave: () => highlight(),
     blur: () => highlight(),
   };
-  const kind = view.isSupernode && group === view.group ? "mark chosen" : "mark";
+  const kind = view.isLeaf && group === view.group ? "mark chosen" : "mark";
   return shape(
     "a",
     {
@@ -197,7 +197,12 @@ export function showPicture(view, lines) {
     ),
     shape("g", { "aria-hidden": true }),
   ];
-  const svg = shape("svg", { width, height, role: "group", "aria-label": "The groups and their ties" }, world, labels);
+  const svg = shape(
+    "svg",
+    { width, height, role: "group", tabindex: -1, "aria-label": "The groups and their ties" },
+    world,
+    labels,
+  );
   const buttons = zoomable(svg, width, height, (scale, x, y) => {
     world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
     fill(labels, labelShapes(placed, width, height, scale, x, y));

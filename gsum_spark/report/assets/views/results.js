@@ -3,14 +3,14 @@
 import { WHOLE, groups, titleWithLevel } from "../data/groups.js";
 import { bestConnectedFirst, nodeAttributes, nodes } from "../data/nodes.js";
 import { profiles } from "../data/profiles.js";
-import { layerOf } from "../data/ties.js";
-import { measures } from "../data/view.js";
+import { layerAt } from "../data/view.js";
 import { data } from "../shared/columns.js";
 import { byId, element, fill, note, userText } from "../shared/elements.js";
 import { listing } from "../shared/listing.js";
-import { byFalling, rowsWhere } from "../shared/rows.js";
+import { byFalling, rowsWhere, sum } from "../shared/rows.js";
 import { folded, matcher } from "../shared/search.js";
 import { counted } from "../shared/words.js";
+import { PROFILES_LEFT_OUT } from "./captions.js";
 import { groupColumns, levelColumn, nodeColumns, nodesLeftOut } from "./cells.js";
 import { groupListColumns, valueColumns } from "./lists.js";
 
@@ -34,17 +34,19 @@ function foundNodes(query, named) {
   return bestFirst(nodes.length, match, bestConnectedFirst);
 }
 
+const searchable = [...data.attributes, { name: "id", column: "id" }, { name: "name", column: "name" }];
+
 // A query of the form `attribute: value` searches only that attribute.
 function parsed(typed) {
   for (const { index } of typed.matchAll(/:/g)) {
-    const named = data.attributes.find(({ name }) => folded(name) === folded(typed.slice(0, index).trim()));
+    const named = searchable.find(({ name }) => folded(name) === folded(typed.slice(0, index).trim()));
     if (named && typed.slice(index + 1).trim()) return { named, query: typed.slice(index + 1) };
   }
   return { query: typed };
 }
 
 function foundGroups(query) {
-  const [, number] = query.trim().match(new RegExp(`^(?:group|${data.words.noun}) (\\d+)$`, "i")) ?? [];
+  const [, number] = query.trim().match(new RegExp(`^(?:group|${data.words.noun})\\s+(\\d+)$`, "i")) ?? [];
   const byName = matcher(query, [groups.name]);
   return bestFirst(groups.length, (group) =>
     group === WHOLE ? 0 : groups.number[group] === Number(number) ? 3 : byName(group),
@@ -61,7 +63,7 @@ function foundValues(query, named) {
   );
 }
 
-export function showResults(typed) {
+export function showResults(typed, type, count) {
   byId("results").hidden = typed === undefined;
   if (typed === undefined) return fill(byId("results"));
   const { named, query } = parsed(typed);
@@ -72,13 +74,13 @@ export function showResults(typed) {
       id: "found-groups",
       noun: ["group by name", "groups by name"],
       rows: named ? [] : foundGroups(query),
-      columns: groupListColumns("Group", layerOf(0, measures[0].key), titleWithLevel),
+      columns: groupListColumns("Group", layerAt({ type, count }), titleWithLevel),
     },
     {
       id: "found-values",
       noun: ["value in a group", "values in groups"],
       rows: foundValues(query, named),
-      columns: [levelColumn(groupIn), ...groupColumns("Group", "", groupIn, titleWithLevel), ...valueColumns()],
+      columns: [levelColumn(groupIn), ...groupColumns("Group", "", groupIn, titleWithLevel), ...valueColumns(true)],
     },
   ].filter(({ rows }) => rows.length);
   fill(
@@ -94,6 +96,11 @@ export function showResults(typed) {
       { class: "lists" },
       lists.map((list) => listing({ ...list, heading: counted(list.rows.length, ...list.noun), pageRows: PAGE_ROWS })),
     ),
-    note(nodesLeftOut(nodes.length, data.graph.nodes, "nodes")),
+    note(
+      nodesLeftOut(nodes.length, data.graph.nodes, "nodes"),
+      groups.length <= sum(data.levels.counts) &&
+        `This page has ${counted(groups.length - 1, "group")}, and leaves out the smallest.`,
+      PROFILES_LEFT_OUT,
+    ),
   );
 }

@@ -5,10 +5,10 @@ import { expectedOf, pairsIn, startOf, surpriseOf, windowAt, windows } from "../
 import { go, link } from "../shared/address.js";
 import { chart, themed } from "../shared/charts.js";
 import { data, tables } from "../shared/columns.js";
-import { button, byId, element, fill, userText } from "../shared/elements.js";
+import { button, byId, element, fill, note, userText } from "../shared/elements.js";
 import { listing } from "../shared/listing.js";
 import { cellText } from "../shared/names.js";
-import { rowsWhere, sum } from "../shared/rows.js";
+import { memoized, rowsWhere, sum } from "../shared/rows.js";
 import { capital, counted, figure, percent, roughly, shortened } from "../shared/words.js";
 import { groupColumns, nodeLink } from "./cells.js";
 
@@ -18,11 +18,13 @@ const [FROM, TO] = data.graph.directed ? ["From", "To"] : ["Between", "And"];
 const alerts = () => [...rowsWhere(windows.length, (window) => windows.alert[window])];
 const toWindow = (window) => ({ window: startOf(Math.min(Math.max(window, 0), windows.length - 1)) });
 
+const allStarts = memoized(() => Array.from(windows.rows, (_, window) => startOf(window)));
+
 function plotOf(chosen) {
   const [all, marked] = [Array.from(windows.rows, (_, window) => window), alerts()];
   const trace = (name, some, value, yaxis, more) => ({
     name,
-    x: some.map(startOf),
+    x: some.map((window) => allStarts()[window]),
     y: some.map(value),
     customdata: some,
     yaxis,
@@ -127,6 +129,7 @@ function nodeEnds(rows) {
 
 function showWindow(window, unknown) {
   const [findings, isAlert] = [data.timeline.findings[window] ?? [], windows.alert[window]];
+  const isEarly = window < data.timeline.learning;
   const told = `${counted(windows.rows[window], "row")} against ${roughly(expectedOf(windows, window))} expected, and ${figure(surpriseOf(windows, window))} bits of surprise.`;
   fill(
     byId("window"),
@@ -135,9 +138,15 @@ function showWindow(window, unknown) {
       "h3",
       { id: "window-heading", tabindex: -1 },
       `${startOf(window)} UTC `,
-      element("span", { class: isAlert ? "badge" : "aside" }, isAlert ? "Alert" : "no alert"),
+      element("span", { class: isAlert ? "badge" : "aside" }, isAlert ? "Alert" : isEarly ? "not judged" : "no alert"),
     ),
-    element("p", {}, told),
+    element(
+      "p",
+      {},
+      isEarly
+        ? `${counted(windows.rows[window], "row")}. The first ${data.timeline.learning} windows are only learned from.`
+        : told,
+    ),
     findings.length > 0 &&
       element(
         "ul",
@@ -149,6 +158,10 @@ function showWindow(window, unknown) {
       { class: "lists" },
       pairsList("traffic", `${capital(data.words.nouns)} behind it`, "traffic", window, groupEnds),
       pairsList("events", "Nodes behind it", "events", window, nodeEnds),
+    ),
+    note(
+      "These lists expect rows by the forecast for the window.",
+      "Bits of surprise, and the sentences above, allow for how busy the whole window turned out.",
     ),
   );
 }

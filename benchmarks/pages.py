@@ -27,9 +27,8 @@ def _in_browser(page: Path) -> tuple[float, float, str]:
             tab.goto(page.as_uri())
             tab.wait_for_selector("body[aria-busy=false]")
             ready.append(time.perf_counter() - started)
-            tab.fill("#search", "12345")
             started = time.perf_counter()
-            tab.press("#search", "End")
+            tab.fill("#search", "12345")
             tab.wait_for_selector("#found-nodes")
             found.append(time.perf_counter() - started)
             nodes = tab.inner_text("#members .range").split()[-1]
@@ -50,7 +49,7 @@ def _with_names(graph: Path, truth: Path, scratch: Path) -> tuple[Path, Path]:
     return named, listed
 
 
-def large_pages(bench: Bench) -> Iterator[Row]:
+def large(bench: Bench) -> Iterator[Row]:
     """The blocks are the planted ones, so that there are exactly as many as asked for."""
     if not shutil.which("chromium"):
         return
