@@ -1,6 +1,6 @@
 // The panel beside the picture: the facts of a node or a group, and the group's profile.
 
-import { WHOLE, countedOn, groups, idWords, levelWords, titleOf, titleWithLevel, within } from "../data/groups.js";
+import { WHOLE, groups, idWords, levelWords, nounsOf, titleOf, titleWithLevel, within } from "../data/groups.js";
 import { groupOf, hasDegrees, nodeAttributes, nodeWords, nodes } from "../data/nodes.js";
 import { liftOf, profileOf, profiles, shareOf } from "../data/profiles.js";
 import { densityOf, layerOf, types } from "../data/ties.js";
@@ -163,14 +163,10 @@ function topLevel({ group, level }) {
 }
 
 export function showDetails(view) {
-  const { node, group, level, parts } = view;
+  const { node, group, level } = view;
   const ofGroup = [groupFacts(view), group === WHOLE ? attributesExplained() : profile(group)];
   if (node === undefined) {
-    const hint =
-      group === WHOLE &&
-      note(
-        `Open ${parts.length > 1 ? `any of the ${countedOn(level, data.levels.counts[level])}` : "it"} by its disc or its row, down to single nodes.`,
-      );
+    const hint = group === WHOLE && note(`Open a ${nounsOf(level)[0]} by its disc or its row, down to single nodes.`);
     return fill(byId("details"), heading(titleWithLevel(group)), ofGroup, topLevel(view), hint);
   }
   fill(

@@ -91,7 +91,7 @@ function plotOf(ribbons) {
 
 export function showFlows() {
   const chosen = chosenBlocks();
-  const { noun, nouns } = data.words;
+  const { nouns } = data.words;
   const [olds, news] = SIDES.map((side) => data.blocks[side] - chosen[side].size);
   const { kept, moved, added, removed } = data.counts;
   const lacking = kept + moved + added + removed - sum(flows.nodes);
@@ -100,9 +100,9 @@ export function showFlows() {
     byId("flows-caption"),
     note(
       `Old ${nouns} are on the left and new ones on the right, each with all its nodes.`,
-      "Grey nodes stayed, orange ones moved, green ones are new, and red ones are gone. A click lists them.",
+      "Grey nodes stayed, orange ones moved, green ones are new, and red ones are gone. A click lists those that changed.",
       olds + news > 0 &&
-        `The ${nouns} that changed most are drawn. Of ${counted(olds, `other old ${noun}`, `other old ${nouns}`)} and ${counted(news, "new one")}, and of new and gone nodes, only what they share with these is.`,
+        `The ${nouns} that changed most are drawn, and ${figure(olds)} old and ${figure(news)} new ones are not. The bars for new, gone and other nodes have only what flows to or from those that are drawn.`,
       lacking > 0 && `To stay small, this page leaves out the smallest flows, with ${counted(lacking, "node")}.`,
     ),
   );
