@@ -48,7 +48,7 @@ def _most_surprising(summary: StoredSummary, table: str, windows: pa.Table, star
 
     def route(rows: pa.Table) -> Iterator[tuple[int, pa.Table]]:
         rows = leading(numbered(rows))[0]
-        yield from ((key, rows[:0]) for key in range(keys))  # so that every piece knows the columns
+        yield from ((key, rows.schema.empty_table()) for key in range(keys))  # so that every piece knows the columns
         yield from ((key, rows.take(at)) for key, at in split_by(rows["window"].to_numpy() % keys))
 
     def build(_: int, parts: list[pa.Table]) -> pa.Table:
