@@ -211,3 +211,9 @@ def sides_of(values: pa.Array) -> Flags:
         ~left & ~right, "has the side {}. Write left for a source or a row, and right for a target or a column.", text
     )
     return right
+
+
+def clipped(text: pa.Array | pa.ChunkedArray, most: int, ending: str = "…") -> pa.Array | pa.ChunkedArray:
+    """Cut the texts that have over `most` characters to that length, with `ending` as their end."""
+    too_long = pc.greater(pc.utf8_length(text), most)
+    return pc.if_else(too_long, pc.utf8_replace_slice(text, most - len(ending), 2**31 - 1, ending), text)

@@ -13,17 +13,18 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import keys_of, plain_ids
-from gsum_spark.report.columns import MAX_CHARACTERS, Packed, clipped, is_text, packed, packed_bytes
-from gsum_spark.support.arrays import Floats, Ints, run_starts, sums_by
+from gsum_spark.io.values import clipped
+from gsum_spark.report.columns import MAX_CHARACTERS, Packed, is_text, packed, packed_bytes
+from gsum_spark.support.arrays import Floats, Ints, run_starts, sums_by_key
 from gsum_spark.support.hashing import uniforms
 
-RANK = "rank"  # a column: a whole number, less a fraction that parts equal ones alike on every engine
+RANK = "rank"  # a column: a whole number, less a fraction that breaks ties in the same way on every engine
 FIRST = 2**31  # a rank above any degree, size or count
 _BYTES_A_ROW = 32  # a row counts once more for each so many bytes of text
 
 
 def draws(rows: pa.Table, *keys: str) -> Floats:
-    """Return a number from 0 to 1 for each row, which follows from the columns that tell it from all others."""
+    """Hash each row to a number from 0 to 1. `keys` are the columns that identify a row."""
     state = np.zeros(len(rows), np.int64)
     for key in keys:
         state = uniforms(0, state ^ keys_of(plain_ids(rows[key]), 0)).view(np.int64)
@@ -35,7 +36,7 @@ def with_ranks(rows: pa.Table, ranks: Ints, *keys: str) -> pa.Table:
     rows = rows.append_column(RANK, [ranks - draws(rows, *keys)])
     for at, column in enumerate(rows.columns):
         if is_text(column.type) and (pc.max(pc.binary_length(column)).as_py() or 0) > MAX_CHARACTERS:
-            rows = rows.set_column(at, rows.column_names[at], clipped(column))
+            rows = rows.set_column(at, rows.column_names[at], clipped(column, MAX_CHARACTERS))
     return rows
 
 
@@ -47,19 +48,14 @@ def places_within(scores: Floats, *groups: Ints) -> Ints:
     return places
 
 
-def _by_rank(ranks: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    distinct, places = np.unique(ranks, return_inverse=True)
-    return distinct, sums_by(places, counts, len(distinct))
-
-
 def _histogram(rows: pa.Table) -> tuple[Floats, Floats]:
     lengths = (pc.binary_length(own).fill_null(0).to_numpy() for own in rows.columns if is_text(own.type))
-    return _by_rank(np.ceil(rows[RANK].to_numpy()), 1.0 + sum(lengths, np.zeros(len(rows))) // _BYTES_A_ROW)
+    return sums_by_key(np.ceil(rows[RANK].to_numpy()), 1.0 + sum(lengths, np.zeros(len(rows))) // _BYTES_A_ROW)
 
 
 def top_rows(pieces: Pieces[pa.Table], most: int) -> pa.Table:
     """Bring about `most` rows of the highest ranks to the driver, or fewer with long texts. There must be a piece."""
-    ranks, counts = _by_rank(*map(np.concatenate, zip(*pieces.map(_histogram).gather(), strict=True)))
+    ranks, counts = sums_by_key(*map(np.concatenate, zip(*pieces.map(_histogram).gather(), strict=True)))
     from_here, least = np.cumsum(counts[::-1])[::-1], -np.inf
     if (last := int((from_here > most).sum()) - 1) >= 0:
         least = ranks[last] - 1 + (from_here[last] - most) / counts[last]

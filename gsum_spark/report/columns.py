@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gsum_spark.support.arrays import Ints, chunks
@@ -31,12 +30,6 @@ def deflated(parts: Iterable[bytes]) -> str:
 
 def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
-
-
-def clipped(text: pa.ChunkedArray, most: int = MAX_CHARACTERS) -> pa.ChunkedArray:
-    """End the texts that have over `most` characters with an ellipsis."""
-    too_long = pc.greater(pc.utf8_length(text), most)
-    return pc.if_else(too_long, pc.utf8_replace_slice(text, most - 1, 2**31 - 1, "…"), text)
 
 
 def _planes(values: NDArray[Any], width: int) -> str:

@@ -7,15 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gsum_spark.io.values import clipped
 from gsum_spark.report.budget import RANK, Room
-from gsum_spark.report.columns import clipped, is_text
+from gsum_spark.report.columns import is_text
 from gsum_spark.storage.manifest import Manifest
 from gsum_spark.summary.contents import damaged, int_column
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, Ints, lowest, sums_by
 
 MAX_GROUPS = 120_000
-_MAX_CHARACTERS = 300  # of a name or a label
+MAX_NAME_CHARACTERS = 300  # of a group's name or label
 _SHARE = 0.25  # of the page
 _COMMON_COLUMNS = ("name", "side", "left_size", "label", "label_share")
 
@@ -42,27 +43,34 @@ def _ranks(summary: StoredSummary, volumes: Floats | None) -> list[Floats]:
     return ranks
 
 
+def rows_in_page(stored: pa.Table, column: str, rows: list[Ints], source: str, name: str) -> Ints:
+    """Look up in `ListedGroups.rows` the groups that a part of the table `name` has by `column` and any `level`."""
+    firsts = np.cumsum([0, *map(len, rows)])
+    levels = int_column(stored, "level", 0, len(rows), source, name) if "level" in stored.column_names else 0
+    found: Ints = np.concatenate(rows)[firsts[levels] + int_column(stored, column, 0, firsts[1], source, name)]
+    return found
+
+
 def _stored_rows(summary: StoredSummary, rows: list[Ints], wanted: Iterable[str]) -> pa.Table:
     """Read the listed groups' leaders, and those of the wanted columns that the summary has, in the order of rows."""
     name, source = "levels" if "levels" in summary.tables else "supernodes", summary.name
     present = next(summary.tables[name].stream()).column_names
     columns = [own for own in dict.fromkeys(("level", "id", "leader", "leaders", *wanted)) if own in present]
-    firsts = np.cumsum([0, *map(len, rows)])
 
-    def listed(own: pa.Table, rows: Ints) -> pa.Table:
-        levels = int_column(own, "level", 0, len(firsts) - 1, source, name) if "level" in columns else 0
-        places = rows[firsts[levels] + int_column(own, "id", 0, firsts[1], source, name)]
+    def listed(own: pa.Table, rows: list[Ints]) -> pa.Table:
+        places = rows_in_page(own, "id", rows, source, name)
         return own.append_column("row", [places]).filter(places >= 0)
 
-    stored = pa.concat_tables(summary.tables[name].scan(summary.engine, columns).sweep(listed, np.concatenate(rows)))
+    stored = pa.concat_tables(summary.tables[name].scan(summary.engine, columns).sweep(listed, rows))
     if len(stored) != sum(int((own >= 0).sum()) for own in rows):
         raise damaged(source, name)
     return stored.sort_by("row")
 
 
-def _leaders(stored: pa.Table, most: int) -> pa.ListArray:
+def _leaders(stored: pa.Table) -> pa.ListArray:
+    """Return each group's first two leaders, or the one leader of a lossless supernode."""
     if "leaders" in stored.column_names:
-        return pc.list_slice(stored["leaders"], 0, most).combine_chunks()
+        return pc.list_slice(stored["leaders"], 0, 2).combine_chunks()
     return pa.ListArray.from_arrays(np.arange(len(stored) + 1, dtype=np.int32), stored["leader"].combine_chunks())
 
 
@@ -70,7 +78,7 @@ def _names(stored: pa.Table) -> pa.ChunkedArray:
     """Return the stored names. Without any, a group goes by its leaders, after a label that most members have."""
     if "name" in stored.column_names:
         return stored["name"]
-    leaders = pa.chunked_array([pc.binary_join(_leaders(stored, 2).cast(pa.list_(pa.string())), ", ")])
+    leaders = pa.chunked_array([pc.binary_join(_leaders(stored).cast(pa.list_(pa.string())), ", ")])
     if "label" not in stored.column_names:
         return leaders
     labels = pc.replace_substring_regex(stored["label"].cast(pa.string()), r"^(-?\d+)$", r"label \1")
@@ -82,7 +90,9 @@ def _names(stored: pa.Table) -> pa.ChunkedArray:
 def _with_whole_graph(column: pa.ChunkedArray, as_text: bool) -> pa.ChunkedArray:
     """Put a blank first, for the row of the whole graph."""
     if as_text or is_text(column.type):
-        return pa.chunked_array([pa.nulls(1, pa.string()), *clipped(column.cast(pa.string()), _MAX_CHARACTERS).chunks])
+        return pa.chunked_array(
+            [pa.nulls(1, pa.string()), *clipped(column.cast(pa.string()), MAX_NAME_CHARACTERS).chunks]
+        )
     return pa.chunked_array([pa.array([0]).cast(column.type), *column.chunks])
 
 
@@ -113,4 +123,4 @@ def listed_groups(summary: StoredSummary, facts: Iterable[str], volumes: Floats 
     columns |= {name: _with_whole_graph(own, name == "label") for name, own in described.items()}
     table = room.add("groups", pa.table(columns), _SHARE)
     rows[rows >= len(table)] = -1
-    return ListedGroups(table, by_level, _leaders(stored[: len(table) - 1], 2).flatten())
+    return ListedGroups(table, by_level, _leaders(stored[: len(table) - 1]).flatten())

@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
-from gsum_spark.graph.kernels.shard import split_by
+from gsum_spark.graph.kernels.shard import EdgeArrays, split_by
 from gsum_spark.graph.kernels.supergraph import possible_pairs
 from gsum_spark.storage.manifest import weight_scale
 from gsum_spark.summary.contents import NodeSupernodes, SummaryContents, correction_columns, int_column, type_numbers
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.summary.two_sided import needs_halves
-from gsum_spark.support.arrays import Floats, Ints, sums_by
+from gsum_spark.support.arrays import Floats, Ints, sums_by, sums_by_key
 
 _ROWS_A_PIECE = 1_000_000
 
@@ -55,11 +55,10 @@ def _lossless_links(contents: SummaryContents) -> Pieces[pa.Table]:
         times = int_column(rows, "multiplicity", 0, 2**53, source, "supernodes").astype(float)
         return _rows(ids, ids, {"edges": pairs * times}).filter(times > 0)
 
-    between = contents.superedges(True).map(
-        lambda own: _rows(
-            own.src, own.dst, {"edges": own.weights * shared.value[1][own.src] * shared.value[1][own.dst]}
-        )
-    )
+    def superedges(sizes: Ints, pairs: EdgeArrays) -> pa.Table:
+        return _rows(pairs.src, pairs.dst, {"edges": pairs.weights * sizes[pairs.src] * sizes[pairs.dst]})
+
+    between = contents.superedges(True).map(lambda own: superedges(shared.value[1], own))
     inside = contents.scan("supernodes", "id", "glyph", "multiplicity").map(lambda own: glyphs(shared.value[1], own))
     mended = contents.scan("corrections", "src", "dst", "delta").map(lambda own: corrections(shared.value[0], own))
     return between.union(inside).union(mended)
@@ -135,16 +134,12 @@ def links_of(summary: StoredSummary, flags: Iterable[str] = (), types: Iterable[
 def volumes(links: Links, k: int) -> Floats:
     """Return the number of ends of edges in each of `k` supernodes. Each sum reaches the driver once."""
 
-    def summed(ids: Ints, edges: Floats) -> tuple[Ints, Floats]:
-        distinct, places = np.unique(ids, return_inverse=True)
-        return distinct, sums_by(places, edges, len(distinct))
-
     def route(rows: pa.Table) -> list[tuple[int, tuple[Ints, Floats]]]:
-        ids, edges = summed(np.append(rows["src"], rows["dst"]), np.tile(rows["edges"].to_numpy(), 2))
+        ids, edges = sums_by_key(np.append(rows["src"], rows["dst"]), np.tile(rows["edges"].to_numpy(), 2))
         return [(key, (ids[at], edges[at])) for key, at in split_by(ids % keys)]
 
     def build(_: int, parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
-        return summed(*map(np.concatenate, zip((np.empty(0, np.int32), np.empty(0)), *parts, strict=True)))
+        return sums_by_key(*map(np.concatenate, zip((np.empty(0, np.int32), np.empty(0)), *parts, strict=True)))
 
     keys, found = links.shuffle_keys, np.zeros(k)
     for ids, edges in links.pieces.regroup(route, keys, build).gather():

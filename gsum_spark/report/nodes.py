@@ -10,17 +10,12 @@ from gsum_spark.graph.ids import SIDE, plain_ids
 from gsum_spark.report.budget import FIRST, Room, top_rows, with_ranks
 from gsum_spark.report.groups import ListedGroups
 from gsum_spark.report.profiles import attributes_of
-from gsum_spark.summary.contents import int_column
+from gsum_spark.summary.contents import by_direction, int_column
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
 
 MAX_NODES = 2_500_000
 _MAX_WITH_DETAILS = 250_000  # nodes. Of more, the room goes to further nodes, and not to margins and strengths
-
-
-def by_direction(measure: str, directed: bool) -> list[str]:
-    """Return the columns of `nodes` that hold a degree or a strength."""
-    return [f"out_{measure}", f"in_{measure}"] if directed else [measure]
 
 
 def degrees_of(rows: pa.Table) -> Ints:

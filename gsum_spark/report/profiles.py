@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.report.budget import Room, top_rows, with_ranks
-from gsum_spark.report.groups import ListedGroups
-from gsum_spark.summary.contents import damaged, int_column
+from gsum_spark.report.groups import ListedGroups, rows_in_page
+from gsum_spark.summary.contents import damaged
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Ints
 
@@ -32,11 +32,10 @@ def attributes_of(summary: StoredSummary) -> list[dict[str, Any]]:
 
 
 def _stored(summary: StoredSummary, groups: ListedGroups, names: list[str]) -> pa.Table:
-    nodes, source, firsts = summary.manifest["nodes"], summary.name, np.cumsum([0, *map(len, groups.rows)])
+    nodes, source = summary.manifest["nodes"], summary.name
 
-    def listed(own: pa.Table, rows: Ints, sizes: Ints) -> pa.Table:
-        levels = int_column(own, "level", 0, len(firsts) - 1, source, "profiles")
-        group = rows[firsts[levels] + int_column(own, "supernode", 0, firsts[1], source, "profiles")]
+    def listed(own: pa.Table, rows: list[Ints], sizes: Ints) -> pa.Table:
+        group = rows_in_page(own, "supernode", rows, source, "profiles")
         own, group = own.filter(group >= 0), group[group >= 0]
         if (attribute := pc.index_in(own["attribute"], pa.array(names, pa.string()))).null_count:
             raise damaged(source, "profiles")
@@ -47,7 +46,7 @@ def _stored(summary: StoredSummary, groups: ListedGroups, names: list[str]) -> p
         return with_ranks(table, np.where(count > 0, count, sizes[group]), "group", "attribute", "value")
 
     parts = summary.contents.scan("profiles", "level", "supernode", "attribute", "value", "count", "lift", *_QUARTILES)
-    with summary.engine.share((np.concatenate(groups.rows), groups.table["size"].to_numpy())) as shared:
+    with summary.engine.share((groups.rows, groups.table["size"].to_numpy())) as shared:
         return top_rows(parts.map(lambda own: listed(own, *shared.value)), MAX_PROFILE_ROWS)
 
 

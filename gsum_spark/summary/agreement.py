@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gsum_spark.support.arrays import Ints, count_pairs
+from gsum_spark.support.arrays import Ints, count_pairs, sums_by_key
 from gsum_spark.support.compiled import inner, kernel
 
 _NEGLIGIBLE = 1e-15  # a probability, relative to that of the likeliest overlap
@@ -51,9 +51,8 @@ def histogram_of(sizes: Ints) -> Histogram:
 
 
 def added_histograms(parts: list[Histogram]) -> Histogram:
-    sizes, repeats = map(np.concatenate, zip(*parts, strict=True))
-    distinct, places = np.unique(sizes, return_inverse=True)
-    return distinct, np.bincount(places, repeats, len(distinct)).astype(np.int64)
+    sizes, repeats = sums_by_key(*map(np.concatenate, zip(*parts, strict=True)))
+    return sizes, repeats.astype(np.int64)
 
 
 def explained_share(groups: Histogram, values: Histogram, both: Histogram) -> float:

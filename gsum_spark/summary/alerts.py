@@ -1,11 +1,13 @@
-"""A timeline and the findings of its alerts in words, for printouts and pages."""
+"""A timeline and the findings of its alerts in words, for printouts and pages, and when a window can be judged."""
 
 from typing import Any
 
 from gsum_spark.support.text import counted, node_words, shortened
 from gsum_spark.support.times import parse_length, parse_moment, time_words
 
-LEARNING_WINDOWS = 13  # the first ones, which are only learned from
+WARM_WINDOWS = 3  # the first ones are only learned from
+LEAST_HISTORY = 10  # windows, after the warm ones, before one is judged
+LEARNING_WINDOWS = WARM_WINDOWS + LEAST_HISTORY  # the first ones, of which none is judged
 _MAX_NODES = 12  # that are named of a group
 
 Row = dict[str, Any]
@@ -59,7 +61,8 @@ def timeline_sentences(manifest: Row) -> list[str]:
     start, judged = time_words(parse_moment("start", facts["start"]), length), facts["judged_windows"]
     lines = [f"Timeline: {counted(windows, 'window')} of {facts['every']} from {start} UTC."]
     if not judged:
-        return [f"{lines[0]} None is judged: that takes {LEARNING_WINDOWS} earlier ones, 10 of them of like volume."]
+        needed = f"{LEARNING_WINDOWS} earlier ones, {LEAST_HISTORY} of them of like volume"
+        return [f"{lines[0]} None is judged: that takes {needed}."]
     new = f" ({facts['new_alerts']:,} new)" * facts["continued"]
     lines[0] += f" Of {judged:,} that were judged, {alerts:,} {'raises' if alerts == 1 else 'raise'} an alert{new}."
     lines[0] += f" About {facts['false_alarms'] * judged:,.0f} would by chance." * (not facts["continued"])

@@ -48,6 +48,11 @@ def weight_column(table: pa.Table, column: str, source: str, name: str) -> Float
     return values
 
 
+def by_direction(measure: str, directed: bool) -> list[str]:
+    """Return the columns of `nodes` that hold a degree or a strength."""
+    return [f"out_{measure}", f"in_{measure}"] if directed else [measure]
+
+
 def type_numbers(rows: pa.Table, types: list[str], source: str) -> Ints:
     """Return the place of each row's `type` among a summary's types."""
     numbers = pc.index_in(rows["type"].cast(pa.string()), pa.array(types, pa.string()))

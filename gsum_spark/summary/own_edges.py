@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.summary.contents import SummaryContents, int_column, weight_column
+from gsum_spark.summary.contents import SummaryContents, by_direction, int_column, weight_column
 from gsum_spark.support.arrays import Floats, Ints, sums_by
 
 
@@ -40,8 +40,8 @@ def _inside(contents: SummaryContents, weighted: bool) -> Floats:
 
 def own_edges(contents: SummaryContents, weighted: bool) -> OwnEdges:
     """Return the edges of each supernode, or their weight, whether or not their superedges were kept."""
-    k, source, name = contents.k, contents.source, "strength" if weighted else "degree"
-    columns = [f"out_{name}", f"in_{name}"] if contents.directed else [name]
+    k, source = contents.k, contents.source
+    columns = by_direction("strength" if weighted else "degree", contents.directed)
 
     def sums(rows: pa.Table) -> tuple[Ints, Floats]:
         ids, places = np.unique(int_column(rows, "supernode", 0, k, source, "nodes"), return_inverse=True)

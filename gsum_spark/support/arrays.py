@@ -66,6 +66,12 @@ def sums_by(groups: Ints, values: NDArray[Any], count: int = 0) -> Floats:
     return _totals(groups, values, count, np.float64)
 
 
+def sums_by_key(keys: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
+    """Return the distinct keys in rising order, and the sum of each one's values."""
+    distinct, places = np.unique(keys, return_inverse=True)
+    return distinct, sums_by(places, values, len(distinct))
+
+
 def sizes_of(labels: Ints, count: int = 0, kind: DTypeLike = np.int64) -> Ints:
     """Count the members of at least `count` groups. The label -1 is left out."""
     if (count := max(count, int(labels.max(initial=-1)) + 1)) > CHUNK:

@@ -145,7 +145,9 @@ def refit_blocks(
         parents = partition.model.parents if nested and searched else _adapted_levels(fitter, partition, options, start)
         partition, parents = _with_top_level(fitter, partition, parents, options)
     sample, classifier = NodeSample(all_nodes, graph), fitter.classifier(partition)
-    return BlockFit(partition, parents, classifier, strays, sample, fitter, _excess_by_k(fitter, partition), True)
+    return BlockFit(
+        partition, parents, classifier, strays, sample, fitter, _excess_by_k(fitter, partition), adapted=True
+    )
 
 
 def _search(options: Blocks, fitter: BlockFitter, least: int, most: int, sweeps: int | None = None) -> BlockSearch:

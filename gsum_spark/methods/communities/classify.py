@@ -11,7 +11,7 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.methods.communities.measures import margins_of
 from gsum_spark.methods.communities.options import SAMPLE_EDGES
 from gsum_spark.methods.earlier import classified, compatible_contents, known_supernodes
-from gsum_spark.summary.contents import SummaryContents
+from gsum_spark.summary.contents import SummaryContents, by_direction
 from gsum_spark.summary.stored import StoredSummary
 from gsum_spark.support.arrays import Floats, sums_by
 from gsum_spark.support.errors import InputError
@@ -24,7 +24,7 @@ _PASSES, _MAX_SWEEPS = 100, 20  # each reaches at least one step further from th
 def _stored_volumes(contents: SummaryContents) -> Floats:
     """Return the sums of the strengths in each community, with the columns of `strengths_in`."""
     name, labels = "strength" if contents.manifest["weighted"] else "degree", contents.members.labels
-    strengths = contents.by_node(f"out_{name}", f"in_{name}") if contents.directed else contents.by_node(name)
+    strengths = contents.by_node(*by_direction(name, contents.directed))
     if contents.bipartite:
         right = contents.is_right
         strengths = strengths.sum(axis=0) * np.array([~right, right])

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.graph.ids import TEXT
-from gsum_spark.io.values import NUMBER, matches
+from gsum_spark.io.values import NUMBER, clipped, matches
 from gsum_spark.methods.describing.attributes import Attribute
 from gsum_spark.support.arrays import Ints
 
@@ -20,10 +20,9 @@ def joined(*parts: str | pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(*columns)
 
 
-def clipped(text: pa.Array) -> pa.Array:
-    text = text.cast(TEXT)
-    too_long = pc.greater(pc.utf8_length(text), _MAX_CHARACTERS)
-    return pc.if_else(too_long, pc.utf8_replace_slice(text, _MAX_CHARACTERS - 2, 2**31 - 1, ".."), text)
+def in_a_name(text: pa.Array) -> pa.Array:
+    """Cut texts to the length that a part of a name may have."""
+    return clipped(text.cast(TEXT), _MAX_CHARACTERS, "..")
 
 
 def _first_of_each(words: pa.Array, groups: Ints, count: int, most: int) -> pa.Array:
@@ -41,7 +40,7 @@ def trait_words(traits: pa.Table, attributes: list[Attribute], groups: int) -> p
     numbers, shares = traits["attribute"].to_numpy(), traits["share"].to_numpy()
     titles, values = (
         pa.array([own.title for own in attributes], TEXT).take(numbers),
-        clipped(traits["value"].combine_chunks()),
+        in_a_name(traits["value"].combine_chunks()),
     )
     is_number = np.array([own.quartiles is not None for own in attributes])[numbers]
     ways = [
@@ -65,8 +64,8 @@ def group_names(traits: pa.Array, levels: Ints, leaders: pa.ListArray) -> pa.Arr
     A group without traits is named by its leaders.
     """
     members = _first_of_each(
-        clipped(leaders.flatten()), leaders.value_parent_indices().to_numpy(), len(leaders), _MEMBERS
+        in_a_name(leaders.flatten()), leaders.value_parent_indices().to_numpy(), len(leaders), _MEMBERS
     )
     codes = joined(pa.array(levels), " ", traits).dictionary_encode(null_encoding="encode").indices.to_numpy()
-    told_apart = joined(traits, ": ", clipped(pc.list_element(leaders, 0)))
+    told_apart = joined(traits, ": ", in_a_name(pc.list_element(leaders, 0)))
     return pc.coalesce(pc.if_else(np.bincount(codes)[codes] > 1, told_apart, traits), members).cast(pa.string())

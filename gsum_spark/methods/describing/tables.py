@@ -12,7 +12,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, untagged
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.methods.describing.attributes import classified
-from gsum_spark.methods.describing.names import clipped, group_names, trait_words
+from gsum_spark.methods.describing.names import group_names, in_a_name, trait_words
 from gsum_spark.methods.describing.profiles import Profiles, profiles_of
 from gsum_spark.methods.layers import pair_table
 from gsum_spark.summary.levels import level_column
@@ -113,7 +113,9 @@ def _named_by_leader(bipartite: bool, traits: pa.Table, rows: pa.Table, nodes: p
     if "name" in nodes.column_names:
         names = nodes["name"].combine_chunks().take(pc.index_in(leaders, nodes["id"].combine_chunks()))
     words = traits["words"].take(pc.index_in(rows["id"], traits["id"].combine_chunks()))
-    return rows.append_column("name", pc.coalesce(words, clipped(_shown(leaders, names, bipartite))).cast(pa.string()))
+    return rows.append_column(
+        "name", pc.coalesce(words, in_a_name(_shown(leaders, names, bipartite))).cast(pa.string())
+    )
 
 
 def _named_in_shards(graph: NamedGraph, tables: Tables, traits: pa.Array | None) -> ComputedTable:

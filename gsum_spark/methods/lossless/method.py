@@ -90,4 +90,15 @@ class LosslessMethod(Method[Lossless]):
         )
         facts = {"glyph": Fact("Glyph"), "multiplicity": Fact("Its multiplicity", 1), "loops": Fact("Loops a member")}
         legend = "Counts are of the graph's own edges, with the corrections applied and without loops."
-        return Figures(keeps, tiles, "Cost by step", caption, plot, legend, _TERMS, facts, "glyph", with_partners=True)
+        return Figures(
+            keeps,
+            tiles,
+            "Cost by step",
+            caption,
+            plot,
+            legend,
+            terms=_TERMS,
+            facts=facts,
+            colour="glyph",
+            with_partners=True,
+        )

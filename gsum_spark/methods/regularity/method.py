@@ -93,5 +93,5 @@ class RegularityMethod(Method[Regularity]):
             return Figures(keeps, tiles, "Index by refinement", caption, plot, terms=_TERMS)
         flags = {"kept": "Kept", "regular": "Regular"}
         return Figures(
-            keeps, tiles, "Index by refinement", caption, plot, rule, _TERMS, tie_flags=flags, drawn_ties="kept"
+            keeps, tiles, "Index by refinement", caption, plot, rule, terms=_TERMS, tie_flags=flags, drawn_ties="kept"
         )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gsum_spark.graph.kernels.shard import EdgeArrays
-from gsum_spark.summary.contents import SummaryContents
+from gsum_spark.summary.contents import SummaryContents, by_direction
 from gsum_spark.summary.expected import ratio
 from gsum_spark.summary.queries.matrix import entries_of, sparse
 from gsum_spark.support.arrays import Floats, Ints, sums_by
@@ -76,7 +76,7 @@ class LinkModel(NamedTuple):
         labels, k, directed = contents.members.labels, contents.k, contents.directed
         scales, right = np.ones((2, len(labels))), None
         if contents.degree_corrected:
-            scales = cls.scales_of(contents.by_node(*(("out_degree", "in_degree") if directed else ("degree",))))
+            scales = cls.scales_of(contents.by_node(*by_direction("degree", directed)))
         if contents.bipartite:
             right = (sums_by(labels, contents.is_right, k) > 0).astype(np.int64)
         groups: Ints = np.arange(k)

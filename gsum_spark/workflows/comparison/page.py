@@ -7,19 +7,18 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import SIDE, Numbering, plain_ids, side_names, untagged
+from gsum_spark.io.values import clipped
 from gsum_spark.report.budget import FIRST, RANK, Room, top_rows, with_ranks
-from gsum_spark.report.columns import clipped
-from gsum_spark.report.groups import named_by_ids
-from gsum_spark.report.nodes import MAX_NODES, by_direction, degrees_of
+from gsum_spark.report.groups import MAX_NAME_CHARACTERS, named_by_ids
+from gsum_spark.report.nodes import MAX_NODES, degrees_of
 from gsum_spark.report.page import new_room, render, title_of
-from gsum_spark.summary.contents import SummaryContents
+from gsum_spark.summary.contents import SummaryContents, by_direction
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.text import percent
 from gsum_spark.workflows.comparison.matching import Matching
 from gsum_spark.workflows.comparison.output import change_sentences, drift_words, lead, words_of
 
 _MAX_SENTENCES = 100  # of each kind
-_MAX_NAME_CHARACTERS = 300
 _NONE = -1  # the old block of a new node, and the new block of one that is gone
 
 
@@ -72,7 +71,7 @@ def _add_blocks(name: str, contents: SummaryContents, sizes: Ints, matches: Ints
     table = contents.tables["supernodes"]
     if "name" in next(table.stream()).column_names:
         stored = table.select(contents.engine, ["id", "name"], None).sort_by("id")
-        columns["name"] = clipped(stored["name"], _MAX_NAME_CHARACTERS)
+        columns["name"] = clipped(stored["name"], MAX_NAME_CHARACTERS)
     room.add(name, pa.table(columns), 0.15)
 
 

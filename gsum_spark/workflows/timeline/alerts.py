@@ -7,14 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces
+from gsum_spark.summary.alerts import LEAST_HISTORY, WARM_WINDOWS
 from gsum_spark.support.arrays import Flags, Floats, Ints, order_by, run_starts
 from gsum_spark.workflows.thresholds import bits_among, bits_to_alert
-from gsum_spark.workflows.timeline.cells import WARM_WINDOWS
 from gsum_spark.workflows.timeline.options import Windows
 
 # The ways in which a window can be unusual. Each has a score a window, which is judged among its own earlier ones.
 SIGNS = ("total", "burst", "silence", "broad burst", "broad silence", "group", "loose group", "node", "pair")
-LEAST_HISTORY = 10  # windows, after the warm ones, before one is judged
 _HISTORY = 1000  # the most windows that one is judged among
 _LIKE_VOLUME = 0.2  # of its own, which the windows must have that a window is judged among
 # Scores are judged by log(offset + bits). Most windows have no group, and one of a few nodes is often chance.

@@ -7,13 +7,13 @@ import numpy as np
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.log import TimedRows
+from gsum_spark.summary.alerts import WARM_WINDOWS
 from gsum_spark.support.arrays import Floats, Ints, order_by, run_starts
 from gsum_spark.support.times import DAY, HOUR, WEEK
 from gsum_spark.workflows.timeline.kernels import Clock
 from gsum_spark.workflows.timeline.options import Windows
 from gsum_spark.workflows.timeline.totals import Totals, forecast_totals
 
-WARM_WINDOWS = 3  # the first ones are only learned from
 _HALF_LIFE, _LEAST_HALF_LIFE = WEEK, 7  # of the past; the second is in windows
 _LEAST_PATIENCE = 7
 _MEMORY = 14, 50  # the bounds on the two weeks' worth of windows from which a dispersion is learned

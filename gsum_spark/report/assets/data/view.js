@@ -31,7 +31,7 @@ function strongestPartners(group, layer) {
     .map(({ dst }) => dst);
 }
 
-// Of many parts, the largest. Those of a lossless summary are explained by small hubs, so each brings its best partner.
+// Of many parts, the largest. Where a method's supernodes hang on small hubs, each brings its strongest partner.
 function chosenParts(parts, most, layer) {
   if (parts.length <= most || !data.method.with_partners) return parts.slice(0, most);
   const chosen = new Set();
