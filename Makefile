@@ -64,7 +64,7 @@ test-cluster: dist $(JARS)/.fetched $(HDFS_JARS)/.fetched  ## Every job on a mas
 test-install: dist  ## The wheel and the last commit, each installed into a new environment.
 	$(PYTEST) tests/install
 
-dist: dist/gsum-environment.tar.gz  ## The wheel, the same without pyspark, and an environment for spark-submit --archives.
+dist: dist/gsum-environment.tar.gz  ## The wheel, the same without pyspark, and an environment for spark-submit --archives. EXTRAS="chem ..." adds those.
 
 kernels: $(READY)  ## Compile all kernels into the package.
 	$(BIN)/gsum compile
@@ -74,7 +74,7 @@ dist/gsum-environment.tar.gz: $(READY) $(wildcard deploy/*.py) $(shell find gsum
 	$(MAKE) kernels
 	$(PIP) wheel --no-deps --wheel-dir dist .
 	$(BIN)/python deploy/without_spark.py dist/*.whl dist/without-spark
-	$(BIN)/python deploy/environment.py dist/without-spark/*.whl $@
+	$(BIN)/python deploy/environment.py dist/without-spark/*.whl $@ $(EXTRAS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -39,6 +39,7 @@ _REAL = {
     "CoDEx-S": "codex-s/train.txt*",
     "Twitch DE": "DE_edges.csv*",
     "AIDS": "AIDS.txt*",
+    "Lipophilicity": "Lipophilicity.csv",
 }
 
 

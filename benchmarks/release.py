@@ -156,7 +156,7 @@ def _write_excerpts(data: Path, folder: Path) -> None:
         (folder / "molecules.txt").write_text(molecules.read().partition("t # 5000\n")[0])
 
 
-def _export(revision: str, folder: Path) -> Path:
+def export_revision(revision: str, folder: Path) -> Path:
     folder.mkdir()
     archive = subprocess.run(["git", "-C", _CHECKOUT, "archive", revision, "gsum_spark"], stdout=subprocess.PIPE)
     if archive.returncode:
@@ -343,7 +343,7 @@ def main() -> int:
         cases = {name: commands for name, commands in (cases | MORE_CASES).items() if name.startswith(starts)}
     faulty, old_times, new_times = [], [], []
     with tempfile.TemporaryDirectory(prefix="gsum-release-") as scratch:
-        release, inputs = _export(arguments.revision, Path(scratch, "release")), Path(scratch, "inputs")
+        release, inputs = export_revision(arguments.revision, Path(scratch, "release")), Path(scratch, "inputs")
         inputs.mkdir()
         (inputs / "data").symlink_to(data)
         _write_excerpts(data, inputs)

@@ -1,4 +1,4 @@
-"""Pack a wheel and its dependencies for `spark-submit --archives`: environment.py WHEEL ARCHIVE.tar.gz
+"""Pack a wheel and its dependencies for `spark-submit --archives`: environment.py WHEEL ARCHIVE.tar.gz [EXTRA ...]
 
 Every package has the version that this Python has, since drivers and executors exchange pickles. The archive holds no
 interpreter and no Spark: the cluster has those, so the wheel must be the one without pyspark.
@@ -23,12 +23,13 @@ exec "${GSUM_PYTHON:-python%d.%d}" -s "$@"
 _UNUSED = re.compile(r"/(tests|pyarrow/include|pyarrow/src|labextension)$")
 
 
-def main(wheel: str, archive: str) -> None:
+def main(wheel: str, archive: str, *extras: str) -> None:
+    wanted = f"{wheel}[{','.join(extras)}]" if extras else wheel
     with tempfile.TemporaryDirectory() as folder:
         root, versions = Path(folder, "environment"), Path(folder, "versions.txt")
         versions.write_text("".join(f"{own.name}=={own.version}\n" for own in metadata.distributions()))
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-        subprocess.run([*install, "--target", root / "packages", "--constraint", versions, wheel], check=True)
+        subprocess.run([*install, "--target", root / "packages", "--constraint", versions, wanted], check=True)
         (root / "bin").mkdir()
         (root / "bin/python").write_text(_LAUNCHER % sys.version_info[:2])
         (root / "bin/python").chmod(0o755)

@@ -1,7 +1,7 @@
 """Small labelled graphs, as NetworkX has them and as files."""
 
 import random
-from itertools import combinations
+from itertools import combinations, permutations
 
 import networkx as nx
 
@@ -12,23 +12,22 @@ from gsum_spark.io.database.reader import open_database
 from gsum_spark.search.index.graphs import packed, pair_batch, with_branches
 
 
-def labelled(nodes, edges=()):
+def labelled(nodes, edges=(), directed=False):
     """From the nodes' labels, and rows of two ends and a label."""
-    graph = nx.Graph()
+    graph = nx.DiGraph() if directed else nx.Graph()
     graph.add_nodes_from((str(node), {"label": label}) for node, label in enumerate(nodes))
     graph.add_edges_from((str(src), str(dst), {"label": label}) for src, dst, label in edges)
     return graph
 
 
-def random_graphs(count, most, seed=0, least=0):
+def random_graphs(count, most, seed=0, least=0, directed=False):
     """Of any density and few labels, so that many are disconnected or symmetric."""
     draw, graphs = random.Random(seed), []
     for _ in range(count):
         nodes, density, kinds = draw.randint(least, most), draw.random() ** 2, draw.randint(1, 3)
-        pairs = [pair for pair in combinations(range(nodes), 2) if draw.random() < density]
-        graphs.append(
-            labelled(draw.choices("CNO"[:kinds], k=nodes), [(*pair, draw.choice("12"[:kinds])) for pair in pairs])
-        )
+        every = (permutations if directed else combinations)(range(nodes), 2)
+        pairs, labels = [pair for pair in every if draw.random() < density], draw.choices("CNO"[:kinds], k=nodes)
+        graphs.append(labelled(labels, [(*pair, draw.choice("12"[:kinds])) for pair in pairs], directed))
     return graphs
 
 
@@ -39,15 +38,20 @@ def true_distance(one, other):
     return int(nx.graph_edit_distance(one, other, node_match=same, edge_match=same))
 
 
+def rows_of(graphs):
+    """As an index has them."""
+    directed = graphs[0].is_directed()
+    return with_branches(from_networkx(graphs, DatabaseOptions(directed=directed)).table, directed)
+
+
 def meet(queries, graphs):
-    return pair_batch(
-        *(packed(with_branches(from_networkx(some, DatabaseOptions()).table)) for some in (queries, graphs))
-    )
+    return pair_batch(*(packed(rows_of(some), queries[0].is_directed()) for some in (queries, graphs)))
 
 
 def plain(graph):
     """What two equal graphs have in common."""
-    edges = {frozenset((src, dst)): label for src, dst, label in graph.edges(data="label")}
+    ends = tuple if graph.is_directed() else frozenset
+    edges = {ends((src, dst)): label for src, dst, label in graph.edges(data="label")}
     return dict(graph.nodes(data="label")), edges
 
 
@@ -55,10 +59,10 @@ def read(given, session=None, **options):
     """Each graph of a database by its id, as `plain` gives it."""
     with open_database(given, DatabaseOptions(**options), engine_for(session)) as database:
         rows = [row for table in database.tables.gather() for row in table.to_pylist()]
-    graphs = {}
+    graphs, kind = {}, tuple if options.get("directed") else frozenset
     for row in rows:
         ids = row["node_ids"]
-        ends = (frozenset((ids[src], ids[dst])) for src, dst in zip(row["src"], row["dst"], strict=True))
+        ends = (kind((ids[src], ids[dst])) for src, dst in zip(row["src"], row["dst"], strict=True))
         nodes = dict(zip(ids, row["node_labels"], strict=True))
         graphs[row["graph"]] = nodes, dict(zip(ends, row["edge_labels"], strict=True))
     return graphs
@@ -92,3 +96,16 @@ def molecule(title, graph, newer=False, fields=""):
         body += [f"    0.0000   -1.5000    0.0000 {symbol:3} 0  0" for _, symbol in atoms]
         body += [f"{a:>3}{b:>3}{kind:>3}  0" for a, b, kind in bonds]
     return "\n".join([title, "  program", "", *body, "M  END", f"{fields}$$$$", ""])
+
+
+def sdf(smiles, newer=False, hydrogens=False):
+    """Write a dict of SMILES as RDKit does, with each ring's bonds as the SMILES has them."""
+    from rdkit import Chem
+
+    blocks = []
+    for name, text in smiles.items():
+        Chem.SanitizeMol(
+            own := Chem.MolFromSmiles(text, sanitize=False), Chem.SANITIZE_ALL ^ Chem.SANITIZE_SETAROMATICITY
+        )
+        blocks.append(name + Chem.MolToMolBlock(Chem.AddHs(own) if hydrogens else own, forceV3000=newer) + "$$$$\n")
+    return "".join(blocks)

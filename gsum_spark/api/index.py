@@ -13,6 +13,7 @@ from gsum_spark.search.index.spectra import IndexSettings
 from gsum_spark.search.options import Exact, Gbda, Spectral, Summarizer, require_buildable
 from gsum_spark.search.run import SearchIndex, cached_index, open_index
 from gsum_spark.storage.filesystem import PathLike
+from gsum_spark.storage.output import page_output
 from gsum_spark.support.options import takes_options
 from gsum_spark.support.text import counted
 
@@ -62,18 +63,27 @@ class Index:
         """
         self._inner.append(_unwrapped(database), DatabaseOptions.of(reading), None, work_dir)
 
-    def search(self, queries: Any, method: Exact | Gbda | Spectral, **reading: Any) -> Any:
+    def search(
+        self, queries: Any, method: Exact | Gbda | Spectral, *, page: PathLike | None = None, **reading: Any
+    ) -> Any:
         """Return a row for each `query` and `graph` that match: a Spark DataFrame, or without Spark a pandas one.
 
         Args:
-            queries: Anything that `build_index` reads. `reading` takes the same arguments as there.
+            queries: Anything that `build_index` reads. `reading` takes the same arguments as there. Or an index:
+                with this very one, each pair of its graphs that match is returned once.
             method: The method with its options.
+            page: An .html file to write or replace, which draws the queries beside their matches.
 
         Example:
-            index.search(networkx_graph, gs.Exact(tau=3))
+            index.search("CC(=O)Oc1ccccc1C(=O)O", gs.Exact(top=5, best_effort=True))
+            index.search(index, gs.Exact(tau=2))
         """
-        table = self._inner.search(_unwrapped(queries), method, DatabaseOptions.of(reading)).table
-        return table.to_pandas() if self._spark is None else table.to_spark(self._spark)
+        output = None if page is None else page_output(self._inner.shards.engine, os.fspath(page), True, None)
+        given = queries._inner if isinstance(queries, Index) else _unwrapped(queries)  # noqa: SLF001
+        found = self._inner.search(given, method, DatabaseOptions.of(reading), page is not None)
+        if output:
+            output.write([found.page])
+        return found.table.to_pandas() if self._spark is None else found.table.to_spark(self._spark)
 
 
 @takes_options(DatabaseOptions)
@@ -90,8 +100,9 @@ def build_index(
     """Read a database of graphs, and prepare it for search by edit distance, or by spectra.
 
     Args:
-        database: A file, a folder or a glob; a Spark DataFrame; or a NetworkX graph, or a list or a dict of them.
-            For spectral search also a `Graph`, a `Summary`, a list or a dict of those, or stored summaries.
+        database: A file, a folder or a glob; a Spark, pandas or Arrow table; or a NetworkX graph or a SMILES, or a
+            list or a dict of them. For spectral search also a `Graph`, a `Summary`, a list or a dict of those, or
+            stored summaries.
         spark: The session to work on; by default a DataFrame's own. Without one, all work stays in this process.
         purpose: "edit" serves `Exact` and `Gbda`, and "spectral" serves `Spectral`.
         summarizer: For spectral search: a lossy method with its options, such as `KSummary(k=20)`, or "none".

@@ -49,7 +49,15 @@ def _searches() -> list[str]:
     return [
         "generate database --graphs 30 --nodes 9 --links 2 --queries 2 --out graphs.tsv",
         "index graphs.tsv --out index --shard-edges 200",
-        *(f"{asked} {flags}" for flags in ("--tau 3", "--top 2", "--tau 4 --edits", "--tau 3 --method gbda")),
+        *(
+            f"{asked} {flags}"
+            for flags in ("--tau 3", "--top 2 --max-steps 300", "--tau 4 --edits", "--tau 3 --method gbda")
+        ),
+        "search index index --tau 2 --out out.tsv",
+        "generate database --graphs 2 --nodes 40000 --links 1 --queries 1 --out large.tsv",
+        "search index large.queries.tsv --top 1 --best-effort --out out.tsv",
+        "index graphs.tsv --out index --directed",
+        f"{asked} --top 2 --best-effort --edits",
         "index graphs.tsv --out index --for spectral --shard-edges 200",
         f"{asked} --method spectral --top 2",
         *(f"generate {kind} --nodes 200 --out out.tsv" for kind in ("dense", "noisy", "preferential")),

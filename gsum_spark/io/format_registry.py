@@ -37,6 +37,7 @@ GRAPH_FORMATS = {
 DATABASE_FORMATS = {
     "tve": "gsum_spark.io.database.tve:TVE",
     "sdf": "gsum_spark.io.database.sdf:SDF",
+    "smiles": "gsum_spark.io.database.smiles:SMILES",
     "gxl": "gsum_spark.io.database.attributed:GXL",
     "tudataset": "gsum_spark.io.database.tudataset:TUDATASET",
     "table": "gsum_spark.io.database.tables:TABLE",

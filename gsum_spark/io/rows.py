@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -73,6 +73,14 @@ class RowNotes(dict[str, RowNote]):
         return RowNotes({kind: note._replace(first=int(rows[note.first])) for kind, note in self.items()})
 
 
+class NumberedRows(NamedTuple):
+    """A converted batch with a row for each that came in. `parse_rows` fills in their numbers within the batch."""
+
+    table: pa.Table
+    profile: Any  # something small, for the driver
+    numbers: Ints = np.empty(0, int)
+
+
 @dataclass(frozen=True)
 class ParsedBatch(Generic[T]):
     """A parsed batch, or the fault that stopped its parsing. Rows count from the batch's first."""
@@ -126,6 +134,7 @@ def parse_rows(
     if fault:
         return ParsedBatch(place, length, len(numbers), fault)
     notes = notes.at(numbers[kept])
+    value = cast(T, value._replace(numbers=numbers[kept])) if isinstance(value, NumberedRows) else value
     if skips:
         notes[SKIPPED] = min(skips, key=lambda note: note.first)._replace(rows=len(numbers) - len(kept))
     return ParsedBatch(

@@ -21,6 +21,7 @@ from gsum_spark.io.rows import (
     BadRow,
     BatchConvert,
     Convert,
+    NumberedRows,
     ParsedBatch,
     RowFilter,
     RowNotes,
@@ -33,6 +34,8 @@ from gsum_spark.support.errors import InputError
 from gsum_spark.support.limits import most_numbered_nodes
 from gsum_spark.support.progress import notice
 from gsum_spark.support.text import counted
+
+UNDIRECTED = "^(?i:undirected|mutual)$"  # in a column of `directions`
 
 
 class MatrixShape(NamedTuple):
@@ -170,10 +173,9 @@ class Source(ABC):
         self._reported = len(self.remarks)
 
     @contextmanager
-    def read(
+    def _checked(
         self, columns: list[int], convert: Convert[T], profile: Callable[[T], U]
-    ) -> Iterator[tuple[Pieces[T], list[U]]]:
-        """Scan the columns, and yield the cached batches and a small `profile` of each. Refuse the first bad row."""
+    ) -> Iterator[tuple[Pieces[ParsedBatch[T]], list[ParsedBatch[U]]]]:
         with ExitStack() as kept:
             while True:
                 batches = self.scan_all(columns, lambda values, _place, _notes: convert(values))
@@ -184,7 +186,37 @@ class Source(ABC):
                     break
                 kept.close()
             self._report(batches, profiles)
+            yield batches, profiles
+
+    @contextmanager
+    def read(
+        self, columns: list[int], convert: Convert[T], profile: Callable[[T], U]
+    ) -> Iterator[tuple[Pieces[T], list[U]]]:
+        """Scan the columns, and yield the cached batches and a small `profile` of each. Refuse the first bad row."""
+        with self._checked(columns, convert, profile) as (batches, profiles):
             yield batches.map(ParsedBatch.unwrap), [batch.unwrap() for batch in profiles]
+
+    @contextmanager
+    def read_numbered(
+        self, columns: list[int], convert: Convert[NumberedRows]
+    ) -> Iterator[tuple[Pieces[pa.Table], int, list[Any]]]:
+        """Do as `read`, for rows that may turn out bad only later: each gets its `file` and its `line`, from 1.
+
+        This yields the tables, their number of rows, and their profiles.
+        """
+        if self.row_filter:
+            raise InputError(f"{self.name} is {self.format}, whose rows are of several kinds. Save one kind apart.")
+        with self._checked(columns, convert, lambda own: (len(own.table), own.profile)) as (batches, profiles):
+            paths, before = self.paths([batch.place for batch in profiles]), rows_before(profiles)
+            starts = batches.engine.share({place: (paths[place.file], rows + 1) for place, rows in before.items()})
+
+            def numbered(batch: ParsedBatch[NumberedRows]) -> pa.Table:
+                (table, _, numbers), (path, first) = batch.unwrap(), starts.value[batch.place]
+                table = table.append_column("file", pa.repeat(path, len(table)))
+                return table.append_column("line", [pa.array(numbers + first, pa.int64())])
+
+            found = [batch.unwrap() for batch in profiles]
+            yield batches.map(numbered), sum(rows for rows, _ in found), [profile for _, profile in found]
 
     def scan_all(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         """Scan any columns, also those in folder names, in the rows that count."""

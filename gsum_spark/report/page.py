@@ -61,6 +61,10 @@ def _bundle(entry: str) -> str:
     return "".join(["const modules = {};\n", *done.values()])
 
 
+def _chart_library(name: str) -> tuple[str, str]:
+    return _plotly() if 'modules["shared/charts.js"]' in _bundle(f"{name}.js") else ("", "")
+
+
 @cache
 def _templates() -> jinja2.Environment:
     options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
@@ -69,9 +73,9 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def new_room() -> Room:
-    """Return the room that a page has for tables."""
-    return Room(MAX_BYTES - _FOR_THE_REST - len(_plotly()[0]))
+def new_room(name: str) -> Room:
+    """Return the room that the page with this template has for tables."""
+    return Room(MAX_BYTES - _FOR_THE_REST - len(_chart_library(name)[0]))
 
 
 def render(name: str, room: Room, data: dict[str, Any], **values: Any) -> bytes:
@@ -79,7 +83,7 @@ def render(name: str, room: Room, data: dict[str, Any], **values: Any) -> bytes:
 
     No other script may run, and none may fetch anything.
     """
-    script, (plotly, plotly_hash) = _bundle(f"{name}.js"), _plotly()
+    script, (plotly, plotly_hash) = _bundle(f"{name}.js"), _chart_library(name)
     text = json.dumps(data | {"tables": room.tables}, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
     trusted = {"script": script, "plotly": plotly, "style": _asset("page.css"), "data": text.replace("<", "\\u003c")}
     trusted["hashes"] = f"{_hash(script.encode())} {plotly_hash}"

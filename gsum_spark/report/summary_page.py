@@ -63,7 +63,7 @@ def _top_groups(groups: ListedGroups) -> list[dict[str, Any]]:
 
 def summary_page(summary: StoredSummary, figures: Figures, noun: str, nouns: str) -> bytes:
     """Return the report as HTML. `noun` and `nouns` are the method's words for supernodes."""
-    manifest, contents, room = summary.manifest, summary.contents, new_room()
+    manifest, contents, room = summary.manifest, summary.contents, new_room("summary")
     counts = [len(sizes) for sizes in contents.hierarchy.sizes]
     ends = volumes(links_of(summary), contents.k) if sum(counts) > MAX_GROUPS else None
     groups = listed_groups(summary, figures.facts, ends, room)

@@ -30,6 +30,12 @@ class Exact:
     top: int | None = option(
         int, "Find so many nearest graphs for each query; with tau, among those within it.", metavar="K"
     )
+    best_effort: bool = option(
+        bool,
+        "Give exactly --top rows a query: the best that a fixed amount of work finds, proved or not.",
+        default=False,
+    )
+    effort: int | None = option(int, "For --best-effort, so many times the usual work; by default 1.", metavar="N")
     edits: bool = option(bool, "Add the columns mapping and edits, as JSON.", default=False)
     max_steps: int = option(
         int,
@@ -43,6 +49,11 @@ class Exact:
         require_whole("--tau", self.tau, 0, 10**9)
         require_whole("--top", self.top, 1, 10**6)
         require_whole("--max-steps", self.max_steps, 0, 10**15)
+        require_whole("--effort", self.effort, 1, 1000)
+        if self.best_effort and self.top is None:
+            raise InputError("--best-effort finds the nearest graphs. Say how many with --top.")
+        if self.effort is not None and not self.best_effort:
+            raise InputError("--effort belongs to --best-effort. Add that, or give --max-steps instead.")
 
 
 @documented

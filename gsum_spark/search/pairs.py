@@ -1,4 +1,4 @@
-"""Pairs of a query and a graph: the bounds on their edit distance, and the features that estimate it."""
+"""Pairs of a query and a graph, and the bounds on their edit distance."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,24 +8,30 @@ import numpy as np
 from gsum_spark.graph.kernels.shard import offsets_of, ranges, split_by
 from gsum_spark.search.index.graphs import PairBatch, size_gap, sizes_of
 from gsum_spark.search.kernels.align import align
-from gsum_spark.search.kernels.bounds import ASSIGNED, EDGE_LABELS, GBD, GRAPH, LOWER, NODE_LABELS, QUERY
+from gsum_spark.search.kernels.bounds import GRAPH, LOWER, QUERY, UNKNOWN
 from gsum_spark.search.kernels.branch_and_bound import decide
-from gsum_spark.search.kernels.graphs import colour_distances, coloured
-from gsum_spark.support.arrays import Flags, Floats, Ints
+from gsum_spark.search.kernels.graphs import coloured
+from gsum_spark.search.kernels.refine import MAX_REGION, refine
+from gsum_spark.support.arrays import Flags, Ints
 
-UNKNOWN = 2**30  # stands for no upper bound, or no radius
 _BLOCK_PAIRS = 2**20
+_STEPS_A_TURN, _MAX_TURNS = 50_000, 1024  # Refining a molecule then takes up to a quarter of the time of its search.
 _ALIGN_FIRST = 100  # Above so many nodes, aligning costs little beside the search that it may spare.
 
 
-def screen_pairs(batch: PairBatch, radii: Ints, assign: bool = True) -> Iterator[Ints]:
-    """Yield the bounds of all pairs that may lie within their query's radius, for a block of queries at a time."""
-    nodes, edges = sizes_of(batch.graphs)
-    if len(nodes):
-        gaps = sum(map(size_gap, sizes_of(batch.queries), (nodes, edges)))
-        asked, step = np.flatnonzero(gaps <= radii), max(_BLOCK_PAIRS // len(nodes), 1)
-        for start in range(0, len(asked), step):
-            yield batch.candidates(asked[start : start + step], np.arange(len(nodes)), radii, assign)
+def screen_pairs(batch: PairBatch, radii: Ints, assign: bool = True, later: int | None = None) -> Iterator[Ints]:
+    """Yield the bounds of all pairs that may lie within their query's radius, for a block of queries at a time.
+
+    If the queries are the graphs, `later` pairs those before that number with those from it on. With 0, it pairs each
+    with all that follow it.
+    """
+    numbers, sizes = np.arange(later or 0, len(batch.graphs.starts) - 1), sizes_of(batch.graphs)
+    if len(numbers):
+        gaps = sum(map(size_gap, sizes_of(batch.queries), (own[numbers] for own in sizes)))
+        asked, step = np.flatnonzero((gaps <= radii)[: later or None]), max(_BLOCK_PAIRS // len(numbers), 1)
+        for block in (asked[start : start + step] for start in range(0, len(asked), step)):
+            bounds = batch.candidates(block, numbers[block[0] :] if later == 0 else numbers, radii, assign)
+            yield bounds[bounds[:, QUERY] < bounds[:, GRAPH]] if later == 0 else bounds
 
 
 def pair_bounds(batch: PairBatch, asked: Ints, numbers: Ints) -> Ints:
@@ -37,7 +43,7 @@ def pair_bounds(batch: PairBatch, asked: Ints, numbers: Ints) -> Ints:
 
 
 class GraphPairs(NamedTuple):
-    """Pairs whose distance is being verified. `align` and `narrow` change their bounds and mappings in place."""
+    """Pairs whose distance is being verified. The methods that take a batch change them in place."""
 
     table: Ints  # a row for each pair: its query, its graph, and its lower and upper bounds
     starts: Ints  # where each pair's `images` start
@@ -45,7 +51,7 @@ class GraphPairs(NamedTuple):
 
     @classmethod
     def of(cls, batch: PairBatch, bounds: Ints) -> "GraphPairs":
-        """Start from the rows of `candidates`, with no upper bounds yet."""
+        """Start from the rows of `candidates`, or their first three columns, with no upper bounds yet."""
         table = np.full((len(bounds), 4), UNKNOWN)
         table[:, :3] = bounds[:, [QUERY, GRAPH, LOWER]]
         sizes = np.minimum(np.diff(batch.queries.starts)[table[:, 0]], np.diff(batch.graphs.starts)[table[:, 1]])
@@ -84,40 +90,23 @@ class GraphPairs(NamedTuple):
             queries, graphs = coloured(batch.queries, asked), coloured(batch.graphs, numbers)
             self.upper[rows] = align(queries, asked, graphs, numbers, self.starts[rows], self.images)
 
-    def narrow(self, batch: PairBatch, radii: Ints, budget: int | Ints) -> None:
-        """Search each pair for `budget` steps, which may be by query. Any that may be in its radius gets a mapping."""
-        self.align(batch, np.diff(self.starts) > _ALIGN_FIRST)
-        decide(batch.queries, batch.graphs, self.table, radii, np.zeros_like(radii) + budget, self.starts, self.images)
-        self.align(batch, self.lower <= radii[self.queries])
+    def refine(self, batch: PairBatch, which: Flags, turns: range) -> None:
+        """Improve the mappings of these pairs, or give them their first. Another range of turns makes other tries."""
+        self.align(batch, which & (np.diff(self.starts) > MAX_REGION))
+        rows = np.flatnonzero(which & (self.lower < self.upper))
+        refine(batch.queries, batch.graphs, self.table, rows, turns.start, turns.stop, self.starts, self.images)
 
+    def decide(self, batch: PairBatch, radii: int | Ints, budgets: int | Ints) -> None:
+        """Search each pair until its bounds meet or pass its radius, or until it has used its budget of steps."""
+        radii, budgets = (np.full(len(self.table), limit, int) for limit in (radii, budgets))
+        decide(batch.queries, batch.graphs, self.table, radii, budgets, self.starts, self.images)
 
-class PairFeatures(NamedTuple):
-    """The bounds of pairs, and the features from which GBDA estimates their distance. All take near-linear time."""
-
-    lower: Ints
-    upper: Ints
-    values: Floats  # a row for each pair
-
-    @classmethod
-    def of(cls, batch: PairBatch, bounds: Ints) -> "PairFeatures":
-        """Compute the features of the pairs in the rows of `candidates`."""
-        asked, numbers = bounds[:, QUERY].astype(int), bounds[:, GRAPH].astype(int)
-        queries, graphs = coloured(batch.queries, asked), coloured(batch.graphs, numbers)
-        (nodes, edges), (other_nodes, other_edges) = sizes_of(batch.queries), sizes_of(batch.graphs)
-        scratch = np.empty(nodes.max(initial=0), np.int32)
-        upper = align(queries, asked, graphs, numbers, np.zeros(len(bounds), int), scratch)
-        values = [
-            bounds[:, ASSIGNED] / 2,
-            upper,
-            bounds[:, [GBD, NODE_LABELS, EDGE_LABELS]],
-            colour_distances(queries, asked, graphs, numbers),
-            np.abs(nodes[asked] - other_nodes[numbers]),
-            np.abs(edges[asked] - other_edges[numbers]),
-            np.maximum(nodes[asked], other_nodes[numbers]),
-            np.maximum(edges[asked], other_edges[numbers]),
-        ]
-        return cls(bounds[:, LOWER], upper, np.column_stack(values))
-
-    def nearness(self) -> Floats:
-        """Return keys that sort nearer pairs first, from the bounds and the distance of the colours at depth 1."""
-        return np.asarray(self.values[:, 0] + 0.25 * (self.upper + self.values[:, 5]))
+    def narrow(self, batch: PairBatch, radii: int | Ints, budgets: int | Ints) -> None:
+        """Decide the pairs that their budgets allow. Any other that may lie within its radius gets a good mapping."""
+        self.align(batch, (np.diff(self.starts) > _ALIGN_FIRST) & (self.lower <= radii))
+        self.decide(batch, radii, budgets)
+        self.refine(batch, (self.lower <= radii) & (self.upper == UNKNOWN), range(1))
+        turns = 1
+        while (hopeful := (self.lower <= radii) & (budgets >= turns * _STEPS_A_TURN)).any() and turns < _MAX_TURNS:
+            self.refine(batch, hopeful & (self.upper <= (1 + turns**-0.5) * radii + 1), range(turns, 4 * turns))
+            turns *= 4

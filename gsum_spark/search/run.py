@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import pyarrow as pa
@@ -13,32 +14,32 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.io.database.graph_table import Database, first_repeat
-from gsum_spark.io.database.options import APPENDING, DatabaseOptions
+from gsum_spark.io.database.kept import common_type
+from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.reader import open_database
+from gsum_spark.io.database.smiles_sources import GivenSmiles
 from gsum_spark.io.stored_folder import add_table, new_manifest, skipped_text, write_folder
-from gsum_spark.search.exact import search_exactly
+from gsum_spark.search.answers import SearchResult
+from gsum_spark.search.dispatch import OpenIndex, search_index
 from gsum_spark.search.gbda.fit import fit_priors
-from gsum_spark.search.gbda.search import search_gbda
-from gsum_spark.search.index.graphs import add_label_counts, unknown_labels_warning
-from gsum_spark.search.index.manifest import EDIT, read_index, require_served
+from gsum_spark.search.index.graphs import add_label_counts
+from gsum_spark.search.index.manifest import EDIT
+from gsum_spark.search.index.rules import read_like
 from gsum_spark.search.index.shards import IndexShards, StoredShards, UnsavedShards, make_shards, shard_files
 from gsum_spark.search.index.spectra import IndexSettings, open_spectra, stored_summaries
 from gsum_spark.search.options import Exact, Gbda, Spectral
-from gsum_spark.search.queries import Queries, SearchResult, merge_answers
-from gsum_spark.search.spectral import query_spectra, search_spectra
 from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.storage.manifest import INDEX, Manifest
 from gsum_spark.storage.output import Output, folder_output, require_outside
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import log, stage
+from gsum_spark.support.progress import stage
 
 _FIRST_TABLE = "graphs"
 
 
-def _load(engine: Engine, path: str) -> tuple[Manifest, StoredShards]:
-    storage = engine.storage(path)
-    manifest = read_index(storage, path)
-    return manifest, StoredShards(engine, manifest["shards"], storage.resolve(path))
+def in_place_of_path(given: Any, engine: Engine) -> Any:
+    """Return SMILES that were given as text in a form that no reader takes for a path, and anything else as it is."""
+    return GivenSmiles.of(given, engine) or given
 
 
 def database_paths(given: Any, options: DatabaseOptions, engine: Engine) -> list[str]:
@@ -47,27 +48,29 @@ def database_paths(given: Any, options: DatabaseOptions, engine: Engine) -> list
     return list(stored_summaries(given, engine).values()) or paths
 
 
-def _refuse_known_ids(stored: StoredShards, graphs: int, database: Database) -> None:
+def _refuse_known_ids(stored: IndexShards, graphs: int, database: Database) -> None:
     old = stored.scan(stored.entries, ["graph"], lambda rows: rows.append_column("origin", pa.repeat("", len(rows))))
     new = database.tables.map(lambda table: table.select(["graph", "origin"]))
     both = old.union(new).map(lambda table: table.cast(pa.schema(dict.fromkeys(table.column_names, pa.string()))))
     if repeat := first_repeat(both, graphs + database.graphs):
         raise InputError(
-            f"{stored.folder} already has a graph {repeat[0]!r} ({repeat[2]}), so nothing was added. "
+            f"{stored} already has a graph {repeat[0]!r} ({repeat[2]}), so nothing was added. "
             "Remove the graphs that it has, or give them other ids."
         )
 
 
-def _append(old: Manifest, stored: StoredShards, database: Database, shard_edges: int | None, output: Output) -> None:
+def _append(old: Manifest, stored: IndexShards, database: Database, shard_edges: int | None, output: Output) -> None:
     """Store the new graphs as a table of their own. GBDA is fitted again each time that the graphs have doubled."""
     engine, table = stored.engine, f"{_FIRST_TABLE}_{secrets.token_hex(6)}"
+    types = zip_longest(old.get("kept", {}).items(), database.kept.values())
+    database = database._replace(kept={name: common_type([before, now]) for (name, before), now in types})
     with ExitStack() as kept:
         with stage("shards", {}):
             _refuse_known_ids(stored, old["graphs"], database)
             shard_edges = shard_edges or old["options"].get("shard_edges")
             added, facts = make_shards(database, old["for"], table, shard_edges, engine, kept)
         new = old | {name: old[name] + facts[name] for name in ("graphs", "nodes", "edges")}
-        new["integer_ids"] &= facts["integer_ids"]
+        new["integer_ids"], new["kept"] = old["integer_ids"] and facts["integer_ids"], facts["kept"]
         new["shards"], new["tables"] = old["shards"] + added.entries, old["tables"] | {table: database.graphs}
         if old["for"] == EDIT:
             new["labels"] = add_label_counts([old["labels"], facts["labels"]])
@@ -96,59 +99,29 @@ class SearchIndex:
         output = folder_output(shards.engine, path, overwrite, work_dir, self.inputs)
         tables, check = {_FIRST_TABLE: shards.rows}, partial(shard_files, shards.engine, entries=shards.entries)
         write_folder(output, self.manifest, tables, shards.engine, check, skipped_text(self.skipped))
-        self.manifest, self.shards = _load(shards.engine, output.path)
+        self.manifest, self.shards = OpenIndex.load(shards.engine, output.path)
 
     def append(self, given: Any, options: DatabaseOptions, shard_edges: int | None, work_dir: PathLike | None) -> None:
         """Add graphs to a stored index. Its manifest is read anew first, since another run may have added some."""
         if not isinstance(self.shards, StoredShards):
             raise InputError("Graphs are added to a stored index. Call save first.")
-        self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
         engine, folder = self.shards.engine, self.shards.folder
-        require_outside(engine, database_paths(given, options, engine), folder)
+        self.manifest, self.shards = OpenIndex.load(engine, folder)
+        require_outside(engine, database_paths(given := in_place_of_path(given, engine), options, engine), folder)
         output = folder_output(engine, folder, True, work_dir, ())
         with ExitStack() as kept:
-            _append(self.manifest, self.shards, self._read("database", given, options, kept), shard_edges, output)
-        self.manifest, self.shards = _load(self.shards.engine, self.shards.folder)
+            with stage("database", {}):
+                database = read_like(self.manifest, given, options, engine, True, kept)
+            _append(self.manifest, self.shards, database, shard_edges, output)
+        self.manifest, self.shards = OpenIndex.load(engine, folder)
 
-    def _read(self, name: str, given: Any, options: DatabaseOptions, kept: ExitStack) -> Database:
-        """Read queries or further graphs in the way that the index's own graphs were read."""
-        recalled = self.manifest["options"] | {APPENDING: name == "database"}
-        with stage(name, {}):
-            if self.manifest["for"] == EDIT:
-                return kept.enter_context(open_database(given, options, self.shards.engine, recalled))
-            settings = IndexSettings.of(self.manifest["summarizer"])
-            return kept.enter_context(open_spectra(given, options, settings, recalled, self.shards.engine))[0]
-
-    def search(self, given: Any, method: Exact | Gbda | Spectral, options: DatabaseOptions) -> SearchResult:
-        """Read the queries in `given`, and answer them by `method`."""
-        require_served(self.manifest, method)
-        if isinstance(method, Spectral):
-            result = self._search_spectra(given, method, options)
-        else:
-            result = self._search_edits(given, method, options)
-        result.facts.update(graphs=self.manifest["graphs"], shards=len(self.shards.entries))
-        return result
-
-    def _search_spectra(self, given: Any, method: Spectral, options: DatabaseOptions) -> SearchResult:
-        with ExitStack() as kept:
-            names, spectra = query_spectra(self._read("queries", given, options, kept), method)
-        with ExitStack() as kept, stage("search", {}):
-            integer_ids = self.manifest["integer_ids"]
-            return merge_answers(search_spectra(self.shards, spectra, method, integer_ids, kept), names, integer_ids)
-
-    def _search_edits(self, given: Any, method: Exact | Gbda, options: DatabaseOptions) -> SearchResult:
-        with ExitStack() as kept:
-            queries = Queries.of(self._read("queries", given, options, kept), getattr(method, "edits", False))
-        if warning := unknown_labels_warning(queries.packed, self.manifest["labels"]):
-            log.warning(warning)
-        with ExitStack() as kept, stage("search", {}):
-            shared = self.shards.engine.share(queries)
-            if isinstance(method, Exact):
-                answers = search_exactly(self.shards, shared, method, kept)
-            else:
-                answers = search_gbda(self.shards, shared, method, self.manifest, kept)
-            answers.facts["warning"] = warning
-            return merge_answers(answers, queries.names, self.manifest["integer_ids"])
+    def search(
+        self, given: Any, method: Exact | Gbda | Spectral, options: DatabaseOptions, page: bool = False
+    ) -> SearchResult:
+        """Answer the queries in `given` by `method`, with a `page` of the answers or without."""
+        given = OpenIndex(given.manifest, given.shards) if isinstance(given, SearchIndex) else given
+        given = given if isinstance(given, OpenIndex) else in_place_of_path(given, self.shards.engine)
+        return search_index(OpenIndex(self.manifest, self.shards), given, method, options, page)
 
 
 @contextmanager
@@ -156,7 +129,7 @@ def cached_index(
     given: Any, options: DatabaseOptions, purpose: str, settings: IndexSettings, engine: Engine
 ) -> Iterator[SearchIndex]:
     """Build an index. It stays cached while the context lasts, so that saving it does not make its shards again."""
-    seconds: dict[str, float] = {}
+    seconds, given = dict[str, float](), in_place_of_path(given, engine)
     with ExitStack() as kept:
         with ExitStack() as scratch:
             with stage("database", seconds):
@@ -182,4 +155,4 @@ def cached_index(
 
 def open_index(path: str, engine: Engine) -> SearchIndex:
     """Open a stored index. Only its manifest is read now."""
-    return SearchIndex(*_load(engine, path))
+    return SearchIndex(*OpenIndex.load(engine, path))

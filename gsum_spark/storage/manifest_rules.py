@@ -132,6 +132,7 @@ _PURPOSES = {
         "priors": {
             **_all(_count, "seed graphs sampled_pairs edited_copies"),
             "sizes": _positive,
+            "refined?": bool,
             "gbd": [(_share, _number, _positive)],
             "models": (_GBDA_MODEL,) * 31,  # one for each tau
         },
@@ -180,6 +181,7 @@ _KINDS = {
     INDEX: {
         **_all(_count, "graphs nodes edges"),
         "for": str,
+        "kept?": {"*": {"string", "int64", "double", "bool"}},
         "integer_ids": bool,
         "options": dict,
         "shards": [{"table": str, **_all(_count, "part graphs"), **_all((_count, _count), "nodes edges")}],

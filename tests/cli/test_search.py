@@ -43,6 +43,11 @@ def test_generate_index_search_append_and_show(indexed):
         ("search index edges.tsv --out a.tsv --method gbda --tau 3 --gamma 2", "from 0 to 1"),
         ("search index edges.tsv --out a.tsv --tau 3 --gamma 0.5", "--gamma belongs to --method gbda"),
         ("search edges.tsv edges.tsv --out a.tsv --tau 3", "is no search index"),
+        ("search index edges.tsv --tau 3 --best-effort", "Say how many with --top"),
+        ("search index edges.tsv --top 3 --effort 2", "--effort belongs to --best-effort"),
+        ("search index edges.tsv --top 3 --out a.html", "say --page a.html"),
+        ("index edges.tsv --out index --keep 1", "--keep means nothing for edges.tsv"),
+        ("index edges.tsv --out index --for spectral --directed", "--directed means nothing for spectral"),
         ("index edges.tsv --out index --append", "index does not exist"),
         ("index edges.tsv --out index --append --overwrite", "Choose one"),
         ("index edges.tsv --out index --format table", "has no column 'graph'"),
@@ -77,3 +82,26 @@ def test_noisy_clusters_through_regularity_and_spectral_search(gsum):
     assert gsum("search index back.tsv --method spectral --top 2 --out near.csv")[0] == 0
     assert pd.read_csv("near.csv", dtype=str)[["query", "graph", "rank"]].iloc[0].tolist() == ["back", "4", "1"]
     assert "serves --method spectral" in gsum("search index back.tsv --tau 1 --out other.csv")[2]
+
+
+def test_a_chemists_way_from_a_table_to_a_page(gsum):
+    Path("drugs.csv").write_text(
+        "name,smiles,note\nphenol,Oc1ccccc1,=1+1\nanisole,COC1=CC=CC=C1,\nbroken,C(,\nagain,c1ccccc1O,\n"
+    )
+    status, _, told = gsum("index drugs.csv --out index")
+    assert (status, "drugs.csv: line 4 has the SMILES 'C('" in told) == (2, True)
+    assert "Skipped 1 bad row" in gsum("index drugs.csv --out index --skip-bad-rows --keep note")[1]
+
+    status, printed, _ = gsum("search index 'C1=CC=CC=C1[OH:1]' --top 2 --best-effort --page near.html")
+    assert [line.split()[1:] for line in printed.splitlines()[2:5]] == [
+        ["graph", "ged", "lower", "upper", "rank", "proved", "note"],
+        ["again", "0", "0", "0", "1", "true"],
+        ["phenol", "0", "0", "0", "2", "true", "=1+1"],
+    ]
+    assert (status, "Proved: 2 of 2 ranks." in printed, Path("near.html").exists()) == (0, True, True)
+    assert "already exists" in gsum("search index CCO --top 1 --page near.html")[2]
+    assert "--best-effort gives just 1 row" in gsum("search index CCC1CC1CCN --top 1 --max-steps 0")[1]
+    assert "No file has that name either" in gsum("search index 'CC(' --top 1")[2]
+
+    assert gsum("search index ./index/ --tau 0 --out twice.csv")[1].startswith("1 pair among 3 graphs: within 0 edits.")
+    assert Path("twice.csv").read_text().splitlines()[1] == "again,phenol,0,0,0,'=1+1,"

@@ -42,6 +42,7 @@ MORE_WRITERS = {
 DATABASES = {
     "tve": {"a": labelled.tve({"water": WATER})},
     "sdf": {"a": labelled.molecule("water", WATER)},
+    "smiles": {"a": "smiles\nCCO\n"},
     "gxl": {"a": gxl(WATER)},
     "tudataset": {"W_A.txt": "1, 2\n2, 3\n", "W_graph_indicator.txt": "1\n1\n1\n"},
     "table": {"a": "graph,src,dst\nwater,1,2\nwater,2,3\n"},

@@ -19,12 +19,23 @@ def recorded(release, part):
     return facts
 
 
+def lost_facts(before, present):
+    """An argument that was required may become optional, since every call that gave it still works."""
+
+    def required(word):
+        return set(word.removeprefix("requires(").removesuffix(")").split(",")) - {""}
+
+    now = {fact[:2]: required(fact[2]) for fact in present if fact[2].startswith("requires(")}
+    relaxed = (fact for fact in before if fact[2].startswith("requires(") and fact[:2] in now)
+    return sorted(before - present - {fact for fact in relaxed if now[fact[:2]] <= required(fact[2])})
+
+
 def assert_kept(part, present):
     """The present is described once, for all releases."""
     present = set(present)
     assert RELEASES
     for release in RELEASES:
-        if lost := sorted(recorded(release, part) - present):
+        if lost := lost_facts(recorded(release, part), present):
             pytest.fail(f"Removed or changed since {release.name}:\n{interface.to_text(lost)}", pytrace=False)
 
 
@@ -80,4 +91,4 @@ def test_only_an_optional_argument_counts_as_an_addition(changed, kept, monkeypa
     monkeypatch.setattr(gs, "example", lambda graph, k=1, *, seed=0: None, raising=False)
     before = set(interface.from_text(interface.to_text(interface.python_facts())))
     monkeypatch.setattr(gs, "example", changed)
-    assert (before <= set(interface.python_facts())) == kept
+    assert (not lost_facts(before, set(interface.python_facts()))) == kept

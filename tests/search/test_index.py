@@ -9,7 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.search import exact, run
+from gsum_spark.search import run
+from gsum_spark.search.exact import open_pairs, rounds
 from gsum_spark.storage.hadoop import HadoopStorage
 from tests.labelled import labelled, plain, random_graphs, true_distance, tve
 
@@ -42,6 +43,13 @@ def larger():
     return gs.build_index(LARGER, shard_edges=120)
 
 
+@pytest.fixture(scope="module")
+def directed():
+    graphs, queries = random_graphs(30, 5, seed=9, directed=True), random_graphs(4, 5, seed=10, directed=True)
+    distances = [[true_distance(one, other) for other in graphs] for one in queries]
+    return graphs, queries, gs.build_index(graphs, directed=True, shard_edges=40), distances
+
+
 def by_pair(found):
     return {(row.query, row.graph): row.ged for row in found.itertuples()}
 
@@ -59,6 +67,7 @@ def test_the_nearest_with_ties_by_id(stored, distances, top, tau):
     expected = [row for asked in QUERIES for row in [row for row in ranked if row[0] == asked][:top]]
     found = gs.load_index(stored).search(QUERIES, gs.Exact(top=top, tau=tau))
     assert list(zip(found["query"], found["ged"], found["graph"], strict=True)) == expected
+    assert found["rank"].tolist() == (found.groupby("query").cumcount() + 1).tolist()
 
 
 def edited(query, mapping, edits):
@@ -84,13 +93,48 @@ def edited(query, mapping, edits):
 
 @pytest.mark.parametrize("max_steps", [0, 5000, 10**8])
 def test_the_edits_turn_the_query_into_the_graph(larger, monkeypatch, max_steps):
-    monkeypatch.setattr(exact, "_BUDGETS", (1000, 3000))
+    monkeypatch.setattr(rounds, "_BUDGETS", (1000, 3000))
     found = larger.search(LARGER_QUERIES, gs.Exact(tau=99, edits=True, max_steps=max_steps))
     assert len(found) == 3 * len(LARGER)
     for row in found.itertuples():
         mapping, edits = json.loads(row.mapping), json.loads(row.edits)
         assert len(edits) == row.upper
         assert plain(edited(LARGER_QUERIES[row.query], mapping, edits)) == plain(LARGER[row.graph])
+
+
+@pytest.mark.parametrize("wanted", [{"tau": 5}, {"top": 4}, {"top": 4, "best_effort": True}])
+def test_directed_search_agrees_with_networkx(directed, wanted):
+    graphs, queries, index, distances = directed
+    found = index.search(queries, gs.Exact(**wanted, edits=True))
+    ranked = [sorted((far, name) for name, far in enumerate(own) if far <= wanted.get("tau", 99)) for own in distances]
+    expected = [(asked, *row) for asked, own in enumerate(ranked) for row in own[: wanted.get("top")]]
+    assert list(zip(found["query"], found["ged"], found["graph"], strict=True)) == expected
+    for row in found.itertuples():
+        mapping, edits = json.loads(row.mapping), json.loads(row.edits)
+        assert (len(edits), plain(edited(queries[row.query], mapping, edits))) == (row.ged, plain(graphs[row.graph]))
+
+
+def test_directed_gbda_is_sure_only_where_networkx_agrees(directed):
+    _, queries, index, distances = directed
+    found = index.search(queries, gs.Gbda(tau=5, gamma=0))
+    within = set(zip(*np.nonzero(np.array(distances) <= 5), strict=True))
+    sure = found[found["probability"] == 1]
+    assert within <= set(zip(found["query"], found["graph"], strict=True))
+    assert set(zip(sure["query"], sure["graph"], strict=True)) <= within and len(sure) > 0.8 * len(within)
+
+
+def test_direction_is_a_rule_of_the_index(stored, tmp_path):
+    arc = labelled("XY", [(0, 1, "1")], directed=True)
+    (index := gs.build_index({"arc": arc}, directed=True)).save(tmp_path / "index")
+    (tmp_path / "more.txt").write_text(tve({"back": arc.reverse()}))
+    index.append(tmp_path / "more.txt")
+    assert by_pair(index.search(arc, gs.Exact(tau=2))) == {(0, "arc"): 0, (0, "back"): 2}
+    with pytest.raises(gs.InputError, match="was not built with --directed"):
+        gs.load_index(stored).search(arc, gs.Exact(tau=1), directed=True)
+    with pytest.raises(gs.InputError, match="Only one of the two indexes was built with --directed"):
+        gs.load_index(stored).search(index, gs.Exact(tau=1))
+    with pytest.raises(gs.InputError, match="The index is directed, and the molecules"):
+        index.search("CCO", gs.Exact(tau=1))
 
 
 @pytest.mark.parametrize("wanted", [{"tau": 14}, {"top": 3}])
@@ -108,23 +152,25 @@ def test_a_pair_past_the_limit_is_undecided_and_never_dropped(larger, wanted):
 @pytest.mark.essential
 @pytest.mark.connect
 def test_spark_gives_the_same_index_and_answers(spark, caching, larger, tmp_path, monkeypatch):
-    monkeypatch.setattr(exact, "_BUDGETS", (3000,))
-    monkeypatch.setattr(exact, "_FEW_TASKS", 3)
+    monkeypatch.setattr(rounds, "_BUDGETS", (3000,))
+    monkeypatch.setattr(rounds, "_FEW_TASKS", 3)
+    monkeypatch.setattr(open_pairs, "_CUTOFF_TASKS", 2)
     (tmp_path / "graphs.txt").write_text(tve(LARGER))
     index = gs.build_index(tmp_path / "graphs.txt", spark=spark, shard_edges=120)
     assert len(index.manifest["shards"]) > 2
     assert all(index.manifest[key] == larger.manifest[key] for key in ("shards", "labels", "priors"))
 
-    def agrees(searched, method):
-        found = searched.search(LARGER_QUERIES, method)
+    def agrees(searched, method, itself=False):
+        found = searched.search(searched if itself else LARGER_QUERIES, method)
         found = found if isinstance(found, pd.DataFrame) else found.toPandas()
-        pd.testing.assert_frame_equal(found, larger.search(LARGER_QUERIES, method))
+        pd.testing.assert_frame_equal(found, larger.search(larger if itself else LARGER_QUERIES, method))
         return len(found)
 
     assert agrees(index, gs.Gbda(tau=15))
     index.save(tmp_path / "index")
     assert agrees(index, gs.Exact(top=4, edits=True, max_steps=20_000))
-    assert agrees(gs.load_index(tmp_path / "index"), gs.Exact(tau=14))
+    assert agrees(gs.load_index(tmp_path / "index"), gs.Exact(top=2, best_effort=True))
+    assert agrees(index, gs.Exact(tau=12), itself=True)
     assert index.search(labelled("C" * 50), gs.Exact(tau=1)).count() == 0
     index.append({99: LARGER_QUERIES[0]})
     assert index.search(LARGER_QUERIES[0], gs.Exact(tau=0)).first()["graph"] == 99

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import time
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group
 
 from gsum_spark.cli.engines import command_engine, table_files
 from gsum_spark.cli.flags import DatabaseReading, Flags, Parameter, Run, choice_flags, with_flags
-from gsum_spark.cli.output.search import describe_index, index_lines, search_lines
+from gsum_spark.cli.output.search import PRINTED_ANSWERS, describe_index, index_lines, search_lines
 from gsum_spark.cli.output.text import print_result, saved, skipped_lines
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.database.options import DatabaseOptions
+from gsum_spark.io.database.options import DatabaseOptions, looks_like_smiles
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SEARCHES, SUMMARIZERS, Summarizer, require_buildable
-from gsum_spark.storage.output import folder_output
+from gsum_spark.storage.output import Output, folder_output, page_output
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import Flag, chosen_options, flag_name, input_paths
 from gsum_spark.support.progress import stage
@@ -51,7 +51,7 @@ class SearchFlags(Flags):
     pass
 
 
-def _rows(given: str, engine: Engine, options: DatabaseOptions) -> float:
+def _rows(given: Any, engine: Engine, options: DatabaseOptions) -> float:
     """Estimate the rows of a database, which decide whether to start Spark. Stored summaries count as none."""
     from gsum_spark.io.database.reader import find_database
     from gsum_spark.search.index.spectra import stored_summaries
@@ -75,8 +75,8 @@ def index(
     """Store a database of graphs so that it can be searched.
 
     Args:
-        database: t/v/e text, SDF, GXL, a TUDataset folder, a folder of edge lists, or a table with a column graph.
-            For spectral search, also stored summaries.
+        database: SMILES in a table or a .smi file, SDF, t/v/e text, GXL, a TUDataset folder, a folder of edge lists, or
+            a table with a column graph. For spectral search, also stored summaries.
         out: The folder to write.
         purpose: The kind of search: by edit distance (the default), or by spectra.
         append: Add the graphs to the index at --out.
@@ -92,13 +92,13 @@ def index(
         raise InputError("--append keeps the index at --out, and --overwrite replaces it. Choose one.")
     from gsum_spark.search.index.manifest import read_index
     from gsum_spark.search.index.spectra import IndexSettings
-    from gsum_spark.search.run import cached_index, database_paths, open_index
+    from gsum_spark.search.run import cached_index, database_paths, in_place_of_path, open_index
 
     def check(engine: Engine) -> float:
         if not append:
             folder_output(engine, out, run.overwrite, run.work_dir, database_paths(database, options, engine))
         stored = read_index(engine.storage(out), out)["graphs"] if append else 0
-        return float(stored + _rows(database, engine, options))
+        return float(stored + _rows(in_place_of_path(database, engine), engine, options))
 
     with command_engine(run, [database, *input_paths(options), out, run.work_dir], check) as engine:
         if append:
@@ -123,7 +123,8 @@ def search(
     queries: str,
     /,
     *,
-    out: Annotated[str, Parameter(metavar="TABLE")],
+    out: Annotated[str | None, Parameter(metavar="TABLE")] = None,
+    page: Annotated[str | None, Parameter(metavar="FILE.html")] = None,
     method: SearchFlags = SearchFlags(),
     reading: DatabaseReading = DatabaseReading(),
     run: Run = Run(),
@@ -134,30 +135,45 @@ def search(
 
     Args:
         index: What gsum index wrote.
-        queries: One graph or many, in any format that gsum index reads.
-        out: The answers: a .tsv or .csv file, or a .parquet folder.
+        queries: A SMILES, or one graph or many in any format that gsum index reads. With the index itself, each pair
+            of its graphs within --tau is found once.
+        out: The answers: a .tsv or .csv file, or a .parquet folder. Without it, the first few are printed.
+        page: A page that draws each query beside its matches, with the edits marked.
     """
     started, options, given = time.monotonic(), reading.options(), method.given()
     chosen = chosen_options(SEARCHES, name := given.pop("method"), given)
+    if out and out.lower().endswith((".html", ".htm")):
+        raise InputError(f"--out takes a table. For a page, say --page {out}.")
+    from gsum_spark.search.dispatch import OpenIndex
     from gsum_spark.search.index.manifest import read_index, require_served
-    from gsum_spark.search.run import database_paths, open_index
+    from gsum_spark.search.run import database_paths, in_place_of_path, open_index
 
-    def answer_file(engine: Engine) -> TableOutput:
-        return table_files(engine, run, {"--out": out}, [index, *database_paths(queries, options, engine)])[0]
+    def outputs(engine: Engine) -> tuple[list[TableOutput], Output | None]:
+        inputs = [index, *database_paths(in_place_of_path(queries, engine), options, engine)]
+        files = table_files(engine, run, {"--out": out}, inputs)
+        for flag, path in {"--out": out, "--page": page}.items():
+            if path and f"{engine.storage(path).resolve(path)}/".startswith(f"{engine.storage(index).resolve(index)}/"):
+                raise InputError(f"{flag} {path} lies inside the index. Choose a path outside it.")
+        return files, None if page is None else page_output(engine, page, run.overwrite, run.work_dir)
 
     def rows(engine: Engine) -> float:
-        answer_file(engine)
         manifest = read_index(engine.storage(index), index)
-        if f"{engine.storage(out).resolve(out)}/".startswith(f"{engine.storage(index).resolve(index)}/"):
-            raise InputError(f"--out {out} lies inside the index. Choose a path outside it.")
-        require_served(manifest, chosen)
+        outputs(engine)
+        require_served(manifest, chosen, page is not None)
         held = manifest["graphs"] if name == "spectral" else max(manifest["edges"], manifest["nodes"])
-        return float(max(held, _rows(queries, engine, options)))
+        asked = in_place_of_path(queries, engine)
+        return float(held if OpenIndex.at(asked, engine) else max(held, _rows(asked, engine, options)))
 
-    with command_engine(run, [index, queries, *input_paths(options), out, run.work_dir], rows) as engine:
-        file = answer_file(engine)
-        answers = open_index(index, engine).search(queries, chosen, options)
+    paths = [index, None if looks_like_smiles(queries) else queries, *input_paths(options), out, page, run.work_dir]
+    with command_engine(run, paths, rows) as engine:
+        files, drawn = outputs(engine)
+        answers = open_index(index, engine).search(queries, chosen, options, page is not None)
         with stage("write", {}):
-            file.write(answers.table)
-    result = {"path": out, "method": name, "options": vars(chosen), **answers.facts}
-    print_result(run.json, result, [*search_lines(result), saved(out, started)])
+            for file in files:
+                file.write(answers.table)
+            if drawn:
+                drawn.write([answers.page])
+        firsts = {} if out else {"first_answers": answers.table.head(PRINTED_ANSWERS).to_pylist()}
+    result = {"path": out, "page": page, "method": name, "options": vars(chosen), **answers.facts, **firsts}
+    written = " and ".join(filter(None, (out, page)))
+    print_result(run.json, result, [*search_lines(result, chosen), *[saved(written, started)] * bool(written)])

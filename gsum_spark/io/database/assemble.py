@@ -1,4 +1,4 @@
-"""From the nodes and edges that a format lists, or from rows in any order, to simple undirected graphs, a row each."""
+"""From the nodes and edges that a format lists, or from rows in any order, to simple graphs, a row each."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.engine.local import LocalPieces
-from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, by_name, coded, nested
+from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, KEPT, TEXTS, by_name, coded, nested, with_kept
+from gsum_spark.io.database.kept import kept_by_graph
 from gsum_spark.io.hints import SKIPPED_ROWS, SkippedRows
 from gsum_spark.io.source import NodeIdAdvice, Source
 from gsum_spark.io.values import flags
@@ -59,8 +60,12 @@ class FileNotices(NamedTuple):
             skipped.add(FileNotices, LocalPieces([rows]), len(rows))
 
 
-_SCHEMA = GRAPH_SCHEMA.append(pa.field("origin", pa.string()))
+_SCHEMA = with_kept(GRAPH_SCHEMA).append(pa.field("origin", pa.string()))
 _MEND = "Mend or remove it."
+
+
+DIRECTION_LOST = "Directed graphs were read as undirected: {}. An index that is built with --directed keeps directions."
+BOTH_WAYS = "Edges that are declared undirected, and so count in both directions: {}."
 
 
 class LabelRemark(str):
@@ -111,6 +116,8 @@ class RawGraphs(NamedTuple):
     nodes: NodeRows
     edges: EdgeRows
     declared: bool  # whether a graph that lists nodes lists each of them, once
+    directed: bool = False
+    kept: pa.Array | None = None  # a list for each graph
 
     def refuse(self, rows: NodeRows | EdgeRows, bad: Flags, problem: str, *values: pa.Array) -> None:
         """Raise for the first bad row; `problem` has {} for each of its `values`."""
@@ -163,9 +170,11 @@ def assemble(raw: RawGraphs) -> GraphBatch:
 
     src, dst = np.split(numbers[len(nodes.ids) :], 2)
     linking, places = src != dst, np.full(len(src), -1)
-    pairs, _, places[linking] = _firsts((np.minimum(src, dst) << 32 | np.maximum(src, dst))[linking])
+    first, second = (src, dst) if raw.directed else (np.minimum(src, dst), np.maximum(src, dst))
+    pairs, _, places[linking] = _firsts((first << 32 | second)[linking])
     edge_labels, clashes = _merged_labels(edges, places, len(pairs))
-    problem = "gives the edge of {} and {} a second label, {}. Graphs must be simple and undirected."
+    problem = "gives the edge of {} and {} a second label, {}. Graphs must be simple"
+    problem += "." if raw.directed else " and undirected, unless you say --directed."
     raw.refuse(edges, clashes, problem, edges.src, edges.dst, edges.labels)
 
     node_starts, owners = np.searchsorted(keys >> 32, np.arange(count + 1)), keys[pairs >> 32] >> 32
@@ -178,6 +187,7 @@ def assemble(raw: RawGraphs) -> GraphBatch:
         nested(node_starts, node_labels),
         *(nested(edge_starts, ends - node_starts[owners]) for ends in (pairs >> 32, pairs & (2**32 - 1))),
         nested(edge_starts, edge_labels),
+        pa.nulls(count, TEXTS) if raw.kept is None else raw.kept,
         _origins(raw),
     ]
     repeats = int(linking.sum()) - np.count_nonzero(np.bincount(2 * places[linking] + (src < dst)[linking]))
@@ -197,7 +207,8 @@ def rows_of(columns: dict[str, pa.Array], lines: Ints | None = None) -> pa.Table
     """Return a table with all columns that `assemble_rows` takes. Those that are not given are null."""
     count = len(columns["graph"])
     texts = {name: columns.get(name, pa.nulls(count)).cast(pa.string()) for name in _TEXTS}
-    return pa.table(texts | {"line": np.zeros(count, np.int64) if lines is None else lines})
+    kept = columns.get(KEPT, pa.nulls(count, TEXTS))
+    return pa.table(texts | {"line": np.zeros(count, np.int64) if lines is None else lines, KEPT: kept})
 
 
 def as_listed(rows: pa.Table) -> pa.Table:
@@ -216,7 +227,7 @@ def _require_listed(source: str, table: pa.Table) -> None:
             )
 
 
-def assemble_rows(source: str, parts: list[pa.Table], declared: bool = False) -> GraphBatch:
+def assemble_rows(source: str, parts: list[pa.Table], directed: bool, declared: bool = False) -> GraphBatch:
     if not parts:
         return GraphBatch.joined([])
     table = pa.concat_tables(parts)
@@ -237,10 +248,15 @@ def assemble_rows(source: str, parts: list[pa.Table], declared: bool = False) ->
         graphs[at], lines[at], taken(node_rows), taken({f"{end}_label": rows for end, rows in node_rows.items()})
     )
     edges = EdgeRows(graphs[to], lines[to], *(taken({name: to}) for name in ("src", "dst", "label")))
-    return assemble(RawGraphs(source, names, np.zeros(len(names), int), nodes, edges, declared=False))
+    kept = kept_by_graph(source, names, graphs, table[KEPT])
+    return assemble(RawGraphs(source, names, np.zeros(len(names), int), nodes, edges, False, directed, kept))
 
 
-def gather_rows(source: str, tables: Pieces[pa.Table], rows: int, declared: bool = False) -> Pieces[GraphBatch]:
+def gather_rows(
+    source: str, tables: Pieces[pa.Table], rows: int, directed: bool, declared: bool = False
+) -> Pieces[GraphBatch]:
     """Bring the rows of each graph to one task."""
     tasks = rows // BATCH_ROWS + 1
-    return tables.regroup(partial(by_name, tasks), tasks, lambda _, parts: assemble_rows(source, parts, declared))
+    return tables.regroup(
+        partial(by_name, tasks), tasks, lambda _, parts: assemble_rows(source, parts, directed, declared)
+    )

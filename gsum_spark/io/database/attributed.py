@@ -10,11 +10,22 @@ import pyarrow as pa
 
 from gsum_spark.engine.base import Pieces
 from gsum_spark.io.compression import LineDecoder, decompress
-from gsum_spark.io.database.assemble import EdgeRows, GraphBatch, LabelRemark, NodeRows, RawGraphs, assemble
+from gsum_spark.io.database.assemble import (
+    BOTH_WAYS,
+    DIRECTION_LOST,
+    EdgeRows,
+    GraphBatch,
+    LabelRemark,
+    NodeRows,
+    RawGraphs,
+    assemble,
+)
 from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan, file_name, require_small
+from gsum_spark.io.database.kept import common_type, kept_lists, kept_type
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.formats.objects import text_of
 from gsum_spark.io.formats.xml_graphs import XmlReader
+from gsum_spark.io.options import columns_in
 from gsum_spark.io.text.lines import UTF8
 from gsum_spark.storage.damage import explain_damage
 from gsum_spark.support.errors import InputError
@@ -74,20 +85,25 @@ def assemble_items(
     names: list[str],
     nodes: list[AttributedItem],
     edges: list[AttributedItem],
-    directed: int,
+    directed: list[bool | None],
     options: DatabaseOptions,
+    kept: pa.Array | None = None,
 ) -> GraphBatch:
-    """Assemble graphs from their nodes and edges. `directed` counts those that declare a direction."""
+    """Assemble graphs from their nodes and edges. `directed` is what each graph declares, if anything."""
 
     def columns(items: list[AttributedItem], ends: int) -> list[Any]:
         places = np.array([item[:2] for item in items], np.int64).reshape(-1, 2).T
         return [*places, *(pa.array([item.ids[end] for item in items], pa.string()) for end in range(ends))]
 
+    both = [edge for edge in edges if directed[edge.graph] is False] if options.directed else []
+    edges = edges + [edge._replace(ids=edge.ids[::-1]) for edge in both]
     node_labels, of_nodes = _labels(nodes, "node", options.label)
     edge_labels, of_edges = _labels(edges, "edge", options.edge_label)
     rows = NodeRows._make([*columns(nodes, 1), node_labels]), EdgeRows._make([*columns(edges, 2), edge_labels])
-    raw = RawGraphs(source, pa.array(names, pa.string()), np.zeros(len(names), int), *rows, declared=True)
-    return assemble(raw).remarked(of_nodes | of_edges | {"Directed graphs were read as undirected: {}.": directed})
+    lines = np.zeros(len(names), int)
+    raw = RawGraphs(source, pa.array(names, pa.string()), lines, *rows, True, bool(options.directed), kept)
+    lost = 0 if options.directed else directed.count(True)
+    return assemble(raw).remarked(of_nodes | of_edges | {DIRECTION_LOST: lost, BOTH_WAYS: len(both)})
 
 
 def _by_name(given: Any) -> Mapping[Any, Any]:
@@ -100,24 +116,45 @@ def is_networkx(given: object) -> bool:
     return all(hasattr(graph, "adj") and hasattr(graph, "is_directed") for graph in _by_name(given).values())
 
 
-def from_networkx(given: Any, options: DatabaseOptions) -> GraphBatch:
+def _kept_attributes(given: Any, options: DatabaseOptions) -> dict[str, pa.Array]:
+    """Return the attributes of whole graphs that are kept. Values of mixed types become text."""
+    columns = {}
+    for name in map(str, columns_in(options.keep)):
+        values = [graph.graph.get(name) for graph in _by_name(given).values()]
+        alike = set(map(type, values)) - {type(None)} in ({bool}, {float}, {np.float64}, {np.int64})
+        alike |= all(value is None or (type(value) is int and abs(value) < 2**63) for value in values)
+        columns[name] = pa.array(values) if alike else pa.array(map(text_of, values), pa.string())
+        if columns[name].null_count == len(values):
+            raise InputError(f"No graph has the attribute {name!r} for --keep, in its dict `graph`.")
+    return columns
+
+
+def from_networkx(given: Any, options: DatabaseOptions, kept: pa.Array | None = None) -> GraphBatch:
     """Assemble NetworkX graphs. Those of a dict are named by their keys, and others by their positions from 0."""
     graphs = _by_name(given)
     nodes, edges = list[AttributedItem](), list[AttributedItem]()
     for number, graph in enumerate(graphs.values()):
         nodes += (AttributedItem(number, 0, (str(node),), data) for node, data in graph.nodes(data=True))
         edges += (AttributedItem(number, 0, (str(src), str(dst)), data) for src, dst, data in graph.edges(data=True))
-    directed = sum(graph.is_directed() for graph in graphs.values())
-    return assemble_items("The NetworkX input", list(map(str, graphs)), nodes, edges, directed, options)
+    directed = [graph.is_directed() for graph in graphs.values()]
+    return assemble_items("The NetworkX input", list(map(str, graphs)), nodes, edges, directed, options, kept)
 
 
+def _scan_networkx(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    columns = _kept_attributes(scan.given, scan.options)
+    scan.types.update({name: common_type([kept_type(column)]) for name, column in columns.items()})
+    kept = kept_lists(list(columns.values())) if columns else None
+    return scan.engine.pieces([from_networkx(scan.given, scan.options, kept)])
+
+
+_EDGE_MODES = {"directed": True, "undirected": False}
 _ENDS = {"node": ("id",), "edge": ("from", "to")}
 
 
 class _GxlReader(XmlReader):
     def __init__(self, path: str) -> None:
         super().__init__(path)
-        self.names, self.directed = list[str](), 0
+        self.names, self.directed = list[str](), list[bool | None]()
         self.items: dict[str, list[AttributedItem]] = {"node": [], "edge": []}
         self._attributes: dict[str, str] = {}
         self._attribute = ""
@@ -131,7 +168,7 @@ class _GxlReader(XmlReader):
             raise self.refusal("has a hyperedge or a graph inside a graph. Graphs must be simple.")
         if tag == "graph":
             self.names.append(given.get("id") or f"{file_name(self.path)}:{len(self.names) + 1}")
-            self.directed += given.get("edgemode") in ("directed", "defaultdirected")
+            self.directed.append(_EDGE_MODES.get(given.get("edgemode", "").removeprefix("default")))
         elif tag in _ENDS:
             if self.open[-1:] != ["graph"] or not all(end in given for end in _ENDS[tag]):
                 raise self.refusal(f"has a <{tag}> outside a graph, or without {' and '.join(_ENDS[tag])}. Mend it.")
@@ -169,8 +206,6 @@ def _scan_gxl(scan: DatabaseScan) -> Pieces[GraphBatch]:
     )
 
 
-_OPTIONS = ("label", "edge_label", "weight")
+_OPTIONS = ("label", "edge_label", "weight", "directed")
 GXL = DatabaseFormat("GXL", _scan_gxl, _OPTIONS, rb"(?s)\s*<.{0,2000}?gxl", "gxl")
-NETWORKX = DatabaseFormat(
-    "NetworkX graphs", lambda scan: scan.engine.pieces([from_networkx(scan.given, scan.options)]), _OPTIONS
-)
+NETWORKX = DatabaseFormat("NetworkX graphs", _scan_networkx, (*_OPTIONS, "keep"))

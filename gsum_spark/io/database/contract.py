@@ -14,6 +14,8 @@ from gsum_spark.io.side_files import COMPRESSED
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
 
+BY_POSITION = "#"  # as the `id`, in place of a column or a field
+
 
 @dataclass(frozen=True)
 class DatabaseFormat:
@@ -60,7 +62,9 @@ class DatabaseScan(NamedTuple):
     options: DatabaseOptions
     kept: ExitStack  # holds what must stay cached until the graphs are computed
     stored: dict[str, Any]  # the options for the manifest, to which the format may add
-    by_file: bool | None  # whether files name their graphs, if an index that is appended to has settled that
+    appending: bool  # whether the graphs join an index of this format, and so must be named as its own are
+    by_file: bool | None  # whether files name their graphs, if that index has settled it
+    types: dict[str, str]  # where a format that knows its columns puts the name and the type of each kept one
 
 
 def require_small(files: list[File]) -> None:

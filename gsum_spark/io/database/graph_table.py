@@ -14,40 +14,46 @@ from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 
-_TEXTS, _NUMBERS = pa.list_(pa.string()), pa.list_(pa.int32())
+KEPT = "kept"  # a column: a graph's values of --keep, as a list of texts
+TEXTS, _NUMBERS = pa.list_(pa.string()), pa.list_(pa.int32())
 GRAPH_SCHEMA = pa.schema(
     {
         "graph": pa.string(),
         "nodes": pa.int32(),
         "edges": pa.int32(),
-        "node_ids": _TEXTS,
-        "node_labels": _TEXTS,  # empty text where there is none
+        "node_ids": TEXTS,
+        "node_labels": TEXTS,  # empty text where there is none
         "src": _NUMBERS,  # positions in `node_ids`
         "dst": _NUMBERS,
-        "edge_labels": _TEXTS,
+        "edge_labels": TEXTS,
     }
 )
+
+
+def with_kept(schema: pa.Schema, keeps: bool = True) -> pa.Schema:
+    return schema.append(pa.field(KEPT, TEXTS)) if keeps else schema
 
 
 class Database(NamedTuple):
     """The graphs of a database, a row each, with their totals."""
 
     name: str
-    tables: Pieces[pa.Table]  # a row a `graph`, with its `nodes`, its `edges`, and its `origin` in words
+    tables: Pieces[pa.Table]  # a row a `graph`, with its `nodes`, its `edges`, its `origin` in words, and KEPT
     graphs: int
     nodes: int
     edges: int
     options: dict[str, Any]  # how it was read
+    kept: dict[str, str]  # the type of each kept column, by name
 
     @classmethod
-    def of(cls, name: str, tables: Pieces[pa.Table], options: dict[str, Any]) -> "Database":
+    def of(cls, name: str, tables: Pieces[pa.Table], options: dict[str, Any], kept: dict[str, str]) -> "Database":
         def sizes(table: pa.Table) -> tuple[int, ...]:
             return len(table), *(pc.sum(table[name], min_count=0).as_py() for name in ("nodes", "edges"))
 
         graphs, nodes, edges = map(sum, zip((0, 0, 0), *tables.map(sizes).gather(), strict=True))
         if not graphs:
             raise InputError(f"There are no graphs in {name}.")
-        return cls(name, tables, graphs, nodes, edges, options)
+        return cls(name, tables, graphs, nodes, edges, options, kept)
 
 
 def nested(starts: Ints, values: pa.Array | Ints) -> pa.Array:

@@ -20,7 +20,8 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database import tables
 from gsum_spark.io.database.assemble import FileNotices
 from gsum_spark.io.database.contract import DatabaseInput, graph_name, graph_path, require_small
-from gsum_spark.io.database.graph_table import by_name, coded
+from gsum_spark.io.database.graph_table import KEPT, TEXTS, by_name, coded
+from gsum_spark.io.database.kept import kept_by_graph
 from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.database.reader import open_database, tell_skipped
 from gsum_spark.io.database.tables import is_blank
@@ -36,6 +37,7 @@ from gsum_spark.support.options import flags_of
 from gsum_spark.support.progress import notice, silenced
 
 ResultRow = dict[str, Any]
+MappedGraphs = tuple[Pieces[list[ResultRow]], dict[str, str]]  # the rows, and the types of their kept columns
 _TASK_GRAPHS, _FEW_TASKS, _MAX_TASKS = 100, 4, 10_000
 
 
@@ -138,14 +140,18 @@ def _edges_of(rows: pa.Table) -> pa.Table:
 
 
 def _named(name: str, rows: pa.Table) -> pa.Table:
-    return _edges_of(rows.filter(pc.equal(rows["graph"], name)))
+    return rows.filter(pc.equal(rows["graph"], name))
 
 
-def _from_table(
-    given: Any, found: DatabaseInput, work: GraphJob, engine: Engine, kept: ExitStack
-) -> Pieces[list[ResultRow]]:
+def _kept_of(origin: str, name: str, rows: pa.Table) -> ResultRow:
+    """Return the kept values that some rows of one graph give it."""
+    lists = kept_by_graph(origin, pa.array([name]), np.zeros(len(rows), int), rows[KEPT])
+    return {KEPT: None if lists is None else lists[0].as_py()}
+
+
+def _from_table(given: Any, found: DatabaseInput, work: GraphJob, engine: Engine, kept: ExitStack) -> MappedGraphs:
     options = replace(work.options, edge_label=work.options.weight)
-    origin, batches, rows = tables.table_rows(given, found, engine, options, kept)
+    origin, batches, rows, types = tables.table_rows(given, found, engine, options, kept)
 
     def count_graphs(_task: int, parts: list[pa.Table]) -> tuple[int, list[str]]:
         if not parts:
@@ -157,7 +163,8 @@ def _from_table(
         if not parts:
             return []
         names, codes = coded((table := pa.concat_tables(parts))["graph"])
-        return [work.on_table(names[code].as_py(), origin, _edges_of(table.take(own))) for code, own in split_by(codes)]
+        graphs = ((names[code].as_py(), table.take(own)) for code, own in split_by(codes))
+        return [work.on_table(name, origin, _edges_of(own)) | _kept_of(origin, name, own) for name, own in graphs]
 
     counters = rows // (20 * BATCH_ROWS) + 1
     counts = batches.map(lambda own: own.group_by("graph").aggregate([([], "count_all")]))
@@ -165,10 +172,13 @@ def _from_table(
     names, large = sorted(name for _, own in counted for name in own), []
     for name in names:
         _tell_large(name)
-        large.append(work.on_rows(name, origin, batches.map(partial(_named, name)), engine))
+        own = batches.map(partial(_named, name))
+        values = pa.Table.from_pylist(own.map(partial(_kept_of, origin, name)).gather(), pa.schema({KEPT: TEXTS}))
+        large.append(work.on_rows(name, origin, own.map(_edges_of), engine) | _kept_of(origin, name, values))
     tasks = _tasks(sum(count for count, _ in counted) - len(names), rows)
     small = batches.map(lambda own: own.filter(pc.invert(pc.is_in(own["graph"], pa.array(names, pa.string())))))
-    return _with_large(small.regroup(partial(by_name, tasks), tasks, lambda _, own: own).map(summarize), large, engine)
+    summarized = small.regroup(partial(by_name, tasks), tasks, lambda _, own: own).map(summarize)
+    return _with_large(summarized, large, engine), types
 
 
 def _graph_edges(graphs: pa.Table, row: int) -> pa.Table:
@@ -176,40 +186,41 @@ def _graph_edges(graphs: pa.Table, row: int) -> pa.Table:
     return pa.table({"src": ids.take(src), "dst": ids.take(dst), "label": labels})
 
 
-def _from_database(given: Any, work: GraphJob, engine: Engine, kept: ExitStack) -> Pieces[list[ResultRow]]:
+def _from_database(given: Any, work: GraphJob, engine: Engine, kept: ExitStack) -> MappedGraphs:
     options = replace(work.options, weight=None, edge_label=work.options.weight)
     database = kept.enter_context(open_database(given, options, engine, labels_matter=False))
 
-    def rows_of(graphs: pa.Table) -> Iterator[tuple[str, str, pa.Table]]:
-        for row, name in enumerate(graphs["graph"].to_pylist()):
-            yield name, graphs["origin"][row].as_py(), _graph_edges(graphs, row)
+    def described(graphs: pa.Table) -> list[ResultRow]:
+        return list(graphs.select(["graph", "origin", KEPT]).to_pylist())
+
+    def summarize(graphs: pa.Table) -> Iterator[ResultRow]:
+        for row, own in enumerate(described(graphs)):
+            yield own | work.on_table(own["graph"], own["origin"], _graph_edges(graphs, row))
 
     def sized(large: bool, graphs: pa.Table) -> pa.Table:
         return graphs.filter(np.equal(graphs["edges"].to_numpy() > work.large, large))
 
     def edges_of(name: str, graphs: pa.Table) -> pa.Table:
-        own = [rows for _, _, rows in rows_of(graphs.filter(pc.equal(graphs["graph"], name)))]
-        return own[0] if own else pa.table(dict.fromkeys(("src", "dst", "label"), pa.array([], pa.string())))
+        if len(own := _named(name, graphs)):
+            return _graph_edges(own, 0)
+        return pa.table(dict.fromkeys(("src", "dst", "label"), pa.array([], pa.string())))
 
-    listed, large = database.tables.map(lambda own: sized(True, own).select(["graph", "origin"]).to_pylist()), []
-    for name, origin in sorted((row["graph"], row["origin"]) for rows in listed.gather() for row in rows):
-        _tell_large(name)
-        large.append(work.on_rows(name, origin, database.tables.map(partial(edges_of, name)), engine))
+    listed, large = database.tables.map(lambda own: described(sized(True, own))), []
+    for row in sorted((row for rows in listed.gather() for row in rows), key=lambda row: row["graph"]):
+        _tell_large(name := row["graph"])
+        large.append(row | work.on_rows(name, row["origin"], database.tables.map(partial(edges_of, name)), engine))
     tasks = _tasks(database.graphs - len(large), database.edges)
     assigned = database.tables.map(partial(sized, False)).regroup(partial(by_name, tasks), tasks, lambda _, own: own)
-    small = assigned.map(lambda parts: [work.on_table(*graph) for graphs in parts for graph in rows_of(graphs)])
-    return _with_large(small, large, engine)
+    small = assigned.map(lambda parts: [row for graphs in parts for row in summarize(graphs)])
+    return _with_large(small, large, engine), database.kept
 
 
-def map_graphs(
-    given: Any, found: DatabaseInput, work: GraphJob, engine: Engine, kept: ExitStack
-) -> Pieces[list[ResultRow]]:
+def map_graphs(given: Any, found: DatabaseInput, work: GraphJob, engine: Engine, kept: ExitStack) -> MappedGraphs:
     """Apply the work to each graph, giving rows with its `graph` and `origin`. Their inputs stay cached in `kept`."""
-    found.require_fit(work.options)
     if found.format in ("edges", "table"):
         tell_skipped(found)
     if found.format == "edges":
-        return _from_files(found, work, engine)
+        return _from_files(found, work, engine), {}
     if found.format == "table":
         return _from_table(given, found, work, engine, kept)
     return _from_database(given, work, engine, kept)

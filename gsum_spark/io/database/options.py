@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ from gsum_spark.io.options import (
     TEXT_OPTIONS,
     Column,
     TextOptions,
+    columns_in,
     path_or_frame,
     recalled_options,
 )
@@ -22,6 +25,9 @@ if TYPE_CHECKING:
     from gsum_spark.io.hints import SkippedRows
 
 APPENDING, BY_FILE = "appending", "named_by_file"  # keys among recalled options
+SMILES_PREFIX = "smiles:"
+RULES = ("directed", "aromatic", "hydrogens")  # the options that an index imposes on graphs of any format
+_SMILES = re.compile(r"(?=.*[BCNOPSFIbcnops\[])(\[[!-Z^-~]+\]|Cl|Br|[BCNOPSFIbcnops0-9()=#$%:.*@+~/\\<>-])+")
 _GLOSSES = {"table": "table (with a column of graphs)", "edges": "edges (a file a graph)"}
 _FORMAT_NAMES = [_GLOSSES.get(name, name) for name in DATABASE_FORMATS]
 
@@ -33,9 +39,27 @@ class DatabaseOptions(TextOptions):
     format: str | None = option(str, f"{', '.join(_FORMAT_NAMES[:-1])} or {_FORMAT_NAMES[-1]}. By default, guessed.")
     id: Column | None = option(
         str,
-        "The column, or the SDF field, that names a graph. By default the column graph, or a molecule's title.",
+        "The column, or the SDF field, that names a graph. By default the column graph, or a molecule's id or title.",
         metavar="COL",
         recall="layout",
+    )
+    smiles: Column | None = option(
+        str,
+        "The column of SMILES, in a table with a molecule a row. By default, smiles.",
+        metavar="COL",
+        recall="layout",
+    )
+    keep: Column | Sequence[Column] | None = option(
+        list[str], "Columns, or SDF fields, to carry into the results.", metavar="COL"
+    )
+    directed: bool | None = option(bool, "Edges lead from source to target. Turning one round takes two edits.")
+    aromatic: bool | None = option(
+        bool, "Give the aromatic bonds of an SDF one label, however its rings are drawn. SMILES always get that."
+    )
+    hydrogens: bool | None = option(
+        bool,
+        "Add the hydrogens of SMILES as nodes, or leave out those that an SDF lists. By default, neither.",
+        negative="--no-hydrogens",
     )
     src: Column | None = option(
         str, "The column of sources: a name, or a position from 1.", metavar="COL", recall="layout", tabular=True
@@ -66,6 +90,7 @@ class DatabaseOptions(TextOptions):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nodes", path_or_frame(self.nodes))
+        object.__setattr__(self, "keep", tuple(dict.fromkeys(map(str, columns_in(self.keep)))) or None)
         super().__post_init__()
         if self.skip_bad_rows and self.skipped is None:
             from gsum_spark.io.hints import SkippedRows
@@ -77,14 +102,14 @@ class DatabaseOptions(TextOptions):
     def refuse(self, use: str, *names: str) -> None:
         """Refuse these options, which would have no effect."""
         for name in names:
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None and not (name in ("directed", "aromatic") and not getattr(self, name)):
                 raise InputError(f"{flag_name(name)} means nothing for {use}. Drop it.")
 
     def stored(self, format: str) -> dict[str, Any]:
         """Return the options that are set, for a manifest."""
         values = {name: getattr(self, name) for name, flag in flags_of(self).items() if not flag.is_input}
         named = {name: own if isinstance(own, bool) else str(own) for name, own in values.items() if own is not None}
-        return named | {"format": format}
+        return named | ({"keep": list(columns_in(self.keep))} if self.keep else {}) | {"format": format}
 
     def recalling(self, stored: dict[str, Any], format: str) -> DatabaseOptions:
         """Fill unset options from an index of the same format, so that graphs get labels and weights as its own did.
@@ -95,6 +120,11 @@ class DatabaseOptions(TextOptions):
         names = recalled_options(self, *kinds) if stored.get("format") == format else []
         usable = (name for name in names if name != "label" or format != "table" or self.nodes is not None)
         return replace(self, **{name: stored.get(name) for name in usable if getattr(self, name) is None})
+
+
+def looks_like_smiles(text: str) -> bool:
+    """Tell whether text in place of a path is marked as a SMILES, or has only the letters and signs of one."""
+    return text.startswith(SMILES_PREFIX) or bool(_SMILES.fullmatch(text) and not text.startswith((".", "/", "~")))
 
 
 def option_names() -> list[str]:

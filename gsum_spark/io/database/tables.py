@@ -3,13 +3,13 @@
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,8 @@ from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.spellings import Respellings, normal_form
 from gsum_spark.io.columns import describe, find_column, id_column, without_index
 from gsum_spark.io.database.assemble import (
+    BOTH_WAYS,
+    DIRECTION_LOST,
     FileNotices,
     GraphBatch,
     LabelRemark,
@@ -38,14 +40,16 @@ from gsum_spark.io.database.contract import (
     graph_path,
     require_small,
 )
+from gsum_spark.io.database.graph_table import KEPT
+from gsum_spark.io.database.kept import common_type, kept_lists, kept_positions, kept_type
 from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.ends import choose_ends
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.hints import Hints
 from gsum_spark.io.names import usual_id
-from gsum_spark.io.options import Column
+from gsum_spark.io.options import Column, columns_in
 from gsum_spark.io.rows import refuse
-from gsum_spark.io.source import Source
+from gsum_spark.io.source import UNDIRECTED, Source
 from gsum_spark.io.values import flags, label_text, matches
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
@@ -57,6 +61,7 @@ _USUAL = {
     "src_label": ("src_label", "source_label"),
     "dst_label": ("dst_label", "target_label"),
 }
+_OTHER_END = {"src": "dst", "dst": "src", "src_label": "dst_label", "dst_label": "src_label"}
 _ROLES = {"graph": "graph", "src": "node", "dst": "node"}
 
 
@@ -69,6 +74,7 @@ def _find(source: Source, given: Column | None, flag: str, usual: Sequence[str])
 
 def open_table(given: Any, engine: Engine, options: DatabaseOptions, files: list[File] | None = None) -> Source:
     named = (options.id, options.src, options.dst, options.label, options.edge_label, options.weight, *_USUAL["graph"])
+    named += columns_in(options.keep)
     hints = Hints(
         columns=tuple(name for name in named if name is not None),
         text=options.text,
@@ -121,9 +127,9 @@ def _node_roles(source: Source, options: DatabaseOptions) -> dict[str, int]:
     return roles | {"src": ids}
 
 
-def left_out(source: Source, roles: dict[str, int]) -> str:
+def left_out(source: Source, roles: dict[str, int], kept: Collection[int] = ()) -> str:
     """Return a remark on the columns that are not used, or "" if all are."""
-    used = (*roles.values(), source.declared.directions)
+    used = (*roles.values(), *kept, source.declared.directions)
     others = [position for position in without_index(source, 2) if position not in used]
     hint = "--edge-label names labels, and --weight weights" if "dst" in roles else "--label names the labels"
     return f"Left out: column {describe(source, others)}. {hint}." if others else ""
@@ -156,6 +162,54 @@ def convert(roles: list[str], name: str | None, options: DatabaseOptions, column
     return rows_of(texts)
 
 
+class _BatchProfile(NamedTuple):
+    rows: int
+    remarks: dict[str, int]
+    types: list[str | None]  # of the kept columns
+
+
+class _RowReader(NamedTuple):
+    """Converts a table's batches, with its kept values, and with its undirected edges both ways if direction counts."""
+
+    roles: dict[str, int]
+    name: str | None
+    options: DatabaseOptions
+    kept: list[int]
+    undirected: bool  # whether all edges are
+    directions: int | None  # else the column that says which are
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        roles: dict[str, int],
+        name: str | None,
+        options: DatabaseOptions,
+        kept: Collection[int] = (),
+    ) -> "_RowReader":
+        declared, matters = source.declared, bool(options.directed) and "dst" in roles
+        directions = declared.directions if matters else None
+        undirected = matters and directions is None and (declared.directed is False or declared.half)
+        return cls(roles, name, options, list(kept), undirected, directions)
+
+    @property
+    def columns(self) -> list[int]:
+        return list(dict.fromkeys(at for at in (*self.roles.values(), *self.kept, self.directions) if at is not None))
+
+    def convert(self, columns: list[pa.Array]) -> tuple[pa.Table, _BatchProfile]:
+        held = dict(zip(self.columns, columns, strict=True))
+        rows = convert(list(self.roles), self.name, self.options, [held[at] for at in self.roles.values()])
+        if kept := [held[at] for at in self.kept]:
+            rows = rows.set_column(rows.column_names.index(KEPT), KEPT, kept_lists(kept))
+        remarks, both = _remarks(rows) if "dst" in self.roles else {}, np.full(len(rows), self.undirected)
+        if self.directions is not None:
+            both = matches(label_text(held[self.directions], "direction"), UNDIRECTED)
+        turned = rows.filter(both & flags(rows["dst"].is_valid()))
+        turned = turned.rename_columns([_OTHER_END.get(name, name) for name in rows.column_names])
+        rows = pa.concat_tables([rows, turned.select(rows.column_names)]) if len(turned) else rows
+        return rows, _BatchProfile(len(rows), remarks | {BOTH_WAYS: len(turned)}, list(map(kept_type, kept)))
+
+
 def _remarks(rows: pa.Table) -> dict[str, int]:
     """Return counts for the remarks on a batch of edges."""
     ids = pa.chunked_array([*rows["src"].chunks, *rows["dst"].chunks], rows["src"].type).drop_null().unique().cast(TEXT)
@@ -167,39 +221,45 @@ def _remarks(rows: pa.Table) -> dict[str, int]:
     }
 
 
+class TableRows(NamedTuple):
+    source: str
+    batches: Pieces[pa.Table]  # as `rows_of` has them
+    rows: int
+    types: dict[str, str]  # of the kept columns, by name
+
+
 def table_rows(
     given: Any, found: DatabaseInput, engine: Engine, options: DatabaseOptions, kept: ExitStack
-) -> tuple[str, Pieces[pa.Table], int]:
-    """Return the table's name, its rows as `rows_of` has them, and their count."""
+) -> TableRows:
+    types = dict[str, str]()
 
     def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
-        reading = source.read(
-            list(roles.values()),
-            partial(convert, list(roles), None, options),
-            lambda rows: (len(rows), _remarks(rows) if "dst" in roles else {}),
-        )
-        batches, profiles = kept.enter_context(reading)
-        if message := left_out(source, roles):
+        carried = kept_positions(source, options) if "dst" in roles else {}
+        reader = _RowReader.of(source, roles, None, options, carried.values())
+        batches, profiles = kept.enter_context(source.read(reader.columns, reader.convert, lambda own: own[1]))
+        if message := left_out(source, roles, reader.kept):
             notice(f"{source.name}: {message}")
-        for remark in profiles[0][1] if profiles else ():
-            if count := sum(remarks[remark] for _, remarks in profiles):
+        for remark in profiles[0].remarks if profiles else ():
+            if count := sum(own.remarks[remark] for own in profiles):
                 notice(f"{source.name}: {remark.format(f'{count:,}')}")
-        return batches, sum(rows for rows, _ in profiles)
+        types.update({name: common_type(own.types[at] for own in profiles) for at, name in enumerate(carried)})
+        return batches.map(lambda own: own[0]), sum(own.rows for own in profiles)
 
     if options.label is not None and options.nodes is None:
         raise InputError("--label names a column of the table of nodes. Give that with --nodes, or use --edge-label.")
     source = open_table(found.name if isinstance(given, str | PathLike) else given, engine, options, found.files)
     batches, rows = read(source, edge_roles(source, options, _needed_graph_column(source, options)))
     if options.nodes is not None:
-        listed = open_table(options.nodes, engine, replace(options, weight=None))
+        listed = open_table(options.nodes, engine, replace(options, weight=None, keep=None))
         nodes, more = read(listed, _node_roles(listed, options))
         batches, rows = batches.union(nodes.map(as_listed)), rows + more
-    return source.name, batches, rows
+    return TableRows(source.name, batches, rows, types)
 
 
 def _read_table(scan: DatabaseScan) -> Pieces[GraphBatch]:
-    rows = table_rows(scan.given, scan.found, scan.engine, scan.options, scan.kept)
-    return gather_rows(*rows, declared=scan.options.nodes is not None)
+    source, batches, rows, types = table_rows(scan.given, scan.found, scan.engine, scan.options, scan.kept)
+    scan.types.update(types)
+    return gather_rows(source, batches, rows, bool(scan.options.directed), declared=scan.options.nodes is not None)
 
 
 def _has_graph_column(file: File, _head: bytes, engine: Engine, options: DatabaseOptions) -> bool:
@@ -207,8 +267,8 @@ def _has_graph_column(file: File, _head: bytes, engine: Engine, options: Databas
     return named or graph_column(open_table(file.path, engine, options), options) is not None
 
 
-_OPTIONS = ("id", "nodes", "label", *TABULAR_OPTIONS)
-TABLE = DatabaseFormat("a table with a column of graphs", _read_table, _OPTIONS, guess=_has_graph_column, precedence=3)
+_OPTIONS = ("id", "nodes", "label", "keep", "directed", *TABULAR_OPTIONS)
+TABLE = DatabaseFormat("a table with a column of graphs", _read_table, _OPTIONS, guess=_has_graph_column, precedence=4)
 
 
 _WITH_HEADER, _WITHOUT_HEADER = "Files whose first row is a header: {}.", "Files without a header: {}."
@@ -264,9 +324,9 @@ def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.
             source = open_table(str(copy), engine_for(None), replace(options, skipped=None))
             if graph_column(source, options) is not None:
                 raise InputError(f"{path} has a column of graphs, unlike the edge lists beside it. Move it away.")
-            roles = edge_roles(source, options, None)
-            with source.read(list(roles.values()), partial(convert, list(roles), name, options), len) as (batches, _):
-                parts += batches.gather()
+            reader = _RowReader.of(source, roles := edge_roles(source, options, None), name, options)
+            with source.read(reader.columns, reader.convert, lambda own: own[1]) as (batches, profiles):
+                parts += (rows for rows, _ in batches.gather())
             nodes, remarks = _declared_nodes(source, name, options)
         except InputError as error:
             raise InputError(str(error).replace(str(copy), path)) from None
@@ -274,13 +334,16 @@ def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.
         remarks[_WITH_HEADER if source.header else _WITHOUT_HEADER] = 1
     if message := left_out(source, roles):
         remarks[LabelRemark(message.replace("{", "{{").replace("}", "}}"))] = 1
+    remarks[BOTH_WAYS] = sum(own.remarks[BOTH_WAYS] for own in profiles)
+    remarks[DIRECTION_LOST] = int(bool(source.declared.directed) and not options.directed)
     said = GraphBatch.joined([]).remarked(remarks + Counter(_remarks(pa.concat_tables(parts))))
     return pa.concat_tables(parts + nodes), said._replace(file_notices=FileNotices.of(source, str(copy), path))
 
 
 def _whole_graphs(options: DatabaseOptions, contents: Contents) -> GraphBatch:
     read = ((path, *_edge_list(path, content, options)) for path, content in contents)
-    return GraphBatch.joined(part for path, rows, said in read for part in (assemble_rows(path, [rows]), said))
+    parts = ((assemble_rows(path, [rows], bool(options.directed)), said) for path, rows, said in read)
+    return GraphBatch.joined(part for both in parts for part in both)
 
 
 def _graph_parts(options: DatabaseOptions, contents: Contents) -> tuple[pa.Table, GraphBatch]:
@@ -297,8 +360,10 @@ def _read_files(scan: DatabaseScan) -> Pieces[GraphBatch]:
     scan.kept.enter_context(parts.cached(on_disk=True))
     profiles = parts.map(lambda part: (len(part[0]), part[1])).gather()
     remarks = GraphBatch.joined(said for _, said in profiles)
-    graphs = gather_rows(name, parts.map(lambda part: part[0]), sum(rows for rows, _ in profiles))
+    graphs = gather_rows(
+        name, parts.map(lambda part: part[0]), sum(rows for rows, _ in profiles), bool(scan.options.directed)
+    )
     return graphs.union(engine.pieces([remarks]))
 
 
-EDGES = DatabaseFormat("one file a graph", _read_files, ("label", *TABULAR_OPTIONS))
+EDGES = DatabaseFormat("one file a graph", _read_files, ("label", "directed", *TABULAR_OPTIONS))

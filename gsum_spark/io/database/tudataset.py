@@ -140,7 +140,7 @@ def _read(scan: DatabaseScan) -> Pieces[GraphBatch]:
     runs = np.concatenate(nodes.map(_runs).gather(), axis=1)  # two numbers a graph, as its nodes lie together
     shared = edges.engine.share(runs)
     rows = nodes.map(_node_rows).union(edges.map(lambda piece: _edge_rows(shared.value, node_count, piece)))
-    return gather_rows(parts["A"].path, rows, node_count + edge_count)
+    return gather_rows(parts["A"].path, rows, node_count + edge_count, bool(scan.options.directed))
 
 
-TUDATASET = DatabaseFormat("a TUDataset", _read, claims=_is_tudataset)
+TUDATASET = DatabaseFormat("a TUDataset", _read, ("directed",), claims=_is_tudataset)

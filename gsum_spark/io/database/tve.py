@@ -7,18 +7,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gsum_spark.engine.base import Pieces
 from gsum_spark.io.database.assemble import EdgeRows, GraphBatch, LabelRemark, NodeRows, RawGraphs, assemble
-from gsum_spark.io.database.contract import DatabaseFormat, file_name
+from gsum_spark.io.database.contract import DatabaseFormat, DatabaseScan, file_name
 from gsum_spark.io.database.records import RecordSpan, RecordSyntax, read_records, refuse_lines
 from gsum_spark.io.values import flags, matches, not_utf8
 from gsum_spark.support.arrays import Ints
 
 _START = rb"(\s*[#%][^\n]*\n)*\s*t[ \t]+(#|\S+[ \t0-9]*\r?\n\s*v[ \t])"
+# A record starts at any `t` line but gSpan's closing `t # -1`.
+_RECORD = r"^[ \t]*t([ \t]+[^# \t]|[ \t]+#[ \t]*([^- \t]|-[^1]|-1[^ \t]))"
 _LONG_LABELS = LabelRemark("A label is one word. Lines whose further words were left out: {}.")
 _TITLE = r"^t\s*#\s*(.*?)(?:\s+\*\s+\d+)?$|^t\s+(\S+).*$|^t$"  # gSpan adds `* support`; others write `t id nodes`
 
 
-def _parse(span: RecordSpan, lines: pa.Array) -> GraphBatch:
+def _parse(directed: bool, span: RecordSpan, lines: pa.Array) -> GraphBatch:
     # gSpan's `x` lines say where a pattern was found.
     lines = pc.ascii_trim_whitespace(pc.if_else(matches(lines, r"^[ \t]*([#%]|x[ :])"), "", lines))
     refuse_lines(np.arange(len(lines)), not_utf8(lines), "is not UTF-8. Name the file's --encoding.")
@@ -52,6 +55,7 @@ def _parse(span: RecordSpan, lines: pa.Array) -> GraphBatch:
         NodeRows(places[owners[at]], span.numbers(at), field(at, 1), field(at, 2)),
         EdgeRows(places[owners[to]], span.numbers(to), field(to, 1), field(to, 2), field(to, 3)),
         declared=True,
+        directed=directed,
     )
     longer = int((widths[at] > 3).sum() + (widths[to] > 4).sum())
     return assemble(raw).remarked({_LONG_LABELS: longer})
@@ -63,8 +67,8 @@ def _guess(_file: object, head: bytes, *_: object) -> bool:
     return bool(kinds[b"v"] and kinds[b"e"]) and kinds[b"v"] + kinds[b"e"] > 0.7 * kinds.total()
 
 
-# A record starts at any `t` line but gSpan's closing `t # -1`.
-_SYNTAX = RecordSyntax(r"^[ \t]*t([ \t]+[^# \t]|[ \t]+#[ \t]*([^- \t]|-[^1]|-1[^ \t]))", False, _parse)
-TVE = DatabaseFormat(
-    "t/v/e text", partial(read_records, _SYNTAX), ("encoding",), _START, "lg|gspan", guess=_guess, precedence=2
-)
+def _read(scan: DatabaseScan) -> Pieces[GraphBatch]:
+    return read_records(RecordSyntax(_RECORD, False, partial(_parse, bool(scan.options.directed))), scan)
+
+
+TVE = DatabaseFormat("t/v/e text", _read, ("encoding", "directed"), _START, "lg|gspan", guess=_guess, precedence=2)

@@ -24,7 +24,7 @@ from gsum_spark.graph.tallies import TypedRows
 from gsum_spark.graph.weights import decimal_places
 from gsum_spark.io.options import MAX_EDGE_TYPES
 from gsum_spark.io.rows import convert_kept, refuse
-from gsum_spark.io.source import MatrixShape
+from gsum_spark.io.source import UNDIRECTED, MatrixShape
 from gsum_spark.io.times import TimeReader
 from gsum_spark.io.values import bytes_of, checked_ids, checked_weights, label_text, matches, sides_of, without_nulls
 from gsum_spark.support.arrays import Flags, Floats, Ints
@@ -153,7 +153,7 @@ class EdgeColumns:
         weights = checked_weights(columns[2], self.whole_weights, self.weight_as) if self.weighted else np.empty(0)
         types, names = _coded_types(columns[2 + self.weighted]) if self.typed else (NO_TYPES, ())
         directions = columns[2 + self.weighted + self.typed :]
-        undirected = matches(directions[0], "^(?i:undirected|mutual)$") if directions else _NO_FLAGS
+        undirected = matches(directions[0], UNDIRECTED) if directions else _NO_FLAGS
         ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
         ids, positions = _ranked(pa.concat_arrays(ends))
         if self.normalize and ids.type == TEXT:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from gsum_spark.engine.threads import on_all_cores
 from gsum_spark.graph.kernels.shard import offsets_of
 from gsum_spark.io.database.graph_table import name_keys
+from gsum_spark.search.gbda.features import PairFeatures
 from gsum_spark.search.gbda.search import LogisticModel, design_matrix, fit_mixture, probabilities
 from gsum_spark.search.index.graphs import (
     ROWS,
@@ -27,10 +28,10 @@ from gsum_spark.search.index.graphs import (
     sizes_of,
 )
 from gsum_spark.search.index.shards import IndexShards
-from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MAX_BRANCHES, QUERY
+from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, MAX_BRANCHES, QUERY, UNKNOWN
 from gsum_spark.search.kernels.graphs import EdgeLists, in_branch_order, to_adjacency
 from gsum_spark.search.options import MAX_GBDA_TAU
-from gsum_spark.search.pairs import UNKNOWN, GraphPairs, PairFeatures, pair_bounds
+from gsum_spark.search.pairs import GraphPairs, pair_bounds
 from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.hashing import derive, uniforms
 from gsum_spark.support.progress import status
@@ -83,7 +84,7 @@ def _edited_copies(lists: EdgeLists, numbers: Ints, edits: Ints, seed: int) -> t
     labels = np.concatenate([np.empty(0, np.int32), *(copy[0] for copy in copies)]).astype(np.int32)
     src, dst, edge_labels = np.vstack([np.empty((0, 3)), *(copy[1] for copy in copies)]).T.astype(np.int32, order="C")
     nodes, edges, made = np.array([(len(one), len(two), most) for one, two, most in copies], np.int64).reshape(-1, 3).T
-    return EdgeLists(offsets_of(nodes), labels, offsets_of(edges), src, dst, edge_labels), made
+    return EdgeLists(offsets_of(nodes), labels, offsets_of(edges), src, dst, edge_labels, lists.directed), made
 
 
 class _TrainingPairs(NamedTuple):
@@ -93,16 +94,17 @@ class _TrainingPairs(NamedTuple):
 
 
 def _with_distances(batch: PairBatch, bounds: Ints, uppers: Ints, weights: Floats) -> _TrainingPairs:
-    features, radii = PairFeatures.of(batch, bounds), np.full(len(batch.queries.starts) - 1, MAX_GBDA_TAU)
+    def measured(start: int) -> tuple[Ints, Ints, Floats, Ints]:
+        own = slice(start, start + _CHUNK)
+        features, pairs = PairFeatures.of(batch, bounds[own], refined=True), GraphPairs.of(batch, bounds[own])
+        pairs.upper[:] = np.minimum(features.uppers[:, -1], uppers[own])
+        pairs.decide(batch, MAX_GBDA_TAU, _STEPS)
+        return *features, pairs.upper
 
-    def distances(start: int) -> Ints:
-        pairs = GraphPairs.of(batch, bounds[start : start + _CHUNK])
-        pairs.upper[:] = np.minimum(features.upper, uppers)[start : start + _CHUNK]
-        pairs.narrow(batch, radii, _STEPS)
-        return pairs.upper
-
-    parts = on_all_cores(distances, range(0, len(bounds), _CHUNK))
-    return _TrainingPairs(features, np.concatenate([np.empty(0, int), *parts]), weights)
+    *features, distances = map(
+        np.concatenate, zip(*on_all_cores(measured, range(0, len(bounds) + 1, _CHUNK)), strict=True)
+    )
+    return _TrainingPairs(PairFeatures._make(features), distances, weights)
 
 
 def _block_rounds(order: Ints) -> Iterator[list[tuple[Ints, Ints]]]:
@@ -155,7 +157,7 @@ def _sampled_pairs(batch: PairBatch, seed: int) -> _TrainingPairs:
 
 def _edited_pairs(rows: pa.Table, sample: PackedGraphs, seed: int) -> _TrainingPairs:
     """Pair graphs with edited copies of them: a database may lack the near pairs that its queries will make."""
-    (lists, labels), (nodes, edges) = edge_lists(rows), sizes_of(sample.graphs)
+    (lists, labels), (nodes, edges) = edge_lists(rows, bool(sample.graphs.directed)), sizes_of(sample.graphs)
     draws, usable = uniforms(derive(seed, "copies"), np.arange(2 * _COPIES)).reshape(2, -1), np.flatnonzero(nodes)
     numbers = usable[(draws[0, : 8 * len(usable)] * len(usable)).astype(int)]
     numbers = numbers[np.cumsum((nodes + edges)[numbers]) <= _MAX_COPIED]
@@ -217,9 +219,9 @@ def _fit_model(tau: int, sampled: _TrainingPairs, copies: _TrainingPairs) -> Log
     """
     features = PairFeatures._make(map(np.concatenate, zip(sampled.features, copies.features, strict=True)))
     within, near = np.concatenate([sampled.distances, copies.distances]) <= tau, features.lower <= tau
-    real, unsure = np.arange(len(near)) < len(sampled.weights), near & (features.upper > tau)
+    real, unsure = np.arange(len(near)) < len(sampled.weights), near & (features.upper(tau) > tau)
     trust = np.where(real, 1, _FEW_PAIRS / (_FEW_PAIRS + (real & unsure).sum()))
-    model = _logistic(features.values[unsure], within[unsure], trust[unsure])
+    model = _logistic(features.values(tau)[unsure], within[unsure], trust[unsure])
     weights, judged = np.concatenate([sampled.weights, copies.weights]), near & real
     judged = judged if (judged & within).sum() >= _FEW_PAIRS else near & ~real
     gamma = _best_gamma(probabilities(model, tau, features)[judged], within[judged], weights[judged])
@@ -232,13 +234,14 @@ def fit_priors(sources: list[IndexShards], graphs: int, size: int, seed: int) ->
     drawn = [rows for shards in sources for rows in shards.scan(shards.entries, SEARCHED, draw).gather()]
     schema = pa.schema([ROWS.field(name) for name in SEARCHED])
     rows = pa.concat_tables(part.cast(schema) for part in drawn).sort_by("graph")
-    sample = packed(rows)
+    sample = packed(rows, sources[0].directed)
     batch = pair_batch(sample, sample)
     status(f"verifying pairs among {counted(len(rows), 'graph')}")
     sampled, copies = _sampled_pairs(batch, seed), _edited_pairs(rows, sample, seed)
     status(f"fitting to {counted(len(sampled.weights) + len(copies.weights), 'pair')}")
     return {
         "seed": seed,
+        "refined": True,
         "graphs": graphs,
         "sampled_graphs": len(rows),
         "sampled_pairs": len(sampled.weights),

@@ -13,15 +13,14 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.engine.base import Shared
-from gsum_spark.search.index.graphs import SEARCHED, PairBatch, packed, pair_batch
-from gsum_spark.search.index.shards import IndexShards
-from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY
+from gsum_spark.search.answers import ShardAnswers, answer_schema, answer_table
+from gsum_spark.search.gbda.features import PairFeatures
+from gsum_spark.search.index.graphs import PairBatch
+from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY, UNKNOWN
 from gsum_spark.search.options import MAX_GBDA_TAU, Gbda, ScoreName
-from gsum_spark.search.pairs import UNKNOWN, PairFeatures, pair_bounds, screen_pairs
-from gsum_spark.search.queries import Queries, ShardAnswers
+from gsum_spark.search.pairs import pair_bounds
+from gsum_spark.search.tiles import Tile, Tiling
 from gsum_spark.support.arrays import Floats, Ints
-from gsum_spark.support.progress import status
-from gsum_spark.support.text import counted
 
 _SIZE = 2 * MAX_GBDA_TAU + 1  # an edit changes two branches at most
 _COMMON_WEIGHT = 0.5  # the weight of shared branches in the second variant; the paper's better choice
@@ -29,8 +28,8 @@ _COMPONENTS = 5
 LogisticModel = dict[str, Any]
 _LEAST, _MOST = 1e-6, 1 - 1e-6  # only a bound makes a pair sure
 _PAPER_GAMMA = 0.8
-_ANSWERS = pa.schema({"query": pa.int32(), "graph": pa.string(), "gbd": pa.int32(), "probability": pa.float64()})
-_WITH_SCORE = _ANSWERS.append(pa.field("score", pa.float64()))
+_ANSWERS = answer_schema(gbd=pa.int32(), probability=pa.float64())
+_WITH_SCORE = answer_schema(gbd=pa.int32(), probability=pa.float64(), score=pa.float64())
 
 
 @cache
@@ -126,26 +125,26 @@ def probabilities(model: LogisticModel, tau: int, features: PairFeatures) -> Flo
 
     Features are clipped to the range that the model has seen. Six digits hide what differs between machines.
     """
-    odds = (design_matrix(features.values.clip(model["least"], model["most"])) * model["weights"]).sum(axis=1)
+    values = features.values(tau).clip(model["least"], model["most"])
+    odds = (design_matrix(values) * model["weights"]).sum(axis=1)
     guessed = np.round(0.5 + 0.5 * np.tanh(odds / 2), 6).clip(_LEAST, _MOST)
-    return np.where(features.lower > tau, 0.0, np.where(features.upper <= tau, 1.0, guessed))
+    return np.where(features.lower > tau, 0.0, np.where(features.upper(tau) <= tau, 1.0, guessed))
 
 
 def _probabilities(batch: PairBatch, bounds: Ints, tau: int, fit: dict[str, Any]) -> Floats:
     chances, near = np.zeros(len(bounds)), bounds[:, LOWER] <= tau
-    chances[near] = probabilities(fit["model"], tau, PairFeatures.of(batch, bounds[near]))
+    features = PairFeatures.of(batch, bounds[near], fit["priors"].get("refined", False), tau)
+    chances[near] = probabilities(fit["model"], tau, features)
     return chances
 
 
-def _score_shard(
-    queries: Shared[Queries], options: Gbda, gamma: float, fit: Shared[dict[str, Any]], rows: pa.Table
-) -> tuple[pa.Table, int, int]:
+def _score_tile(options: Gbda, gamma: float, fit: Shared[dict[str, Any]], tile: Tile) -> tuple[pa.Table, int, int]:
     """Return the answers, and the counts of graphs and candidates. For the paper's score, only the GBD filters."""
-    batch, fitted, tau = pair_batch(queries.value.packed, packed(rows)), options.score == "fitted", options.tau
-    schema, radii = _ANSWERS if fitted else _WITH_SCORE, np.full(len(queries.value.names), tau if fitted else UNKNOWN)
+    batch, fitted, tau = tile.batch, options.score == "fitted", options.tau
+    schema, radii = _ANSWERS if fitted else _WITH_SCORE, np.full(len(tile.queries), tau if fitted else UNKNOWN)
     tables, candidates = [schema.empty_table()], 0
     query_nodes, graph_nodes = np.diff(batch.queries.starts), np.diff(batch.graphs.starts)
-    for bounds in screen_pairs(batch, radii, assign=fitted):
+    for bounds in tile.screened(radii, fitted):
         bounds = bounds[bounds[:, GBD] <= 2 * tau]
         if fitted:
             scores = _probabilities(batch, bounds, tau, fit.value)
@@ -153,30 +152,25 @@ def _score_shard(
             nodes = np.maximum(query_nodes[bounds[:, QUERY]], graph_nodes[bounds[:, GRAPH]])
             scores = paper_scores(options.score, tau, bounds[:, GBD], nodes, fit.value)
         candidates, passed = candidates + len(bounds), (scores >= gamma) & (scores > 0)
-        bounds, scores = bounds[passed], scores[passed]
-        columns = [bounds[:, QUERY], rows["graph"].take(bounds[:, GRAPH]), bounds[:, GBD]]
-        if not fitted:
-            columns += [_probabilities(batch, pair_bounds(batch, bounds[:, QUERY], bounds[:, GRAPH]), tau, fit.value)]
-        tables.append(pa.table([*columns, scores], schema=schema))
-    return pa.concat_tables(tables), len(rows), candidates
+        (asked, numbers, gbd), scores = bounds[passed][:, [QUERY, GRAPH, GBD]].T, scores[passed]
+        chances = scores if fitted else _probabilities(batch, pair_bounds(batch, asked, numbers), tau, fit.value)
+        measures = {"gbd": gbd, "probability": chances, "score": scores}
+        tables.append(answer_table(schema, tile.queries, asked, tile.graphs, numbers, **measures))
+    return pa.concat_tables(tables), tile.read, candidates
 
 
-def search_gbda(
-    shards: IndexShards, queries: Shared[Queries], options: Gbda, manifest: dict[str, Any], kept: ExitStack
-) -> ShardAnswers:
+def search_gbda(tiling: Tiling, options: Gbda, manifest: dict[str, Any], kept: ExitStack) -> ShardAnswers:
     """Find the pairs whose probability, or score, is at least gamma. The answers stay cached in `kept`."""
     fitted, model = options.score == "fitted", manifest["priors"]["models"][options.tau]
     gamma = float((model["gamma"] if fitted else _PAPER_GAMMA) if options.gamma is None else options.gamma)
-    radii = np.full(len(queries.value.names), options.tau if fitted else 2 * options.tau)
-    entries = shards.within(queries.value.packed.graphs, radii, edges_count=fitted)
-    status(counted(len(entries), "shard"))
+    radii = np.full(tiling.numbers, options.tau if fitted else 2 * options.tau)
     needed = {key: manifest[key] for key in ("graphs", "nodes", "labels", "priors")} | {"model": model}
-    fit = shards.engine.share(needed)
-    scored = shards.scan(entries, SEARCHED, partial(_score_shard, queries, options, gamma, fit))
+    work = partial(_score_tile, options, gamma, tiling.shards.engine.share(needed))
+    entries, scored = tiling.scan(radii, work, edges=fitted)
     kept.enter_context(scored.cached())
-    totals = np.sum([(0, 0, 0), *scored.map(lambda shard: (len(shard[0]), *shard[1:])).gather()], axis=0).tolist()
-    shards.require_all(entries, totals[1])
+    totals = np.sum([(0, 0, 0), *scored.map(lambda tile: (len(tile[0]), *tile[1:])).gather()], axis=0).tolist()
+    tiling.shards.require_all(entries, totals[1])
     facts = {"shards_read": len(entries), "candidates": totals[2], "gamma": gamma}
     order = [("probability" if fitted else "score", "descending"), ("gbd", "ascending")]
     schema = _ANSWERS if fitted else _WITH_SCORE
-    return ShardAnswers(scored.map(lambda shard: shard[0]), schema, totals[0], order, facts)
+    return ShardAnswers(scored.map(lambda tile: tile[0]), schema, totals[0], order, facts)

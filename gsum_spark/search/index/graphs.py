@@ -10,9 +10,18 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Pieces
 from gsum_spark.graph.ids import TEXT, keys_of
 from gsum_spark.graph.kernels.shard import offsets_of
-from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, coded, flat, nested
+from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, KEPT, coded, flat, nested, with_kept
 from gsum_spark.search.kernels.bounds import LabelHistograms, candidates, label_histograms
-from gsum_spark.search.kernels.graphs import NODE_MASK, EdgeLists, Graphs, branch_hashes, in_branch_order, to_adjacency
+from gsum_spark.search.kernels.fingerprints import Fingerprints, fingerprints
+from gsum_spark.search.kernels.graphs import (
+    NODE_MASK,
+    EdgeLists,
+    Graphs,
+    both_ways,
+    branch_hashes,
+    in_branch_order,
+    to_adjacency,
+)
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice
@@ -30,6 +39,10 @@ class LabelTexts(NamedTuple):
 
     nodes: pa.Array
     edges: pa.Array
+
+    def keys(self) -> tuple[Ints, Ints]:
+        """Hash the texts, so that all shards agree on a label whatever its code."""
+        return keys_of(self.nodes.cast(TEXT), 0), keys_of(self.edges.cast(TEXT), 0)
 
 
 class PackedGraphs(NamedTuple):
@@ -54,7 +67,7 @@ def sizes_of(graphs: Graphs) -> tuple[Ints, Ints]:
     return np.diff(graphs.starts), np.diff(graphs.link_starts[graphs.starts]) // 2
 
 
-def edge_lists(rows: pa.Table) -> tuple[EdgeLists, LabelTexts]:
+def edge_lists(rows: pa.Table, directed: bool) -> tuple[EdgeLists, LabelTexts]:
     """Turn rows into edge lists with coded labels. Damaged rows raise InputError, as kernels check no index."""
     nodes, edges = (rows[name].to_numpy().astype(int) for name in ("nodes", "edges"))
     node_names, node_labels = coded(flat(rows, "node_labels"))
@@ -67,34 +80,44 @@ def edge_lists(rows: pa.Table) -> tuple[EdgeLists, LabelTexts]:
     )
     if not sound or (np.maximum(src.view(np.uint32), dst.view(np.uint32)) >= np.repeat(nodes, edges)).any():
         raise InputError(_DAMAGED)
-    lists = EdgeLists(offsets_of(nodes), node_labels, offsets_of(edges), src, dst, edge_labels)
+    lists = EdgeLists(offsets_of(nodes), node_labels, offsets_of(edges), src, dst, edge_labels, int(directed))
     return lists, LabelTexts(node_names, edge_names)
 
 
 def branches_of(lists: EdgeLists, labels: LabelTexts) -> Ints:
-    """Hash each node's branch from the texts of its labels, so that the hashes of all shards agree."""
-    return branch_hashes(lists, *(keys_of(names.cast(TEXT), 0) for names in labels))
+    """Hash each node's branch."""
+    return branch_hashes(lists, *labels.keys())
 
 
-def with_branches(members: pa.Table) -> pa.Table:
+def fingerprints_of(rows: pa.Table, directed: bool) -> Fingerprints:
+    lists, labels = edge_lists(rows, directed)
+    return fingerprints(lists, *labels.keys(), _stored_branches(rows, lists))
+
+
+def _stored_branches(rows: pa.Table, lists: EdgeLists) -> Ints:
+    if len(branches := np.array(flat(rows, "branches"))) != len(lists.node_labels):
+        raise InputError(_DAMAGED)
+    return branches
+
+
+def with_branches(members: pa.Table, directed: bool) -> pa.Table:
     """Turn a database's rows into an index's ROWS: add the branch hashes, and sort each graph's nodes by them."""
     if len(members) and (largest := pc.max(members["nodes"]).as_py()) > NODE_MASK:
         raise InputError(f"A graph has {largest:,} nodes, and edit search takes fewer than 2^26.")
-    lists, labels = edge_lists(members)
+    lists, labels = edge_lists(members, directed)
     branches = branches_of(lists, labels)
     lists, order = in_branch_order(lists, branches)
     changed = {name: nested(lists.node_starts, flat(members, name).take(order)) for name in ("node_ids", "node_labels")}
     changed |= {"src": nested(lists.edge_starts, lists.src), "dst": nested(lists.edge_starts, lists.dst)}
     changed["branches"] = nested(lists.node_starts, branches[order])
-    return pa.table([changed[name] if name in changed else members[name] for name in ROWS.names], ROWS.names).cast(ROWS)
+    schema = with_kept(ROWS, KEPT in members.column_names)
+    return pa.table([changed[name] if name in changed else members[name] for name in schema.names], schema=schema)
 
 
-def packed(rows: pa.Table) -> PackedGraphs:
+def packed(rows: pa.Table, directed: bool) -> PackedGraphs:
     """Turn the rows of an index into adjacency lists."""
-    lists, labels = edge_lists(rows)
-    if len(branches := np.array(flat(rows, "branches"))) != len(lists.node_labels):
-        raise InputError(_DAMAGED)
-    return PackedGraphs(to_adjacency(lists, branches), labels)
+    lists, labels = edge_lists(rows, directed)
+    return PackedGraphs(to_adjacency(lists, _stored_branches(rows, lists)), labels)
 
 
 def pair_batch(queries: PackedGraphs, shard: PackedGraphs) -> PairBatch:
@@ -104,6 +127,8 @@ def pair_batch(queries: PackedGraphs, shard: PackedGraphs) -> PairBatch:
         names, codes = coded(pa.concat_arrays([mine, theirs]))
         size = max(size, len(names))
         for side, own in enumerate(np.split(codes, [len(mine)])):
+            if field == "link_labels" and shard.graphs.directed:
+                own = both_ways(own)
             sides[side] = sides[side]._replace(**{field: own[getattr(sides[side], field)]})
     return PairBatch(sides[0], label_histograms(sides[0], size), sides[1])
 
@@ -155,8 +180,8 @@ def tell_unlabelled(name: str, kind: str, counts: dict[str, int]) -> None:
 
 def unknown_labels_warning(queries: PackedGraphs, counts: dict[str, Any]) -> str | None:
     """Return a warning if the queries' labels hardly occur among those that an index has counted."""
-    graphs = queries.graphs
-    for kind, names, codes in zip(("node", "edge"), queries.labels, (graphs.labels, graphs.link_labels), strict=True):
+    used = queries.graphs.labels, queries.graphs.link_labels >> queries.graphs.directed
+    for kind, names, codes in zip(("node", "edge"), queries.labels, used, strict=True):
         known = counts[f"{kind}s"]
         uses, found = np.bincount(codes, minlength=len(names)), np.array([name in known for name in names.to_pylist()])
         if known and counts["complete"] and len(codes) and (share := uses[found].sum() / len(codes)) < _LEAST_KNOWN:

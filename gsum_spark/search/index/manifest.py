@@ -16,10 +16,12 @@ def read_index(storage: Storage, path: str) -> Manifest:
     return manifest
 
 
-def require_served(manifest: Manifest, method: object) -> None:
-    """Raise InputError unless this index was built for the search that `method` asks for."""
+def require_served(manifest: Manifest, method: object, page: bool = False) -> None:
+    """Raise InputError unless this index serves the search that `method` asks for, and any `page` of it."""
     if not isinstance(method, Exact | Gbda | Spectral):
         raise InputError(f"The method must be given as in Exact(tau=3) or Spectral(top=10), not as {method!r}.")
     if (needed := SPECTRAL if isinstance(method, Spectral) else EDIT) != manifest["for"]:
         served = "exact or gbda" if needed == SPECTRAL else "spectral"
         raise InputError(f"This index serves --method {served}. Use that, or build one --for {needed}.")
+    if page and needed == SPECTRAL:
+        raise InputError("--page draws edits, and spectral search finds none. Drop it.")

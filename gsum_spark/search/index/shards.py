@@ -15,8 +15,8 @@ from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, canonical_integers
 from gsum_spark.graph.kernels.shard import split_by
-from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, Database, by_name, flat, name_keys
-from gsum_spark.search.index.graphs import ROWS, count_labels, size_gap, sizes_of, with_branches
+from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, KEPT, Database, by_name, flat, name_keys, with_kept
+from gsum_spark.search.index.graphs import ROWS, SEARCHED, count_labels, size_gap, sizes_of, with_branches
 from gsum_spark.search.index.manifest import EDIT
 from gsum_spark.search.index.spectra import SPECTRA
 from gsum_spark.search.kernels.graphs import Graphs
@@ -39,6 +39,13 @@ class IndexShards(ABC):
 
     engine: Engine
     entries: list[ShardEntry]
+    directed: bool
+    integer_ids: bool
+    keeps: bool  # whether the rows have kept values
+
+    def columns(self, with_ids: bool) -> list[str]:
+        """Return the columns that a search by edit distance reads, with the ids of the nodes or without."""
+        return [*(ROWS.names if with_ids else SEARCHED), *[KEPT] * self.keeps]
 
     @abstractmethod
     def scan(self, entries: list[ShardEntry], columns: list[str], work: Callable[[pa.Table], T]) -> Pieces[T]:
@@ -115,37 +122,39 @@ def _size_keys(table: pa.Table) -> Ints:
 def _route_by_size(intervals: _SizeIntervals, table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
     at = np.searchsorted(intervals.sizes, _size_keys(table))
     places = intervals.starts[at] + np.diff(intervals.starts)[at] * (name_keys(table, 1) % 2**20 / 2**20)
-    return ((shard, table.select(GRAPH_SCHEMA.names).take(rows)) for shard, rows in split_by(places.astype(int)))
+    return ((shard, table.take(rows)) for shard, rows in split_by(places.astype(int)))
 
 
-def _edit_shard(_shard: int, parts: list[pa.Table]) -> pa.Table:
-    members = pa.concat_tables(parts) if parts else GRAPH_SCHEMA.empty_table()
-    return with_branches(members.sort_by([(name, "ascending") for name in ("nodes", "edges", "graph")]))
-
-
-def _shard_by_size(database: Database, shard_edges: int | None) -> Pieces[pa.Table]:
-    """Shard graphs by size, so that a search need not read those that are too large or too small.
+def regroup_by_size(
+    name: str, tables: Pieces[pa.Table], shard_edges: int | None, finish: Callable[[pa.Table], pa.Table]
+) -> Pieces[pa.Table]:
+    """Shard graphs by size, so that a search need not read those that are too large or too small, and `finish` each.
 
     A graph that is larger than `shard_edges` gets about a shard to itself, so some shards are empty.
     """
-    counted = database.tables.map(lambda table: np.stack(np.unique(_size_keys(table), return_counts=True))).gather()
-    keys, counts = np.concatenate(counted, axis=1)
+    counted = tables.map(lambda own: (np.stack(np.unique(_size_keys(own), return_counts=True)), own.schema)).gather()
+    (keys, counts), schema = np.concatenate([own for own, _ in counted], axis=1), counted[0][1]
     sizes, places = np.unique(keys, return_inverse=True)
-    loads = np.maximum(sizes >> 32, sizes & (2**32 - 1)).clip(min=1)
-    capacity = shard_edges or max(SHARD_EDGES, 2 * (database.nodes + database.edges) // _MAX_SHARDS)
-    lengths = np.minimum(loads / capacity, 1) * sums_by(places, counts)
+    (nodes, edges), amounts = np.divmod(sizes, 2**32), sums_by(places, counts)
+    capacity = shard_edges or max(SHARD_EDGES, 2 * int((nodes + edges) @ amounts) // _MAX_SHARDS)
+    lengths = np.minimum(np.maximum(nodes, edges).clip(min=1) / capacity, 1) * amounts
     intervals = _SizeIntervals(sizes, np.append(0, np.cumsum(lengths)))
     if (shards := int(np.ceil(intervals.starts[-1]))) > _MAX_SHARDS:
-        raise InputError(f"{database.name} would make over {_MAX_SHARDS:,} shards. Raise --shard-edges.")
-    shared = database.tables.engine.share(intervals)
-    return database.tables.regroup(lambda table: _route_by_size(shared.value, table), shards, _edit_shard)
+        raise InputError(f"{name} would make over {_MAX_SHARDS:,} shards. Raise --shard-edges.")
+
+    def build(_shard: int, parts: list[pa.Table]) -> pa.Table:
+        members = pa.concat_tables(parts) if parts else schema.empty_table()
+        return finish(members.sort_by([(name, "ascending") for name in ("nodes", "edges", "graph")]))
+
+    shared = tables.engine.share(intervals)
+    return tables.regroup(lambda table: _route_by_size(shared.value, table), shards, build)
 
 
-def _shard_by_id(database: Database) -> Pieces[pa.Table]:
+def _shard_by_id(database: Database, schema: pa.Schema) -> Pieces[pa.Table]:
     """Shard the rows of a spectral index by a hash of their ids, since no size rules a graph out."""
 
     def build(_shard: int, parts: list[pa.Table]) -> pa.Table:
-        rows = pa.concat_tables([SPECTRA.empty_table(), *(part.select(SPECTRA.names) for part in parts)])
+        rows = pa.concat_tables([schema.empty_table(), *(part.select(schema.names) for part in parts)])
         return rows.sort_by("graph")
 
     def load(table: pa.Table) -> int:
@@ -155,26 +164,36 @@ def _shard_by_id(database: Database) -> Pieces[pa.Table]:
     return database.tables.regroup(partial(by_name, shards), shards, build)
 
 
+def size_ranges(rows: pa.Table) -> ShardEntry:
+    """Return a shard's number of `graphs`, and the fewest and most `nodes` and `edges` that they have."""
+    return {"graphs": len(rows)} | {name: list(pc.min_max(rows[name]).as_py().values()) for name in ("nodes", "edges")}
+
+
 def _entry(table: str, shard: tuple[int, pa.Table]) -> ShardEntry:
     """Return a shard's entry for the manifest, with one more key that says whether all its ids are integers."""
     part, rows = shard
-    ranges = {name: list(pc.min_max(rows[name]).as_py().values()) for name in ("nodes", "edges")}
     integers = bool(canonical_integers(rows["graph"].cast(TEXT).combine_chunks()).all())
-    return {"table": table, "part": part, "graphs": len(rows), **ranges, "integer_ids": integers}
+    return {"table": table, "part": part, **size_ranges(rows), "integer_ids": integers}
 
 
 def make_shards(
     database: Database, purpose: str, table: str, shard_edges: int | None, engine: Engine, kept: ExitStack
 ) -> tuple[UnsavedShards, dict[str, Any]]:
     """Return the shards of a database, cached in `kept`, and the manifest's keys that describe its graphs."""
-    tables = _shard_by_size(database, shard_edges) if purpose == EDIT else _shard_by_id(database)
+    directed, keeps = bool(database.options.get("directed")), bool(database.kept)
+    schema, read = with_kept(ROWS if purpose == EDIT else SPECTRA, keeps), with_kept(GRAPH_SCHEMA, keeps).names
+    if purpose == EDIT:
+        members = database.tables.map(lambda own: own.select(read))
+        tables = regroup_by_size(database.name, members, shard_edges, partial(with_branches, directed=directed))
+    else:
+        tables = _shard_by_id(database, schema)
     kept.enter_context(tables.cached(on_disk=True))
     described = tables.with_keys().map(partial(_entry, table)).gather()
     integers = [entry.pop("integer_ids") for entry in described]
     entries = [entry for entry in described if entry["graphs"]]
     sizes = {"graphs": database.graphs, "nodes": database.nodes, "edges": database.edges}
-    facts: dict[str, Any] = sizes | {"integer_ids": all(integers)}
+    facts: dict[str, Any] = sizes | {"integer_ids": all(integers), "kept": dict(database.kept)}
     if purpose == EDIT:
         facts["labels"] = count_labels(database.name, tables)
-    rows = ComputedTable(tables, ROWS if purpose == EDIT else SPECTRA, sum(entry["graphs"] for entry in entries))
-    return UnsavedShards(engine, entries, rows), facts
+    rows = ComputedTable(tables, schema, sum(entry["graphs"] for entry in entries))
+    return UnsavedShards(engine, entries, directed, all(integers), keeps, rows), facts

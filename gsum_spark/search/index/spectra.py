@@ -15,10 +15,10 @@ from gsum_spark.engine.base import Engine
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database.assemble import FileNotices
-from gsum_spark.io.database.graph_table import Database, refuse_repeats
+from gsum_spark.io.database.graph_table import Database, refuse_repeats, with_kept
 from gsum_spark.io.database.map_graphs import GraphJob, ResultRow, map_graphs
 from gsum_spark.io.database.options import DatabaseOptions, option_names
-from gsum_spark.io.database.reader import find_database
+from gsum_spark.io.database.reader import find_database, following
 from gsum_spark.io.formats.sources import table_name
 from gsum_spark.methods.run import summarize
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SUMMARIZERS, Summarizer
@@ -39,7 +39,7 @@ SPECTRA = pa.schema(
     | dict.fromkeys(("weights", "reduced_spectrum", "blow_up_spectrum"), _FLOATS)
 )
 _SMALL = 200  # nodes. Molecules have no blocks, and would all lie at distance 0.
-_WITH_ORIGIN = SPECTRA.append(pa.field("origin", pa.string()))
+_WITH_ORIGIN = with_kept(SPECTRA).append(pa.field("origin", pa.string()))
 
 
 def _require_few(count: int, what: str, cure: str) -> None:
@@ -180,7 +180,9 @@ def open_spectra(
 
     This also yields the settings that were used: without a summarizer, those of the first lossy summary.
     """
-    options.refuse("spectral search, which goes by the links alone", "nodes", "label", "edge_label")
+    options.refuse(
+        "spectral search, which goes by the links alone", "nodes", "label", "edge_label", "directed", "aromatic"
+    )
     opened = _opened_inputs(given, engine)
     if settings.summarizer is None:
         lossy = [one for one in opened.values() if isinstance(one, StoredSummary) and not one.lossless]
@@ -190,18 +192,20 @@ def open_spectra(
         with ExitStack() as scratch:
             if opened:
                 options.refuse("summaries", *option_names())
-                name, stored = "the summaries", {"format": "summaries"}
+                name, stored, types = "the summaries", {"format": "summaries"}, dict[str, str]()
                 rows = engine.pieces([[_input_row(*one, settings) for one in opened.items()]])
             else:
                 found = find_database(given, engine, options)
-                options = options.recalling(recalled, found.format)
+                found.require_fit(options)
+                options = following(options, found, recalled)
                 name, stored = found.name, options.stored(found.format)
-                rows = map_graphs(given, found, GraphJob(settings.row, options, settings.shard_edges), engine, scratch)
+                job = GraphJob(settings.row, options, settings.shard_edges)
+                rows, types = map_graphs(given, found, job, engine, scratch)
             scratch.enter_context(rows.cached(on_disk=True))
             notices = rows.map(lambda own: FileNotices.joined(row.get("notices", FileNotices()) for row in own))
             FileNotices.joined(notices.gather()).tell(options.skipped)
             tables = rows.map(lambda own: pa.Table.from_pylist(own, _WITH_ORIGIN))
             kept.enter_context(tables.cached(on_disk=True))
-            database = Database.of(name, tables, stored)
+            database = Database.of(name, tables, stored, types)
         refuse_repeats(database)
         yield database, settings

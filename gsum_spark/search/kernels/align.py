@@ -166,15 +166,17 @@ def _cost(one: _Aligned, other: _Aligned) -> int:
     """Count the edits that the mapping implies."""
     small, large, marks, labels = one.of.graphs, other.of.graphs, other.state[_OPEN], other.state[_KEYS]
     cost = other.graph.nodes - one.graph.nodes + one.graph.edges + other.graph.edges
-    for image in range(other.graph.nodes):
-        marks[image] = -1
+    directed = small.directed  # an edge into a node and one out of it then have a mark each
+    for mark in range(other.graph.nodes << directed):
+        marks[mark] = -1
     for node in range(one.graph.nodes):
         image = other.graph.first + one.state[_PARTNER, node]
         cost += small.labels[one.graph.first + node] != large.labels[image]
         for link in links(large, image):
-            marks[large.neighbours[link]], labels[large.neighbours[link]] = node, large.link_labels[link]
+            mark = large.neighbours[link] << directed | large.link_labels[link] & directed
+            marks[mark], labels[mark] = node, large.link_labels[link]
         for link in links(small, one.graph.first + node):
-            end = one.state[_PARTNER, small.neighbours[link]]
+            end = one.state[_PARTNER, small.neighbours[link]] << directed | small.link_labels[link] & directed
             if small.neighbours[link] > node and marks[end] == node:
                 cost -= 1 + (labels[end] == small.link_labels[link])
     return cost
@@ -199,7 +201,8 @@ def align(queries: Coloured, asked: Ints, graphs: Coloured, numbers: Ints, start
     most = 0
     for pair in range(len(asked)):
         most = max(most, locate(queries.graphs, asked[pair]).nodes, locate(graphs.graphs, numbers[pair]).nodes)
-    states, order, done = np.empty((2, 4, most), np.int64), np.empty(most, np.int64), np.empty(len(_RULES), np.int64)
+    states = np.empty((2, 4, most << queries.graphs.directed), np.int64)
+    order, done = np.empty(most, np.int64), np.empty(len(_RULES), np.int64)
     costs = np.empty(len(asked), np.int64)
     for pair in range(len(asked)):
         one = _Aligned(queries, locate(queries.graphs, asked[pair]), states[0])

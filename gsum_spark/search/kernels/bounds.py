@@ -6,9 +6,10 @@ import numpy as np
 
 from gsum_spark.search.kernels.assignment import FAR, Assignment, new_assignment, solve
 from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, links, locate
-from gsum_spark.support.arrays import Ints
+from gsum_spark.support.arrays import Flags, Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 
+UNKNOWN = 2**30  # stands for no upper bound, or no radius
 MAX_BRANCHES = 256  # The assignment is solved only for graphs that differ in at most so many branches.
 # The columns of `candidates`. ASSIGNED is in half edits.
 QUERY, GRAPH, LOWER, GBD, NODE_LABELS, EDGE_LABELS, ASSIGNED = range(7)
@@ -28,7 +29,8 @@ def label_histograms(queries: Graphs, labels: int) -> LabelHistograms:
     owners = np.repeat(np.arange(count) << 32, np.diff(queries.starts))
     of_links = np.repeat(owners, np.diff(queries.link_starts)) + 2 * queries.link_labels + 1
     keys, counts = np.unique(np.concatenate([owners + 2 * queries.labels, of_links]), return_counts=True)
-    return LabelHistograms(np.searchsorted(keys >> 32, np.arange(count + 1)), keys & (2**32 - 1), counts, 2 * labels)
+    size = 2 * labels << queries.directed
+    return LabelHistograms(np.searchsorted(keys >> 32, np.arange(count + 1)), keys & (2**32 - 1), counts, size)
 
 
 @inner
@@ -63,6 +65,14 @@ def multiset_distance(one: Ints, start: int, end: int, other: Ints, other_start:
 
 
 @inner
+def _inward(graphs: Graphs, node: int) -> int:
+    count = 0
+    for link in links(graphs, node):
+        count += graphs.link_labels[link] & 1
+    return count
+
+
+@inner
 def branch_cost(one: Graphs, node: int, other: Graphs, image: int) -> int:
     """Return the cost of mapping one branch to another, in half edits, since an edge has two ends.
 
@@ -74,6 +84,10 @@ def branch_cost(one: Graphs, node: int, other: Graphs, image: int) -> int:
         return 2 + len(links(one, node))
     mine, theirs = links(one, node), links(other, image)
     edges = multiset_distance(one.link_labels, mine.start, mine.stop, other.link_labels, theirs.start, theirs.stop)
+    if one.directed:  # an edge cannot turn round, so each direction has its own longer side
+        inward, other_inward = _inward(one, node), _inward(other, image)
+        edges += max(inward, other_inward) + max(len(mine) - inward, len(theirs) - other_inward)
+        edges -= max(len(mine), len(theirs))
     return 2 * wide(one.labels[node] != other.labels[image]) + edges
 
 
@@ -98,6 +112,38 @@ def _assignment_cost(
             image = scratch[5, column] if column < columns else -1
             problem.costs[row, column] = branch_cost(queries, node, graphs, image)
     return solve(problem, scratch, size, limit)
+
+
+@inner
+def _shares_branches(mine: Ints, theirs: Ints, spare: int) -> bool:
+    """Tell whether the longer of two sorted runs has at most `spare` values that the other lacks."""
+    at = to = 0
+    missed, other_missed = max(len(theirs) - len(mine), 0), max(len(mine) - len(theirs), 0)
+    while at < len(mine) and to < len(theirs) and max(missed, other_missed) <= spare:
+        one, other = mine[at], theirs[to]
+        missed, other_missed = missed + (one < other), other_missed + (other < one)
+        at, to = at + (one <= other), to + (other <= one)
+    return max(missed + len(mine) - at, other_missed + len(theirs) - to) <= spare
+
+
+@kernel
+def reachable(queries: Graphs, radii: Ints, starts: Ints, edges: Ints, branches: Ints) -> Flags:
+    """Flag the graphs that their sizes and branches alone leave within some query's radius."""
+    found, near = np.zeros(len(edges), np.bool_), np.empty(len(radii), np.int64)
+    count, sizes = 0, (wide(-1), wide(-1))
+    for number in range(len(edges)):
+        own = branches[starts[number] : starts[number + 1]]
+        if sizes != (len(own), wide(edges[number])):  # a shard's graphs are sorted by size
+            count, sizes = 0, (len(own), wide(edges[number]))
+            for which in range(len(radii)):
+                query, near[count] = locate(queries, which), which
+                count += abs(query.nodes - sizes[0]) + abs(query.edges - sizes[1]) <= radii[which]
+        for which in near[:count]:
+            mine = queries.branches[queries.starts[which] : queries.starts[which + 1]]
+            if _shares_branches(mine, own, 2 * radii[which] - abs(len(mine) - len(own))):
+                found[number] = True
+                break
+    return found
 
 
 @kernel

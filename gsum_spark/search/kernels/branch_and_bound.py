@@ -6,7 +6,7 @@ assignment mended. Rows and columns that are not anchored are open.
 
 The bound is that of Chang, Feng, Yao, Qin and Zhang, "Accelerating Graph Similarity Search via Efficient GED
 Computation". A cell, in half edits, is 2 for differing labels, 2 for each differing edge to an anchored pair, and the
-distance of the labels of the other edges. Anchoring a pair never lowers a cell.
+distance of the labels of the other edges, for each direction apart. Anchoring a pair never lowers a cell.
 """
 
 from typing import NamedTuple
@@ -16,15 +16,15 @@ import numpy as np
 from gsum_spark.search.kernels.assignment import COLUMN_OF, FAR, ROW_OF, Assignment, excess, mend, new_assignment, solve
 from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, links, locate
 from gsum_spark.support.arrays import Ints
-from gsum_spark.support.compiled import inner, kernel, routine, wide
-from gsum_spark.support.hashing import below, mix
+from gsum_spark.support.compiled import inner, kernel, routine, unsigned, wide
+from gsum_spark.support.hashing import mix
 
-OPEN, DEGREE, LABEL, KINDS = range(4)  # the rows of `MappingSide.state`; from KINDS on, the open edges of each kind
+# The rows of `MappingSide.state`. DEGREE counts the edges to open nodes, but for those that come in, which IN_DEGREE
+# counts. From KINDS on, they are counted by kind. KINDS is even, so a kind's last bit is its link's direction.
+OPEN, LABEL, DEGREE, IN_DEGREE, KINDS = range(5)
 _BANNED = FAR // 2
 _TOTAL, _BANS = range(2)  # the columns of `SearchStack.frames`
 MAX_NODES, MAX_EDGE_LABELS = 2048, 1024  # a search keeps 24 bytes for each pair of nodes
-_RESTARTS = 8
-_BEYOND = 2**23  # more than any two graphs of `MAX_NODES` are apart, and far less than a banned cell costs
 
 
 class MappingSide(NamedTuple):
@@ -32,9 +32,10 @@ class MappingSide(NamedTuple):
 
     starts: Ints
     neighbours: Ints
-    kinds: Ints  # each link's kind, as a row of `state`
-    state: Ints  # DEGREE counts the edges to open nodes
+    kinds: Ints  # each link's kind as its neighbour sees it, as a row of `state`
+    state: Ints
     twins: Ints  # equal for nodes with the same label and links
+    directed: int
 
 
 @kernel
@@ -42,8 +43,9 @@ def _edge_labels(graphs: Graphs, graph: GraphSpan, most: int) -> Ints:
     """Return a graph's distinct edge labels, up to `most` of them."""
     labels, count = np.empty(min(graph.edges, most), np.int32), 0
     for link in range(graphs.link_starts[graph.first], graphs.link_starts[graph.first + graph.nodes]):
-        if count < most and _place_of(labels, count, graphs.link_labels[link]) == count:
-            labels[count], count = graphs.link_labels[link], count + 1
+        label = graphs.link_labels[link] >> graphs.directed
+        if count < most and _place_of(labels, count, label) == count:
+            labels[count], count = label, count + 1
     return labels[:count]
 
 
@@ -57,18 +59,20 @@ def _place_of(labels: Ints, count: int, label: int) -> int:
 
 @kernel
 def _new_side(graphs: Graphs, graph: GraphSpan, size: int, labels: Ints) -> MappingSide:
-    ends, state = np.empty((2, 2 * graph.edges), np.uint32), np.zeros((KINDS + len(labels) + 1, size), np.int32)
-    side, at = MappingSide(np.zeros(size + 1, np.int64), ends[0], ends[1], state, np.zeros(size, np.int64)), 0
+    directed, ends, at = graphs.directed, np.empty((2, 2 * graph.edges), np.uint32), 0
+    state = np.zeros((KINDS + (len(labels) + 1 << directed), size), np.int32)
+    side = MappingSide(np.zeros(size + 1, np.int64), ends[0], ends[1], state, np.zeros(size, np.int64), directed)
     for node in range(size):
         state[OPEN, node], state[LABEL, node] = 1, -1
         if node < graph.nodes:
             state[LABEL, node] = graphs.labels[graph.first + node]
             side.twins[node] = mix(-1, state[LABEL, node])
             for link in links(graphs, graph.first + node):
-                kind = KINDS + _place_of(labels, len(labels), graphs.link_labels[link])
-                side.neighbours[at], side.kinds[at], at = graphs.neighbours[link], kind, at + 1
+                label, inward = graphs.link_labels[link] >> directed, graphs.link_labels[link] & directed
+                kind = KINDS + (_place_of(labels, len(labels), label) << directed | inward)
+                side.neighbours[at], side.kinds[at], at = graphs.neighbours[link], kind ^ directed, at + 1
                 side.twins[node] += mix(mix(0, kind), graphs.neighbours[link])
-                state[DEGREE, node] += 1
+                state[DEGREE + inward, node] += 1
                 state[kind, node] += 1
         side.starts[node + 1] = at
     return side
@@ -82,6 +86,8 @@ def _fill_costs(small: MappingSide, large: MappingSide, costs: Ints) -> None:
         label, degree = mine[LABEL, row], mine[DEGREE, row]
         for column in range(len(costs)):
             costs[row, column] = 2 * (label != theirs[LABEL, column]) + max(degree, theirs[DEGREE, column])
+        for column in range(len(costs) * small.directed):
+            costs[row, column] += max(mine[IN_DEGREE, row], theirs[IN_DEGREE, column])
         for kind in range(KINDS, len(mine)):
             count = mine[kind, row]
             for column in range(len(costs) if count else 0):
@@ -89,9 +95,15 @@ def _fill_costs(small: MappingSide, large: MappingSide, costs: Ints) -> None:
 
 
 @inner
+def _open_degree(side: MappingSide, node: int) -> int:
+    return wide(side.state[DEGREE, node] + side.state[IN_DEGREE, node])
+
+
+@inner
 def _open_edges_cost(small: MappingSide, row: int, large: MappingSide, column: int) -> int:
     """Return the part of a cell that anchoring it hands on to the neighbours."""
     cost = wide(max(small.state[DEGREE, row], large.state[DEGREE, column]))
+    cost += wide(max(small.state[IN_DEGREE, row], large.state[IN_DEGREE, column]))
     for kind in range(KINDS, len(small.state)):
         cost -= min(small.state[kind, row], large.state[kind, column])
     return cost
@@ -104,13 +116,14 @@ def _shift(side: MappingSide, node: int, other: MappingSide, others: Ints, size:
     for link in range(side.starts[node], side.starts[node + 1]):
         neighbour, kind = side.neighbours[link], side.kinds[link]
         if side.state[OPEN, neighbour]:
-            count, degree = side.state[kind, neighbour] + (sign < 0), side.state[DEGREE, neighbour] + (sign < 0)
+            way = unsigned(DEGREE + (kind & side.directed))
+            count, degree = side.state[kind, neighbour] + (sign < 0), side.state[way, neighbour] + (sign < 0)
             for place in range(size):
                 image = others[place]
-                rise = 2 + (count <= other.state[kind, image]) - (degree > other.state[DEGREE, image])
+                rise = 2 + (count <= other.state[kind, image]) - (degree > other.state[way, image])
                 costs[neighbour, image] += sign * rise
             side.state[kind, neighbour] -= sign
-            side.state[DEGREE, neighbour] -= sign
+            side.state[way, neighbour] -= sign
 
 
 @inner
@@ -119,7 +132,8 @@ def _refund(small: MappingSide, row: int, large: MappingSide, column: int, costs
     for link in range(small.starts[row], small.starts[row + 1]):
         if small.state[OPEN, small.neighbours[link]]:
             for image in range(large.starts[column], large.starts[column + 1]):
-                if large.state[OPEN, large.neighbours[image]]:
+                opposed = (small.kinds[link] ^ large.kinds[image]) & small.directed
+                if large.state[OPEN, large.neighbours[image]] and not opposed:
                     alike = small.kinds[link] == large.kinds[image]
                     costs[small.neighbours[link], large.neighbours[image]] -= sign * (2 + 2 * alike)
 
@@ -140,8 +154,7 @@ def _anchor(small: MappingSide, row: int, large: MappingSide, column: int, probl
     _shift(small, row, large, problem.columns, size, problem.costs, 1)
     _shift(large, column, small, problem.rows, size, problem.costs.T, 1)
     _refund(small, row, large, column, problem.costs, 1)
-    degrees = small.state[DEGREE, row] + large.state[DEGREE, column]
-    problem.steps[0] += size * (8 + 2 * degrees)
+    problem.steps[0] += size * (8 + 2 * (_open_degree(small, row) + _open_degree(large, column)))
 
 
 @routine
@@ -195,7 +208,7 @@ def _next_row(stack: SearchStack, solution: Ints, size: int, slack: int) -> int:
     for anywhere in range(2):
         for place in range(size):
             row = wide(stack.problem.rows[place])
-            degree, open_degree = small.starts[row + 1] - small.starts[row], small.state[DEGREE, row]
+            degree, open_degree = small.starts[row + 1] - small.starts[row], _open_degree(small, row)
             if degree > open_degree or (anywhere and small.state[LABEL, row] >= 0):
                 work = _choices(stack, solution, row, size, slack) / (0.5 + open_degree)
                 if best < 0 or work < least:
@@ -203,17 +216,6 @@ def _next_row(stack: SearchStack, solution: Ints, size: int, slack: int) -> int:
         if best >= 0:
             break
     return best
-
-
-@inner
-def _random_pair(stack: SearchStack, solution: Ints, size: int, seed: int) -> tuple[int, int]:
-    """Pick a row at random, and one of its best columns."""
-    row, best, least = below(seed, -1, len(stack.best)), 0, FAR * 64
-    for column in range(size):
-        key = excess(stack.problem, solution, row, column) * 32 + below(seed, column, 64)
-        if key < least:
-            best, least = column, key
-    return row, best
 
 
 @inner
@@ -245,11 +247,10 @@ def _ban(stack: SearchStack, size: int, bans: int) -> int:
 
 
 @routine
-def _explore(stack: SearchStack, floor: int, threshold: int, until: int, seed: int) -> tuple[int, bool]:
+def _explore(stack: SearchStack, floor: int, threshold: int, until: int) -> tuple[int, bool]:
     """Return the least cost up to `threshold` that was found, or else FAR; and whether there is surely no less.
 
-    No mapping costs less than `floor`. The search stops when its steps reach `until`. A seed other than 0 picks the
-    first pair at random.
+    No mapping costs less than `floor`. The search stops when its steps reach `until`.
     """
     small, large, problem, frames = stack.small, stack.large, stack.problem, stack.frames
     nodes, limit, found, depth, bans = len(problem.rows), 2 * threshold, FAR, 0, 0
@@ -272,11 +273,8 @@ def _explore(stack: SearchStack, floor: int, threshold: int, until: int, seed: i
             for place in range(size, nodes):
                 stack.best[problem.rows[place]] = problem.columns[place]
         else:
-            if seed:
-                (row, column), seed = _random_pair(stack, solution, size, seed), 0
-            else:
-                row = _next_row(stack, solution, size, limit - total)
-                column = wide(solution[COLUMN_OF, row])
+            row = _next_row(stack, solution, size, limit - total)
+            column = wide(solution[COLUMN_OF, row])
             frames[depth + 1, _TOTAL], frames[depth + 1, _BANS] = _descend(stack, depth, row, column, limit), bans
             depth += 1
     complete = found <= floor or frames[0, _TOTAL] > limit
@@ -289,24 +287,19 @@ def _explore(stack: SearchStack, floor: int, threshold: int, until: int, seed: i
 def _narrow(stack: SearchStack, lower: int, upper: int, radius: int, budget: int, images: Ints) -> tuple[int, int]:
     """Return tighter bounds on one pair's distance, from searches whose thresholds rise by two.
 
-    Each is some ten times as costly as the last, so a near pair never pays for a far radius. A quarter of the budget is
-    kept for restarts: if nothing can be proved, a good mapping is still worth having.
+    Each is some ten times as costly as the last, so a near pair never pays for a far radius.
     """
-    steps, restart = stack.problem.steps, wide(0)
-    turn = max(budget // (4 * _RESTARTS), 25 * len(stack.problem.rows) ** 2)  # enough to reach a first mapping
-    threshold = lower + 2 + (radius - lower) % 2
-    while lower < upper and lower <= radius and steps[0] < budget and restart <= _RESTARTS:
-        proving = steps[0] < budget * 3 // 4
-        most = min(threshold, radius, upper - 1) if proving else min(upper - 1, _BEYOND)
-        until = budget * 3 // 4 if proving else min(steps[0] + turn, budget)
-        found, complete = _explore(stack, lower, most, until, restart)
+    threshold = lower + 2 + (min(radius, upper - 1) - lower) % 2
+    while lower < upper and lower <= radius and stack.problem.steps[0] < budget:
+        most = min(threshold, radius, upper - 1)
+        found, complete = _explore(stack, lower, most, budget)
         if found <= most:
             upper = found
             for node in range(len(stack.best)):
                 images[node] = stack.best[node]
         if complete:
             lower = min(found, most + 1)
-        threshold, restart = threshold + 2, restart + (not proving)
+        threshold += 2
     return lower, upper
 
 
@@ -314,18 +307,18 @@ def _narrow(stack: SearchStack, lower: int, upper: int, radius: int, budget: int
 def decide(
     queries: Graphs, graphs: Graphs, pairs: Ints, radii: Ints, budgets: Ints, starts: Ints, images: Ints
 ) -> None:
-    """Work on each row of `pairs` (query, graph, lower, upper) until its bounds meet, or pass the query's radius.
+    """Work on each row of `pairs` (query, graph, lower, upper) until its bounds meet, or pass its radius.
 
     A better mapping goes to `images`, as in `align`.
     """
     for pair in range(len(pairs)):
         asked, number, lower, upper = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2], pairs[pair, 3]
-        budget = budgets[asked]
+        radius, budget = radii[pair], budgets[pair]
         smaller, small, larger, large = queries, locate(queries, asked), graphs, locate(graphs, number)
         if small.nodes > large.nodes:
             smaller, small, larger, large = larger, large, smaller, small
-        if lower < upper and lower <= radii[asked] and large.nodes <= MAX_NODES and large.nodes**2 <= budget:
+        if lower < upper and lower <= radius and large.nodes <= MAX_NODES and large.nodes**2 <= budget:
             labels = _edge_labels(smaller, small, wide(MAX_EDGE_LABELS))
             if len(labels) < MAX_EDGE_LABELS:
                 stack, own = _new_stack(smaller, small, larger, large, labels), images[starts[pair] :]
-                pairs[pair, 2], pairs[pair, 3] = _narrow(stack, lower, upper, radii[asked], budget, own)
+                pairs[pair, 2], pairs[pair, 3] = _narrow(stack, lower, upper, radius, budget, own)

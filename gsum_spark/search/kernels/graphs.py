@@ -14,7 +14,7 @@ _MANY = 256  # For more keys than this, NumPy's sort is worth its call.
 
 
 class EdgeLists(NamedTuple):
-    """Simple undirected graphs. Each numbers its nodes from 0, and lists an edge once."""
+    """Simple graphs. Each numbers its nodes from 0, and lists an edge once."""
 
     node_starts: Ints
     node_labels: Ints
@@ -22,10 +22,15 @@ class EdgeLists(NamedTuple):
     src: Ints
     dst: Ints
     edge_labels: Ints
+    directed: int  # 1 or 0
 
 
 class Graphs(NamedTuple):
-    """Graphs as adjacency lists. Labels are small numbers. Within a graph, nodes are in the order of `branches`."""
+    """Graphs as adjacency lists. Labels are small numbers. Within a graph, nodes are in the order of `branches`.
+
+    An edge is a link at each of its ends. In directed graphs, a link's label is twice its edge's, and 1 more at the
+    target. So `label & directed` is a link's direction, and `label ^ directed` is the label at its other end.
+    """
 
     starts: Ints  # where each graph's nodes start
     labels: Ints
@@ -33,6 +38,7 @@ class Graphs(NamedTuple):
     link_starts: Ints  # where each node's links start; they are in the order of their labels
     neighbours: Ints  # numbered within their graph
     link_labels: Ints
+    directed: int  # 1 or 0
 
 
 class GraphSpan(NamedTuple):
@@ -63,14 +69,16 @@ def branch_hashes(lists: EdgeLists, node_keys: Ints, edge_keys: Ints) -> Ints:
     for graph in range(len(lists.node_starts) - 1):
         first = lists.node_starts[graph]
         for edge in range(lists.edge_starts[graph], lists.edge_starts[graph + 1]):
-            term = mix(2, edge_keys[lists.edge_labels[edge]])
-            hashes[first + lists.src[edge]] += term
-            hashes[first + lists.dst[edge]] += term
+            key = edge_keys[lists.edge_labels[edge]]
+            hashes[first + lists.src[edge]] += mix(2, key)
+            hashes[first + lists.dst[edge]] += mix(2 + lists.directed, key)
     return hashes
 
 
 @kernel
-def _link(src: Ints, dst: Ints, firsts: Ints, labels: Ints, order: Ints, nodes: int) -> tuple[Ints, Ints, Ints]:
+def _link(lists: EdgeLists, firsts: Ints, order: Ints) -> tuple[Ints, Ints, Ints]:
+    """`order` sorts the links by label. If they are directed, those at the targets count as edges of their own."""
+    src, dst, nodes, directed = lists.src, lists.dst, len(lists.node_labels), lists.directed
     ends = np.zeros(nodes + 2, np.int64)
     for edge in range(len(src)):
         ends[firsts[edge] + src[edge] + 2] += 1
@@ -78,10 +86,12 @@ def _link(src: Ints, dst: Ints, firsts: Ints, labels: Ints, order: Ints, nodes: 
     for node in range(nodes):
         ends[node + 2] += ends[node + 1]
     neighbours, link_labels = np.empty(2 * len(src), np.int32), np.empty(2 * len(src), np.int32)
-    for edge in order:
-        for node, other in ((src[edge], dst[edge]), (dst[edge], src[edge])):
+    for place in order:
+        edge, inward = place >> directed, place & directed
+        for end in range(inward, 2 - directed + inward):
+            node, other = (dst[edge], src[edge]) if end else (src[edge], dst[edge])
             at = ends[firsts[edge] + node + 1]
-            neighbours[at], link_labels[at] = other, labels[edge]
+            neighbours[at], link_labels[at] = other, lists.edge_labels[edge] << directed | inward
             ends[firsts[edge] + node + 1] += 1
     return ends[:-1], neighbours, link_labels
 
@@ -101,12 +111,17 @@ def in_branch_order(lists: EdgeLists, branches: Ints) -> tuple[EdgeLists, Ints]:
     return lists._replace(node_labels=lists.node_labels[order], src=src, dst=dst), order
 
 
+def both_ways(labels: Ints) -> Ints:
+    """Return, for each label of a directed edge, that of its link at the source and then that at the target."""
+    return np.column_stack([2 * labels, 2 * labels + 1]).ravel()
+
+
 def to_adjacency(lists: EdgeLists, branches: Ints) -> Graphs:
     """Turn edge lists that are in branch order into adjacency lists."""
-    narrow = np.min_scalar_type(int(lists.edge_labels.max(initial=0)))  # up to 16 bits, the sort is linear
-    order = np.argsort(lists.edge_labels.astype(narrow), kind="stable")
-    adjacency = _link(lists.src, lists.dst, edge_firsts(lists), lists.edge_labels, order, len(branches))
-    return Graphs(lists.node_starts, lists.node_labels, branches, *adjacency)
+    labels = both_ways(lists.edge_labels) if lists.directed else lists.edge_labels
+    narrow = np.min_scalar_type(int(labels.max(initial=0)))  # up to 16 bits, the sort is linear
+    adjacency = _link(lists, edge_firsts(lists), np.argsort(labels.astype(narrow), kind="stable"))
+    return Graphs(lists.node_starts, lists.node_labels, branches, *adjacency, lists.directed)
 
 
 class Coloured(NamedTuple):
@@ -142,7 +157,8 @@ def _colour(graphs: Graphs, numbers: Ints, colours: Ints, sorted_keys: Ints) -> 
                 if depth:
                     colour = mix(1, colours[depth - 1, node])
                     for link in links(graphs, node):
-                        colour += mix(2, colours[depth - 1, first + graphs.neighbours[link]])
+                        salt = 2 + (graphs.link_labels[link] & graphs.directed)
+                        colour += mix(salt, colours[depth - 1, first + graphs.neighbours[link]])
                 colours[depth, node], sorted_keys[depth, node] = colour, colour & ~NODE_MASK | node - first
             if nodes <= _MANY:
                 sort_keys(sorted_keys[depth, first : first + nodes])

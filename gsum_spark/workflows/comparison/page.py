@@ -92,7 +92,7 @@ def diff_page(
     result: dict[str, Any], old: SummaryContents, new: SummaryContents, before: Ints, matching: Matching
 ) -> bytes:
     """Return the page of a comparison's `result`. `before` has the old block of each node of the new summary."""
-    room, (noun, nouns) = new_room(), words_of(result)
+    room, (noun, nouns) = new_room("diff"), words_of(result)
     for name, contents, sizes, matches, names in (
         ("old", old, matching.old_sizes, matching.successors, new.names),
         ("new", new, matching.new_sizes, matching.predecessors, old.names),

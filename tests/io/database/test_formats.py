@@ -185,7 +185,6 @@ TU = {"X_A.txt": "1, 2\n", "X_graph_indicator.txt": "1\n1\n2\n"}
         ({"g.txt": b"t # 0\nv 0 \xe9\n"}, "line 2 is not UTF-8"),
         ({"g.txt": "t # 0\ne 0 1 a\ne 1 0 b\n"}, "line 3 gives the edge of '1' and '0' a second label"),
         ({"g.txt": "t # 7\nv 0 C\nt # 7\n"}, "'7' is there twice: at .*line 1 and at .*line 3"),
-        ({"m.csv": "name,SMILES\na,CCO\n"}, "looks like SMILES"),
         ({"w.gxl": gxl(WATER).replace('"1.0"?', '"1.0" encoding="ANSI"?')}, "line 1 names an encoding"),
         ({"g.lg": "# nothing\n"}, "no graphs in"),
         ({"m.sdf": MOLECULE + MOLECULE[:150]}, "line 12 begins a molecule without `M  END`"),

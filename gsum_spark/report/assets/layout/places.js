@@ -5,6 +5,16 @@ import { backbone, closeness } from "./backbone.js";
 const STEPS = 150;
 const GOLDEN_ANGLE = 2.39996;
 
+// Fills in the lengths of all shortest paths. `apart` gives that of two points without one, from the longest.
+export function shortestPaths(lengths, apart) {
+  lengths.forEach((onward, via) => {
+    for (const row of lengths)
+      for (let to = 0; to < row.length; to++) row[to] = Math.min(row[to], row[via] + onward[to]);
+  });
+  const unjoined = apart(Math.max(...lengths.map((row) => Math.max(...row.filter(Number.isFinite)))));
+  return lengths.map((row) => row.map((length) => (Number.isFinite(length) ? length : unjoined)));
+}
+
 // Shortest paths along the backbone, where a close tie is short. Marks that no path joins lie a little further apart.
 function distances(ties, totals) {
   const lengths = totals.map((_, one) => Float64Array.from(totals, (_, other) => (one === other ? 0 : Infinity)));
@@ -12,16 +22,11 @@ function distances(ties, totals) {
   const closest = Math.max(...chosen.map((tie) => closeness(tie, totals)));
   for (const tie of chosen)
     lengths[tie.one][tie.other] = lengths[tie.other][tie.one] = Math.min((closest / closeness(tie, totals)) ** 0.2, 3);
-  lengths.forEach((onward, via) => {
-    for (const row of lengths)
-      for (let to = 0; to < row.length; to++) row[to] = Math.min(row[to], row[via] + onward[to]);
-  });
-  const apart = 1 + 0.7 * Math.max(...lengths.map((row) => Math.max(...row.filter(Number.isFinite))));
-  return lengths.map((row) => row.map((length) => (Number.isFinite(length) ? length : apart)));
+  return shortestPaths(lengths, (longest) => 1 + 0.7 * longest);
 }
 
 // Stress by gradient descent over pairs, with steps that shrink (Zheng, Pawar and Goodman 2018).
-function leastStress(lengths) {
+export function leastStress(lengths) {
   const count = lengths.length;
   const points = lengths.map((_, mark) =>
     [Math.cos, Math.sin].map((wave) => Math.sqrt(mark + 0.5) * wave(mark * GOLDEN_ANGLE)),
@@ -45,8 +50,8 @@ function leastStress(lengths) {
   return points;
 }
 
-// Turns the points' longer axis along the longer side of the picture, and stretches them to fill it.
-function fitted(points, width, height) {
+// Turns the points so that their longer axis is level, and then by a further angle.
+export function upright(points, further = 0) {
   const mean = (of) => points.reduce((total, point) => total + of(point), 0) / points.length;
   const [x0, y0] = [mean(([x]) => x), mean(([, y]) => y)];
   const spread =
@@ -54,11 +59,13 @@ function fitted(points, width, height) {
       2 * mean(([x, y]) => (x - x0) * (y - y0)),
       mean(([x, y]) => (x - x0) ** 2 - (y - y0) ** 2),
     ) / 2;
-  const angle = spread + (height > width ? Math.PI / 2 : 0);
-  const turned = points.map(([x, y]) => [
-    x * Math.cos(angle) + y * Math.sin(angle),
-    y * Math.cos(angle) - x * Math.sin(angle),
-  ]);
+  const angle = spread + further;
+  return points.map(([x, y]) => [x * Math.cos(angle) + y * Math.sin(angle), y * Math.cos(angle) - x * Math.sin(angle)]);
+}
+
+// Turns the points' longer axis along the longer side of the picture, and stretches them to fill it.
+function fitted(points, width, height) {
+  const turned = upright(points, height > width ? Math.PI / 2 : 0);
   const ranges = [0, 1].map((axis) => [Math.min, Math.max].map((end) => end(...turned.map((point) => point[axis]))));
   const [least, used] = [
     Math.max(...ranges.map(([low, high]) => high - low), 1e-9) / 3,
