@@ -54,8 +54,6 @@ def _searches() -> list[str]:
             for flags in ("--tau 3", "--top 2 --max-steps 300", "--tau 4 --edits", "--tau 3 --method gbda")
         ),
         "search index index --tau 2 --out out.tsv",
-        "generate database --graphs 2 --nodes 40000 --links 1 --queries 1 --out large.tsv",
-        "search index large.queries.tsv --top 1 --best-effort --out out.tsv",
         "index graphs.tsv --out index --directed",
         f"{asked} --top 2 --best-effort --edits",
         "index graphs.tsv --out index --for spectral --shard-edges 200",

@@ -14,7 +14,7 @@ from gsum_spark.search.exact.rounds import search_exactly
 from gsum_spark.search.gbda.search import search_gbda
 from gsum_spark.search.index.graphs import unknown_labels_warning
 from gsum_spark.search.index.manifest import EDIT, read_index, require_served
-from gsum_spark.search.index.rules import hydrogens_warning, read_like, rules_of
+from gsum_spark.search.index.rules import drawing_warnings, read_like, rules_of
 from gsum_spark.search.index.shards import IndexShards, StoredShards
 from gsum_spark.search.options import Exact, Gbda, Spectral
 from gsum_spark.search.page import results_page
@@ -74,20 +74,22 @@ def _by_spectra(index: OpenIndex, given: Any, method: Spectral, options: Databas
         return merge_answers(answers, index.side, Side(len(rows), integer_ids, database.kept))
 
 
-def _read_queries(index: OpenIndex, given: Any, options: DatabaseOptions) -> tuple[Queries, Side, str | None]:
-    """Gather the queries. Warn, and return the warning, if they seem to be labelled otherwise than the index."""
+def _read_queries(index: OpenIndex, given: Any, options: DatabaseOptions) -> tuple[Queries, Side, dict[str, Any]]:
+    """Gather the queries. Warn, and return the warnings, if they seem to be labelled or drawn unlike the index."""
     manifest, shards = index
     with ExitStack() as kept, stage("queries", {}):
-        indexed = isinstance(given, OpenIndex)
-        database = (
-            given.as_queries(index) if indexed else read_like(manifest, given, options, shards.engine, False, kept)
-        )
-        queries = Queries.of(database, shards.directed)
+        if isinstance(given, OpenIndex):
+            database = given.as_queries(index)
+        else:
+            database = read_like(manifest, given, options, shards.engine, False, kept)
+        queries, drawn = Queries.of(database, shards.directed), drawing_warnings(manifest, database)
     if warning := unknown_labels_warning(queries.packed, manifest["labels"]):
         log.warning(warning)
-    if hydrogens := hydrogens_warning(manifest, database, queries.rows):
-        log.warning(hydrogens)
-    return queries, Side(database.graphs, queries.integer_ids, database.kept), warning
+    return (
+        queries,
+        Side(database.graphs, queries.integer_ids, database.kept),
+        {"warning": warning, "drawing_warnings": drawn},
+    )
 
 
 def _by_edits(index: OpenIndex, given: Any, method: Exact | Gbda, options: DatabaseOptions, page: bool) -> SearchResult:
@@ -98,7 +100,8 @@ def _by_edits(index: OpenIndex, given: Any, method: Exact | Gbda, options: Datab
             "An index is searched against itself for the pairs within --tau edits, so drop --top. For the nearest of "
             "each graph, give the database as the queries: each then finds itself too."
         )
-    queries, side, warning = (None, index.side, None) if own else _read_queries(index, given, options)
+    quiet: dict[str, Any] = {"warning": None, "drawing_warnings": []}
+    queries, side, warnings = (None, index.side, quiet) if own else _read_queries(index, given, options)
     with ExitStack() as kept, stage("search", {}):
         tiling: Tiling = WithinIndex(shards, manifest["options"].get("shard_edges"), kept)
         tiling = tiling if queries is None else AgainstQueries(shards, shards.engine.share(queries))
@@ -108,7 +111,7 @@ def _by_edits(index: OpenIndex, given: Any, method: Exact | Gbda, options: Datab
             answers = search_best_effort(tiling, method, kept)
         else:
             answers = search_exactly(tiling, method, kept)
-        answers.facts.update(warning=warning, self_search=own)
+        answers.facts.update(warnings, self_search=own)
         result = merge_answers(answers, index.side, side)
     if page:
         with stage("page", {}):
@@ -125,6 +128,8 @@ def search_index(
         options.refuse("queries that are an index", *option_names())
         if {index.manifest["for"], given.manifest["for"]} != {EDIT}:
             raise InputError("An index serves as the queries only in a search by edit distance, and if it is for that.")
+        if index.is_same(given) and given.shards.graphs > index.shards.graphs:  # graphs were added since it was loaded
+            index = OpenIndex.load(index.shards.engine, str(index.shards))
     if isinstance(method, Spectral):
         result = _by_spectra(index, given, method, options)
     else:

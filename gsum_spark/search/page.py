@@ -67,6 +67,17 @@ def _pictures(answers: pa.Table, shards: IndexShards, queries: Queries | None) -
     return pa.array(pictures, pa.string())
 
 
+def _first_answers(result: SearchResult, columns: list[str]) -> pa.Table:
+    def firsts(part: pa.Table) -> pa.Table:
+        return part.select(columns).take(np.flatnonzero(ranks(part["query"]) < MAX_MATCHES)[:MAX_ANSWERS])
+
+    parts: list[pa.Table] = []
+    for part in result.with_images.parts.map(firsts).stream():
+        if sum(map(len, parts := [*parts, part])) >= MAX_ANSWERS:
+            break
+    return pa.concat_tables(parts)[:MAX_ANSWERS]
+
+
 def _has_molecules(manifest: Manifest) -> bool:
     """Tell whether the labels are those of SDF, so that bonds can be drawn as chemists do."""
     read_so = manifest["options"]["format"] in ("sdf", "smiles")
@@ -77,11 +88,8 @@ def results_page(
     result: SearchResult, method: Exact | Gbda, manifest: Manifest, shards: IndexShards, queries: Queries | None
 ) -> bytes:
     """Return the page of the first answers. Without `queries`, the index was searched against itself."""
-    firsts = result.with_images.parts.map(
-        lambda own: own.take(np.flatnonzero(ranks(own["query"]) < MAX_MATCHES)[:MAX_ANSWERS])
-    )
-    answers = pa.concat_tables(firsts.gather())[:MAX_ANSWERS]
-    names = [name for name in answers.column_names if name not in (IMAGES, "mapping", "edits")]
+    names = [name for name in result.table.schema.names if name not in ("mapping", "edits")]
+    answers = _first_answers(result, [*names, *[IMAGES] * isinstance(method, Exact)])
     columns = {str(at): clipped(answers[name].cast(pa.string()), MAX_CHARACTERS) for at, name in enumerate(names)}
     columns |= {"picture": _pictures(answers, shards, queries), RANK: -np.arange(len(answers))}
     shown = len((room := new_room("search")).add("answers", pa.table(columns)))

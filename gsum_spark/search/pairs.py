@@ -11,7 +11,7 @@ from gsum_spark.search.kernels.align import align
 from gsum_spark.search.kernels.bounds import GRAPH, LOWER, QUERY, UNKNOWN
 from gsum_spark.search.kernels.branch_and_bound import decide
 from gsum_spark.search.kernels.graphs import coloured
-from gsum_spark.search.kernels.refine import MAX_REGION, refine
+from gsum_spark.search.kernels.refine import MAX_IMAGES, MAX_REGION, refine
 from gsum_spark.support.arrays import Flags, Ints
 
 _BLOCK_PAIRS = 2**20
@@ -19,19 +19,19 @@ _STEPS_A_TURN, _MAX_TURNS = 50_000, 1024  # Refining a molecule then takes up to
 _ALIGN_FIRST = 100  # Above so many nodes, aligning costs little beside the search that it may spare.
 
 
-def screen_pairs(batch: PairBatch, radii: Ints, assign: bool = True, later: int | None = None) -> Iterator[Ints]:
+def screen_pairs(batch: PairBatch, radii: Ints, assign: bool = True, split: int | None = None) -> Iterator[Ints]:
     """Yield the bounds of all pairs that may lie within their query's radius, for a block of queries at a time.
 
-    If the queries are the graphs, `later` pairs those before that number with those from it on. With 0, it pairs each
+    If the queries are the graphs, `split` pairs those before that number with those from it on. With 0, it pairs each
     with all that follow it.
     """
-    numbers, sizes = np.arange(later or 0, len(batch.graphs.starts) - 1), sizes_of(batch.graphs)
+    numbers, sizes = np.arange(split or 0, len(batch.graphs.starts) - 1), sizes_of(batch.graphs)
     if len(numbers):
         gaps = sum(map(size_gap, sizes_of(batch.queries), (own[numbers] for own in sizes)))
-        asked, step = np.flatnonzero((gaps <= radii)[: later or None]), max(_BLOCK_PAIRS // len(numbers), 1)
+        asked, step = np.flatnonzero((gaps <= radii)[: split or None]), max(_BLOCK_PAIRS // len(numbers), 1)
         for block in (asked[start : start + step] for start in range(0, len(asked), step)):
-            bounds = batch.candidates(block, numbers[block[0] :] if later == 0 else numbers, radii, assign)
-            yield bounds[bounds[:, QUERY] < bounds[:, GRAPH]] if later == 0 else bounds
+            bounds = batch.candidates(block, numbers[block[0] :] if split == 0 else numbers, radii, assign)
+            yield bounds[bounds[:, QUERY] < bounds[:, GRAPH]] if split == 0 else bounds
 
 
 def pair_bounds(batch: PairBatch, asked: Ints, numbers: Ints) -> Ints:
@@ -88,13 +88,23 @@ class GraphPairs(NamedTuple):
         if len(rows := np.flatnonzero(which & (self.upper == UNKNOWN))):
             asked, numbers = self.queries[rows], self.graphs[rows]
             queries, graphs = coloured(batch.queries, asked), coloured(batch.graphs, numbers)
-            self.upper[rows] = align(queries, asked, graphs, numbers, self.starts[rows], self.images)
+            self.upper[rows] = align(queries, asked, graphs, numbers, batch.keys, self.starts[rows], self.images)
 
     def refine(self, batch: PairBatch, which: Flags, turns: range) -> None:
         """Improve the mappings of these pairs, or give them their first. Another range of turns makes other tries."""
-        self.align(batch, which & (np.diff(self.starts) > MAX_REGION))
+        larger = np.maximum(np.diff(batch.queries.starts)[self.queries], np.diff(batch.graphs.starts)[self.graphs])
+        self.align(batch, which & ((np.diff(self.starts) > MAX_REGION) | (larger > MAX_IMAGES)))
         rows = np.flatnonzero(which & (self.lower < self.upper))
-        refine(batch.queries, batch.graphs, self.table, rows, turns.start, turns.stop, self.starts, self.images)
+        refine(
+            batch.queries,
+            batch.graphs,
+            batch.keys,
+            self.table,
+            rows,
+            (turns.start, turns.stop),
+            self.starts,
+            self.images,
+        )
 
     def decide(self, batch: PairBatch, radii: int | Ints, budgets: int | Ints) -> None:
         """Search each pair until its bounds meet or pass its radius, or until it has used its budget of steps."""

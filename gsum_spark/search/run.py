@@ -14,7 +14,7 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.io.database.graph_table import Database, first_repeat
-from gsum_spark.io.database.kept import common_type
+from gsum_spark.io.database.kept import STRING, common_type
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.reader import open_database
 from gsum_spark.io.database.smiles_sources import GivenSmiles
@@ -24,7 +24,7 @@ from gsum_spark.search.dispatch import OpenIndex, search_index
 from gsum_spark.search.gbda.fit import fit_priors
 from gsum_spark.search.index.graphs import add_label_counts
 from gsum_spark.search.index.manifest import EDIT
-from gsum_spark.search.index.rules import read_like
+from gsum_spark.search.index.rules import drawing_warnings, read_like, rules_of
 from gsum_spark.search.index.shards import IndexShards, StoredShards, UnsavedShards, make_shards, shard_files
 from gsum_spark.search.index.spectra import IndexSettings, open_spectra, stored_summaries
 from gsum_spark.search.options import Exact, Gbda, Spectral
@@ -32,13 +32,15 @@ from gsum_spark.storage.filesystem import PathLike
 from gsum_spark.storage.manifest import INDEX, Manifest
 from gsum_spark.storage.output import Output, folder_output, require_outside
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import stage
+from gsum_spark.support.progress import log, stage
 
 _FIRST_TABLE = "graphs"
 
 
 def in_place_of_path(given: Any, engine: Engine) -> Any:
     """Return SMILES that were given as text in a form that no reader takes for a path, and anything else as it is."""
+    if isinstance(given, str) and not given.strip():
+        raise InputError("The path, or the SMILES, is empty. Check the arguments.")
     return GivenSmiles.of(given, engine) or given
 
 
@@ -55,7 +57,7 @@ def _refuse_known_ids(stored: IndexShards, graphs: int, database: Database) -> N
     if repeat := first_repeat(both, graphs + database.graphs):
         raise InputError(
             f"{stored} already has a graph {repeat[0]!r} ({repeat[2]}), so nothing was added. "
-            "Remove the graphs that it has, or give them other ids."
+            "Remove the graphs that it has, or give them other ids. --id names a column of ids."
         )
 
 
@@ -64,6 +66,8 @@ def _append(old: Manifest, stored: IndexShards, database: Database, shard_edges:
     engine, table = stored.engine, f"{_FIRST_TABLE}_{secrets.token_hex(6)}"
     types = zip_longest(old.get("kept", {}).items(), database.kept.values())
     database = database._replace(kept={name: common_type([before, now]) for (name, before), now in types})
+    if changed := [name for name, kind in database.kept.items() if kind == STRING != old["kept"][name]]:
+        log.warning(f"The kept column {changed[0]!r} is text from now on, as the new graphs' values have another type.")
     with ExitStack() as kept:
         with stage("shards", {}):
             _refuse_known_ids(stored, old["graphs"], database)
@@ -73,6 +77,8 @@ def _append(old: Manifest, stored: IndexShards, database: Database, shard_edges:
         new["integer_ids"], new["kept"] = old["integer_ids"] and facts["integer_ids"], facts["kept"]
         new["shards"], new["tables"] = old["shards"] + added.entries, old["tables"] | {table: database.graphs}
         if old["for"] == EDIT:
+            new["rules"] = rules_of(old)
+            drawing_warnings(old, database)
             new["labels"] = add_label_counts([old["labels"], facts["labels"]])
         if old["for"] == EDIT and new["graphs"] >= 2 * old["priors"]["graphs"]:
             with stage("priors", {}):

@@ -45,6 +45,15 @@ class Tile(NamedTuple):
     screened: Callable[[Ints, bool], Iterator[Ints]]  # `screen_pairs` for just this tile's pairs
 
 
+class Reach(NamedTuple):
+    """What a search needs of the tiles."""
+
+    radii: Ints  # for each NUMBER
+    edges: bool = True  # whether the difference in edges counts towards a radius, or only that in nodes
+    with_ids: bool = False  # whether the rows need the ids of their nodes
+    sifted: bool = False  # whether a tile may lack the graphs whose branches put them beyond every radius
+
+
 @dataclass(frozen=True)
 class Tiling(ABC):
     """Which pairs a search compares, and where they meet."""
@@ -57,23 +66,8 @@ class Tiling(ABC):
         """How many values of NUMBER the queries have."""
 
     @abstractmethod
-    def scan(
-        self,
-        radii: Ints,
-        work: Callable[[Tile], T],
-        *,
-        with_ids: bool = False,
-        sifted: bool = False,
-        edges: bool = True,
-    ) -> tuple[list[ShardEntry], Pieces[T]]:
-        """Return the shards that are read, and `work` of each tile whose sizes lie within the radii.
-
-        Args:
-            radii: For each NUMBER.
-            with_ids: Whether the rows need the ids of their nodes.
-            sifted: Whether a tile may lack the graphs whose branches put them beyond every radius.
-            edges: Whether the difference in edges counts towards a radius, or only that in nodes.
-        """
+    def scan(self, reach: Reach, work: Callable[[Tile], T]) -> tuple[list[ShardEntry], Pieces[T]]:
+        """Return the shards that are read, and `work` of each tile whose sizes lie within reach."""
 
 
 def _sifted(queries: Graphs, radii: Ints, rows: pa.Table) -> pa.Table:
@@ -90,26 +84,18 @@ class AgainstQueries(Tiling):
     def numbers(self) -> int:
         return len(self.queries.value.rows)
 
-    def scan(
-        self,
-        radii: Ints,
-        work: Callable[[Tile], T],
-        *,
-        with_ids: bool = False,
-        sifted: bool = False,
-        edges: bool = True,
-    ) -> tuple[list[ShardEntry], Pieces[T]]:
+    def scan(self, reach: Reach, work: Callable[[Tile], T]) -> tuple[list[ShardEntry], Pieces[T]]:
         queries, directed = self.queries, self.shards.directed
-        small = self.shards.engine.share(radii) if sifted and radii.max() <= _SMALL_RADIUS else None
+        small = self.shards.engine.share(reach.radii) if reach.sifted and reach.radii.max() <= _SMALL_RADIUS else None
 
         def on_tile(rows: pa.Table) -> T:
             own = rows if small is None else _sifted(queries.value.packed.graphs, small.value, rows)
             batch = pair_batch(queries.value.packed, packed(own, directed))
             return work(Tile(queries.value.rows, own, batch, len(rows), lambda *how: screen_pairs(batch, *how)))
 
-        entries = self.shards.within(queries.value.packed.graphs, radii, edges_count=edges)
+        entries = self.shards.within(queries.value.packed.graphs, reach.radii, edges_count=reach.edges)
         status(counted(len(entries), "shard"))
-        return entries, self.shards.scan(entries, self.shards.columns(with_ids), on_tile)
+        return entries, self.shards.scan(entries, self.shards.columns(reach.with_ids), on_tile)
 
 
 def _own_tile(parts: list[pa.Table], directed: bool, integer_ids: bool) -> Tile:
@@ -120,7 +106,7 @@ def _own_tile(parts: list[pa.Table], directed: bool, integer_ids: bool) -> Tile:
     places = pc.rank(typed_ids(rows["graph"], integer_ids)).to_numpy()
 
     def screened(radii: Ints, assign: bool) -> Iterator[Ints]:
-        for bounds in screen_pairs(batch, radii, assign, later=0 if alone else len(parts[0])):
+        for bounds in screen_pairs(batch, radii, assign, split=0 if alone else len(parts[0])):
             turned = places[bounds[:, QUERY]] > places[bounds[:, GRAPH]]
             bounds[turned, QUERY], bounds[turned, GRAPH] = bounds[turned, GRAPH], bounds[turned, QUERY]
             yield bounds
@@ -151,23 +137,15 @@ class WithinIndex(Tiling):
     def numbers(self) -> int:
         return 1
 
-    def scan(
-        self,
-        radii: Ints,
-        work: Callable[[Tile], T],
-        *,
-        with_ids: bool = False,
-        sifted: bool = False,
-        edges: bool = True,
-    ) -> tuple[list[ShardEntry], Pieces[T]]:
+    def scan(self, reach: Reach, work: Callable[[Tile], T]) -> tuple[list[ShardEntry], Pieces[T]]:
         """Shard the graphs anew first: each append has added shards of all sizes, which would all meet each other."""
         index, directed, integer_ids = self.shards, self.shards.directed, self.shards.integer_ids
-        rows = index.scan(index.entries, index.columns(with_ids), lambda own: own)
+        rows = index.scan(index.entries, index.columns(reach.with_ids), lambda own: own)
         shards = regroup_by_size(str(index), rows, self.shard_edges, lambda own: own)
         self.kept.enter_context(shards.cached(on_disk=True))
         ranges = {part: own for part, own in enumerate(shards.map(size_ranges).gather()) if own["graphs"]}
         index.require_all(index.entries, sum(own["graphs"] for own in ranges.values()))
-        near = index.engine.share(_near_shards(ranges, int(radii[0]), edges))
+        near = index.engine.share(_near_shards(ranges, int(reach.radii[0]), reach.edges))
         status(counted(len(near.value), "pair of shards", "pairs of shards"))
 
         def route(shard: tuple[int, pa.Table]) -> Iterator[tuple[int, tuple[int, pa.Table]]]:

@@ -181,6 +181,7 @@ _KINDS = {
     INDEX: {
         **_all(_count, "graphs nodes edges"),
         "for": str,
+        "rules?": _all(lambda rule: rule is None or type(rule) is bool, "directed aromatic hydrogens"),
         "kept?": {"*": {"string", "int64", "double", "bool"}},
         "integer_ids": bool,
         "options": dict,

@@ -30,6 +30,7 @@ def test_two_drawings_of_a_ring_are_equal_with_the_flag_and_told_of_without(tmp_
     drawn = gs.build_index(path)
     assert "alternating single and double bonds: 2." in told.text and "--aromatic" in told.text
     assert distances(drawn, query) == distances(drawn, XYLENES["one"]) == {"one": 0, "other": 2}
+    assert "so 1 molecule of the input got rings of single and double bonds" in told.text
     with pytest.raises(gs.InputError, match="was not built with --aromatic"):
         distances(drawn, query, aromatic=True)
 
@@ -53,6 +54,22 @@ def test_hydrogens_follow_the_index(tmp_path, told):
     (tmp_path / "bare.sdf").write_text(sdf({"ethanol": "CCO"}))
     assert distances(gs.build_index(tmp_path / "bare.sdf"), path)["ethanol"] > 0
     assert "Say --no-hydrogens" in told.text
+    distances(gs.build_index(path), tmp_path / "bare.sdf")
+    assert "The index lists hydrogens" in told.text
+    with pytest.raises(gs.InputError, match="to SMILES only"):
+        gs.build_index(path, hydrogens=True)
+
+    told.clear()
+    gs.build_index(tmp_path / "bare.sdf", id="#").save(tmp_path / "index")
+    (index := gs.load_index(tmp_path / "index")).append(path)
+    assert "Say --no-hydrogens" in told.text and distances(index, "CCO")["bare:1"] == 0
+
+
+def test_isotopes_and_stereo_marks_leave_no_hydrogens_behind(tmp_path):
+    odd = ["[2H]OC", "[H]/N=C/C", "[H+].[Cl-]"]
+    (path := tmp_path / "odd.sdf").write_text(sdf({text: text for text in odd}))
+    found = gs.build_index(odd).search(path, gs.Exact(tau=0))
+    assert found["query"].tolist() == found["graph"].tolist() == sorted(odd)
 
 
 def test_real_molecules_are_the_same_from_sdf_and_from_smiles(shared):
@@ -94,7 +111,11 @@ def test_appended_graphs_keep_the_same_columns(tmp_path, told):
         index.append(tmp_path / "more.csv", keep="code")
     with pytest.raises(gs.InputError, match="has no column 'mass' for --keep"):
         index.append(pd.DataFrame({"smiles": ["C"]}))
+    for mass in (None, 5):
+        index.append(pd.DataFrame({"smiles": [f"[{mass or 4}He]"], "mass": [mass], "code": [None]}))
+    assert index.search("[He]", gs.Exact(tau=0))["mass"].fillna(-1).tolist() == [-1, 5.0]
     index.append(tmp_path / "more.csv")
+    assert "'mass' is text from now on" in told.text
     index.append(tmp_path / "more.txt")
     found = index.search("CCO", gs.Exact(tau=1))[["graph", "mass", "code"]].to_numpy().tolist()
     assert found == [["a", "46.07", "007"], ["b", None, "=1"], ["c", "about 62", "x"], ["d", None, None]]

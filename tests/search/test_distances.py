@@ -147,6 +147,25 @@ def test_gbda_searches_with_the_features_that_it_was_fitted_to(known, tau):
     assert np.array_equal(*(PairFeatures.of(batch, found, True, own).values(tau) for own in (tau, None)))
 
 
+@pytest.mark.parametrize(("count", "size"), [(3000, 14), (40, 90)])
+def test_a_mapping_does_not_depend_on_the_labels_of_other_graphs(count, size):
+    queries, graphs = (random_graphs(count // 30 + 5, size, seed, size - 4) for seed in (5, 6))
+    asked, numbers = np.divmod(np.arange(count) % len(queries) ** 2, len(queries))
+    found = []
+    for more in ([], [labelled("AB", [(0, 1, "0")])]):
+        batch = meet(queries + more, graphs)
+        (pairs := GraphPairs.of(batch, pair_bounds(batch, asked, numbers))).refine(batch, asked >= 0, range(4))
+        found.append(pairs.images.tolist())
+    assert found[0] == found[1]
+
+
+def test_a_small_graph_is_found_within_a_much_larger_one():
+    large = nx.barabasi_albert_graph(400, 2, seed=0)
+    whole = labelled(map(str, large), [(*ends, "") for ends in large.edges])
+    part = whole.subgraph(map(str, range(50)))
+    assert narrowed(*facing([part], [whole]), budget=0).upper[0] == 350 + whole.size() - part.size()
+
+
 def test_turning_an_edge_round_takes_two_edits():
     there, back = (labelled("AB", [(*ends, "x")], directed=True) for ends in ((0, 1), (1, 0)))
     both = nx.compose(there, back)

@@ -10,7 +10,7 @@ import pytest
 
 import gsum_spark as gs
 from gsum_spark.search import run
-from gsum_spark.search.exact import open_pairs, rounds
+from gsum_spark.search.exact import rounds
 from gsum_spark.storage.hadoop import HadoopStorage
 from tests.labelled import labelled, plain, random_graphs, true_distance, tve
 
@@ -154,7 +154,6 @@ def test_a_pair_past_the_limit_is_undecided_and_never_dropped(larger, wanted):
 def test_spark_gives_the_same_index_and_answers(spark, caching, larger, tmp_path, monkeypatch):
     monkeypatch.setattr(rounds, "_BUDGETS", (3000,))
     monkeypatch.setattr(rounds, "_FEW_TASKS", 3)
-    monkeypatch.setattr(open_pairs, "_CUTOFF_TASKS", 2)
     (tmp_path / "graphs.txt").write_text(tve(LARGER))
     index = gs.build_index(tmp_path / "graphs.txt", spark=spark, shard_edges=120)
     assert len(index.manifest["shards"]) > 2

@@ -32,8 +32,9 @@ def test_a_grown_directed_index_with_text_ids_and_kept_values(tmp_path):
     for graph in graphs.values():
         graph.graph["size"] = len(graph)
     gs.build_index(dict(list(graphs.items())[:20]), directed=True, keep="size", shard_edges=20).save(tmp_path / "index")
-    (index := gs.load_index(tmp_path / "index")).append(dict(list(graphs.items())[20:]))
-    found = index.search(tmp_path / "index", method := gs.Exact(tau=2, edits=True))
+    stale, index = (gs.load_index(tmp_path / "index") for _ in range(2))
+    index.append(dict(list(graphs.items())[20:]))
+    found = stale.search(tmp_path / "index", method := gs.Exact(tau=2, edits=True))
     pd.testing.assert_frame_equal(found, each_once(index.search(graphs, method, keep="size")))
     assert found["query_size"].tolist() == [len(graphs[name]) for name in found["query"]] != []
 

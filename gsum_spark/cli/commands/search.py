@@ -154,7 +154,10 @@ def search(
         for flag, path in {"--out": out, "--page": page}.items():
             if path and f"{engine.storage(path).resolve(path)}/".startswith(f"{engine.storage(index).resolve(index)}/"):
                 raise InputError(f"{flag} {path} lies inside the index. Choose a path outside it.")
-        return files, None if page is None else page_output(engine, page, run.overwrite, run.work_dir)
+        try:
+            return files, None if page is None else page_output(engine, page, run.overwrite, run.work_dir)
+        except InputError as error:
+            raise InputError(str(error).replace("another --out", "another --page")) from None
 
     def rows(engine: Engine) -> float:
         manifest = read_index(engine.storage(index), index)

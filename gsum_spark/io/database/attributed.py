@@ -124,8 +124,6 @@ def _kept_attributes(given: Any, options: DatabaseOptions) -> dict[str, pa.Array
         alike = set(map(type, values)) - {type(None)} in ({bool}, {float}, {np.float64}, {np.int64})
         alike |= all(value is None or (type(value) is int and abs(value) < 2**63) for value in values)
         columns[name] = pa.array(values) if alike else pa.array(map(text_of, values), pa.string())
-        if columns[name].null_count == len(values):
-            raise InputError(f"No graph has the attribute {name!r} for --keep, in its dict `graph`.")
     return columns
 
 
@@ -142,6 +140,8 @@ def from_networkx(given: Any, options: DatabaseOptions, kept: pa.Array | None = 
 
 def _scan_networkx(scan: DatabaseScan) -> Pieces[GraphBatch]:
     columns = _kept_attributes(scan.given, scan.options)
+    if not scan.appending and (missing := [name for name, own in columns.items() if own.null_count == len(own)]):
+        raise InputError(f"No graph has the attribute {missing[0]!r} for --keep, in its dict `graph`.")
     scan.types.update({name: common_type([kept_type(column)]) for name, column in columns.items()})
     kept = kept_lists(list(columns.values())) if columns else None
     return scan.engine.pieces([from_networkx(scan.given, scan.options, kept)])

@@ -21,7 +21,8 @@ _TYPES = {"int64": pa.types.is_integer, "double": pa.types.is_floating, "bool": 
 
 def kept_positions(source: Source, options: DatabaseOptions) -> dict[str, int]:
     """Return the position of each kept column, by its name."""
-    positions = (find_column(source, column, "--keep") for column in columns_in(options.keep))
+    flag = "--keep, which an index repeats for each append"
+    positions = (find_column(source, column, flag) for column in columns_in(options.keep))
     return {source.name_of(at) or f"column_{at + 1}": at for at in positions}
 
 
@@ -33,9 +34,9 @@ def kept_type(values: pa.Array) -> str | None:
 
 
 def common_type(types: Iterable[str | None]) -> str:
-    """Return the type of a column whose parts have these. Any value can be text."""
+    """Return the type of a column whose parts have these. It is "" while no part has a value to tell by."""
     found = set(filter(None, types))
-    return found.pop() if len(found) == 1 else STRING
+    return "double" if found == {"int64", "double"} else STRING if len(found) > 1 else "".join(found)
 
 
 def kept_lists(columns: Sequence[pa.Array]) -> pa.Array:
@@ -47,7 +48,9 @@ def kept_lists(columns: Sequence[pa.Array]) -> pa.Array:
 
 def kept_columns(lists: pa.Array | pa.ChunkedArray, types: Mapping[str, str]) -> list[pa.ChunkedArray]:
     """Undo `kept_lists`."""
-    return [pc.list_element(lists, at).cast(pa.type_for_alias(kind)) for at, kind in enumerate(types.values())]
+    return [
+        pc.list_element(lists, at).cast(pa.type_for_alias(kind or STRING)) for at, kind in enumerate(types.values())
+    ]
 
 
 def kept_by_graph(source: str, names: pa.Array, graphs: Ints, lists: pa.ChunkedArray) -> pa.Array | None:

@@ -156,6 +156,8 @@ def _read(
 
 def following(options: DatabaseOptions, found: DatabaseInput, recalled: dict[str, Any]) -> DatabaseOptions:
     """Give the options what an index has settled, as far as the format takes it. Refuse a flag against its rules."""
+    if options.hydrogens and found.format == "sdf":
+        raise InputError(f"--hydrogens adds them to SMILES only. {found.name} has those that it lists. Drop the flag.")
     if not recalled:
         return options
     settled, takes = {rule: recalled.get(rule) for rule in RULES}, found.declaration.options
@@ -212,7 +214,8 @@ def open_database(
             remarks += Counter({LabelRemark(_UNJUDGED): sum(database.tables.map(count_alternating).gather())})
         refuse_repeats(database)
         if found.format == "edges" and database.graphs == 1 and found.files:
-            notice(f"{found.name} has no column 'graph', so it is one graph, {graph_name(found.files[0].path)!r}.")
+            one = f"{found.name} has no column 'graph', so it is one graph, {graph_name(found.files[0].path)!r}."
+            notice(f"{one} If it lists molecules, name their column with --smiles.")
         attributed.require_attributes(found.name, remarks)
         tell_headers(found.name, remarks)
         for remark, count in sorted(remarks.items()):

@@ -16,6 +16,7 @@ from gsum_spark.io.database.chemistry import parse_smiles, require_rdkit
 from gsum_spark.io.database.contract import BY_POSITION, DatabaseFormat, DatabaseScan, file_name
 from gsum_spark.io.database.graph_table import KEPT, by_name, first_repeat
 from gsum_spark.io.database.kept import common_type, kept_lists, kept_positions, kept_type
+from gsum_spark.io.database.molecules import without_hydrogens
 from gsum_spark.io.database.options import DatabaseOptions
 from gsum_spark.io.database.smiles_sources import EXTENSIONS, GivenSmiles, SmiSource, holds_smiles, open_smiles
 from gsum_spark.io.hints import SKIPPED_ROWS
@@ -25,12 +26,13 @@ from gsum_spark.io.source import Source
 from gsum_spark.io.values import flags, label_text
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import notice, status
+from gsum_spark.support.progress import log, notice, status
 from gsum_spark.support.text import counted
 
 # Usual names of a column of ids, with those to prefer first.
 _IDS = (
     r"(?i)graph(_?id)?|id",
+    r"(?i)(compound|molecule|mol)[_ ]?(chembl[_ ]?)?id",
     r"(?i:.*([_ ]|chembl)id|[cs]id)|.*(ID|[a-z]Id)",
     r"(?i)((compound|molecule|mol|drug)[_ ]?)?name|title",
 )
@@ -99,7 +101,8 @@ def _parse(options: DatabaseOptions, parts: list[pa.Table]) -> _Parsed:
     bad, good = rows.take(np.array(list(problems), int)), rows.filter(~np.isin(np.arange(len(rows)), list(problems)))
     names, kept = good["graph"].combine_chunks(), good[KEPT].combine_chunks() if KEPT in good.column_names else None
     graphs = assemble(RawGraphs("", names, np.zeros(len(names), int), nodes, edges, declared=False, kept=kept))
-    table = graphs.table.set_column(graphs.table.column_names.index("origin"), "origin", good["origin"])
+    table = graphs.table if options.hydrogens else without_hydrogens(graphs.table)
+    table = table.set_column(graphs.table.column_names.index("origin"), "origin", good["origin"])
     reasons = pa.array([f"{_UNPARSED}: {problem}" for problem in problems.values()], pa.string())
     skipped = pa.table([bad["file"], bad["line"], reasons, bad["smiles"]], SKIPPED_ROWS.names).cast(SKIPPED_ROWS)
     return _Parsed(graphs._replace(table=table), skipped)
@@ -116,6 +119,8 @@ def _report_bad(scan: DatabaseScan, source: Source, parsed: Pieces[_Parsed], row
     if scan.options.skipped is None:
         if isinstance(scan.given, GivenSmiles):
             raise InputError(f"{said}{scan.given.doubt} Mend it.")
+        if total == rows > 1:
+            raise InputError(f"{said} Nor does any other row. If another column has them, name it with --smiles.")
         others = f" {counted(total - 1, 'other row is', 'other rows are')} bad too." * (total > 1)
         raise InputError(f"{said}{others} Mend {'them' if others else 'it'}, or say --skip-bad-rows.")
     skipped = parsed.map(lambda own: own.bad).regroup(lambda own: [(0, own)], 1, _in_order)
@@ -136,12 +141,14 @@ def _named(
         names = "their SMILES" if ids is None else f"the column {describe(source, [ids])}"
         if repeat:
             scan.stored["id"] = BY_POSITION
-            notice(
-                f"{source.name}: Molecules are named by their {source.unit}s, since {repeat[0][:60]!r} is twice in "
-                f"{names}. --id names a column of ids."
+            log.warning(
+                f"{source.name}: Molecules are named by their {source.unit}s, from 1, since {repeat[0][:60]!r} is "
+                f"twice in {names}. --id names a column of ids."
             )
         elif source.width > 1 and not isinstance(scan.given, GivenSmiles) and not isinstance(source, SmiSource):
             notice(f"{source.name}: Molecules are named by {names}. --id names another.")
+    elif scan.appending and scan.options.id == BY_POSITION:
+        notice(f"{source.name}: Molecules are named by their {source.unit}s, as the index's are. --id names a column.")
     if scan.stored.get("id") != BY_POSITION:
         return tables
     return tables.map(partial(_named_by_position, None if scan.found.files else source.unit))

@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.columns import describe, find_column
+from gsum_spark.io.database.chemistry import require_rdkit
 from gsum_spark.io.database.options import SMILES_PREFIX, DatabaseOptions, looks_like_smiles
+from gsum_spark.io.database.tables import GRAPH_NAMES
 from gsum_spark.io.formats.sources import find_files, open_source, table_name
 from gsum_spark.io.formats.typed_tables import MemorySource
 from gsum_spark.io.hints import Hints
@@ -31,20 +33,35 @@ NAMES = ("smiles", *(f"{kind}{gap}smiles" for kind in ("isomeric", "canonical", 
 _FIRST_WORD = r"^\s*(?P<smiles>[^\s,]*)(?: +\|[^\t]*?\|)?[ ]*[\t,]?\s*?(?P<rest>.*?)\s*$"  # CXSMILES add a part in bars
 
 
+def _is_molecule(item: object) -> bool:
+    return hasattr(type(item), "GetAtoms")
+
+
+def _as_smiles(item: Any) -> str | None:
+    """Return a SMILES, or None for a missing one. Anything else is spelled out, and so refused as a bad row."""
+    if _is_molecule(item):
+        return str(require_rdkit("A molecule").MolToSmiles(item))
+    return None if item is None or isinstance(item, float) else str(item)
+
+
 class GivenSmiles:
-    """Molecules that the user typed: one SMILES, a list of them, or a dict of them by name."""
+    """Molecules in place of a path: a SMILES or one of RDKit's, a list or an array of them, or a dict by name."""
 
     def __init__(self, given: Any, doubt: str = "") -> None:
-        texts = [given] if isinstance(given, str) else list(given.values() if isinstance(given, Mapping) else given)
-        self.columns = {"smiles": texts} | ({"id": list(map(str, given))} if isinstance(given, Mapping) else {})
+        items = [given] if isinstance(given, str) else given.values() if isinstance(given, Mapping) else given
+        self.columns = {"smiles": list(map(_as_smiles, items))}
+        self.columns |= {"id": list(map(str, given))} if isinstance(given, Mapping) else {}
         self.doubt = doubt  # a further sentence for the message if one does not parse
 
     @classmethod
     def of(cls, given: Any, engine: Engine) -> "GivenSmiles | None":
         """Return the molecules in `given`, or None if it is something else. A file or a table of that name wins."""
         if not isinstance(given, str):
-            items = given.values() if isinstance(given, Mapping) else given if isinstance(given, list | tuple) else ()
-            return cls(given) if items and all(isinstance(item, str) for item in items) else None
+            listed = isinstance(given, list | tuple) or (getattr(type(given), "ndim", None) and given.ndim == 1)
+            items = given.values() if isinstance(given, Mapping) else given if listed else ()
+            if _is_molecule(given):
+                return cls([given])
+            return cls(given) if any(isinstance(item, str) or _is_molecule(item) for item in items) else None
         if given.startswith(SMILES_PREFIX):
             return cls(given.removeprefix(SMILES_PREFIX))
         if not looks_like_smiles(given) or table_name(given, engine):
@@ -125,7 +142,17 @@ def _open_lines(given: Any, engine: Engine, options: DatabaseOptions, files: lis
 
 def _usual_column(source: Source) -> int | None:
     names = [name.casefold() for name in source.header]
-    return next((names.index(name) for name in NAMES if name in names), None)
+    alike = [at for at, name in enumerate(names) if "smiles" in name and len(names) > 1]
+    return next((names.index(name) for name in NAMES if name in names), alike[0] if len(alike) == 1 else None)
+
+
+def _lists_edges(source: Source) -> bool:
+    """Tell whether a table has a row for each edge: by the names of its ends, or by a column `graph` that repeats."""
+    if source.declared.nodes or usual_ends(source.header) is not None:
+        return True
+    graphs = [at for at, name in enumerate(source.header) if name.casefold() in GRAPH_NAMES and source.width > 3]
+    ids = [row[graphs[0]] for row in source.first_rows(100) if len(row) > graphs[0]] if graphs else []
+    return len(set(ids)) < 0.7 * len(ids)
 
 
 def holds_smiles(given: Any, engine: Engine, options: DatabaseOptions, files: list[File]) -> bool:
@@ -133,7 +160,7 @@ def holds_smiles(given: Any, engine: Engine, options: DatabaseOptions, files: li
     if options.smiles is not None or any(own is not None for own in (options.src, options.dst, options.nodes)):
         return options.smiles is not None
     source = _open_table(given, engine, options, files)
-    return _usual_column(source) is not None and not source.declared.nodes and usual_ends(source.header) is None
+    return _usual_column(source) is not None and not _lists_edges(source)
 
 
 def open_smiles(given: Any, engine: Engine, options: DatabaseOptions, files: list[File]) -> tuple[Source, int]:

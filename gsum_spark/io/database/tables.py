@@ -46,7 +46,7 @@ from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.ends import choose_ends
 from gsum_spark.io.formats.sources import open_source
 from gsum_spark.io.hints import Hints
-from gsum_spark.io.names import usual_id
+from gsum_spark.io.names import usual_ends, usual_id
 from gsum_spark.io.options import Column, columns_in
 from gsum_spark.io.rows import refuse
 from gsum_spark.io.source import UNDIRECTED, Source
@@ -55,8 +55,9 @@ from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import notice, silenced
 
+GRAPH_NAMES = ("graph", "graph_id", "graphid")
 _USUAL = {
-    "graph": ("graph", "graph_id", "graphid"),
+    "graph": GRAPH_NAMES,
     "label": ("edge_label", "label"),
     "src_label": ("src_label", "source_label"),
     "dst_label": ("dst_label", "target_label"),
@@ -237,6 +238,9 @@ def table_rows(
         carried = kept_positions(source, options) if "dst" in roles else {}
         reader = _RowReader.of(source, roles, None, options, carried.values())
         batches, profiles = kept.enter_context(source.read(reader.columns, reader.convert, lambda own: own[1]))
+        if options.directed and options.src is None and "dst" in roles and usual_ends(source.header) is None:
+            ends = " to column ".join(describe(source, [roles[end]]) for end in ("src", "dst"))
+            notice(f"{source.name}: Edges lead from column {ends}. --src and --dst say otherwise.")
         if message := left_out(source, roles, reader.kept):
             notice(f"{source.name}: {message}")
         for remark in profiles[0].remarks if profiles else ():

@@ -65,10 +65,11 @@ class _Plan(NamedTuple):
     tau: int
     effort: int
     max_steps: int
+    graphs: int  # of the index
     queries: range  # those of this scan
 
     def runners(self, heat: _Heat = _HEATS[0]) -> int:
-        return self.effort * (heat.runners[0] + heat.runners[1] * self.top)
+        return min(self.effort * (heat.runners[0] + heat.runners[1] * self.top), self.graphs)
 
     def worst_scores(self, heat: _Heat, scores: Ints) -> Ints:
         """Return the highest scores that run in a heat, given the `top`-th."""
@@ -195,8 +196,8 @@ def _nearest(plan: _Plan, queries: Shared[Queries], floors: Shared[Ints], parts:
     # A rank is proved if the distance is, and no later graph could come before it, on the shortlist or off it.
     own, lower, upper = pairs.queries[order], pairs.lower[order], pairs.upper[order]
     could = np.unique(lower * len(order) + ids[order] - 1, return_inverse=True)[1]
-    later = np.minimum.accumulate((own * len(order) + could)[::-1])[::-1] - own * len(order)
-    proved, places = (lower == upper) & (later == could) & (upper < floors.value[asked][own]), ranks(own)
+    rivals = np.minimum.accumulate((own * len(order) + could)[::-1])[::-1] - own * len(order)
+    proved, places = (lower == upper) & (rivals == could) & (upper < floors.value[asked][own]), ranks(own)
     best = (places < plan.top) & (upper <= plan.tau)
     return Nearest(found.take(order[best]), places[best] + 1, proved[best])
 
@@ -215,9 +216,9 @@ def _scan(tiling: AgainstQueries, entries: list[ShardEntry], plan: _Plan, kept: 
     with (lists := shards.scan(entries, shards.columns(plan.rules.edits), work)).cached(on_disk=True):
         keys = lists.map(lambda own: pa.table({NUMBER: own.pairs[:, _QUERY], "key": own.pairs[:, _KEY]}))
         last_keys = np.full(count, 2**63 - 1)
-        for last in rows_at_places(keys, plan.top, plan.runners()):
+        for last in rows_at_places(keys, len(entries) * count, plan.top, plan.runners()):
             worst = last["key"].to_numpy()
-            lagging = plan.worst_scores(_HEATS[0], worst >> 32).clip(max=UNKNOWN) + 1 << 32
+            lagging = (plan.worst_scores(_HEATS[0], worst >> 32).clip(max=UNKNOWN) + 1) << 32
             np.minimum.at(
                 last_keys, last[NUMBER].to_numpy(), np.where(last["place"].to_numpy() > plan.top, worst, lagging)
             )
@@ -243,7 +244,7 @@ def _scan(tiling: AgainstQueries, entries: list[ShardEntry], plan: _Plan, kept: 
 def nearest_pairs(tiling: AgainstQueries, options: Exact, effort: int, rules: PairRules, kept: ExitStack) -> BestEffort:
     """Find each query's `top` best pairs. They stay cached in `kept`."""
     tau = UNKNOWN if options.tau is None else options.tau
-    plan = _Plan(rules, options.top or 1, tau, effort, options.max_steps, range(tiling.numbers))
+    plan = _Plan(rules, options.top or 1, tau, effort, options.max_steps, tiling.shards.graphs, range(tiling.numbers))
     entries = tiling.shards.within(tiling.queries.value.packed.graphs, np.full(tiling.numbers, tau))
     step = _MAX_SHORTLISTED // plan.runners() + 1
     plans = (plan._replace(queries=plan.queries[start : start + step]) for start in plan.queries[::step])

@@ -16,7 +16,7 @@ from gsum_spark.search.pairs import GraphPairs
 from gsum_spark.search.queries import NUMBER
 from gsum_spark.support.arrays import Flags, Ints
 
-_CUTOFF_TASKS = 8
+_TASK_ROWS, _MAX_TASKS = 2_000_000, 2000
 
 
 class PairRules(NamedTuple):
@@ -74,11 +74,12 @@ class OpenPairs(NamedTuple):
         return answer_table(schema, self.queries, pairs.queries, self.graphs, pairs.graphs, **columns, **more)
 
 
-def rows_at_places(tables: Pieces[pa.Table], *wanted: int) -> list[pa.Table]:
+def rows_at_places(tables: Pieces[pa.Table], lists: int, *wanted: int) -> list[pa.Table]:
     """Sort each query's rows, and return those at the wanted places, from 1, with their `place`.
 
-    The tables have NUMBER, and then the sort keys.
+    The tables have NUMBER, and then the sort keys. `lists` is about how many queries they have, added up.
     """
+    count = min(lists * max(wanted) // _TASK_ROWS + 2, _MAX_TASKS)
 
     def firsts(table: pa.Table) -> tuple[pa.Table, Ints]:
         table = table.sort_by([(name, "ascending") for name in table.column_names])
@@ -86,7 +87,7 @@ def rows_at_places(tables: Pieces[pa.Table], *wanted: int) -> list[pa.Table]:
 
     def route(table: pa.Table) -> Iterator[tuple[int, pa.Table]]:
         table, places = firsts(table)
-        tasks = np.where(places < max(wanted), table[NUMBER].to_numpy() % _CUTOFF_TASKS, -1)
+        tasks = np.where(places < max(wanted), table[NUMBER].to_numpy() % count, -1)
         return ((task, table.take(own)) for task, own in split_by(tasks))
 
     def build(_task: int, parts: list[pa.Table]) -> list[pa.Table]:
@@ -95,4 +96,4 @@ def rows_at_places(tables: Pieces[pa.Table], *wanted: int) -> list[pa.Table]:
         table, places = firsts(pa.concat_tables(parts))
         return [table.append_column("place", [places + 1]).filter(np.isin(places + 1, wanted))]
 
-    return [table for found in tables.regroup(route, _CUTOFF_TASKS, build).gather() for table in found]
+    return [table for found in tables.regroup(route, count, build).gather() for table in found]

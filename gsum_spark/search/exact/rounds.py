@@ -22,17 +22,17 @@ from gsum_spark.search.kernels.bounds import UNKNOWN
 from gsum_spark.search.options import TOP_SHARES, Exact
 from gsum_spark.search.pairs import GraphPairs
 from gsum_spark.search.queries import NUMBER
-from gsum_spark.search.tiles import AgainstQueries, Tile, Tiling
+from gsum_spark.search.tiles import AgainstQueries, Reach, Tile, Tiling
 from gsum_spark.support.arrays import Ints, sums_by
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
 _BUDGETS = (100_000, 500_000, 5_000_000, 50_000_000)  # steps for each pair in the early rounds
 _TRIAL_EFFORT = 2  # of the best-effort search that finds the first radii
-_MAX_LAST_PAIRS = 120  # Without a tau, a query with more open pairs than this is not taken into the last round.
+_MAX_LAST_PAIRS = 120  # Without a tau, a query with more open pairs than this and `top` sits out the last round.
 _TASK_STEPS = 10**9  # the most that a task of hard pairs may need, while there are few tasks
 _FEW_TASKS, _MAX_TASKS = 8, 2000
-_TRIAL = "trial"  # a column: whether an answer is the trial's, which the rounds find a second time
+_FROM_TRIAL = "trial"  # a column: whether an answer is the trial's, which the rounds find a second time
 
 
 class _Cutoffs(NamedTuple):
@@ -46,13 +46,15 @@ class _Cutoffs(NamedTuple):
         numbers = pairs.numbers
         if self.ids.null_count == len(self.ids):
             return self.radii[numbers]
-        later = flags(pc.greater(pairs.graph_ids(self.ids.type == pa.int64()), self.ids.take(numbers)))
-        return np.asarray(self.radii[numbers] - later)
+        loses_ties = flags(pc.greater(pairs.graph_ids(self.ids.type == pa.int64()), self.ids.take(numbers)))
+        return np.asarray(self.radii[numbers] - loses_ties)
 
-    def tightened(self, uppers: Pieces[pa.Table], top: int) -> "_Cutoffs":
+    def tightened(self, uppers: Pieces[pa.Table], top: int, shards: int) -> "_Cutoffs":
         """Lower each cutoff to the `top`-th least upper bound of its query. `uppers` are as `_uppers` gives them."""
         own = pa.table({NUMBER: np.arange(len(self.radii)), "upper": self.radii, "graph": self.ids})
-        both = pa.concat_tables([own, *(last.drop_columns("place") for last in rows_at_places(uppers, top))])
+        both = pa.concat_tables(
+            [own, *(last.drop_columns("place") for last in rows_at_places(uppers, shards * len(own), top))]
+        )
         both = both.sort_by([(name, "ascending") for name in own.column_names])
         least = both.filter(ranks(both[NUMBER]) == 0)
         return _Cutoffs(np.array(least["upper"]), least["graph"].combine_chunks())
@@ -138,7 +140,7 @@ def _budgets(options: Exact, most: int, open_pairs: Ints) -> Ints:
     if options.tau is not None:
         return np.full(len(open_pairs), most)
     shares = TOP_SHARES * options.max_steps // open_pairs.clip(min=1)
-    worthwhile = open_pairs <= _MAX_LAST_PAIRS if most == options.max_steps else shares >= 2 * most
+    worthwhile = open_pairs <= _MAX_LAST_PAIRS + (options.top or 0) if most == options.max_steps else shares >= 2 * most
     return np.where(worthwhile, np.minimum(shares, most), 0)
 
 
@@ -157,14 +159,14 @@ def _verify(
         return _Round(rules, tiling.shards.engine.share((cutoffs, budgets)), not rounds, leaders)
 
     first = partial(_search_tile, next_round(np.full(tiling.numbers, rounds.pop(0))))
-    entries, results = tiling.scan(cutoffs.radii, first, with_ids=rules.edits, sifted=True)
+    entries, results = tiling.scan(Reach(cutoffs.radii, with_ids=rules.edits, sifted=True), first)
     answers, uppers, totals = list[Pieces[pa.Table]](), list[Pieces[pa.Table]](), np.zeros(3, int)
     while True:
         kept.enter_context(results.cached(on_disk=True))
         if options.top and rounds:
             uppers.append(results.map(lambda done: done.uppers))
             known = _union([*uppers, results.map(lambda done: _uppers(done.open, rules))])
-            cutoffs = cutoffs.tightened(known, options.top)
+            cutoffs = cutoffs.tightened(known, options.top, len(entries))
             results = results.map(partial(_within, tiling.shards.engine.share(cutoffs)))
         counts = sorted(results.map(_RoundCounts.of).gather(), key=lambda own: own.key)
         totals += sum(own.totals for own in counts)
@@ -179,19 +181,23 @@ def _verify(
         budgets = _budgets(options, rounds.pop(0), open_pairs)
         while rounds and not budgets[open_pairs > 0].any():
             budgets = _budgets(options, rounds.pop(0), open_pairs)
-        tasks = int(min(left, max(budgets.astype(float) @ open_pairs // _TASK_STEPS, _FEW_TASKS), _MAX_TASKS))
+        current = next_round(budgets)
+        steps = (
+            budgets.astype(float) @ open_pairs + float(current.leaders) * open_pairs.clip(max=options.top or 0).sum()
+        )
+        tasks = int(min(left, max(steps // _TASK_STEPS, _FEW_TASKS), _MAX_TASKS))
         turns = {own.key: start for own, start in zip(counts, before, strict=True)}
         spread = results.regroup(partial(_round_robin, turns, tasks), tasks, lambda _, parts: parts)
-        results = spread.map(partial(_verify_open, next_round(budgets)))
+        results = spread.map(partial(_verify_open, current))
 
 
 def _without_repeats(answers: pa.Table) -> pa.Table:
     """Make one row of a pair that both the trial and the rounds have found: the better mapping, the higher bound."""
-    table = answers.sort_by([(name, "ascending") for name in ("query", "graph", "upper", _TRIAL)])
+    table = answers.sort_by([(name, "ascending") for name in ("query", "graph", "upper", _FROM_TRIAL)])
     firsts = np.flatnonzero((ranks(table["query"]) == 0) | (ranks(table["graph"]) == 0))
-    verified = np.logical_or.reduceat(~flags(table[_TRIAL]), firsts)  # else the rounds have ruled it out
+    verified = np.logical_or.reduceat(~flags(table[_FROM_TRIAL]), firsts)  # else the rounds have ruled it out
     lower = np.maximum.reduceat(table["lower"].to_numpy(), firsts)[verified]
-    table = table.take(firsts[verified]).drop_columns(_TRIAL)
+    table = table.take(firsts[verified]).drop_columns(_FROM_TRIAL)
     upper = table["upper"].to_numpy()
     table = table.set_column(2, "ged", pa.array(upper, mask=lower < upper)).set_column(3, "lower", pa.array(lower))
     return table.sort_by([(name, "ascending") for name in ("query", "upper", "lower", "graph")])
@@ -215,12 +221,15 @@ def search_exactly(tiling: Tiling, options: Exact, kept: ExitStack) -> ShardAnsw
         return ShardAnswers(answers, rules.schema(), count, [("upper", "ascending"), ("lower", "ascending")], facts)
 
     def marked(trial: bool, table: pa.Table) -> pa.Table:
-        return table.append_column(_TRIAL, pa.repeat(trial, len(table)))
+        return table.append_column(_FROM_TRIAL, pa.repeat(trial, len(table)))
 
-    status("trying the likeliest graphs")
-    tried = nearest_pairs(tiling, options, _TRIAL_EFFORT, rules, kept).pieces.map(lambda found: found.pairs)
-    cutoffs = cutoffs.tightened(tried.map(lambda pairs: _uppers(pairs, rules)), options.top)
+    trials = []
+    if options.top < tiling.shards.graphs:
+        status("trying the likeliest graphs")
+        tried = nearest_pairs(tiling, options, _TRIAL_EFFORT, rules, kept).pieces.map(lambda found: found.pairs)
+        cutoffs = cutoffs.tightened(tried.map(lambda pairs: _uppers(pairs, rules)), options.top, 1)
+        trials.append(tried.map(lambda pairs: marked(True, pairs.answers(rules))))
     answers, count, facts = _verify(tiling, options, rules, cutoffs, kept)
-    both = answers.map(partial(marked, False)).union(tried.map(lambda pairs: marked(True, pairs.answers(rules))))
-    schema = rules.schema().append(pa.field(_TRIAL, pa.bool_()))
+    both = _union([answers.map(partial(marked, False)), *trials])
+    schema = rules.schema().append(pa.field(_FROM_TRIAL, pa.bool_()))
     return ShardAnswers(both, schema, count, [], facts, partial(_keep_top, options.top))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsum_spark.search.index.graphs import PairBatch, sizes_of
 from gsum_spark.search.kernels.bounds import ASSIGNED, EDGE_LABELS, GBD, LOWER, NODE_LABELS
-from gsum_spark.search.kernels.graphs import colour_distances, coloured
+from gsum_spark.search.kernels.graphs import LabelKeys, colour_distances, coloured
 from gsum_spark.search.pairs import GraphPairs
 from gsum_spark.support.arrays import Flags, Floats, Ints
 
@@ -28,7 +28,8 @@ class PairFeatures(NamedTuple):
     def of(cls, batch: PairBatch, bounds: Ints, refined: bool, tau: int | None = None) -> "PairFeatures":
         """Compute the features of the pairs in the rows of `candidates`, for one tau or for all.
 
-        An index whose models are not `refined` was fitted to the upper bound of the alignment alone.
+        An index whose models are not `refined` was fitted to the upper bound of the alignment alone, with the codes
+        of the labels as their keys.
         """
         pairs, uppers = GraphPairs.of(batch, bounds), []
         asked, numbers, running = pairs.queries.copy(), pairs.graphs.copy(), np.ones(len(bounds), bool)
@@ -37,7 +38,7 @@ class PairFeatures(NamedTuple):
                 running &= tau is None or _enters(pairs.upper, tau, share)
                 pairs.refine(batch, running, turns)
             else:
-                pairs.align(batch, running)
+                pairs.align(batch._replace(keys=LabelKeys._make(np.arange(len(own)) for own in batch.keys)), running)
             uppers.append(pairs.upper.copy())
         (nodes, edges), (other_nodes, other_edges) = sizes_of(batch.queries), sizes_of(batch.graphs)
         others = [

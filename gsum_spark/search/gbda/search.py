@@ -19,7 +19,7 @@ from gsum_spark.search.index.graphs import PairBatch
 from gsum_spark.search.kernels.bounds import GBD, GRAPH, LOWER, QUERY, UNKNOWN
 from gsum_spark.search.options import MAX_GBDA_TAU, Gbda, ScoreName
 from gsum_spark.search.pairs import pair_bounds
-from gsum_spark.search.tiles import Tile, Tiling
+from gsum_spark.search.tiles import Reach, Tile, Tiling
 from gsum_spark.support.arrays import Floats, Ints
 
 _SIZE = 2 * MAX_GBDA_TAU + 1  # an edit changes two branches at most
@@ -166,7 +166,7 @@ def search_gbda(tiling: Tiling, options: Gbda, manifest: dict[str, Any], kept: E
     radii = np.full(tiling.numbers, options.tau if fitted else 2 * options.tau)
     needed = {key: manifest[key] for key in ("graphs", "nodes", "labels", "priors")} | {"model": model}
     work = partial(_score_tile, options, gamma, tiling.shards.engine.share(needed))
-    entries, scored = tiling.scan(radii, work, edges=fitted)
+    entries, scored = tiling.scan(Reach(radii, edges=fitted), work)
     kept.enter_context(scored.cached())
     totals = np.sum([(0, 0, 0), *scored.map(lambda tile: (len(tile[0]), *tile[1:])).gather()], axis=0).tolist()
     tiling.shards.require_all(entries, totals[1])

@@ -17,6 +17,7 @@ from gsum_spark.search.kernels.graphs import (
     NODE_MASK,
     EdgeLists,
     Graphs,
+    LabelKeys,
     both_ways,
     branch_hashes,
     in_branch_order,
@@ -56,6 +57,7 @@ class PairBatch(NamedTuple):
     queries: Graphs
     histograms: LabelHistograms
     graphs: Graphs
+    keys: LabelKeys
 
     def candidates(self, asked: Ints, numbers: Ints, radii: Ints, assign: bool = True) -> Ints:
         """Return the bounds of each pair of these queries and graphs that may lie within its query's radius."""
@@ -122,15 +124,15 @@ def packed(rows: pa.Table, directed: bool) -> PackedGraphs:
 
 def pair_batch(queries: PackedGraphs, shard: PackedGraphs) -> PairBatch:
     """Give both sides common label codes. They keep the texts' order, so no pair's result depends on other graphs."""
-    sides, size = [queries.graphs, shard.graphs], 0
+    sides, size, keys = [queries.graphs, shard.graphs], 0, []
     for field, mine, theirs in zip(("labels", "link_labels"), queries.labels, shard.labels, strict=True):
         names, codes = coded(pa.concat_arrays([mine, theirs]))
         size = max(size, len(names))
+        turned: Any = both_ways if field == "link_labels" and shard.graphs.directed else np.array
+        keys.append(turned(keys_of(names.cast(TEXT), 0)))
         for side, own in enumerate(np.split(codes, [len(mine)])):
-            if field == "link_labels" and shard.graphs.directed:
-                own = both_ways(own)
-            sides[side] = sides[side]._replace(**{field: own[getattr(sides[side], field)]})
-    return PairBatch(sides[0], label_histograms(sides[0], size), sides[1])
+            sides[side] = sides[side]._replace(**{field: turned(own)[getattr(sides[side], field)]})
+    return PairBatch(sides[0], label_histograms(sides[0], size), sides[1], LabelKeys(*keys))
 
 
 def size_gap(sizes: Ints, others: Ints) -> Ints:

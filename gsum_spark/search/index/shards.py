@@ -16,6 +16,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import TEXT, canonical_integers
 from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.io.database.graph_table import GRAPH_SCHEMA, KEPT, Database, by_name, flat, name_keys, with_kept
+from gsum_spark.io.database.kept import STRING
 from gsum_spark.search.index.graphs import ROWS, SEARCHED, count_labels, size_gap, sizes_of, with_branches
 from gsum_spark.search.index.manifest import EDIT
 from gsum_spark.search.index.spectra import SPECTRA
@@ -42,6 +43,10 @@ class IndexShards(ABC):
     directed: bool
     integer_ids: bool
     keeps: bool  # whether the rows have kept values
+
+    @property
+    def graphs(self) -> int:
+        return sum(entry["graphs"] for entry in self.entries)
 
     def columns(self, with_ids: bool) -> list[str]:
         """Return the columns that a search by edit distance reads, with the ids of the nodes or without."""
@@ -192,7 +197,10 @@ def make_shards(
     integers = [entry.pop("integer_ids") for entry in described]
     entries = [entry for entry in described if entry["graphs"]]
     sizes = {"graphs": database.graphs, "nodes": database.nodes, "edges": database.edges}
-    facts: dict[str, Any] = sizes | {"integer_ids": all(integers), "kept": dict(database.kept)}
+    facts: dict[str, Any] = sizes | {
+        "integer_ids": all(integers),
+        "kept": {name: kind or STRING for name, kind in database.kept.items()},
+    }
     if purpose == EDIT:
         facts["labels"] = count_labels(database.name, tables)
     rows = ComputedTable(tables, schema, sum(entry["graphs"] for entry in entries))

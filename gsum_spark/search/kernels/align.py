@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.search.kernels.graphs import DEPTHS, NODE_MASK, Coloured, GraphSpan, links, locate, sort_keys
+from gsum_spark.search.kernels.graphs import DEPTHS, NODE_MASK, Coloured, GraphSpan, LabelKeys, links, locate, sort_keys
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, wide
 from gsum_spark.support.hashing import mix
@@ -44,6 +44,7 @@ class _Aligned(NamedTuple):
     of: Coloured
     graph: GraphSpan
     state: Ints
+    keys: LabelKeys
 
 
 @inner
@@ -58,7 +59,7 @@ def _take(side: _Aligned, node: int, partner: int, number: int) -> None:
     graphs, side.state[_PARTNER, node] = side.of.graphs, partner
     for link in links(graphs, side.graph.first + node):
         side.state[_OPEN, graphs.neighbours[link]] -= 1
-        side.state[_ANCHORS, graphs.neighbours[link]] += mix(number, graphs.link_labels[link])
+        side.state[_ANCHORS, graphs.neighbours[link]] += mix(number, side.keys.links[graphs.link_labels[link]])
 
 
 @inner
@@ -78,8 +79,8 @@ def _list_open(side: _Aligned, node: int, rule: int) -> None:
         if side.state[_PARTNER, neighbour] < 0:
             key, at = side.state[_ANCHORS, neighbour] * _RULES[rule, 1], side.graph.first + neighbour
             if depth != _NOTHING:
-                colour = side.of.colours[depth, at] if depth >= 0 else graphs.labels[at]
-                key += mix(colour, graphs.link_labels[link])
+                colour = side.of.colours[depth, at] if depth >= 0 else side.keys.nodes[graphs.labels[at]]
+                key += mix(colour, side.keys.links[graphs.link_labels[link]])
             side.state[_KEYS, count], count = key & ~NODE_MASK | neighbour, count + 1
     sort_keys(side.state[_KEYS, :count])
 
@@ -193,7 +194,9 @@ def _align_pair(one: _Aligned, other: _Aligned, order: Ints, done: Ints, images:
 
 
 @kernel
-def align(queries: Coloured, asked: Ints, graphs: Coloured, numbers: Ints, starts: Ints, images: Ints) -> Ints:
+def align(
+    queries: Coloured, asked: Ints, graphs: Coloured, numbers: Ints, keys: LabelKeys, starts: Ints, images: Ints
+) -> Ints:
     """Map each pair's smaller graph to its larger, and return the edits that each mapping takes.
 
     A pair's mapping goes to `images`, from its start on. Of two graphs of one size, the query counts as the smaller.
@@ -205,8 +208,8 @@ def align(queries: Coloured, asked: Ints, graphs: Coloured, numbers: Ints, start
     order, done = np.empty(most, np.int64), np.empty(len(_RULES), np.int64)
     costs = np.empty(len(asked), np.int64)
     for pair in range(len(asked)):
-        one = _Aligned(queries, locate(queries.graphs, asked[pair]), states[0])
-        other = _Aligned(graphs, locate(graphs.graphs, numbers[pair]), states[1])
+        one = _Aligned(queries, locate(queries.graphs, asked[pair]), states[0], keys)
+        other = _Aligned(graphs, locate(graphs.graphs, numbers[pair]), states[1], keys)
         if one.graph.nodes > other.graph.nodes:
             one, other = other, one
         costs[pair] = _align_pair(one, other, order, done, images[starts[pair] :])

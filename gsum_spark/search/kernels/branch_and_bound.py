@@ -60,7 +60,7 @@ def _place_of(labels: Ints, count: int, label: int) -> int:
 @kernel
 def _new_side(graphs: Graphs, graph: GraphSpan, size: int, labels: Ints) -> MappingSide:
     directed, ends, at = graphs.directed, np.empty((2, 2 * graph.edges), np.uint32), 0
-    state = np.zeros((KINDS + (len(labels) + 1 << directed), size), np.int32)
+    state = np.zeros((KINDS + ((len(labels) + 1) << directed), size), np.int32)
     side = MappingSide(np.zeros(size + 1, np.int64), ends[0], ends[1], state, np.zeros(size, np.int64), directed)
     for node in range(size):
         state[OPEN, node], state[LABEL, node] = 1, -1

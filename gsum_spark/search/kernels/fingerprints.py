@@ -43,7 +43,7 @@ def _widen(lists: EdgeLists, graph: int, colours: Ints, wider: Ints) -> None:
 
 @inner
 def _count(kind: int, key: int, seen: Ints, slots: Ints, filled: int) -> int:
-    slot = kind * _SLOTS + (key >> 20 & _SLOTS - 1)
+    slot = kind * _SLOTS + ((key >> 20) & (_SLOTS - 1))
     slots[filled], seen[slot] = slot, seen[slot] + 1
     return filled + wide(seen[slot] == 1)
 
@@ -132,5 +132,5 @@ def fingerprint_distances(queries: Fingerprints, asked: range, graphs: Fingerpri
     The sum is UNKNOWN where the bound passes tau.
     """
     most = max(sizes.max(initial=0) for side in (queries, graphs) for sizes in (side.nodes, side.edges))
-    common = np.empty((_KINDS, len(asked) + _LANES - 1 & -_LANES), np.int16 if most < 2**15 else np.int32)
+    common = np.empty((_KINDS, -(-len(asked) // _LANES) * _LANES), np.int16 if most < 2**15 else np.int32)
     return _distances(queries, asked.start, asked.stop, graphs, tau, common)

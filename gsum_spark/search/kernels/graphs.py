@@ -41,6 +41,13 @@ class Graphs(NamedTuple):
     directed: int  # 1 or 0
 
 
+class LabelKeys(NamedTuple):
+    """A hash of each label's text, by its code. A code depends on the other graphs of a batch, and a key does not."""
+
+    nodes: Ints
+    links: Ints
+
+
 class GraphSpan(NamedTuple):
     """One graph among `Graphs`: its first node, and its numbers of nodes and edges."""
 

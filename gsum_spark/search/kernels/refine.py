@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, links, locate
+from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, LabelKeys, links, locate
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, unsigned, wide
 from gsum_spark.support.hashing import below, mix
 
 MAX_REGION = 64  # nodes of the smaller graph. Pairing takes cubic time, and a score of 16 bits holds so many gains.
-_MAX_IMAGES = 128  # the nodes of the larger graph that a region chooses from
+MAX_IMAGES = 128  # the nodes of the larger graph that a region chooses from
 _MAX_DEGREE = 128  # A node with more links keeps its partner.
 _PARTNER, _PLACE, _SAVED = range(3)  # the rows of `_Side.state`. A node's place is that in the region, or else -1.
-_LABEL, _BRANCH, _TRAITS = 0, 1, 5  # The other traits are the colours of the labels, at depths 1 to 3.
+_LABEL, _BRANCH, _NEAR, _FAR, _FARTHER, _TRAITS = range(6)  # The last three are the labels within 1, 2 and 3 steps.
 # What a unit of gain adds to a pair's score, and what an equal trait adds. Noise adds up to 16, 32 or 64. Halving or
 # doubling any of these gave worse mappings of molecules.
 _GAIN, _ALIKE = 64, 16
@@ -39,12 +39,12 @@ class _Side(NamedTuple):
 
 
 @routine
-def _find_traits(side: _Side) -> None:
+def _find_traits(side: _Side, keys: Ints) -> None:
     graphs, first, traits = side.graphs, side.graph.first, side.traits
     for node in range(side.graph.nodes):
-        traits[_LABEL, node], traits[_BRANCH, node] = graphs.labels[first + node], graphs.branches[first + node]
-    for trait in range(_BRANCH + 1, _TRAITS):
-        narrower = traits[_LABEL if trait == _BRANCH + 1 else trait - 1]
+        traits[_LABEL, node], traits[_BRANCH, node] = keys[graphs.labels[first + node]], graphs.branches[first + node]
+    for trait in range(_NEAR, _TRAITS):
+        narrower = traits[_LABEL if trait == _NEAR else trait - 1]
         for node in range(side.graph.nodes):
             colour = mix(1, narrower[node])
             for link in links(graphs, first + node):
@@ -69,7 +69,7 @@ def _edge_gain(one: _Side, link: int, other: _Side, its: int) -> int:
 @inner
 def _gain(one: _Side, node: int, other: _Side, image: int) -> int:
     """Return what a pair adds to the gain of the other pairs."""
-    gain = wide(one.traits[_LABEL, node] == other.traits[_LABEL, image])
+    gain = wide(one.graphs.labels[one.graph.first + node] == other.graphs.labels[other.graph.first + image])
     for link in _own_links(one, node):
         end = one.state[_PARTNER, unsigned(one.graphs.neighbours[link])]
         for its in _own_links(other, image):
@@ -135,7 +135,7 @@ def _offer(label: int, other: _Side, image: int, scores: Ints, row: int) -> None
 @routine
 def _score(one: _Side, rows: int, other: _Side, columns: int, scores: Ints, seed: int) -> None:
     """Score each pair of the region. The loops run over whole vectors, and the columns beyond the last score -1."""
-    theirs, quiet, padded = scores[MAX_REGION:], np.uint16(10 + below(seed, -2, 3)), columns + _LANES - 1 & -_LANES
+    theirs, quiet, padded = scores[MAX_REGION:], np.uint16(10 + below(seed, -2, 3)), -(-columns // _LANES) * _LANES
     for column in range(padded):
         for trait in range(_TRAITS):
             theirs[trait, column] = other.traits[trait, other.region[min(column, columns - 1)]]
@@ -143,10 +143,11 @@ def _score(one: _Side, rows: int, other: _Side, columns: int, scores: Ints, seed
     for row in range(rows):
         node, noise, most = one.region[row], np.int16(mix(seed, 8 + row) | 1), np.int16(-1)
         label, branch = np.int16(one.traits[_LABEL, node]), np.int16(one.traits[_BRANCH, node])
-        near, far, farther = np.int16(one.traits[2, node]), np.int16(one.traits[3, node]), np.int16(one.traits[4, node])
+        near, far = np.int16(one.traits[_NEAR, node]), np.int16(one.traits[_FAR, node])
+        farther = np.int16(one.traits[_FARTHER, node])
         for column in range(padded):
-            alike = wide(branch == theirs[_BRANCH, column]) + wide(near == theirs[2, column])
-            alike += wide(far == theirs[3, column]) + wide(farther == theirs[4, column])
+            alike = wide(branch == theirs[_BRANCH, column]) + wide(near == theirs[_NEAR, column])
+            alike += wide(far == theirs[_FAR, column]) + wide(farther == theirs[_FARTHER, column])
             score = _GAIN * (label == theirs[_LABEL, column]) + _ALIKE * alike
             score += np.uint16(np.uint16(noise * scores[_NOISE, column]) >> quiet)
             scores[row, column] = own = np.int16(score | scores[_PADDING, column])
@@ -161,7 +162,7 @@ def _score(one: _Side, rows: int, other: _Side, columns: int, scores: Ints, seed
 @routine
 def _regrow(one: _Side, rows: int, other: _Side, columns: int, scores: Ints, first: int) -> int:
     """Pair the region's rows, the best scored pair first, but the row `first` before all. Return the gain."""
-    gain, padded, waiting = 0, columns + _LANES - 1 & -_LANES, scores[_WAITING]
+    gain, padded, waiting = 0, -(-columns // _LANES) * _LANES, scores[_WAITING]
     for row in range(rows):
         waiting[row] = row
     for left in range(rows, 0, -1):
@@ -194,7 +195,7 @@ def _pair_anew(one: _Side, rows: int, other: _Side, columns: int, scores: Ints, 
     start = below(seed, -3, other.graph.nodes)
     for step in range(other.graph.nodes):
         image = start + step - other.graph.nodes * (start + step >= other.graph.nodes)
-        if other.state[_PARTNER, image] < 0 and other.state[_PLACE, image] < 0 and columns < _MAX_IMAGES:
+        if other.state[_PARTNER, image] < 0 and other.state[_PLACE, image] < 0 and columns < MAX_IMAGES:
             columns = _enter(other, image, columns)
     _score(one, rows, other, columns, scores, seed)
     gain = _regrow(one, rows, other, columns, scores, first)
@@ -208,7 +209,7 @@ def _turn(one: _Side, other: _Side, scores: Ints, turn: int, gain: int) -> int:
     """Pair a region anew, unless that is worse. Return the new gain. The old `gain` is -1 without a mapping."""
     seed, nodes, first = mix(0, turn), one.graph.nodes, -1
     lost = rows = columns = wide(0)
-    whole = gain < 0 or (turn % 2 == 0 and nodes <= MAX_REGION and other.graph.nodes <= _MAX_IMAGES)
+    whole = gain < 0 or (turn % 2 == 0 and nodes <= MAX_REGION and other.graph.nodes <= MAX_IMAGES)
     if whole:
         for node in range(nodes):
             rows = _enter(one, node, rows)
@@ -230,28 +231,38 @@ def _turn(one: _Side, other: _Side, scores: Ints, turn: int, gain: int) -> int:
 
 
 @routine
-def _refine_pair(one: _Side, other: _Side, scores: Ints, bounds: Ints, first: int, end: int, images: Ints) -> None:
+def _refine_pair(
+    one: _Side, other: _Side, scores: Ints, lower: int, upper: int, turns: tuple[int, int], images: Ints
+) -> int:
+    """Return the new upper bound."""
     most = other.graph.nodes + one.graph.edges + other.graph.edges  # the cost of a mapping without any gain
-    gain = max(most - bounds[1], -1)
+    gain = max(most - upper, -1)
     for image in range(other.graph.nodes):
         other.state[_PARTNER, image] = other.state[_PLACE, image] = -1
     for node in range(one.graph.nodes):
         one.state[_PARTNER, node] = one.state[_PLACE, node] = -1
         if gain >= 0:
             one.state[_PARTNER, node], other.state[_PARTNER, images[node]] = images[node], node
-    for turn in range(first, end):
-        if most - gain > bounds[0]:
+    for turn in range(turns[0], turns[1]):
+        if most - gain > lower:
             gain = _turn(one, other, scores, turn, gain) if one.graph.nodes else 0
-    bounds[1] = most - gain
     for node in range(one.graph.nodes):
         images[node] = one.state[_PARTNER, node]
+    return most - gain
 
 
 @kernel
 def refine(
-    queries: Graphs, graphs: Graphs, pairs: Ints, chosen: Ints, first: int, end: int, starts: Ints, images: Ints
+    queries: Graphs,
+    graphs: Graphs,
+    keys: LabelKeys,
+    pairs: Ints,
+    chosen: Ints,
+    turns: tuple[int, int],
+    starts: Ints,
+    images: Ints,
 ) -> None:
-    """Take the turns from `first` to `end` on the chosen rows of `pairs`, which are as for `decide`.
+    """Take a range of turns on the chosen rows of `pairs`, which are as for `decide`.
 
     A row's `images` and its upper bound are changed in place. It may lack them if its smaller graph has at most
     MAX_REGION nodes. There must be a turn.
@@ -260,15 +271,15 @@ def refine(
     for pair in chosen:
         most = max(most, locate(queries, pairs[pair, 0]).nodes, locate(graphs, pairs[pair, 1]).nodes)
     states, traits = np.empty((2, 3, most), np.int32), np.empty((2, _TRAITS, most), np.int32)
-    regions, scores = np.empty((2, _MAX_IMAGES), np.int32), np.empty((_HIGHEST + 1, _MAX_IMAGES), np.int16)
+    regions, scores = np.empty((2, MAX_IMAGES), np.int32), np.empty((_HIGHEST + 1, MAX_IMAGES), np.int16)
     asked = wide(-1)
     for pair in chosen:
         one = _Side(queries, locate(queries, pairs[pair, 0]), states[0], traits[0], regions[0])
         other = _Side(graphs, locate(graphs, pairs[pair, 1]), states[1], traits[1], regions[1])
         if asked != pairs[pair, 0]:
-            _find_traits(one)
-        _find_traits(other)
+            _find_traits(one, keys.nodes)
+        _find_traits(other, keys.nodes)
         asked = pairs[pair, 0]
         if one.graph.nodes > other.graph.nodes:
             one, other = other, one
-        _refine_pair(one, other, scores, pairs[pair, 2:], first, end, images[starts[pair] :])
+        pairs[pair, 3] = _refine_pair(one, other, scores, pairs[pair, 2], pairs[pair, 3], turns, images[starts[pair] :])

@@ -34,6 +34,13 @@ def test_each_format_gives_its_arcs(tmp_path, files, arcs):
     assert set(edges) == arcs
 
 
+def test_a_table_says_which_way_its_edges_lead(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    (tmp_path / "calls.csv").write_text("graph,callee,caller\ng,1,2\n")
+    read(tmp_path / "calls.csv", directed=True)
+    assert "Edges lead from column 'callee' to column 'caller'" in caplog.text
+
+
 def test_networkx_says_what_became_of_its_directions(caplog):
     caplog.set_level(logging.INFO)
     assert set(read(nx.Graph([(2, 1)]), directed=True)["0"][1]) == BOTH_WAYS

@@ -47,13 +47,14 @@ def kept(path, **options):
         ("m.csv", "smiles\nCCO\nC#N\n", {}, ["CCO", "C#N"]),
         ("m.csv", 'name,acid,SMILES\n"a,b",0, CCO \nc,1,C#N\n', {}, ["a,b", "c"]),
         ("m.csv", "Name;CID;canonical_smiles\na;702;CCO\nb;768;C#N\n", {}, ["702", "768"]),
+        ("m.csv", "CID,ConnectivitySMILES\n702,CCO\n768,C#N\n", {}, ["702", "768"]),
         ("m.csv", "name,smiles\na,CCO\n\na,C#N\n", {}, ["m:2", "m:4"]),
         ("m.csv", "no,structure\n1,CCO\n2,C#N\n", {"smiles": "structure", "id": "no"}, ["1", "2"]),
         ("m.tsv", "1\tCCO\n2\tC#N\n", {"smiles": 2, "id": 1}, ["1", "2"]),
         ("m.jsonl", '{"id": "a", "smiles": "CCO"}\n{"id": "b", "smiles": "C#N"}\n', {}, ["a", "b"]),
         ("m.parquet", pd.DataFrame({"smiles": ["CCO", "C#N"], "id": [7, 8]}).to_parquet(), {}, ["7", "8"]),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_layouts(tmp_path, name, content, options, names):
     assert read(written(tmp_path, name, content), **options) == dict(zip(names, (ETHANOL, CYANIDE), strict=True))
@@ -105,6 +106,20 @@ def test_named_ids_must_be_there_and_differ(tmp_path):
 
 def test_a_table_of_edges_with_a_column_of_smiles_stays_one():
     assert list(read(pd.DataFrame({"graph": ["g"], "src": [1], "dst": [2], "smiles": ["CC"]}))) == ["g"]
+    bonds = pd.DataFrame({"graph": list("aab"), "atom1": [1, 2, 1], "atom2": [2, 3, 2], "smiles": ["CCC", "CCC", "CC"]})
+    assert {name: len(nodes) for name, (nodes, _) in read(bonds).items()} == {"a": 3, "b": 2}
+
+
+def test_python_may_give_any_sequence_of_molecules():
+    texts = pd.Series(["CCO", None, "C#N"])
+    for given in (texts, texts.to_numpy(), [Chem.MolFromSmiles("CCO"), float("nan"), "C#N"]):
+        found = GivenSmiles.of(given, engine_for(None))
+        assert read(found, skip_bad_rows=True) == {
+            "CCO": ETHANOL,
+            "C#N": CYANIDE,
+        }
+    with pytest.raises(gs.InputError, match="Item 2 of the input has no SMILES"):
+        read(found)
 
 
 def test_text_is_a_smiles_unless_it_is_a_path(tmp_path, monkeypatch):

@@ -7,9 +7,16 @@ import { counted, shortened } from "../shared/words.js";
 
 const UNIT = 30; // the length of an edge
 const MARGIN = 22;
+const LETTER = 7; // about the width of one
+const MAX_LETTERS = 28;
+const APART = 6; // from its axis, each of two edges that lead both ways
 const LEAST = [170, 90]; // of a picture's width and height, so that a tiny graph is not blown up
 const STROKES = { 1: [0], 2: [-2.4, 2.4], 3: [-3.6, 0, 3.6] }; // of each type of bond, beside its axis
 
+const written = (label) => shortened(label, MAX_LETTERS);
+const halfWidth = (label) => (LETTER * written(label).length) / 2;
+const isMutual = (graph, edge) =>
+  data.directed && graph.src.some((src, back) => src === graph.dst[edge] && graph.dst[back] === graph.src[edge]);
 const keyOf = (ends) => JSON.stringify(data.directed ? ends : [...ends].sort());
 const line = ([x1, y1], [x2, y2], attributes, ...content) => shape("line", { x1, y1, x2, y2, ...attributes }, content);
 
@@ -25,9 +32,15 @@ function along(from, to) {
 function edgeShapes(graph, edge, points, radii, inner) {
   const [src, dst, label] = [graph.src[edge], graph.dst[edge], graph.edge_labels[edge]];
   const at = along(points[src], points[dst]);
-  const [start, end, middle] = [radii[src], at.span - radii[dst], at.span / 2];
-  const mutual = data.directed && graph.src.some((other, back) => other === dst && graph.dst[back] === src);
-  const aside = mutual ? 3.5 : 0;
+  const [across, down] = [0, 1].map((axis) => Math.abs(points[dst][axis] - points[src][axis]) / at.span);
+  const clear = (node) =>
+    Math.min(
+      Math.max(radii[node], halfWidth(graph.labels[node]) * (radii[node] > 4)) / across,
+      radii[node] / down || 0,
+    );
+  const [start, end] = data.molecules ? [radii[src], at.span - radii[dst]] : [clear(src) + 2, at.span - clear(dst) - 2];
+  const mutual = isMutual(graph, edge);
+  const aside = mutual ? APART : 0;
   const strokes = data.molecules && Object.hasOwn(STROKES, label) ? STROKES[label] : [aside];
   const parts = strokes.map((own) => line(at(start, own), at(end, own)));
   if (data.directed) {
@@ -38,8 +51,8 @@ function edgeShapes(graph, edge, points, radii, inner) {
     const side = inner(src, dst, at) * 4.5;
     parts.push(line(at(Math.max(start, 4), side), at(Math.min(end, at.span - 4), side), { class: "aromatic" }));
   } else if (label && !(data.molecules && Object.hasOwn(STROKES, label))) {
-    const [x, y] = at(middle, 2.4 * aside);
-    parts.push(shape("text", { x, y, class: "of-edge" }, shortened(label, 8)));
+    const [x, y] = at(mutual ? start + 0.7 * (end - start) : (start + end) / 2, 2.4 * aside);
+    parts.push(shape("text", { x, y, class: "of-edge" }, written(label)));
   }
   return parts;
 }
@@ -72,7 +85,8 @@ function picture(side, graph, places, edits, [width, height]) {
   const [edgeMarks, nodeMarks] = [
     graph.src.map((src, edge) => {
       const mark = marks.get(keyOf([graph.ids[src], graph.ids[graph.dst[edge]]]));
-      return mark && line(points[src], points[graph.dst[edge]], { class: `edit ${mark}` });
+      const [at, aside] = [along(points[src], points[graph.dst[edge]]), isMutual(graph, edge) ? APART : 0];
+      return mark && line(at(0, aside), at(at.span, aside), { class: `edit ${mark}` });
     }),
     points.map(([cx, cy], node) => {
       const mark = marks.get(keyOf([graph.ids[node]]));
@@ -90,7 +104,7 @@ function picture(side, graph, places, edits, [width, height]) {
         r: names[node] || data.molecules ? 8 : 4,
         class: radii[node] === 4 ? "dot" : "target",
       }),
-      names[node] && shape("text", { x, y }, shortened(names[node], 10)),
+      names[node] && shape("text", { x, y }, written(names[node])),
     ),
   );
   const inner = ringSide(graph, points);
@@ -112,10 +126,12 @@ function picture(side, graph, places, edits, [width, height]) {
 }
 
 export function pairPictures({ query, graph, images, edits }) {
-  const stretch = data.molecules ? 1 : 1.8; // room for the labels of edges
+  const widest = (labels) => Math.max(0, ...[query, graph].flatMap((own) => own[labels]).map(halfWidth));
+  const [ofNodes, ofEdges] = data.molecules ? [0, 0] : [widest("labels"), widest("edge_labels")];
+  const stretch = data.molecules ? 1 : 1.5 + (1.5 * ofNodes + 2 * ofEdges) / UNIT;
   const both = pairPlaces(query, graph, images).map((own) => own.map((point) => point.map((value) => stretch * value)));
   const size = LEAST.map((least, axis) =>
-    Math.max(least, ...both.flat().map((point) => 2 * (UNIT * Math.abs(point[axis]) + MARGIN))),
+    Math.max(least, ...both.flat().map((point) => 2 * (UNIT * Math.abs(point[axis]) + MARGIN + (axis ? 0 : ofNodes)))),
   );
   return element(
     "div",
