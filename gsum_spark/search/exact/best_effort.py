@@ -127,7 +127,7 @@ def _shortlist(plan: _Plan, queries: Shared[Fingerprints], rows: pa.Table) -> _S
         lower[numbers, asked] = UNKNOWN
         floors[block.start : block.stop] = lower.min(axis=0)
     whole = _Shortlist(rows, np.vstack(found), floors, len(rows))
-    return whole.take(np.arange(len(whole.pairs))) if 2 * len(whole.pairs) < len(rows) else whole
+    return whole.take(np.arange(len(whole.pairs))) if 8 * len(whole.pairs) < len(rows) else whole
 
 
 def _kth_least(top: int, queries: Ints, values: Ints) -> Ints:

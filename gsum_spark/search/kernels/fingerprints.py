@@ -12,7 +12,7 @@ import numpy as np
 from gsum_spark.search.kernels.bounds import UNKNOWN
 from gsum_spark.search.kernels.graphs import EdgeLists
 from gsum_spark.support.arrays import Ints
-from gsum_spark.support.compiled import inner, kernel, routine, wide
+from gsum_spark.support.compiled import inner, kernel, routine, unsigned, wide
 from gsum_spark.support.hashing import mix
 
 _NODE_LABELS, _BRANCHES, _NEAR_BRANCHES, _NEAR_LABELS, _EDGE_LABELS, _KINDS = range(6)
@@ -34,16 +34,17 @@ class Fingerprints(NamedTuple):
 def _widen(lists: EdgeLists, graph: int, colours: Ints, wider: Ints) -> None:
     """Take one round of Weisfeiler-Lehman refinement, without the labels of the edges. This spoils `colours`."""
     for node in range(len(colours)):
-        wider[node] = mix(1, colours[node])
-        colours[node] = mix(2, colours[node])
+        colours[node] = mix(1, colours[node])
+        wider[node] = colours[node] * 1_000_003
     for edge in range(lists.edge_starts[graph], lists.edge_starts[graph + 1]):
-        wider[lists.src[edge]] += colours[lists.dst[edge]]
-        wider[lists.dst[edge]] += colours[lists.src[edge]] * (1 + 2 * lists.directed)
+        src, dst = unsigned(lists.src[edge]), unsigned(lists.dst[edge])
+        wider[src] += colours[dst]
+        wider[dst] += colours[src] * (1 + 2 * lists.directed)
 
 
 @inner
 def _count(kind: int, key: int, seen: Ints, slots: Ints, filled: int) -> int:
-    slot = kind * _SLOTS + ((key >> 20) & (_SLOTS - 1))
+    slot = unsigned(kind * _SLOTS + ((key >> 20) & (_SLOTS - 1)))
     slots[filled], seen[slot] = slot, seen[slot] + 1
     return filled + wide(seen[slot] == 1)
 

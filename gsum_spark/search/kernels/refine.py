@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, LabelKeys, links, locate
+from gsum_spark.search.kernels.graphs import Graphs, GraphSpan, LabelKeys, locate
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, routine, unsigned, wide
 from gsum_spark.support.hashing import below, mix
@@ -26,6 +26,7 @@ _GAIN, _ALIKE = 64, 16
 # and _HIGHEST has each row's best score.
 _NOISE, _PADDING, _WAITING, _HIGHEST = range(MAX_REGION + _TRAITS, MAX_REGION + _TRAITS + 4)
 _LANES = 16
+_SELF = 1_000_003  # what a node's own hash is multiplied by, so that it cannot pass for a neighbour's
 
 
 class _Side(NamedTuple):
@@ -46,12 +47,11 @@ def _find_traits(side: _Side, keys: Ints) -> None:
     for trait in range(_NEAR, _TRAITS):
         narrower = traits[_LABEL if trait == _NEAR else trait - 1]
         for node in range(side.graph.nodes):
-            colour = mix(1, narrower[node])
-            for link in links(graphs, first + node):
-                colour += mix(
-                    2 + (graphs.link_labels[link] & graphs.directed), narrower[unsigned(graphs.neighbours[link])]
-                )
-            traits[trait, node] = colour
+            colour = _SELF * narrower[node]
+            for link in _own_links(side, node):
+                turned = 1 + 2 * (graphs.link_labels[link] & graphs.directed)
+                colour += turned * narrower[unsigned(graphs.neighbours[link])]
+            traits[trait, node] = mix(1, colour)
 
 
 @inner
@@ -146,11 +146,13 @@ def _score(one: _Side, rows: int, other: _Side, columns: int, scores: Ints, seed
         near, far = np.int16(one.traits[_NEAR, node]), np.int16(one.traits[_FAR, node])
         farther = np.int16(one.traits[_FARTHER, node])
         for column in range(padded):
-            alike = wide(branch == theirs[_BRANCH, column]) + wide(near == theirs[_NEAR, column])
-            alike += wide(far == theirs[_FAR, column]) + wide(farther == theirs[_FARTHER, column])
-            score = _GAIN * (label == theirs[_LABEL, column]) + _ALIKE * alike
-            score += np.uint16(np.uint16(noise * scores[_NOISE, column]) >> quiet)
-            scores[row, column] = own = np.int16(score | scores[_PADDING, column])
+            own = np.int16(np.uint16(np.uint16(noise * scores[_NOISE, column]) >> quiet))
+            own = np.int16(own + _GAIN) if label == theirs[_LABEL, column] else own
+            own = np.int16(own + _ALIKE) if branch == theirs[_BRANCH, column] else own
+            own = np.int16(own + _ALIKE) if near == theirs[_NEAR, column] else own
+            own = np.int16(own + _ALIKE) if far == theirs[_FAR, column] else own
+            own = np.int16(own + _ALIKE) if farther == theirs[_FARTHER, column] else own
+            scores[row, column] = own = np.int16(own | scores[_PADDING, column])
             most = max(most, own)
         scores[_HIGHEST, row] = most
         for link in _own_links(one, node):

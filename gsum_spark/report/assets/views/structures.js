@@ -7,6 +7,7 @@ import { counted, shortened } from "../shared/words.js";
 
 const UNIT = 30; // the length of an edge
 const MARGIN = 22;
+const WIDE = 560; // A wider picture gets a row of the page to itself, or its labels would be too small to read.
 const LETTER = 7; // about the width of one
 const MAX_LETTERS = 28;
 const APART = 6; // from its axis, each of two edges that lead both ways
@@ -135,7 +136,7 @@ export function pairPictures({ query, graph, images, edits }) {
   );
   return element(
     "div",
-    { class: "pair", style: `max-width: ${Math.round(2.5 * size[0])}px` },
+    { class: size[0] > WIDE ? "pair wide" : "pair", style: `max-width: ${Math.round(2.5 * size[0])}px` },
     picture("query", query, both[0], edits, size),
     picture("graph", graph, both[1], edits, size),
   );
