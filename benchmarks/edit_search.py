@@ -95,7 +95,7 @@ def _undecided(answers: pd.DataFrame) -> str:
 
 def _last_release(bench: Bench, database: Path, queries: Path) -> tuple[Run, pd.DataFrame]:
     """Run `--top 5` with the last release, on its own index and with its kernels compiled."""
-    code = Path(tempfile.mkdtemp(dir=bench.scratch))
+    code = bench.scratch / "release"
     command = ("env", f"--chdir={export_revision(LAST_RELEASE, code)}", sys.executable, "-m", "gsum_spark")
     watch(*command, "index", database.resolve(), "--out", "index")
     for flags in (("--top", 1, "--tau", 1), ("--top", 5)):
@@ -187,7 +187,7 @@ def smiles(bench: Bench) -> Iterator[Row]:
     """Indexing SMILES, beside parsing them with RDKit and indexing the same graphs as t/v/e."""
     _small_database(bench)
     table, text = bench.scratch / "molecules.csv", bench.scratch / "molecules.txt"
-    for (name, path), copies in product(bench.real("Lipophilicity"), (1, max(bench.size(25), 2))):
+    for (name, path), copies in product(bench.real("Lipophilicity"), (1, max(bench.size(10), 2))):
         molecules = pd.concat([pd.read_csv(path)["smiles"]] * copies, ignore_index=True)
         molecules.to_csv(table, index_label="id")
         parsing, plain = _as_tve(molecules, text), gsum("index", text, "--out", bench.out)

@@ -10,7 +10,7 @@ from gsum_spark.search.index.graphs import PairBatch, size_gap, sizes_of
 from gsum_spark.search.kernels.align import align
 from gsum_spark.search.kernels.bounds import GRAPH, LOWER, QUERY, UNKNOWN
 from gsum_spark.search.kernels.branch_and_bound import decide
-from gsum_spark.search.kernels.graphs import coloured
+from gsum_spark.search.kernels.graphs import Coloured, coloured
 from gsum_spark.search.kernels.refine import MAX_IMAGES, MAX_REGION, refine
 from gsum_spark.support.arrays import Flags, Ints
 
@@ -83,28 +83,30 @@ class GraphPairs(NamedTuple):
         sizes = np.diff(self.starts)[which]
         return GraphPairs(self.table[which], offsets_of(sizes), self.images[ranges(self.starts[:-1][which], sizes)])
 
-    def align(self, batch: PairBatch, which: Flags) -> None:
+    def colours(self, batch: PairBatch, which: Ints | slice) -> tuple[Coloured, Coloured]:
+        """Colour the queries and the graphs of these pairs."""
+        return coloured(batch.queries, self.queries[which]), coloured(batch.graphs, self.graphs[which])
+
+    def align(self, batch: PairBatch, which: Flags, colours: tuple[Coloured, Coloured] | None = None) -> None:
         """Give these pairs a quick mapping, and so an upper bound, unless they have one."""
         if len(rows := np.flatnonzero(which & (self.upper == UNKNOWN))):
+            queries, graphs = colours or self.colours(batch, rows)
             asked, numbers = self.queries[rows], self.graphs[rows]
-            queries, graphs = coloured(batch.queries, asked), coloured(batch.graphs, numbers)
             self.upper[rows] = align(queries, asked, graphs, numbers, batch.keys, self.starts[rows], self.images)
 
-    def refine(self, batch: PairBatch, which: Flags, turns: range) -> None:
-        """Improve the mappings of these pairs, or give them their first. Another range of turns makes other tries."""
+    def refine(
+        self, batch: PairBatch, which: Flags, turns: range, colours: tuple[Coloured, Coloured] | None = None
+    ) -> None:
+        """Improve the mappings of these pairs, or give them their first. Another range of turns makes other tries.
+
+        For graphs that are too large to be paired in one turn, the alignment takes the place of turn 0.
+        """
         larger = np.maximum(np.diff(batch.queries.starts)[self.queries], np.diff(batch.graphs.starts)[self.graphs])
-        self.align(batch, which & ((np.diff(self.starts) > MAX_REGION) | (larger > MAX_IMAGES)))
-        rows = np.flatnonzero(which & (self.lower < self.upper))
-        refine(
-            batch.queries,
-            batch.graphs,
-            batch.keys,
-            self.table,
-            rows,
-            (turns.start, turns.stop),
-            self.starts,
-            self.images,
-        )
+        large = (np.diff(self.starts) > MAX_REGION) | (larger > MAX_IMAGES)
+        self.align(batch, which & large, colours)
+        rows = np.flatnonzero(which & (self.lower < self.upper) & ~(large & (turns.stop == 1)))
+        span = turns.start, turns.stop
+        refine(batch.queries, batch.graphs, batch.keys, self.table, rows, span, self.starts, self.images)
 
     def decide(self, batch: PairBatch, radii: int | Ints, budgets: int | Ints) -> None:
         """Search each pair until its bounds meet or pass its radius, or until it has used its budget of steps."""

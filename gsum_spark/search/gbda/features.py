@@ -6,17 +6,18 @@ import numpy as np
 
 from gsum_spark.search.index.graphs import PairBatch, sizes_of
 from gsum_spark.search.kernels.bounds import ASSIGNED, EDGE_LABELS, GBD, LOWER, NODE_LABELS
-from gsum_spark.search.kernels.graphs import LabelKeys, colour_distances, coloured
+from gsum_spark.search.kernels.graphs import LabelKeys, colour_distances
 from gsum_spark.search.pairs import GraphPairs
 from gsum_spark.support.arrays import Flags, Floats, Ints
 
 # The turns of each stage of refining. A pair enters a stage while its upper bound is above tau by at most 1 and this
 # share of tau. The models of an index are fitted to these stages, so other ones would need another key in `priors`.
 _STAGES = ((range(1), np.inf), (range(1, 4), 0.6), (range(4, 16), 0.2))
+_CLOSE = 3  # Pairs with a lower bound up to this are few, and enter however poor their mapping is.
 
 
-def _enters(upper: Ints, tau: int, share: float) -> Flags:
-    return np.asarray((tau < upper) & (upper <= tau + 1 + share * max(tau, 1)))
+def _enters(lower: Ints, upper: Ints, tau: int, share: float) -> Flags:
+    return np.asarray((tau < upper) & ((upper <= tau + 1 + share * max(tau, 1)) | (lower <= _CLOSE)))
 
 
 class PairFeatures(NamedTuple):
@@ -33,18 +34,20 @@ class PairFeatures(NamedTuple):
         """
         pairs, uppers = GraphPairs.of(batch, bounds), []
         asked, numbers, running = pairs.queries.copy(), pairs.graphs.copy(), np.ones(len(bounds), bool)
+        colours = pairs.colours(batch, slice(None))
         for turns, share in _STAGES:
             if refined:
-                running &= tau is None or _enters(pairs.upper, tau, share)
-                pairs.refine(batch, running, turns)
+                running &= tau is None or _enters(pairs.lower, pairs.upper, tau, share)
+                pairs.refine(batch, running, turns, colours)
             else:
-                pairs.align(batch._replace(keys=LabelKeys._make(np.arange(len(own)) for own in batch.keys)), running)
+                codes = LabelKeys._make(np.arange(len(own)) for own in batch.keys)
+                pairs.align(batch._replace(keys=codes), running, colours)
             uppers.append(pairs.upper.copy())
         (nodes, edges), (other_nodes, other_edges) = sizes_of(batch.queries), sizes_of(batch.graphs)
         others = [
             bounds[:, ASSIGNED] / 2,
             bounds[:, [GBD, NODE_LABELS, EDGE_LABELS]],
-            colour_distances(coloured(batch.queries, asked), asked, coloured(batch.graphs, numbers), numbers),
+            colour_distances(colours[0], asked, colours[1], numbers),
             np.abs(nodes[asked] - other_nodes[numbers]),
             np.abs(edges[asked] - other_edges[numbers]),
             np.maximum(nodes[asked], other_nodes[numbers]),
@@ -56,7 +59,7 @@ class PairFeatures(NamedTuple):
         """Return the upper bounds that a search for this tau ends with."""
         upper, running = self.uppers[:, 0], np.ones(len(self.lower), bool)
         for stage, (_, share) in list(enumerate(_STAGES))[1:]:
-            running &= _enters(upper, tau, share)
+            running &= _enters(self.lower, upper, tau, share)
             upper = np.where(running, self.uppers[:, stage], upper)
         return upper
 
