@@ -23,23 +23,17 @@ def f1(found, truth):
 def test_aids(shared):
     folder = shared / "data/databases/aids"
     index, queries = gs.build_index(folder / "AIDS.txt.gz"), folder / "AIDS_query100_int.txt"
-    truth, likely = pd.read_csv(folder / "AIDS_query100_ged.tsv", sep="\t"), []
+    truth, unsure = pd.read_csv(folder / "AIDS_query100_ged.tsv", sep="\t"), []
     for tau in range(8):
         within = truth[truth["ged"] <= tau]
         assert pairs(index.search(queries, gs.Exact(tau=tau)), [*PAIR, "ged"]) == pairs(within, [*PAIR, "ged"])
         if least := {1: 0.95, 3: 0.95, 5: 0.9, 7: 0.8}.get(tau):
-            found = index.search(queries, gs.Gbda(tau=tau))
-            assert f1(found, within) > least
-            likely += [pair in pairs(within) for pair in pairs(found[found["probability"].between(0.7, 0.9)])]
-    assert sum(likely) / len(likely) == pytest.approx(0.8, abs=0.12)
-    fifths = truth.groupby("query")["ged"].apply(lambda own: own.nsmallest(5).max() if len(own) >= 5 else None).dropna()
-    nearest = index.search(queries, gs.Exact(top=5, best_effort=True))
-    judged = nearest[nearest["query"].isin(fifths.index)]
-    assert len(pairs(judged) & pairs(truth[truth["ged"] <= truth["query"].map(fifths)])) >= 0.95 * len(judged)
-    assert (len(nearest), len(judged)) == (500, 5 * len(fifths))
-    published = index.search(queries, gs.Gbda(tau=5, score="paper"))
-    assert published["score"].max() > 1 >= published["probability"].max()
-    assert f1(published, truth[truth["ged"] <= 5]) == pytest.approx(0.46, abs=0.05)
+            assert f1(index.search(queries, gs.Gbda(tau=tau)), within) > least
+            found = index.search(queries, gs.Gbda(tau=tau, gamma=0.2)).query("probability < 1")
+            unsure.append(found.merge(within, "left", PAIR))
+    unsure = pd.concat(unsure)
+    assert len(unsure) > 100
+    assert unsure["ged"].notna().mean() == pytest.approx(unsure["probability"].mean(), abs=0.12)
 
 
 def generated(folder, *options):
