@@ -58,6 +58,9 @@ def _searches() -> list[str]:
         f"{asked} --top 2 --best-effort --edits",
         "index graphs.tsv --out index --for spectral --shard-edges 200",
         f"{asked} --method spectral --top 2",
+        "generate database --graphs 4 --nodes 70 --links 2 --queries 1 --out graphs.tsv",  # large enough to be aligned
+        "index graphs.tsv --out index",
+        f"{asked} --tau 3 --method gbda",
         *(f"generate {kind} --nodes 200 --out out.tsv" for kind in ("dense", "noisy", "preferential")),
     ]
 
