@@ -46,8 +46,9 @@ test: install
 test-slow: install  ## The other tests on Spark, pages in a browser, and quality on large public graphs.
 	$(PYTEST_ON_TWO) -m slow
 
+# The longest tests run here only without caches. With caches, they run on classic Spark.
 test-connect: install $(SEAWEEDFS)/.fetched  ## The contract and every command through a Spark Connect server.
-	$(PYTEST_ON_TWO) --connect -m connect
+	$(PYTEST_ON_TWO) --connect -m connect -k 'not (cached and (ksummary or regularity or groups or timeline))'
 
 test-stores: servers  ## An S3 server: without Spark, with the newest, and with Spark 3.5 and S3A on Java 8.
 	$(PYTEST_ON_TWO) tests/stores

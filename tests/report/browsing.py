@@ -1,6 +1,8 @@
 """Working a page as a user does, and what its figures should be by the summary's tables."""
 
 import re
+import time
+from collections import deque
 from urllib.parse import urlencode
 
 import numpy as np
@@ -11,7 +13,7 @@ DESKTOP, PHONE = {"width": 1366, "height": 800}, {"width": 390, "height": 844}
 
 class Tab:
     def __init__(self, page):
-        self.page = page
+        self.page, self.downloaded = page, deque([0.0] * 10, maxlen=10)
 
     def __getattr__(self, name):
         return getattr(self.page, name)
@@ -36,8 +38,11 @@ class Tab:
         )
 
     def download(self, listing):
+        """Save a list. Chromium drops an eleventh download within a second, so that one waits."""
+        time.sleep(max(self.downloaded[0] + 1.05 - time.monotonic(), 0))
         with self.page.expect_download() as started:
             self.page.click(f"#{listing} .heading button")
+        self.downloaded.append(time.monotonic())
         return started.value.path()
 
     def saved(self, listing, **options):
