@@ -25,18 +25,21 @@ def _unwrapped(database: Any) -> Any:
     """Replace a `Graph` or a `Summary`, alone or in a list or a dict, with its inner object."""
 
     def inner(one: Any) -> Any:
-        return unwrap(one, type(one)) if isinstance(one, Facade) else one
+        return unwrap(one, type(one)) if isinstance(one, Facade) and not isinstance(one, Index) else one
 
     if isinstance(database, Mapping):
         return {name: inner(one) for name, one in database.items()}
     return list(map(inner, database)) if isinstance(database, list | tuple) else inner(database)
 
 
-class Index:
+class Index(Facade[SearchIndex]):
     """What `build_index` and `load_index` return. docs/formats.md describes its folder."""
 
+    _made_by = "build_index or load_index"
+
     def __init__(self, inner: SearchIndex, spark: SparkSession | None) -> None:
-        self._inner, self._spark = inner, spark
+        super().__init__(inner)
+        self._spark = spark
 
     def __repr__(self) -> str:
         return f"<Index of {counted(len(self), 'graph')}>"
@@ -79,7 +82,7 @@ class Index:
             index.search(index, gs.Exact(tau=2))
         """
         output = None if page is None else page_output(self._inner.shards.engine, os.fspath(page), True, None)
-        given = queries._inner if isinstance(queries, Index) else _unwrapped(queries)  # noqa: SLF001
+        given = unwrap(queries, Index) if isinstance(queries, Index) else _unwrapped(queries)
         found = self._inner.search(given, method, DatabaseOptions.of(reading), page is not None)
         if output:
             output.write([found.page])

@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from functools import reduce
 from operator import itemgetter
 from typing import IO, TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
@@ -149,6 +150,11 @@ class Pieces(ABC, Generic[T]):
                     lambda _, entries: add([result for _, result in sorted(entries, key=itemgetter(0))]),
                 )
             return add(partial.gather())
+
+
+def union_of(parts: Iterable[Pieces[T]]) -> Pieces[T]:
+    """Return the pieces of one or more parts, in their order."""
+    return reduce(lambda earlier, later: earlier.union(later), parts)
 
 
 class Decoder(Protocol):

@@ -1,11 +1,10 @@
 """What is known of a table before it is opened, and where its bad rows go."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import pyarrow as pa
 
-from gsum_spark.engine.base import Pieces
+from gsum_spark.engine.base import Pieces, union_of
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.io.compression import LineDecoder
 from gsum_spark.io.names import names_nodes
@@ -36,7 +35,7 @@ class SkippedRows:
     def table(self) -> ComputedTable | None:
         if not (tables := list(self._tables.values())):
             return None
-        parts = reduce(lambda one, other: one.union(other), (table.parts for table in tables))
+        parts = union_of(table.parts for table in tables)
         return ComputedTable(parts, SKIPPED_ROWS, sum(map(len, tables)))
 
 

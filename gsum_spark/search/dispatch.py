@@ -103,8 +103,11 @@ def _by_edits(index: OpenIndex, given: Any, method: Exact | Gbda, options: Datab
     quiet: dict[str, Any] = {"warning": None, "drawing_warnings": []}
     queries, side, warnings = (None, index.side, quiet) if own else _read_queries(index, given, options)
     with ExitStack() as kept, stage("search", {}):
-        tiling: Tiling = WithinIndex(shards, manifest["options"].get("shard_edges"), kept)
-        tiling = tiling if queries is None else AgainstQueries(shards, shards.engine.share(queries))
+        tiling: Tiling
+        if queries is None:
+            tiling = WithinIndex(shards, manifest["options"].get("shard_edges"), kept)
+        else:
+            tiling = AgainstQueries(shards, shards.engine.share(queries))
         if isinstance(method, Gbda):
             answers = search_gbda(tiling, method, manifest, kept)
         elif method.best_effort and isinstance(tiling, AgainstQueries):

@@ -11,7 +11,7 @@ from gsum_spark.report.budget import RANK
 from gsum_spark.report.columns import MAX_CHARACTERS
 from gsum_spark.report.page import new_room, render, title_of
 from gsum_spark.search.answers import IMAGES, SearchResult, ranks
-from gsum_spark.search.exact.edits import TextGraph, edits_of, query_images
+from gsum_spark.search.exact.edits import edits_of, mapped_graphs
 from gsum_spark.search.exact.open_pairs import OpenPairs
 from gsum_spark.search.index.graphs import ROWS
 from gsum_spark.search.index.shards import IndexShards
@@ -56,12 +56,9 @@ def _drawable_pairs(answers: pa.Table, shards: IndexShards, queries: Queries | N
 
 def _pictures(answers: pa.Table, shards: IndexShards, queries: Queries | None) -> pa.Array:
     """Return, as JSON, each answer's two graphs, its mapping and its edits. It is null if a graph is too large."""
-    drawn, (asked, graphs, pairs) = _drawable_pairs(answers, shards, queries)
+    drawn, pairs = _drawable_pairs(answers, shards, queries)
     pictures: list[str | None] = [None] * len(answers)
-    for pair, at in enumerate(drawn):
-        query = TextGraph.at(asked, pairs.queries[pair], shards.directed)
-        graph = TextGraph.at(graphs, pairs.graphs[pair], shards.directed)
-        images = query_images(query, graph, pairs.images[pairs.starts[pair] : pairs.starts[pair + 1]])
+    for at, (query, graph, images) in zip(drawn, mapped_graphs(*pairs, shards.directed), strict=True):
         picture = {"query": query._asdict(), "graph": graph._asdict(), "images": images}
         pictures[at] = json.dumps(picture | {"edits": list(edits_of(query, graph, images))}, default=np.ndarray.tolist)
     return pa.array(pictures, pa.string())

@@ -61,7 +61,7 @@ def kernel(function: Function) -> Function:
 
 
 def compile_for_wide_labels() -> None:
-    """Compile each kernel that has been given int16 labels for int32 too, which only counts from 32,768 on call for."""
+    """Compile each kernel that took int16 arrays for int32 too. Only labels or counts from 32,768 on need that."""
 
     def widened(kind: Any) -> Any:
         return kind.copy(dtype=types.int32) if isinstance(kind, types.Array) and kind.dtype == types.int16 else kind

@@ -22,6 +22,10 @@ def _bonds(graphs: pa.Table) -> tuple[Ints, Ints]:
     return starts, np.stack([flat(graphs, "src"), flat(graphs, "dst")]) + np.repeat(starts[:-1], graphs["edges"])
 
 
+def count_hydrogens(graphs: pa.Table) -> int:
+    return int(_has_label(graphs, "node", HYDROGEN).sum())
+
+
 def count_alternating(graphs: pa.Table) -> int:
     """Count the graphs with a ring of six whose single and double bonds alternate, and so can be drawn in two ways."""
     from scipy.sparse import csr_array

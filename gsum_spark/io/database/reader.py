@@ -154,7 +154,7 @@ def _read(
     return database, sum((remarks for remarks, _ in said), Counter())
 
 
-def following(options: DatabaseOptions, found: DatabaseInput, recalled: dict[str, Any]) -> DatabaseOptions:
+def with_index_rules(options: DatabaseOptions, found: DatabaseInput, recalled: dict[str, Any]) -> DatabaseOptions:
     """Give the options what an index has settled, as far as the format takes it. Refuse a flag against its rules."""
     if options.hydrogens and found.format == "sdf":
         raise InputError(f"--hydrogens adds them to SMILES only. {found.name} has those that it lists. Drop the flag.")
@@ -201,7 +201,7 @@ def open_database(
     options.refuse("search by edit distance, where --edge-label can take its place", "weight")
     found, recalled = find_database(given, engine, options), recalled or {}
     found.require_fit(options)
-    options = following(options, found, recalled)
+    options = with_index_rules(options, found, recalled)
     alike = recalled if recalled.get(APPENDING) and recalled["format"] == found.format else {}
     tell_skipped(found)
     with ExitStack() as kept:

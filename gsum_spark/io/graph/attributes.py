@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.engine.base import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared, union_of
 from gsum_spark.graph.ids import TEXT, Numbering, canonical_integers, find_user_ids
 from gsum_spark.graph.kernels.shard import shard_of, split_by
 from gsum_spark.graph.named import Labelling, NamedGraph, NodeAttributes
@@ -87,7 +87,7 @@ def read_columns(
             convert = partial(attribute_batch, numbering.value.normalized, bool(sides), role)
             batches, _ = kept.enter_context(source.read(scanned, partial(_in_order, convert, scanned, order), len))
             messages.append(batches.map(partial(_numbered, numbers, bool(sides), numbering)))
-        united = reduce(lambda one, other: one.union(other), messages)
+        united = union_of(messages)
         built = united.regroup(partial(_route, bounds), len(bounds) - 1, partial(_build, titles, bounds))
         if conflicts := [conflict for own in built.map(lambda both: both[1]).gather() for conflict in own]:
             number, node = min(conflicts)

@@ -6,14 +6,14 @@ work to ever fewer of them, and proves what it can. No result depends on how the
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.engine.base import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared, union_of
 from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.io.database.graph_table import name_keys
 from gsum_spark.search.answers import ShardAnswers, ranks
@@ -249,7 +249,7 @@ def nearest_pairs(tiling: AgainstQueries, options: Exact, effort: int, rules: Pa
     step = _MAX_SHORTLISTED // plan.runners() + 1
     plans = (plan._replace(queries=plan.queries[start : start + step]) for start in plan.queries[::step])
     pieces, _, shortlisted, rows = zip(*(_scan(tiling, entries, own, kept) for own in plans), strict=True)
-    return BestEffort(reduce(lambda earlier, later: earlier.union(later), pieces), entries, sum(shortlisted), sum(rows))
+    return BestEffort(union_of(pieces), entries, sum(shortlisted), sum(rows))
 
 
 def search_best_effort(tiling: AgainstQueries, options: Exact, kept: ExitStack) -> ShardAnswers:

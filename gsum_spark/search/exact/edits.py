@@ -61,8 +61,8 @@ def edits_of(query: TextGraph, graph: TextGraph, images: Ints) -> Iterator[Edit]
         yield {"edit": "insert edge", "graph": graph.ends(edge), "to": graph.edge_labels[edge]}
 
 
-def query_images(query: TextGraph, graph: TextGraph, stored: Ints) -> Ints:
-    """Turn a mapping of the smaller graph's nodes into one of the query's. A node that is deleted maps to -1."""
+def _query_images(query: TextGraph, graph: TextGraph, stored: Ints) -> Ints:
+    """Turn a mapping of the smaller graph's nodes into one of the query's."""
     if len(query.ids) <= len(graph.ids):
         return stored
     images = np.full(len(query.ids), -1)
@@ -70,12 +70,19 @@ def query_images(query: TextGraph, graph: TextGraph, stored: Ints) -> Ints:
     return images
 
 
+def mapped_graphs(
+    queries: pa.Table, graphs: pa.Table, pairs: GraphPairs, directed: bool
+) -> Iterator[tuple[TextGraph, TextGraph, Ints]]:
+    """Yield each pair's query, its graph, and the image of each node of the query: -1 for one that is deleted."""
+    for pair, (asked, row) in enumerate(pairs.table[:, :2].tolist()):
+        query, graph = TextGraph.at(queries, asked, directed), TextGraph.at(graphs, row, directed)
+        yield query, graph, _query_images(query, graph, pairs.images[pairs.starts[pair] : pairs.starts[pair + 1]])
+
+
 def edit_columns(queries: pa.Table, graphs: pa.Table, pairs: GraphPairs, directed: bool) -> dict[str, pa.Array]:
     """Return the columns `mapping` and `edits`. A mapping gives each node of the query its image, or null."""
     mappings, edits = [], []
-    for pair, (asked, row) in enumerate(pairs.table[:, :2].tolist()):
-        query, graph = TextGraph.at(queries, asked, directed), TextGraph.at(graphs, row, directed)
-        images = query_images(query, graph, pairs.images[pairs.starts[pair] : pairs.starts[pair + 1]])
+    for query, graph, images in mapped_graphs(queries, graphs, pairs, directed):
         mapping = dict(zip(query.ids, np.append(graph.ids, np.array([None]))[images], strict=True))
         mappings.append(json.dumps(mapping, ensure_ascii=False, sort_keys=True))
         edits.append(json.dumps(list(edits_of(query, graph, images)), ensure_ascii=False))

@@ -5,14 +5,14 @@ A query's radius is the greatest distance that still matters: tau, or less once 
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gsum_spark.engine.base import Pieces, Shared
+from gsum_spark.engine.base import Pieces, Shared, union_of
 from gsum_spark.graph.kernels.shard import split_by
 from gsum_spark.io.values import flags
 from gsum_spark.search.answers import ShardAnswers, ranks, typed_ids, with_ranks
@@ -144,10 +144,6 @@ def _budgets(options: Exact, most: int, open_pairs: Ints) -> Ints:
     return np.where(worthwhile, np.minimum(shares, most), 0)
 
 
-def _union(parts: list[Pieces[pa.Table]]) -> Pieces[pa.Table]:
-    return reduce(lambda earlier, later: earlier.union(later), parts)
-
-
 def _verify(
     tiling: Tiling, options: Exact, rules: PairRules, cutoffs: _Cutoffs, kept: ExitStack
 ) -> tuple[Pieces[pa.Table], int, dict[str, int]]:
@@ -165,7 +161,7 @@ def _verify(
         kept.enter_context(results.cached(on_disk=True))
         if options.top and rounds:
             uppers.append(results.map(lambda done: done.uppers))
-            known = _union([*uppers, results.map(lambda done: _uppers(done.open, rules))])
+            known = union_of([*uppers, results.map(lambda done: _uppers(done.open, rules))])
             cutoffs = cutoffs.tightened(known, options.top, len(entries))
             results = results.map(partial(_within, tiling.shards.engine.share(cutoffs)))
         counts = sorted(results.map(_RoundCounts.of).gather(), key=lambda own: own.key)
@@ -174,7 +170,7 @@ def _verify(
         answers.append(results.map(lambda done: done.answers))
         *before, left = np.cumsum([0, *(own.open[1].sum() for own in counts)]).tolist()
         if not left:
-            return _union(answers), int(totals[2]), {"shards_read": len(entries), "candidates": int(totals[1])}
+            return union_of(answers), int(totals[2]), {"shards_read": len(entries), "candidates": int(totals[1])}
         status(counted(left, "hard pair"))
         asked, amounts = np.hstack([own.open for own in counts])
         open_pairs = sums_by(asked, amounts, tiling.numbers).astype(int)
@@ -230,6 +226,6 @@ def search_exactly(tiling: Tiling, options: Exact, kept: ExitStack) -> ShardAnsw
         cutoffs = cutoffs.tightened(tried.map(lambda pairs: _uppers(pairs, rules)), options.top, 1)
         trials.append(tried.map(lambda pairs: marked(True, pairs.answers(rules))))
     answers, count, facts = _verify(tiling, options, rules, cutoffs, kept)
-    both = _union([answers.map(partial(marked, False)), *trials])
+    both = union_of([answers.map(partial(marked, False)), *trials])
     schema = rules.schema().append(pa.field(_FROM_TRIAL, pa.bool_()))
     return ShardAnswers(both, schema, count, [], facts, partial(_keep_top, options.top))

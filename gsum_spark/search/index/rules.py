@@ -1,20 +1,14 @@
 """Read queries and further graphs by the rules of an index, so that equal graphs get equal nodes, edges and labels."""
 
-from collections import Counter
-from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from gsum_spark.engine.base import Engine
 from gsum_spark.io.database.chemistry import AROMATIC
-from gsum_spark.io.database.graph_table import Database, flat
-from gsum_spark.io.database.molecules import HYDROGEN, count_alternating
+from gsum_spark.io.database.graph_table import Database
+from gsum_spark.io.database.molecules import HYDROGEN, count_alternating, count_hydrogens
 from gsum_spark.io.database.options import APPENDING, DatabaseOptions
 from gsum_spark.io.database.reader import open_database
-from gsum_spark.io.values import flags
 from gsum_spark.search.index.manifest import EDIT
 from gsum_spark.search.index.spectra import IndexSettings, open_spectra
 from gsum_spark.storage.manifest import Manifest
@@ -25,17 +19,18 @@ from gsum_spark.support.text import counted
 _MANY_HYDROGENS = 0.1
 
 
-def _lists_hydrogens(counts: Mapping[str, int]) -> bool:
-    return counts.get(HYDROGEN, 0) > _MANY_HYDROGENS * sum(counts.values())
+def _lists_hydrogens(hydrogens: int, atoms: int) -> bool:
+    return hydrogens > _MANY_HYDROGENS * atoms
 
 
 def rules_of(manifest: Manifest) -> dict[str, bool | None]:
     """Return an index's rules: its flags, or what its labels showed before any append. None leaves a choice open."""
     given, labels = manifest["options"], manifest.get("labels", {"nodes": {}, "edges": {AROMATIC: 1}})
+    listed = _lists_hydrogens(labels["nodes"].get(HYDROGEN, 0), sum(labels["nodes"].values()))
     found = {
         "directed": given.get("directed", False),
         "aromatic": given.get("aromatic", None if AROMATIC in labels["edges"] else False),
-        "hydrogens": given.get("hydrogens", _lists_hydrogens(labels["nodes"]) or None),
+        "hydrogens": given.get("hydrogens", listed or None),
     }
     return dict(manifest.get("rules", found))
 
@@ -52,16 +47,11 @@ def read_like(
     return kept.enter_context(open_spectra(given, options, settings, recalled, engine))[0]
 
 
-def _atom_counts(graphs: pa.Table) -> dict[str, int]:
-    hydrogens = int(flags(pc.equal(flat(graphs, "node_labels"), HYDROGEN)).sum())
-    return {HYDROGEN: hydrogens, "others": len(flat(graphs, "node_labels")) - hydrogens}
-
-
 def drawing_warnings(manifest: Manifest, database: Database) -> list[str]:
     """Warn, and return the warnings, if molecules are drawn otherwise than the index's in a way that reading left."""
     rules, name, found = rules_of(manifest), database.name, []
     if database.options["format"] == "sdf" and manifest["options"]["format"] in ("sdf", "smiles"):
-        listed = _lists_hydrogens(sum(map(Counter, database.tables.map(_atom_counts).gather()), Counter[str]()))
+        listed = _lists_hydrogens(sum(database.tables.map(count_hydrogens).gather()), database.nodes)
         if listed and rules["hydrogens"] is None:
             found.append(f"{name} lists hydrogens, and the index does not. Each costs two edits. Say --no-hydrogens.")
         elif rules["hydrogens"] and not listed:

@@ -18,7 +18,7 @@ from gsum_spark.io.database.assemble import FileNotices
 from gsum_spark.io.database.graph_table import Database, refuse_repeats, with_kept
 from gsum_spark.io.database.map_graphs import GraphJob, ResultRow, map_graphs
 from gsum_spark.io.database.options import DatabaseOptions, option_names
-from gsum_spark.io.database.reader import find_database, following
+from gsum_spark.io.database.reader import find_database, with_index_rules
 from gsum_spark.io.formats.sources import table_name
 from gsum_spark.methods.run import summarize
 from gsum_spark.search.options import DEFAULT_SUMMARIZER, SUMMARIZERS, Summarizer
@@ -197,7 +197,7 @@ def open_spectra(
             else:
                 found = find_database(given, engine, options)
                 found.require_fit(options)
-                options = following(options, found, recalled)
+                options = with_index_rules(options, found, recalled)
                 name, stored = found.name, options.stored(found.format)
                 job = GraphJob(settings.row, options, settings.shard_edges)
                 rows, types = map_graphs(given, found, job, engine, scratch)
