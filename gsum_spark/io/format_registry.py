@@ -41,7 +41,7 @@ DATABASE_FORMATS = {
     "gxl": "gsum_spark.io.database.attributed:GXL",
     "tudataset": "gsum_spark.io.database.tudataset:TUDATASET",
     "table": "gsum_spark.io.database.tables:TABLE",
-    "edges": "gsum_spark.io.database.tables:EDGES",
+    "edges": "gsum_spark.io.database.edge_files:EDGES",
 }
 load_format = cache(resolve_name)  # imports the declaration that a line names
 

@@ -20,11 +20,11 @@ from gsum_spark.graph.named import NamedGraph
 from gsum_spark.io.database import tables
 from gsum_spark.io.database.assemble import FileNotices
 from gsum_spark.io.database.contract import DatabaseInput, graph_name, graph_path, require_small
+from gsum_spark.io.database.edge_files import is_blank
 from gsum_spark.io.database.graph_table import KEPT, TEXTS, by_name, coded
 from gsum_spark.io.database.kept import kept_by_graph
 from gsum_spark.io.database.options import TABULAR_OPTIONS, DatabaseOptions
 from gsum_spark.io.database.reader import open_database, tell_skipped
-from gsum_spark.io.database.tables import is_blank
 from gsum_spark.io.formats.typed_tables import PiecesSource
 from gsum_spark.io.graph.layout import open_edges
 from gsum_spark.io.graph.reader import open_layout

@@ -22,13 +22,13 @@ from gsum_spark.io.database.contract import (
     graph_path,
     in_graph_folder,
 )
+from gsum_spark.io.database.edge_files import tell_headers
 from gsum_spark.io.database.graph_table import KEPT, Database, refuse_repeats, repeat_in
 from gsum_spark.io.database.kept import STRING
 from gsum_spark.io.database.molecules import count_alternating
 from gsum_spark.io.database.options import APPENDING, BY_FILE, RULES, DatabaseOptions
 from gsum_spark.io.database.smiles import SMILES
 from gsum_spark.io.database.smiles_sources import GivenSmiles, holds_smiles, open_smiles
-from gsum_spark.io.database.tables import tell_headers
 from gsum_spark.io.format_registry import DATABASE_FORMATS, load_format, load_formats
 from gsum_spark.io.formats.folders import list_files
 from gsum_spark.io.formats.lake import DeltaPath

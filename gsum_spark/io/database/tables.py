@@ -1,14 +1,9 @@
-"""Databases of edge tables: one table with a column that names each row's graph, or one file a graph."""
+"""Tables of edges: their columns and rows, and the database in which a column names each row's graph."""
 
-import re
-import tempfile
-from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,29 +11,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces
-from gsum_spark.engine.session import engine_for
 from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.spellings import Respellings, normal_form
-from gsum_spark.io.columns import describe, find_column, id_column, without_index
+from gsum_spark.io.columns import describe, find_column, without_index
 from gsum_spark.io.database.assemble import (
     BOTH_WAYS,
-    DIRECTION_LOST,
-    FileNotices,
     GraphBatch,
-    LabelRemark,
     as_listed,
-    assemble_rows,
     gather_rows,
     rows_of,
 )
-from gsum_spark.io.database.attributed import USUAL_LABELS
 from gsum_spark.io.database.contract import (
     DatabaseFormat,
     DatabaseInput,
     DatabaseScan,
-    graph_name,
-    graph_path,
-    require_small,
 )
 from gsum_spark.io.database.graph_table import KEPT
 from gsum_spark.io.database.kept import common_type, kept_lists, kept_positions, kept_type
@@ -53,7 +39,7 @@ from gsum_spark.io.source import UNDIRECTED, Source
 from gsum_spark.io.values import flags, label_text, matches
 from gsum_spark.storage.filesystem import File
 from gsum_spark.support.errors import InputError
-from gsum_spark.support.progress import notice, silenced
+from gsum_spark.support.progress import notice
 
 GRAPH_NAMES = ("graph", "graph_id", "graphid")
 _USUAL = {
@@ -169,7 +155,7 @@ class _BatchProfile(NamedTuple):
     types: list[str | None]  # of the kept columns
 
 
-class _RowReader(NamedTuple):
+class RowReader(NamedTuple):
     """Converts a table's batches, with its kept values, and with its undirected edges both ways if direction counts."""
 
     roles: dict[str, int]
@@ -187,7 +173,7 @@ class _RowReader(NamedTuple):
         name: str | None,
         options: DatabaseOptions,
         kept: Collection[int] = (),
-    ) -> "_RowReader":
+    ) -> "RowReader":
         declared, matters = source.declared, bool(options.directed) and "dst" in roles
         directions = declared.directions if matters else None
         undirected = matters and directions is None and (declared.directed is False or declared.half)
@@ -202,7 +188,7 @@ class _RowReader(NamedTuple):
         rows = convert(list(self.roles), self.name, self.options, [held[at] for at in self.roles.values()])
         if kept := [held[at] for at in self.kept]:
             rows = rows.set_column(rows.column_names.index(KEPT), KEPT, kept_lists(kept))
-        remarks, both = _remarks(rows) if "dst" in self.roles else {}, np.full(len(rows), self.undirected)
+        remarks, both = edge_remarks(rows) if "dst" in self.roles else {}, np.full(len(rows), self.undirected)
         if self.directions is not None:
             both = matches(label_text(held[self.directions], "direction"), UNDIRECTED)
         turned = rows.filter(both & flags(rows["dst"].is_valid()))
@@ -211,7 +197,7 @@ class _RowReader(NamedTuple):
         return rows, _BatchProfile(len(rows), remarks | {BOTH_WAYS: len(turned)}, list(map(kept_type, kept)))
 
 
-def _remarks(rows: pa.Table) -> dict[str, int]:
+def edge_remarks(rows: pa.Table) -> dict[str, int]:
     """Return counts for the remarks on a batch of edges."""
     ids = pa.chunked_array([*rows["src"].chunks, *rows["dst"].chunks], rows["src"].type).drop_null().unique().cast(TEXT)
     return {
@@ -236,7 +222,7 @@ def table_rows(
 
     def read(source: Source, roles: dict[str, int]) -> tuple[Pieces[pa.Table], int]:
         carried = kept_positions(source, options) if "dst" in roles else {}
-        reader = _RowReader.of(source, roles, None, options, carried.values())
+        reader = RowReader.of(source, roles, None, options, carried.values())
         batches, profiles = kept.enter_context(source.read(reader.columns, reader.convert, lambda own: own[1]))
         if options.directed and options.src is None and "dst" in roles and usual_ends(source.header) is None:
             ends = " to column ".join(describe(source, [roles[end]]) for end in ("src", "dst"))
@@ -273,101 +259,3 @@ def _has_graph_column(file: File, _head: bytes, engine: Engine, options: Databas
 
 _OPTIONS = ("id", "nodes", "label", "keep", "directed", *TABULAR_OPTIONS)
 TABLE = DatabaseFormat("a table with a column of graphs", _read_table, _OPTIONS, guess=_has_graph_column, precedence=4)
-
-
-_WITH_HEADER, _WITHOUT_HEADER = "Files whose first row is a header: {}.", "Files without a header: {}."
-Contents = list[tuple[str, bytes]]
-
-
-def is_blank(content: bytes) -> bool:
-    """Return whether an edge list has nothing but comments."""
-    return not re.search(rb"(?m)^[ \t]*([^#%\s]|[#%]+[^#%!\s])", content)
-
-
-def tell_headers(name: str, remarks: Counter[str]) -> None:
-    """Warn if only some files seem to have a header, since a wrong guess loses an edge or makes one up."""
-    if remarks[_WITH_HEADER] and remarks[_WITHOUT_HEADER]:
-        notice(f"{name}: Only some files seem to have a header. If all are alike, say --header or --no-header.")
-    else:
-        del remarks[_WITHOUT_HEADER]
-
-
-def _declared_nodes(source: Source, name: str, options: DatabaseOptions) -> tuple[list[pa.Table], Counter[str]]:
-    """Return the nodes that a graph file lists, as rows without a target, and remarks on their labels."""
-    parts, remarks, shape, label = list[pa.Table](), Counter[str](), source.declared.shape, options.label
-    if source.declared.bipartite and (shape or source.declared.named_axes):
-        raise InputError(f"{source.name} has two kinds of node with ids of their own, which edit distance has not.")
-    if shape:
-        ids = pa.array(np.arange(shape.rows) + shape.first)
-        parts.append(rows_of({"graph": pa.repeat(name, len(ids)), "src": ids}))
-    if label is not None and not source.declared.nodes:
-        raise InputError(f"{source.name} has no attributes of nodes for --label. Drop it.")
-    for listed in source.declared.nodes:
-        usual = next((own for own in USUAL_LABELS["node"] if own in listed.header), None)
-        roles = {"src": id_column(listed)}
-        if (chosen := usual if label is None else label) is not None:
-            roles["src_label"] = find_column(listed, chosen, "--label")
-        if label is None and listed.width > 1:
-            message = f"are labelled by {usual!r}" if usual else "have no labels"
-            remarks[LabelRemark(f"Graphs whose nodes {message}: {{}}. --label names an attribute.")] = 1
-        with listed.read(list(roles.values()), partial(convert, list(roles), name, options), len) as (batches, _):
-            parts += batches.gather()
-    return parts, remarks
-
-
-def _edge_list(path: str, content: bytes, options: DatabaseOptions) -> tuple[pa.Table, GraphBatch]:
-    """Return a file's rows, and remarks. A scratch copy lets the usual reader work where a task cannot reach it."""
-    name = graph_name(path)
-    parts = [rows_of({"graph": pa.array([name])})]
-    if is_blank(content):
-        return parts[0], GraphBatch.joined([])
-    with tempfile.TemporaryDirectory(prefix="gsum-") as folder, silenced():
-        copy = Path(folder, path.rpartition("/")[2])
-        copy.write_bytes(content)
-        try:
-            source = open_table(str(copy), engine_for(None), replace(options, skipped=None))
-            if graph_column(source, options) is not None:
-                raise InputError(f"{path} has a column of graphs, unlike the edge lists beside it. Move it away.")
-            reader = _RowReader.of(source, roles := edge_roles(source, options, None), name, options)
-            with source.read(reader.columns, reader.convert, lambda own: own[1]) as (batches, profiles):
-                parts += (rows for rows, _ in batches.gather())
-            nodes, remarks = _declared_nodes(source, name, options)
-        except InputError as error:
-            raise InputError(str(error).replace(str(copy), path)) from None
-    if source.layout():
-        remarks[_WITH_HEADER if source.header else _WITHOUT_HEADER] = 1
-    if message := left_out(source, roles):
-        remarks[LabelRemark(message.replace("{", "{{").replace("}", "}}"))] = 1
-    remarks[BOTH_WAYS] = sum(own.remarks[BOTH_WAYS] for own in profiles)
-    remarks[DIRECTION_LOST] = int(bool(source.declared.directed) and not options.directed)
-    said = GraphBatch.joined([]).remarked(remarks + Counter(_remarks(pa.concat_tables(parts))))
-    return pa.concat_tables(parts + nodes), said._replace(file_notices=FileNotices.of(source, str(copy), path))
-
-
-def _whole_graphs(options: DatabaseOptions, contents: Contents) -> GraphBatch:
-    read = ((path, *_edge_list(path, content, options)) for path, content in contents)
-    parts = ((assemble_rows(path, [rows], bool(options.directed)), said) for path, rows, said in read)
-    return GraphBatch.joined(part for both in parts for part in both)
-
-
-def _graph_parts(options: DatabaseOptions, contents: Contents) -> tuple[pa.Table, GraphBatch]:
-    read = [_edge_list(path, content, options) for path, content in contents]
-    return pa.concat_tables(rows for rows, _ in read), GraphBatch.joined(said for _, said in read)
-
-
-def _read_files(scan: DatabaseScan) -> Pieces[GraphBatch]:
-    name, engine = scan.found.name, scan.engine
-    require_small(files := scan.found.files)
-    if len({graph_path(file.path) for file in files}) == len(files):
-        return engine.scan_files(files, partial(_whole_graphs, scan.options))
-    parts = engine.scan_files(files, partial(_graph_parts, scan.options))  # some graphs have several files
-    scan.kept.enter_context(parts.cached(on_disk=True))
-    profiles = parts.map(lambda part: (len(part[0]), part[1])).gather()
-    remarks = GraphBatch.joined(said for _, said in profiles)
-    graphs = gather_rows(
-        name, parts.map(lambda part: part[0]), sum(rows for rows, _ in profiles), bool(scan.options.directed)
-    )
-    return graphs.union(engine.pieces([remarks]))
-
-
-EDGES = DatabaseFormat("one file a graph", _read_files, ("label", "directed", *TABULAR_OPTIONS))
