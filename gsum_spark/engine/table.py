@@ -166,8 +166,9 @@ class StoredTable(EngineTable):
         storage, rows = self._engine.storage(self._folder), 0
         for file in self._files():
             try:
-                stored = pa.BufferReader(storage.read(file.path, file.size))
-                part = pq.ParquetFile(stored, page_checksum_verification=True).read()
+                # Arrow gets a copy, since the process aborts if one of its threads frees Python's bytes at exit.
+                (stored := pa.BufferOutputStream()).write(storage.read(file.path, file.size))
+                part = pq.ParquetFile(stored.getvalue(), page_checksum_verification=True).read()
             except (OSError, pa.ArrowInvalid) as error:
                 raise InputError(f"{file.path} is damaged. Restore it, or make the whole folder again.") from error
             rows += len(part)
