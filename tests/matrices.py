@@ -1,6 +1,6 @@
 """Small random graphs with their summaries, and dense matrices to check answers against."""
 
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 
@@ -58,6 +58,15 @@ def expected_matrix(summary, weighted=True):
         present = np.maximum(members.T @ matrix @ members, 1e-300)
         matrix *= ((sums if directed else sums + sums.T) / present)[np.ix_(labels, labels)]
     return matrix
+
+
+def without_direction(matrix, labels, weighted):
+    """Return p + q for weights, and else p + q - pq, with pq divided by its block's largest root, if above 1."""
+    mutual = np.zeros_like(matrix) if weighted else matrix * matrix.T
+    for one, other in product(np.unique(labels), repeat=2):
+        block = np.ix_(labels == one, labels == other)
+        mutual[block] /= max(np.sqrt(mutual[block].max()), 1)
+    return matrix + matrix.T - mutual
 
 
 def copies(matrix, shape):

@@ -87,7 +87,7 @@ class Questions(Facade[StoredSummary]):
         return self._inner.contents.rounded(self._inner.answers(weighted).count(name))
 
     def edges_between(self, sources: Iterable[Id], targets: Iterable[Id], *, weighted: bool = True) -> float:
-        """Count the edges, or their weight, from one set to another. An undirected edge within both counts twice."""
+        """Count the edges, or their weight, from one set to another. An undirected edge in both counts twice."""
         return self._inner.contents.rounded(
             self._inner.answers(weighted).between(self._numbered(sources, 0), self._numbered(targets, 1))
         )

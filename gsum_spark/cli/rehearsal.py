@@ -28,7 +28,8 @@ _LOSSY = (
     "outliers first GRAPH --out out.tsv",
     "restore first --out out.tsv",
     "restore first --out out.tsv --threshold 0.1",
-    *(f"query first {question}" for question in ("triangles", "subgraphs 4-cycles", "subgraphs 4-cliques", "maxcut")),
+    *(f"query first subgraphs {shape}" for shape in ("triangles", "paths", "4-cycles", "4-cliques")),
+    "query first maxcut",
 )
 
 

@@ -19,20 +19,27 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0))
 
 
+def sums_of_others(labels: Ints, values: Floats) -> Floats:
+    """Return for each node the sum of the values of its supernode's other members. No value may be negative."""
+    totals = sums_by(labels, values)[labels]
+    dominant = 2 * values > totals  # subtracting such a value would cancel the others
+    return np.where(dominant, sums_by(labels, np.where(dominant, 0, values))[labels], totals - values)
+
+
 class Scaling(NamedTuple):
     """Each node's supernode and scales, which turn the rates of superedges into expected entries."""
 
     labels: Ints
     scales: Floats  # out and in, by node
     masses: Floats  # out and in, by supernode: the sums of its members' scales
-    diagonals: Floats  # by supernode: the sum of out-scale times in-scale
+    insides: Floats  # by supernode: the sum of out-scale times in-scale over ordered pairs of distinct members
     directed: bool
 
     @classmethod
     def of(cls, labels: Ints, k: int, directed: bool, scales: Floats | None = None) -> "Scaling":
         scales = np.broadcast_to(1.0, (2, len(labels))) if scales is None else scales
         masses = np.array([sums_by(labels, side, k) for side in scales])
-        return cls(labels, scales, masses, sums_by(labels, scales[0] * scales[1], k), directed)
+        return cls(labels, scales, masses, sums_by(labels, scales[0] * sums_of_others(labels, scales[1]), k), directed)
 
     @classmethod
     def by_degrees(cls, labels: Ints, degrees: Floats, insides: Floats, directed: bool) -> "Scaling":
@@ -46,9 +53,10 @@ class Scaling(NamedTuple):
         scales, open_nodes = degrees.copy(), np.flatnonzero(insides[labels])
         for _ in range(_MAX_ROUNDS):
             own, present = labels[open_nodes], scales[:, open_nodes]
-            _, _, masses, diagonals, _ = cls.of(own, k, directed, present)
-            inner_rates = ratio(insides, masses[0] * masses[1] - diagonals)[own]
-            reach = ratio(outsides, masses)[:, own] + inner_rates * (masses[:, own] - present)[::-1]
+            masses = np.array([sums_by(own, side, k) for side in present])
+            others = np.array([sums_of_others(own, side) for side in present[::-1]])
+            inner_rates = ratio(insides, sums_by(own, present[0] * others[0], k))[own]
+            reach = ratio(outsides, masses)[:, own] + inner_rates * others
             scales[:, open_nodes] = np.sqrt(present * ratio(degrees[:, open_nodes], reach))
             unsettled = (np.abs(scales[:, open_nodes] - present) > _SETTLED * present).any(axis=0)
             if not len(open_nodes := open_nodes[np.bincount(own, unsettled, k)[own] > 0]):
@@ -58,7 +66,7 @@ class Scaling(NamedTuple):
 
     @property
     def k(self) -> int:
-        return len(self.diagonals)
+        return len(self.insides)
 
     def squared(self) -> "Scaling":
         return Scaling.of(self.labels, self.k, self.directed, self.scales**2)
@@ -69,9 +77,8 @@ class Scaling(NamedTuple):
 
     def cells(self, src: Ints, dst: Ints) -> Floats:
         """Count the pairs of distinct nodes that each superedge stands for, weighted by their scales."""
-        ordered = self.masses[0, src] * self.masses[1, dst]
-        inside = (ordered - self.diagonals[src]) / (1 if self.directed else 2)
-        return np.asarray(np.where(src == dst, inside, ordered))
+        inside = self.insides[src] / (1 if self.directed else 2)
+        return np.asarray(np.where(src == dst, inside, self.masses[0, src] * self.masses[1, dst]))
 
     def rates(self, src: Ints, dst: Ints, weights: Floats) -> Floats:
         """Return the rate at which each superedge's expected weight equals its `weights`."""

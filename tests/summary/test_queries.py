@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 import gsum_spark as gs
-from tests.matrices import LOSSY, SHAPES, copies, expected_matrix, random_matrix, read_matrix
+from tests.graphs import labels_of
+from tests.matrices import LOSSY, SHAPES, copies, expected_matrix, random_matrix, read_matrix, without_direction
 from tests.multigraphs import Multigraph
 
 
@@ -33,7 +34,9 @@ def assert_linear_answers(summary, matrix, ids, weighted):
         for direction, values in (("out", outs), ("in", ins), ("all", degrees)):
             assert summary.degree(ids[node], direction, weighted=weighted) == near(values[node])
         assert summary.centrality(ids[node], weighted=weighted) == near(degrees[node] / degrees.sum())
-    assert summary.edges_between(ids[some] * 2, ids[others], weighted=weighted) == near(matrix[some, others].sum())
+    ends = matrix if directed else matrix + np.diag(matrix.diagonal())
+    assert summary.edges_between(ids[some] * 2, ids[others], weighted=weighted) == near(ends[some, others].sum())
+    assert summary.edges_between(ids[some], ids, weighted=weighted) == near(outs[some].sum())
     value, sides = summary.maxcut(weighted=weighted)
     far, both = np.isin(ids, sides[1]), (matrix + matrix.T if directed else matrix) * (1 - np.eye(len(ids)))
     assert sorted(sides[0] + sides[1]) == sorted(ids) and value == near(both[far][:, ~far].sum())
@@ -51,8 +54,7 @@ def assert_shapes(summary, both_ways, ids, weighted, shapes=SHAPES):
 
 @pytest.mark.parametrize("method", LOSSY)
 @pytest.mark.parametrize("seed", range(4))
-def test_lossy_summaries_answer_from_the_expected_matrix(tmp_path, monkeypatch, method, seed):
-    monkeypatch.setattr("gsum_spark.summary.queries.shapes._STEPS_AT_ONCE", 20)
+def test_lossy_summaries_answer_from_the_expected_matrix(tmp_path, method, seed):
     directed, weights = seed % 2 == 1, seed > 1 and method != "bernoulli"
     graph = read_matrix(tmp_path, np.pad(random_matrix(seed, directed, weights), (0, 1)), directed, weights)
     summary, ids = stored(gs.summarize(graph, LOSSY[method]), tmp_path), list(range(graph.node_count))
@@ -60,7 +62,7 @@ def test_lossy_summaries_answer_from_the_expected_matrix(tmp_path, monkeypatch, 
         matrix = both_ways = expected_matrix(summary, weighted)
         assert_linear_answers(summary, matrix, ids, weighted)
         if directed:
-            both_ways = matrix + matrix.T - (0 if weighted or method == "degree-corrected" else matrix * matrix.T)
+            both_ways = without_direction(matrix, labels_of(summary), weighted)
         assert_shapes(summary, both_ways, ids, weighted)
 
 
@@ -106,7 +108,7 @@ def test_the_cut_is_the_largest_in_a_small_summary(summary):
 
 
 def test_a_costly_count_is_refused(summary, monkeypatch):
-    monkeypatch.setattr("gsum_spark.summary.queries.shapes.MAX_STEPS", 10)
+    monkeypatch.setattr("gsum_spark.summary.queries.patterns.MAX_STEPS", 10)
     with pytest.raises(gs.InputError, match="too costly here: among 9 supernodes"):
         summary.subgraphs("4-cliques")
 

@@ -16,7 +16,7 @@ from gsum_spark.summary.expected import Scaling
 from gsum_spark.summary.kernels.expansion import CLIQUE, IN_STAR, OUT_STAR
 from gsum_spark.summary.queries.matrix import FactoredMatrix, diagonal, large_cut, sparse, without_diagonal
 from gsum_spark.summary.queries.probability import LinkModel
-from gsum_spark.summary.queries.shapes import DirectedShapeCounter, ShapeCounter
+from gsum_spark.summary.queries.shapes import ShapeCounter, Term, either_way
 from gsum_spark.support.arrays import Flags, Floats, Ints
 from gsum_spark.support.errors import InputError
 
@@ -113,14 +113,13 @@ class MatrixLoader:
 def graph_shapes(links: csr_array, directed: bool, weighted: bool) -> ShapeCounter:
     """Return the shape counter of a graph itself, without loops. Unless `weighted`, each linked pair counts as 1."""
     links, nodes = without_diagonal(links + links.T if directed else links), links.shape[0]
-    return ShapeCounter(np.arange(nodes), np.ones(nodes), links if weighted else links.sign())
+    return ShapeCounter(np.arange(nodes), [Term(np.ones(nodes), links if weighted else links.sign())])
 
 
 class QueryRunner:
     """Answers queries, and keeps what it loads. Unless `weighted`, a pair counts once, whatever its multiplicity."""
 
     def __init__(self, contents: SummaryContents, weighted: bool) -> None:
-        """Unless `weighted`, a pair counts once, whatever its weight or multiplicity."""
         self.contents, self._weighted = contents, weighted and contents.manifest["weighted"]
         self._simplified = contents.lossless and not weighted
         self.loader, self.nodes = MatrixLoader(contents, self._weighted), len(contents.members.labels)
@@ -178,23 +177,24 @@ class QueryRunner:
         return np.unique(np.concatenate([side.rows(node).indices for side in sides]))
 
     def between(self, src: Ints, dst: Ints) -> float:
-        """Return the sum of the matrix over the rows `src` and the columns `dst`."""
-        chosen = np.zeros(self.nodes)
+        """Count the edges from the nodes `src` to the nodes `dst`. An undirected loop has two ends, as in a degree."""
+        chosen, matrix = np.zeros(self.nodes), self._around(src)
         chosen[dst] = 1
-        return float(self._around(src).times(chosen)[np.unique(src)].sum())
+        loops = 0 if self.contents.directed else matrix.extra.diagonal() * chosen
+        return float((matrix.times(chosen) + loops)[np.unique(src)].sum())
 
     @cached_property
-    def _shapes(self) -> ShapeCounter | DirectedShapeCounter:
+    def _shapes(self) -> ShapeCounter:
         """The counter of shapes, which ignores the direction of edges."""
         contents = self.contents
         if contents.lossless:
             return graph_shapes(self._restored(), contents.directed, self._weighted)
         labels, scales, rates, _ = self.whole
         if contents.directed and contents.degree_corrected:
-            return DirectedShapeCounter(self.whole)
+            return ShapeCounter(labels, either_way(self.whole, self._weighted))
         if contents.directed:
             rates = rates + rates.T - (0 if self._weighted else rates.multiply(rates.T))
-        return ShapeCounter(labels, scales[0], rates)
+        return ShapeCounter(labels, [Term(scales[0], rates)])
 
     def triangles_at(self, nodes: Ints) -> Floats:
         return self._shapes.triangles_at(nodes)
