@@ -26,10 +26,10 @@ if TYPE_CHECKING:
         similar,
         summarize,
         timeline,
-        unpack,
     )
     from gsum_spark.api.graph import Graph, read_graph
     from gsum_spark.api.index import Index, build_index, load_index
+    from gsum_spark.api.packed import PackedGraph, load_packed, unpack
     from gsum_spark.api.summary import Diff, Summary, diff, load_summary
     from gsum_spark.engine.table import Table
     from gsum_spark.methods.blocks.options import Blocks
@@ -55,6 +55,7 @@ __all__ = [
     "KSummary",
     "Lossless",
     "NightlyRun",
+    "PackedGraph",
     "Regularity",
     "Spectral",
     "Summary",
@@ -66,6 +67,7 @@ __all__ = [
     "diff",
     "evaluate",
     "load_index",
+    "load_packed",
     "load_summary",
     "nightly",
     "outliers",
@@ -80,9 +82,10 @@ __all__ = [
 # Imported on first use: `gsum --help` needs none of them, and a Spark task only the kernels that it runs.
 _MODULES = {
     "api.functions": "NightlyRun classify compile_kernels evaluate nightly outliers score_labels similar summarize "
-    "timeline unpack",
+    "timeline",
     "api.graph": "Graph read_graph",
     "api.index": "Index build_index load_index",
+    "api.packed": "PackedGraph load_packed unpack",
     "api.summary": "Diff Summary diff load_summary",
     "engine.table": "Table",
     "search.options": "Exact Gbda Spectral",

@@ -2,9 +2,14 @@
 
 import random
 from collections import Counter, defaultdict
+from decimal import Decimal
 from itertools import combinations, permutations, product
 
+import numpy as np
+import pyarrow as pa
+
 import gsum_spark as gs
+from gsum_spark.summary.archive import writing
 from tests.graphs import write_rows
 
 
@@ -60,6 +65,60 @@ class Multigraph:
         assert Counter(tuple(row.values()) for row in edges.to_arrow().to_pylist()) == self.rows
         assert len(edges) == self.rows.total()
         assert {row["id"]: row.get("label") for row in nodes.to_arrow().to_pylist()} == self.labels
+
+
+def in_tiny_pages(monkeypatch, most=20):
+    """Have small graphs packed as large ones are: in many pages, of which a few are the primer."""
+    for name, value in {"SMALL_PAGE": most, "FAST_PAGE": most, "PRIMER_PAGES": 2, "_MAX_COST_OF_PAGES": 99}.items():
+        monkeypatch.setattr(writing, name, value)
+
+
+def typed_rows(count, name=int):
+    """Return edges with a column of each type that can be kept. They repeat pairs, and hold extremes and nulls."""
+
+    def column(values, kind):
+        values = [*values, None]
+        return pa.array([values[row * row % 101 % len(values)] for row in range(count)], kind)
+
+    moments = [0, -1, 1_700_000_000, 2**33 + 1]
+    return pa.table(
+        {
+            "src": [name(row % 13) for row in range(count)],
+            "dst": [name(row * row % 17) for row in range(count)],
+            "count": column([-(2**63), 2**63 - 1, 0, 7], pa.int64()),
+            "small": column([-128, 127], pa.int8()),
+            "unsigned": column([2**32 - 1, 3], pa.uint32()),
+            "huge": column([2**64 - 1, 3], pa.uint64()),
+            "flag": column([True, False], pa.bool_()),
+            "weight": column([0.1, -0.0, 0.0, np.inf, np.nan, 5e-324], pa.float64()),
+            "single": column([0.1, -3.5], pa.float32()),
+            "amount": column(map(Decimal, ["12.50", "-0.01", "9" * 28 + ".99"]), pa.decimal128(30, 2)),
+            "side": column(["", "007", ' a,b\t"c"\n', "é", "=1+1", "\\N", "12"], pa.string()),
+            "digits": column(["1", "2"], pa.string()),
+            "a b.c": column([b"", b"\xff\0", b"x"], pa.binary()),
+            "uuid": column([bytes(range(16)), bytes(16)], pa.binary(16)),
+            "day": column([0, -719_162, 20_000], pa.date32()),
+            "clock": column([0, 86_399_999_999], pa.time64("us")),
+            "nanoseconds": column(moments, pa.timestamp("ns")),
+            "zoned": column(moments, pa.timestamp("us", "Asia/Tokyo")),
+            "milliseconds": column(moments, pa.timestamp("ms", "UTC")),
+            "took": column(moments, pa.duration("ns")),
+            "nothing": column([], pa.int32()),
+        }
+    )
+
+
+def same_rows(found, given):
+    """Tell whether two tables have the same types and the same rows, bit for bit and in any order."""
+
+    def spelled(column):
+        if pa.types.is_temporal(column.type):
+            column = column.combine_chunks().view(pa.int32() if column.type.bit_width == 32 else pa.int64())
+        return list(map(repr, column.to_pylist()))
+
+    one, other = (Counter(zip(*map(spelled, table.columns), strict=True)) for table in (found, given))
+    assert found.schema == given.schema
+    return one == other
 
 
 def members_of(summary):

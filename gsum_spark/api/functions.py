@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from gsum_spark.api.facade import unwrap
-from gsum_spark.api.graph import Graph
+from gsum_spark.api.graph import Graph, keeping
 from gsum_spark.api.summary import Summary, load_summary
 from gsum_spark.engine.session import engine_for
 from gsum_spark.engine.table import ComputedTable, Table
@@ -24,7 +23,6 @@ from gsum_spark.methods.registry import DEFAULT, method_for
 from gsum_spark.search.options import MAX_PAIRS, Similarity
 from gsum_spark.search.similar_nodes import similar_pairs
 from gsum_spark.storage.filesystem import PathLike
-from gsum_spark.summary.archive.file import open_packed
 from gsum_spark.summary.stored import series_of
 from gsum_spark.support.errors import require_whole
 from gsum_spark.workflows.comparison.alerts import stored_diff
@@ -53,7 +51,8 @@ def summarize(graph: Graph, method: Any = None, *, seed: int = 0) -> Summary:
     options = DEFAULT.options() if method is None else method
     if isinstance(previous := getattr(options, "previous", None), Summary):
         options = replace(options, previous=unwrap(previous, Summary))
-    return Summary(methods.summarize(_named(graph, seed), options, int(seed)))
+    require_whole("--seed", seed, 0)
+    return Summary(methods.summarize(keeping(graph, getattr(options, "keep", None)), options, int(seed)))
 
 
 def _named(graph: Graph, seed: int = 0) -> NamedGraph:
@@ -153,7 +152,7 @@ def timeline(
     series = series_of(earlier, named.engine, method_for(options).name)
     job = TimelineJob.of(every, false_alarms, options, int(seed), series)
     whole: AbstractContextManager[NamedGraph] = nullcontext(named)
-    if job.earlier and graph._origin:  # noqa: SLF001
+    if job.earlier and named.span and graph._origin:  # noqa: SLF001
         whole = job.reading(*graph._origin, named.engine)  # noqa: SLF001
     with whole as opened, job.made(opened) as made:
         return Summary(made)
@@ -174,12 +173,6 @@ def outliers(
 
     with (named := _named(graph)).cached():
         return find_outliers(unwrap(summary, Summary), named, of, top)
-
-
-def unpack(path: PathLike, *, spark: SparkSession | None = None) -> tuple[Table, Table]:
-    """Return the edge rows and the nodes of a `.gsum` file, checked against its checksums."""
-    with open_packed(engine_for(spark), os.fspath(path)) as graph:
-        return graph.edge_table(), graph.node_table()
 
 
 def compile_kernels(out: PathLike | None = None) -> Path:

@@ -63,7 +63,7 @@ class Questions(Facade[StoredSummary]):
         from gsum_spark.graph.ids import untagged
 
         answers = self._inner.answers(True)
-        ids = answers.loader.ids.take(answers.neighbours(self._numbered([node]), _checked(direction)))
+        ids = answers.loader.ids_of(answers.neighbours(self._numbered([node]), _checked(direction)))
         ids = untagged(ids, self._inner.contents.manifest["integer_ids"]) if self._inner.contents.bipartite else ids
         return sorted(ids.to_pylist())
 

@@ -118,13 +118,19 @@ class Summary(Questions):
 
         return restore(self._inner, threshold, seed, max_edges).edges
 
-    def pack(self, path: PathLike, *, overwrite: bool = False, work_dir: PathLike | None = None) -> int:
-        """Write a lossless summary's graph as one `.gsum` file, and return its size. Arguments are as for `save`."""
-        from gsum_spark.summary.archive.file import packed_output, write_packed
+    def pack(
+        self, path: PathLike, *, fast: bool = False, overwrite: bool = False, work_dir: PathLike | None = None
+    ) -> int:
+        """Write a lossless summary's graph as one `.gsum` file, and return its size. Other arguments are as for `save`.
 
-        stored, scratch = self._inner, None if work_dir is None else os.fspath(work_dir)
-        output = packed_output(stored.engine, os.fspath(path), overwrite, scratch, stored.inputs)
-        return write_packed(stored.exact_graph(), output)
+        Args:
+            fast: Whether to pack and restore several times as fast, into a larger file.
+        """
+        from gsum_spark.summary.archive.writing import packed_output, write_packed
+
+        stored = self._inner
+        output = packed_output(stored.engine, path, overwrite, work_dir, stored.inputs)
+        return write_packed(stored.exact_graph(), output, fast).bytes
 
     def _repr_html_(self) -> str:
         from gsum_spark.report.page import as_iframe

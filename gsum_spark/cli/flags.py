@@ -9,7 +9,7 @@ import cyclopts
 from cyclopts import Group
 
 from gsum_spark.io.database.options import DatabaseOptions
-from gsum_spark.io.options import TEXT_OPTIONS, ReadOptions
+from gsum_spark.io.options import KEEP, TEXT_OPTIONS, ReadOptions
 from gsum_spark.methods.registry import DEFAULT, METHODS, OPTIONS
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.options import Flag, flag_name, flags_of
@@ -28,6 +28,8 @@ TEXT, RUNNING = Group("Reading text and sheets", sort_key=3), Group("Running", s
 Level = Annotated[int, Parameter(help="Take the groups of this level as the supernodes. Level 0 has the finest.")]
 
 EdgeType = Annotated[str | None, Parameter(metavar="NAME", help="Take only the edges of this type.")]
+
+Keep = Annotated[list[str] | None, Parameter(metavar="COL", help=KEEP, consume_multiple=True)]
 
 Declared = dict[str, tuple[Flag, Group | None]]  # by key
 

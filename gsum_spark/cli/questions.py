@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from gsum_spark.api.facade import unwrap
-from gsum_spark.api.questions import Direction
-from gsum_spark.api.summary import Summary
+from gsum_spark.api.questions import Direction, Questions
 from gsum_spark.summary.queries.batches import BY_ROW, UnknownNode, answer_ids
 from gsum_spark.summary.queries.shapes import shape_name
 from gsum_spark.support.errors import InputError
@@ -65,9 +64,9 @@ class Asked(NamedTuple):
     def lists(self) -> bool:
         return self.name in _DIRECTIONS
 
-    def answer(self, summary: Summary, weighted: bool, seed: int) -> Any:
+    def answer(self, summary: Questions, weighted: bool, seed: int) -> Any:
         if self.by_row:
-            answers = unwrap(summary, Summary).answers(weighted)
+            answers = unwrap(summary, Questions).answers(weighted)
             return answer_ids(answers, self.name, [[node] for node in self.arguments], False)[0].as_py()
         if self.lists:
             return summary.neighbours(self.arguments[0], _DIRECTIONS[self.name])
@@ -110,7 +109,7 @@ def _at_line(path: str, number: int) -> Iterator[None]:
 
 
 def answer_all(
-    summary: Summary, questions: dict[int, Asked], path: str, weighted: bool, seed: int, allow_unknown: bool
+    summary: Questions, questions: dict[int, Asked], path: str, weighted: bool, seed: int, allow_unknown: bool
 ) -> list[Any]:
     """Questions of one kind about nodes are answered together."""
     lines, values = defaultdict(list), dict[int, Any]()
@@ -119,7 +118,7 @@ def answer_all(
             lines[asked.name].append(number)
     for name, numbers in lines.items():
         columns = list(zip(*(questions[number].arguments for number in numbers), strict=True))
-        found = answer_ids(unwrap(summary, Summary).answers(weighted), name, columns, True)
+        found = answer_ids(unwrap(summary, Questions).answers(weighted), name, columns, True)
         values |= dict(zip(numbers, found.to_pylist(), strict=True))
     for number, asked in questions.items():
         if number not in values or (values[number] is None and not allow_unknown):

@@ -71,6 +71,11 @@ def _in_users_terms() -> list[str]:
     return [f"{described} --group-by block", f"{described} --group-by block --edge-type weight"]
 
 
+def _packed_files() -> list[str]:
+    flags = ("--keep weight", "--fast --shard-edges 500")
+    return [own for more in flags for own in (f"pack named.tsv {more} --out a.gsum", "restore a.gsum --out out.tsv")]
+
+
 def _timelines() -> list[str]:
     made = "timeline log.tsv --time time --every 6h --shard-edges 2000 --out out"
     return [
@@ -92,7 +97,7 @@ ACTS = (  # the longest first
         *_in_users_terms(),
         *_on_each_graph("regularity", ["--max-k 4"], "similar GRAPH --out out.tsv --jaccard 0.1"),
     ],
-    [*_searches(), *_timelines()],
+    [*_searches(), *_timelines(), *_packed_files()],
 )
 
 

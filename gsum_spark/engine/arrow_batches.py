@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gsum_spark.storage.batches import BATCH_BYTES, BATCH_ROWS, Place, join_batches, with_places
+from gsum_spark.support.errors import InputError
 
 
 def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, int], pa.RecordBatch]]:
@@ -61,8 +62,27 @@ def serialize_pieces(
         yield pa.RecordBatch.from_arrays([pa.array([_serialize_piece(piece)], pa.binary())], ["piece"])
 
 
+def spark_type(kind: pa.DataType) -> pa.DataType:
+    """Return the type itself if Spark has it, and else the nearest that it has."""
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", kind.tz)
+    if pa.types.is_unsigned_integer(kind):
+        return pa.decimal128(20, 0) if kind == pa.uint64() else pa.int64()
+    if pa.types.is_time(kind) or pa.types.is_decimal256(kind):
+        return pa.string()
+    if pa.types.is_fixed_size_binary(kind):
+        return pa.binary()
+    if pa.types.is_duration(kind):
+        return pa.duration("us")
+    return {pa.float16(): pa.float32(), pa.date64(): pa.date32()}.get(kind, kind)
+
+
 def serialize_batches(schema: pa.Schema, table: pa.Table) -> Iterator[bytes]:
-    for batch in table.cast(schema).to_batches(BATCH_ROWS):
+    try:
+        table = table.cast(schema)
+    except pa.ArrowInvalid as error:
+        raise InputError(f"A value does not fit a Spark table: {error}. Write a .parquet folder instead.") from error
+    for batch in table.to_batches(BATCH_ROWS):
         yield batch.serialize().to_pybytes()
 
 

@@ -30,6 +30,7 @@ T_co = TypeVar("T_co", covariant=True)
 
 # How many partial results one task, or the driver, adds up at a time.
 FAN_IN = 24
+RECORD_BYTES = 2**16  # see `Engine.scan_ranges`. Packed files are padded to it, so it must not change
 
 
 class Shared(Generic[T_co]):
@@ -231,6 +232,14 @@ class Engine(ABC):
     @abstractmethod
     def scan_files(self, files: list[File], parse: Callable[[list[tuple[str, bytes]]], T]) -> Pieces[T]:
         """Apply `parse` to the paths and bytes of a few whole files at a time. Each file must be under 2 GiB."""
+
+    def scan_ranges(self, file: File, ranges: list[range]) -> Pieces[bytes]:
+        """Return the bytes of each of a file's rising ranges, with its index as the key.
+
+        The driver does not hold them together, unless only Hadoop reads the file and it is no whole number of records.
+        """
+        storage = self.storage(file.path)
+        return self.pieces(ranges).map(lambda own: storage.read_range(file.path, own))
 
     @abstractmethod
     def columns_of(self, file: File, format: Columnar = "parquet") -> list[str]:

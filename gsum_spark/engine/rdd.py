@@ -7,6 +7,7 @@ import re
 import struct
 import sys
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
@@ -15,11 +16,11 @@ from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar, cast
 from pyspark import RDD, Broadcast, StorageLevel
 
 from gsum_spark.engine import arrow_batches, packing
-from gsum_spark.engine.base import Pieces, Shared
+from gsum_spark.engine.base import RECORD_BYTES, Pieces, Shared
 from gsum_spark.engine.spark import FromBatches, Opener, SparkEngine, SparkPieces, job_tag, partition_number, tagged
-from gsum_spark.engine.spark_errors import Guard, explain_task_errors
+from gsum_spark.engine.spark_errors import Guard, explain_task_errors, literal_paths
 from gsum_spark.storage.batches import write_partition
-from gsum_spark.storage.filesystem import LocalStorage, Storage
+from gsum_spark.storage.filesystem import File, LocalStorage, Storage
 from gsum_spark.storage.hadoop import HadoopStorage
 from gsum_spark.storage.objects import is_object_store
 
@@ -32,6 +33,11 @@ U = TypeVar("U")
 V = TypeVar("V")
 
 _MAX_CANCEL_SECONDS = 10
+_RECORDS = (  # the input format, and the types of its keys and values
+    "org.apache.hadoop.mapreduce.lib.input.FixedLengthInputFormat",
+    "org.apache.hadoop.io.LongWritable",
+    "org.apache.hadoop.io.BytesWritable",
+)
 # A broadcast's file is the pickle of a bytes object, which ends in STOP. Its content starts with padding.
 _BYTES_FOLLOW = pickle.PROTO + b"\x04" + pickle.BINBYTES8
 _PADDING = packing.ALIGNMENT - len(_BYTES_FOLLOW) - 8
@@ -130,6 +136,19 @@ class _Broadcast(Shared[T]):
         self._broadcast.destroy()
 
 
+def _cut_record(ranges: list[range], record: tuple[int, bytes]) -> Iterator[tuple[int, tuple[int, bytes]]]:
+    """Yield the bytes that a record has of each range, with the record's position."""
+    start, data = record
+    for key in range(bisect_right(ranges, start, key=lambda own: own.stop), len(ranges)):
+        if ranges[key].start >= start + len(data):
+            return
+        yield key, (start, bytes(data[max(ranges[key].start - start, 0) : ranges[key].stop - start]))
+
+
+def _joined_cuts(_key: int, cuts: list[tuple[int, bytes]]) -> bytes:
+    return b"".join(data for _, data in sorted(cuts))
+
+
 def _write_partition(schema: pa.Schema, folder: str, pairs: Iterable[tuple[Any, pa.Table]]) -> list[tuple[None, None]]:
     write_partition(LocalStorage(), schema, folder, partition_number(), (table for _, table in pairs))
     return []
@@ -199,7 +218,7 @@ class RddEngine(SparkEngine):
             return RddPieces(self, context.parallelize(enumerate(pickled), len(pickled) or 1), True).map(pickle.loads)
         parts = [(key, (at, own[at : at + most])) for key, own in enumerate(pickled) for at in range(0, len(own), most)]
         return self._expand(parts, len(parts), lambda part: [part]).regroup(
-            lambda part: [part], len(pickled), lambda _, own: pickle.loads(b"".join(data for _, data in sorted(own)))
+            lambda part: [part], len(pickled), lambda key, own: pickle.loads(_joined_cuts(key, own))
         )
 
     def share(self, value: T) -> Shared[T]:
@@ -217,6 +236,18 @@ class RddEngine(SparkEngine):
             yield
         finally:
             rdd.unpersist()
+
+    def scan_ranges(self, file: File, ranges: list[range]) -> Pieces[bytes]:
+        """Where only Hadoop reads the file, tasks read it as records of a fixed size, and shuffle those."""
+        if self._python_opens(file, "parquet") or file.size % RECORD_BYTES:
+            return super().scan_ranges(file, ranges)
+        settings = {"fixedlengthinputformat.record.length": str(RECORD_BYTES)}
+        with self.running():
+            records: RDD[Any] = self.spark.sparkContext.newAPIHadoopFile(
+                literal_paths([file])[0], *_RECORDS, conf=settings
+            )
+        pairs = RddPieces(self, records.map(lambda record: (None, record)), False)
+        return pairs.regroup(partial(_cut_record, ranges), len(ranges), _joined_cuts)
 
     def _expand(self, plans: list[U], tasks: int, make: Callable[[U], Iterable[T]]) -> Pieces[T]:
         task = self.task(lambda own: ((None, piece) for plan in own for piece in make(plan)))

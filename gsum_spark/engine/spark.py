@@ -21,6 +21,7 @@ from pyspark.sql.types import DoubleType, StructField, StructType
 from pyspark.taskcontext import TaskContext
 
 from gsum_spark.engine import arrow_batches, catalog, workers
+from gsum_spark.engine.arrow_batches import spark_type
 from gsum_spark.engine.base import Decoder, Engine, Pieces
 from gsum_spark.engine.file_batches import file_groups, placed_lines, stored_lines, whole_files
 from gsum_spark.engine.local import LocalPieces
@@ -403,6 +404,18 @@ class SparkEngine(Engine):
         groups = list(file_groups(files))
         return self._scan_in_python(files, groups, lambda storage, group: [whole_files(storage, group)], parse)
 
+    def scan_ranges(self, file: File, ranges: list[range]) -> Pieces[bytes]:
+        if self._opener(file.path) is Opener.DRIVER or not self._python_opens(file, "parquet"):
+            storage = self.storage(file.path)
+            return self._sent(storage.read_range(file.path, own) for own in ranges)
+        direct = self._direct_storage(file.path)
+
+        def read(wanted: range) -> bytes:
+            require_mounted(direct, file.path)
+            return direct.read_range(file.path, wanted)
+
+        return self.pieces(ranges).map(read)
+
     def numbered_paths(self, files: list[File]) -> dict[int, str]:
         files = [file for file in files if not objection(file.path)]
         if not files or self._opener(files[0].path) is not Opener.SPARK:
@@ -419,6 +432,8 @@ class SparkEngine(Engine):
         return {at: path or found.get(at, f"a file beside {files[0].path}") for at, path in paths.items()}
 
     def to_frame(self, tables: Pieces[pa.Table], schema: pa.Schema) -> DataFrame:
+        """Return the rows as a frame, in the nearest types that Spark has. A value that does not fit is refused."""
+        schema = pa.schema([own.with_type(spark_type(own.type)) for own in schema])
         with self.running():
             frame = self._frame_of(tables, partial(arrow_batches.serialize_batches, schema))
             return frame.mapInArrow(
@@ -429,6 +444,9 @@ class SparkEngine(Engine):
         opener, storage = self._opener(folder), self._direct_storage(folder)
         if opener is Opener.DRIVER or (isinstance(tables, LocalPieces) and folder.startswith("/")):
             write_parts(storage, schema, folder, tables.stream())
+            return
+        if opener is Opener.SPARK and any(spark_type(kind) != kind or getattr(kind, "tz", 0) for kind in schema.types):
+            write_parts(self.storage(folder), schema, folder, tables.stream())  # Spark's writer would change them
             return
 
         def write(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -442,4 +460,6 @@ class SparkEngine(Engine):
                 frame.mapInArrow(write, "written boolean").collect()
             else:
                 writer = self.to_frame(tables, schema).write.option("maxRecordsPerFile", 0)  # a piece is one file
-                writer.parquet(uri(folder), compression="zstd")
+                # An object store may still list a folder that was emptied, and Spark's default mode would refuse it.
+                mode = "append" if self.storage(folder).is_hollow(folder) else "errorifexists"
+                writer.parquet(uri(folder), mode, compression="zstd")

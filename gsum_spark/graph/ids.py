@@ -5,7 +5,7 @@ Internally, each id of a bipartite graph is text tagged `left:` or `right:`, so 
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -58,6 +58,18 @@ def _all_keys(ids: Pieces[pa.Array], salt: int, texts: list[bool] | None = None)
         own = parts.pop()[0]
         keys[done : done + len(own)], done = own, done + len(own)
     return keys
+
+
+class NodeFinder(Protocol):
+    """Finds node numbers by id, as `Numbering` does."""
+
+    @property
+    def sided(self) -> bool: ...
+
+    @property
+    def normalized(self) -> bool: ...
+
+    def find(self, ids: pa.Array) -> Ints: ...
 
 
 class Numbering(NamedTuple):
@@ -153,7 +165,7 @@ def with_leader_sides(rows: pa.Table) -> pa.Table:
     return rows.append_column("leader_sides", pa.ListArray.from_arrays(leaders.offsets, side_names(leaders.values)))
 
 
-def find_user_ids(numbering: Numbering, ids: pa.Array, usual: int | None = None) -> Ints:
+def find_user_ids(numbering: NodeFinder, ids: pa.Array, usual: int | None = None) -> Ints:
     """Return the node number of each id as a user wrote it, or -1.
 
     In a bipartite graph an id may start with its side, and must if both sides have it, unless `usual` says which side

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.ids import SIDE, Numbering, side_names, untagged
+from gsum_spark.graph.kept import KeptRows
 from gsum_spark.graph.kernels.shard import Tally, shard_of, split_by
 from gsum_spark.graph.log import TimedRows, TimeSpan
 from gsum_spark.graph.sharded import ShardedGraph
@@ -81,6 +82,8 @@ class NamedGraph:
     signed: bool = False  # whether some weights are negative
     span: TimeSpan | None = None  # of its times, if it was read with some
     log: Pieces[TimedRows] | None = None  # as `log_of_rows` makes it, if it was asked to keep its times
+    kept: KeptRows | None = None  # if it was asked to keep columns
+    left_out: tuple[str, ...] = ()  # the other columns of its table of edges, by name or else by position from 1
 
     @property
     def bipartite(self) -> bool:

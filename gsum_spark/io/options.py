@@ -15,6 +15,7 @@ from gsum_spark.support.options import flags_of, option, require_choice
 from gsum_spark.support.times import Period, iso_text
 
 Column = str | int  # a header name, or a position from 1
+Columns = Column | Sequence[Column] | None
 WeightAs = Literal["log", "abs", "log-abs", "signed"]
 
 MAX_EDGE_TYPES = 1000
@@ -24,6 +25,7 @@ BLANKS = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "blanks": BLANKS, "space": BLANKS, "comma": ",", "semicolon": ";"}
 _DECIMAL_NAMES = {"comma": ",", "point": ".", ",": ",", ".": "."}
 NORMALIZE_IDS = "Join ids that spell one thing in two ways: 10 and 10.0, 200000 and 2e+05, or two Unicode forms."
+KEEP = "Columns of the edges to keep exactly, such as times, types, amounts or text. Restored rows have them."
 SKIP_BAD_ROWS = (
     "Leave out the rows that cannot be read, and count them. A stored folder lists them in skipped_rows.tsv."
 )
@@ -33,7 +35,7 @@ def is_position(column: Column) -> bool:
     return isinstance(column, int) or (column.isascii() and column.isdigit())
 
 
-def columns_in(given: Column | Sequence[Column] | None) -> tuple[Column, ...]:
+def columns_in(given: Columns) -> tuple[Column, ...]:
     """Return the columns of an option that takes one or several."""
     return () if given is None else (given,) if isinstance(given, str | int) else tuple(given)
 
@@ -180,7 +182,7 @@ class ReadOptions(TextOptions):
         metavar="COL",
         recall="layout",
     )
-    label: Column | Sequence[Column] | None = option(
+    label: Columns = option(
         list[str],
         "The column of the table of nodes, or the attribute, that labels nodes. Scoring labels takes several.",
         metavar="COL",
@@ -188,12 +190,13 @@ class ReadOptions(TextOptions):
     name: Column | None = option(
         str, "The column of the table of nodes, or the attribute, that is shown beside each id.", metavar="COL"
     )
-    describe: Column | Sequence[Column] | None = option(
+    describe: Columns = option(
         list[str], "Columns of the table of nodes, or attributes, to describe and name supernodes by.", metavar="COL"
     )
     normalize_ids: bool | None = option(bool, NORMALIZE_IDS, recall="layout")
     skip_bad_rows: bool | None = option(bool, SKIP_BAD_ROWS, recall="layout")
     shard_edges: int | None = option(int, "How many edges one task holds; by default a million.")
+    keep: tuple[Column, ...] = ()  # the columns that the graph keeps row by row, for a lossless summary or a file
     whole_weights: bool = False  # whether to refuse weights that are no positive integers, naming their line
     any_sign: bool = False  # whether weights may be negative, unless `weight_as` says otherwise
     keeps_times: bool = False  # whether the graph keeps each row's time, for a timeline
@@ -251,7 +254,9 @@ class ReadOptions(TextOptions):
     def given(self) -> dict[str, Any]:
         """Return the options that are set, for a manifest."""
         values = {name: getattr(self, name) for name in flags_of(self)}
-        values |= {name: list(map(str, columns_in(values[name]))) or None for name in ("label", "describe")}
+        values |= {
+            name: list(map(str, columns_in(getattr(self, name)))) or None for name in ("label", "describe", "keep")
+        }
         if not isinstance(self.nodes, str | None):
             values["nodes"] = f"a {kind_of(self.nodes)}"
         return {name: value for name, value in values.items() if value is not None}

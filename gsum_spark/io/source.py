@@ -91,6 +91,7 @@ class Source(ABC):
     bounds: tuple[int, TimeBounds] | None = None  # a column of times, outside whose bounds a scan may skip rows
     folders = FolderColumns()  # the last columns, whose values are in the paths of its files
     splits = False  # whether tasks read its files, which may then lie in such folders
+    has_types = True  # whether a column of text is known to be text, even if it spells numbers
     peeks_cheaply = True  # whether its first rows come without computing much of it
 
     def __init__(self, name: str, header: Sequence[str], hints: Hints, width: int | None = None) -> None:
@@ -221,7 +222,7 @@ class Source(ABC):
     def scan_all(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         """Scan any columns, also those in folder names, in the rows that count."""
         first, chosen = self.stored_width, self.row_filter
-        stored = [at for at in columns if at < first]
+        stored = [at for at in dict.fromkeys(columns) if at < first]
         if not stored or (chosen and chosen.column not in stored):
             stored.append(chosen.column if chosen else 0)
         folders = self.folders.for_tasks() if max(columns) >= first else FolderColumns()

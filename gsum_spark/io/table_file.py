@@ -8,6 +8,8 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
+from gsum_spark.engine.threads import lazily_on_all_cores
+from gsum_spark.io.values import plain_values
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.storage.checksums import require_rows
 from gsum_spark.storage.filesystem import TABLE, PathLike, Storage
@@ -29,12 +31,16 @@ def _replaceable(storage: Storage, path: str) -> set[str] | None:
     return set(names) if ours else None
 
 
-def _fields(column: pa.ChunkedArray, separator: str) -> pa.Array:
-    """Format a column, quoted only where it must be, so that `cut` and `awk` see plain ids. Null is empty."""
-    text = column.cast(_TEXT).combine_chunks()
-    awkward = pc.match_substring_regex(
-        text, rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%\xa0\x{{feff}}]|\xa0$|^\\N$|^[-+|:;,]+$'
-    )
+def _fields(column: pa.ChunkedArray, separator: str, exact: bool = False) -> pa.Array:
+    """Format a column, quoted only where it must be, so that `cut` and `awk` see plain ids.
+
+    Null is empty. So is empty text, unless it must be `exact`.
+    """
+    text = plain_values(column.combine_chunks()).cast(_TEXT)
+    if pa.types.is_integer(column.type):
+        return text.fill_null("")
+    pattern = rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%\xa0\x{{feff}}]|\xa0$|^\\N$|^[-+|:;,]+$' + "|^$" * exact
+    awkward = pc.match_substring_regex(text, pattern)
     if pc.any(awkward).as_py():
         quote = pa.scalar('"', _TEXT)
         quoted = pc.binary_join_element_wise(quote, quote, pc.replace_substring(text, '"', '""'))
@@ -55,15 +61,19 @@ def with_lists_as_text(part: pa.Table) -> pa.Table:
     return part
 
 
-def delimited(parts: Iterable[pa.Table], separator: str) -> Iterator[bytes]:
+def delimited(parts: Iterable[pa.Table], separator: str, exact: bool = False) -> Iterator[bytes]:
     """Yield the bytes of a delimited file with a header, a batch at a time."""
+
+    def lines(rows: pa.Table) -> bytes:
+        columns = (_fields(column, separator, exact) for column in rows.columns)
+        return joined_lines(pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT)))
+
     for number, part in enumerate(parts):
         if number == 0:
             names = _fields(pa.chunked_array([part.column_names], _TEXT), separator)
             yield f"{separator.join(names.to_pylist())}\n".encode()
-        for start in range(0, len(part), BATCH_ROWS):
-            columns = (_fields(column, separator) for column in part[start : start + BATCH_ROWS].columns)
-            yield joined_lines(pc.binary_join_element_wise(*columns, pa.scalar(separator, _TEXT)))
+        batches = (part[start : start + BATCH_ROWS] for start in range(0, len(part), BATCH_ROWS))
+        yield from lazily_on_all_cores(lines, batches)
 
 
 class _FormulaGuard:
@@ -121,7 +131,7 @@ class TableFile:
                 storage.write(f"{storage.resolve(path)}/{_MARK}", [])
             else:
                 storage, parts = self._engine.storage(path), map(formulas, map(with_lists_as_text, table.stream()))
-                storage.write(storage.resolve(path), delimited(parts, self._separator))
+                storage.write(storage.resolve(path), delimited(parts, self._separator, exact))
         if formulas.example:
             message = (
                 f"{self._name} holds text that a spreadsheet would run as a formula, such as {formulas.example!r}."

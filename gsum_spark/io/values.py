@@ -186,7 +186,7 @@ def checked_weights(values: pa.Array, whole: bool, taken_as: str | None = None) 
     weights = np.abs(weights) if taken_as in ("abs", "log-abs") else weights
     weights = np.log1p(weights) if taken_as in ("log", "log-abs") else weights
     if whole:
-        advice = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. Scale the weights, or drop --weight."
+        advice = "A lossless summary keeps whole numbers from 1 to 2^53 - 1. --keep in place of --weight keeps any."
         refuse(~countable(weights), f"has the weight {{}}. {advice}", values)
     return np.asarray(weights)
 

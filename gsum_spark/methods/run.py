@@ -34,6 +34,8 @@ def _check_for_lossy(graph: NamedGraph, method: Method[Any], options: object) ->
         graph.tell_loops()
     if graph.bipartite and 1 in (getattr(options, "k", None), getattr(options, "max_k", None)):
         raise InputError("A bipartite graph needs a supernode for each side. Ask for 2 or more.")
+    if graph.kept:
+        notice("Only --method lossless keeps columns. This method leaves them out.")
     if graph.labellings and not method.counts_rows:
         notice("This method goes by the links alone. The labels only describe what it finds.")
     for column, labelling in graph.labellings.items():
@@ -43,7 +45,7 @@ def _check_for_lossy(graph: NamedGraph, method: Method[Any], options: object) ->
 
 def require_untyped(method: Method[Any], typed: bool) -> None:
     if typed and method.exact:
-        raise InputError(f"--method {method.name} keeps no edge types. Drop --edge-type, or choose another method.")
+        raise InputError(f"--method {method.name} has no layers. Say --keep in place of --edge-type to keep the types.")
 
 
 def require_continuable(method: Method[Any], previous: StoredSummary | None) -> None:

@@ -104,6 +104,11 @@ class Storage(ABC):
         with self.open(path) as stream:
             return stream.read(most)
 
+    def read_range(self, path: str, wanted: range) -> bytes:
+        with self.open(path) as stream:
+            stream.seek(wanted.start)
+            return stream.read(len(wanted))
+
     @abstractmethod
     def write(self, path: str, blocks: Iterable[bytes]) -> None: ...
 

@@ -42,6 +42,12 @@ def _hexadecimal(value: Any) -> bool:
     return isinstance(value, str) and bool(re.fullmatch("[0-9a-f]{16}", value))
 
 
+def _column_type(value: Any) -> bool:
+    from gsum_spark.support.column_types import type_named
+
+    return isinstance(value, str) and type_named(value) is not None
+
+
 def _bounds(value: Any) -> bool:
     numbers = isinstance(value, list) and len(value) > 1 and all(map(_count, value))
     return numbers and value[0] == 0 and all(first <= last for first, last in pairwise(value))
@@ -57,6 +63,8 @@ _GRAPH = {
     "options": dict,
     **{"edge_types?": [str], "weight_decimals?": lambda value: _count(value) and value < 16, "signed?": bool},
     **_all(str, "first_time? last_time?"),
+    "left_out_columns?": [str],
+    "kept?": {"columns": [(str, _column_type)], "checksum": _hexadecimal, "rows": _count},
 }
 _PREVIOUS = {"path": object, "afresh?": bool, **_all(_count, "known_nodes kept_nodes kept_blocks ended_blocks")}
 _LINEAGE = {
@@ -241,6 +249,7 @@ def _agreements(manifest: Manifest) -> Iterator[tuple[str, bool]]:
         return
     nodes = manifest["nodes"]
     yield "nodes", nodes == tables["nodes" if kind == SUMMARY else "ids"]
+    yield "kept", manifest.get("kept", {}).get("rows") == tables.get("kept")
     yield "left_nodes", manifest["bipartite"] == (0 < manifest.get("left_nodes", 0) <= nodes)
     if kind == SHARDS:
         yield "bounds", (manifest["bounds"][-1], len(manifest["bounds"]) - 1) == (nodes, tables["shards"])

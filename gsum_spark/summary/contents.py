@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.table import ComputedTable, DerivedTable, EngineTable
-from gsum_spark.graph.ids import SIDE, SIDES, Numbering, is_right, plain_ids, tagged, with_leader_sides, with_user_ids
+from gsum_spark.graph.ids import (
+    SIDE,
+    SIDES,
+    NodeFinder,
+    Numbering,
+    is_right,
+    plain_ids,
+    tagged,
+    with_leader_sides,
+    with_user_ids,
+)
 from gsum_spark.graph.kernels.shard import EdgeArrays
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.storage.manifest import Manifest, is_lossless
@@ -75,6 +85,7 @@ _IDS = {
     "supernodes": (("leaders", "leader", "hub"), "leader"),
     "levels": (("leaders",), "leaders"),
     "corrections": (("src", "dst"), None),
+    "kept": (("src", "dst"), None),
 }
 
 
@@ -88,18 +99,17 @@ def tables_with_user_ids(
 
     def shown(name: str, table: ComputedTable) -> ComputedTable:
         columns, side_from = _IDS[name]
-        if two_sided and "leaders" in table.schema.names:
+        listed = "leaders" in columns and "leaders" in table.schema.names
+        if two_sided and listed:
             return with_user_ids(table.mapped(with_leader_sides), graph.integer_ids, columns, None)
-        return with_user_ids(
-            table, graph.integer_ids, columns, "leaders" if "leaders" in table.schema.names else side_from
-        )
+        return with_user_ids(table, graph.integer_ids, columns, "leaders" if listed else side_from)
 
     return {name: shown(name, table) if graph.bipartite and name in _IDS else table for name, table in tables.items()}
 
 
-def _with_tags(ids: list[str], columns: list[str], rows: pa.Table) -> pa.Table:
+def _with_tags(ids: list[str], sided: bool, columns: list[str], rows: pa.Table) -> pa.Table:
     for name in ids:
-        right = pc.equal(rows[SIDE], SIDES[1]).to_numpy() if SIDE in rows.column_names else name == "dst"
+        right = pc.equal(rows[SIDE], SIDES[1]).to_numpy() if sided else name == "dst"
         column = tagged(plain_ids(rows[name]), right).cast(pa.string())
         rows = rows.set_column(rows.column_names.index(name), name, column)
     return rows.select(columns)
@@ -117,8 +127,9 @@ class _TaggedTable(ComputedTable):
 
     def scan(self, engine: Engine, columns: list[str]) -> Pieces[pa.Table]:
         ids = [name for name in columns if name in _IDS[self._name][0]]
-        sides = [SIDE] * bool(ids and _IDS[self._name][1] and SIDE not in columns)
-        return self._table.scan(engine, [*columns, *sides]).map(partial(_with_tags, ids, columns))
+        sided = bool(ids and _IDS[self._name][1])
+        sides = [SIDE] * (sided and SIDE not in columns)
+        return self._table.scan(engine, [*columns, *sides]).map(partial(_with_tags, ids, sided, columns))
 
 
 def with_tagged_ids(tables: Mapping[str, EngineTable]) -> dict[str, EngineTable]:
@@ -212,6 +223,11 @@ class SummaryContents:
             raise damaged(self.source, "nodes")
         normalized = bool(self.manifest["options"].get("normalize_ids"))
         return NodeSupernodes(numbering._replace(sided=self.bipartite, normalized=normalized), labels)
+
+    @property
+    def finder(self) -> NodeFinder:
+        """Finds the numbers of a few nodes, in this process."""
+        return self.members.numbering
 
     def by_node(self, *columns: str) -> Floats:
         """Return numeric columns of `nodes`, indexed by column and node number."""

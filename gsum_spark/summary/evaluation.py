@@ -121,7 +121,7 @@ def _model(contents: SummaryContents, order: Ints, weighted: bool) -> tuple[Scal
     restored = exact_graph(contents.manifest, contents.tables, contents.engine, contents.source)
     restored.verify()
     labels = contents.by_node("node")[0, order].astype(np.int32)
-    return Scaling.of(labels, len(labels), contents.directed), restored.links.map(rows)
+    return Scaling.of(labels, len(labels), contents.directed), restored.shards.map(lambda shard: rows(shard.links))
 
 
 def _matrix_errors(residual: Residual, seed: int) -> dict[str, Any]:

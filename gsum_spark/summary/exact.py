@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.table import EngineTable
-from gsum_spark.graph.exact import ExactGraph, GraphFacts
+from gsum_spark.graph.exact import ExactGraph, GraphFacts, exact_shards
 from gsum_spark.graph.ids import Numbering, plain_ids
+from gsum_spark.graph.kept import KeptColumns, KeptRows
 from gsum_spark.graph.kernels.links import Links, add_links
 from gsum_spark.graph.kernels.shard import shard_of, split_by
 from gsum_spark.io.graph.stored_shards import rows_by_shard, whole_column
@@ -75,6 +76,20 @@ def read_supernodes(
     return Supernodes.of(of_node, *columns)
 
 
+def _numbered_rows(
+    columns: KeptColumns, numbering: Shared[Numbering], weighted: bool, source: str, rows: pa.Table
+) -> pa.Table:
+    """Check rows of the table `kept`, and return them as `KeptRows` has them."""
+    try:
+        src, dst = (numbering.value.find(plain_ids(rows[end].drop_null())) for end in ("src", "dst"))
+        rows = columns.loaded(rows).set_column(0, "src", [src]).set_column(1, "dst", [dst])
+    except pa.ArrowException as error:
+        raise damaged(source, "kept") from error
+    for name in ("src", "dst", "weight")[: 2 + weighted]:
+        int_column(rows, name, 0, 2**53, source, "kept")
+    return rows
+
+
 def exact_graph(manifest: Manifest, tables: Mapping[str, EngineTable], engine: Engine, source: str) -> ExactGraph:
     """Restore the graph without verifying it. The driver holds a few numbers for each node, and no edges."""
     stored: Manifest = {"bipartite": False} | manifest | {"checksum": int(manifest["checksum"], 16)}
@@ -102,4 +117,12 @@ def exact_graph(manifest: Manifest, tables: Mapping[str, EngineTable], engine: E
     superedges = tables["superedges"].scan(engine, ["src", "dst", "multiplicity"]).map(superedge_links)
     expanded = expansion(superedges, shared, bounds, facts, source)
     links = expanded.join(corrections_by_shard).map(lambda both: add_links(list(both)))
-    return ExactGraph(links, nodes.map(lambda rows: rows.select(columns)), bounds, facts, engine, source)
+    nodes, kept = nodes.map(lambda rows: rows.select(columns)), None
+    if "kept" in manifest:
+        described = KeptColumns.of(manifest["kept"])
+        rows = tables["kept"].scan(engine, described.row_schema(facts.weighted).names)
+        numbered = rows.map(partial(_numbered_rows, described, numbering, facts.weighted, source))
+        kept = KeptRows.of(numbered, described, bounds, facts.directed, facts.weighted)
+    read = manifest.get("left_out_columns", ()), bool(manifest["options"].get("normalize_ids"))
+    shards = exact_shards(links, nodes, kept)
+    return ExactGraph(shards, bounds, facts, engine, source, kept and kept.columns, *read, nodes)

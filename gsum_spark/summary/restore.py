@@ -1,10 +1,10 @@
 """Restores a graph from a summary or a `.gsum` file: exactly, or by drawing it from a lossy summary."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.table import ComputedTable, EngineTable
-from gsum_spark.graph.exact import name_links
+from gsum_spark.graph.exact import ExactGraph, name_links
 from gsum_spark.graph.ids import Numbering, plain_ids, with_user_ids
 from gsum_spark.graph.kernels.links import Links
 from gsum_spark.graph.kernels.shard import ranges, shard_bounds, shard_of, split_by
 from gsum_spark.graph.kernels.supergraph import NO_SUPEREDGES, Superedges, possible_pairs
 from gsum_spark.io.graph.stored_shards import rows_by_shard
 from gsum_spark.storage.batches import BATCH_ROWS
-from gsum_spark.summary.archive.file import open_packed, packed_header
+from gsum_spark.summary.archive.reading import PackedFile, open_packed
 from gsum_spark.summary.contents import SummaryContents, damaged, superedge_rows, weight_column
 from gsum_spark.summary.kernels.random_edges import NodeOrder, edges_from, loads_of
 from gsum_spark.summary.stored import StoredSummary, open_summary
@@ -149,6 +149,11 @@ class RestoredGraph(NamedTuple):
     edges: EngineTable
     nodes: EngineTable
     lossy: StoredSummary | None = None  # the summary, if the edges are not exact
+    columns: Mapping[str, Any] = {}  # if they are, what `column_facts` says of the input's columns
+
+    @classmethod
+    def of(cls, graph: ExactGraph) -> "RestoredGraph":
+        return cls(graph.edge_table(), graph.node_table(), None, graph.columns())
 
 
 def _refuse_threshold(threshold: float | None) -> None:
@@ -172,8 +177,7 @@ def restore(summary: StoredSummary, threshold: float | None, seed: int, max_edge
         edges = RandomGraph(summary.model, threshold, max_edges).table(seed)
         return RestoredGraph(edges, summary.tables["nodes"], summary)
     _refuse_threshold(threshold)
-    graph = summary.exact_graph()
-    return RestoredGraph(graph.edge_table(), graph.node_table())
+    return RestoredGraph.of(summary.exact_graph())
 
 
 @contextmanager
@@ -186,7 +190,7 @@ def restore_from(
         return
     _refuse_threshold(threshold)
     with open_packed(engine, path) as graph:
-        yield RestoredGraph(graph.edge_table(), graph.node_table())
+        yield RestoredGraph.of(graph)
 
 
 def restored_rows(
@@ -195,6 +199,6 @@ def restored_rows(
     """Return how many rows `restore_from` will give, or any number above `enough` if the summary alone has more."""
     if (summary := _summary_at(path, engine, edge_type)) is None or summary.lossless:
         _refuse_threshold(threshold)
-        return packed_header(engine, path).facts.links if summary is None else int(summary.manifest["rows"])
+        return PackedFile.at(path, engine).rows if summary is None else int(summary.manifest["rows"])
     listed = len(summary.tables["superedges"])
     return listed if listed > enough else RandomGraph(summary.model, threshold, max_edges).edges

@@ -180,7 +180,14 @@ def _in_folder(
 def open_summary(given: str, engine: Engine) -> StoredSummary:
     """Read and check the manifest of a stored summary. Its tables are read when they are asked for."""
     storage = engine.storage(given)
-    manifest, folder = read_manifest(storage, given, SUMMARY), storage.resolve(given)
+    if (
+        (folder := storage.resolve(given)).endswith(".gsum")
+        and storage.exists(folder)
+        and not storage.is_folder(folder)
+    ):
+        cure = "gsum query and gsum restore take a packed file, and so do load_packed and unpack."
+        raise InputError(f"{given} is a file, and no summary's folder. {cure}")
+    manifest = read_manifest(storage, given, SUMMARY)
     skipped = stored_text(storage, folder) if manifest.get("skipped_rows") else None
     return _in_folder(folder, manifest, engine, given, skipped)
 

@@ -50,6 +50,13 @@ def uniforms_in(seed: int, nodes: slice) -> Floats:
 
 
 @kernel
+def mix_in(hashes: Ints, values: Ints) -> None:
+    """Change each hash so that it depends on its value too."""
+    for i in range(len(hashes)):
+        hashes[i] = mix(hashes[i], values[i])
+
+
+@kernel
 def hash_texts(seed: int, text: Ints, starts: Ints) -> Ints:
     """Hash each text to 64 bits. Text i is the bytes from `starts[i]` up to `starts[i + 1]`."""
     hashes = np.empty(len(starts) - 1, np.int64)

@@ -1,9 +1,9 @@
 """Numbers and graphs in words, for messages, printouts and pages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-_MAX_ID_CHARACTERS = 28
+_MAX_ID_CHARACTERS, _MAX_COLUMNS = 28, 8
 
 
 class TextTable(NamedTuple):
@@ -49,3 +49,17 @@ def shortened(node: object) -> str:
     """Cut the middle out of a long id. Long ones, such as URLs, tend to differ at an end."""
     text, kept = str(node), _MAX_ID_CHARACTERS // 2 - 1
     return text if len(text) <= _MAX_ID_CHARACTERS else f"{text[:kept]}..{text[-kept:]}"
+
+
+def column_sentences(facts: Mapping[str, Any]) -> list[str]:
+    """Say which columns of the edges a lossless summary or a packed file has, and which it lacks."""
+
+    def listed(names: Sequence[str]) -> str:
+        shown = [repr(shortened(name)) if not name.isdigit() else name for name in names[:_MAX_COLUMNS]]
+        return ("columns " if names[1:] else "column ") + ", ".join([*shown, *["..."] * (len(names) > _MAX_COLUMNS)])
+
+    kept, left_out = facts.get("kept"), facts.get("left_out_columns")
+    told = (
+        [f"Kept: {counted(kept['rows'], 'row')} with {listed([name for name, _ in kept['columns']])}."] if kept else []
+    )
+    return told + ([f"Not kept: the input's {listed(left_out)}. --keep keeps columns."] if left_out else [])

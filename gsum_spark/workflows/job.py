@@ -14,7 +14,7 @@ from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.graph.layout import estimated_rows, stored_manifest
 from gsum_spark.io.graph.reader import open_graph
 from gsum_spark.io.graph.stored_shards import save_shards
-from gsum_spark.io.options import ReadOptions
+from gsum_spark.io.options import ReadOptions, columns_in
 from gsum_spark.methods import run as methods
 from gsum_spark.methods.contract import Method
 from gsum_spark.methods.registry import DEFAULT, OPTIONS, method_for
@@ -145,6 +145,7 @@ class SummaryJob:
         reading = {key: own.pop(key) for key in flags_of(ReadOptions) if key in own}
         methods.require_untyped(method, "edge_type" in reading)
         needs: dict[str, Any] = {"whole_weights": method.exact, "any_sign": method.counts_rows}
+        needs["keep"] = columns_in(getattr(options, "keep", None))
         whole = ReadOptions(**reading, **needs, grouped_by=method.node_columns(options))
         return cls(options=options, reading=whole, nightly=nightly, previous=previous, **own)
 

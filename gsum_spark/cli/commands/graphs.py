@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import Annotated
 
 from gsum_spark.cli.engines import command_engine, command_graph, table_files
-from gsum_spark.cli.flags import Parameter, Reading, Run, Session
+from gsum_spark.cli.flags import Keep, Parameter, Reading, Run, Session
 from gsum_spark.cli.output.printouts import inspection_printout, label_scores_printout, shards_line
 from gsum_spark.cli.output.text import print_result, saved, skipped_lines
 from gsum_spark.engine.base import Engine
@@ -44,7 +45,13 @@ def inspect(
 
 
 def shard(
-    graph: str, /, *, out: Annotated[str, Parameter(metavar="DIR")], reading: Reading = Reading(), run: Run = Run()
+    graph: str,
+    /,
+    *,
+    out: Annotated[str, Parameter(metavar="DIR")],
+    keep: Keep = None,
+    reading: Reading = Reading(),
+    run: Run = Run(),
 ) -> None:
     """Read a graph once, and store it packed. The folder then serves wherever a graph does.
 
@@ -52,7 +59,7 @@ def shard(
         graph: A file, a folder, a glob or table:NAME.
         out: The folder to write.
     """
-    started, options = time.monotonic(), reading.options(keeps_times=True)
+    started, options = time.monotonic(), replace(reading.options(keeps_times=True), keep=tuple(keep or ()))
     from gsum_spark.io.graph.stored_shards import save_shards, shards_manifest
 
     def prepare(engine: Engine) -> ReadOptions:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from gsum_spark.cli.engines import engine_and_tables
 from gsum_spark.cli.flags import EdgeType, Level, Parameter, QueryFlags, Run
@@ -10,6 +10,21 @@ from gsum_spark.cli.output.text import print_result
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.progress import stage
 from gsum_spark.support.text import counted
+
+if TYPE_CHECKING:
+    from gsum_spark.engine.base import Engine
+    from gsum_spark.summary.stored import StoredSummary
+
+
+def _opened(path: str, engine: Engine) -> StoredSummary:
+    from gsum_spark.summary.stored import open_summary
+
+    storage = engine.storage(path)
+    if storage.is_folder(resolved := storage.resolve(path)) or not storage.exists(resolved):
+        return open_summary(path, engine)
+    from gsum_spark.summary.archive.answers import PackedSummary
+
+    return PackedSummary.at(path, engine)
 
 
 def query(
@@ -22,7 +37,7 @@ def query(
     flags: QueryFlags = QueryFlags(),
     run: Run = Run(),
 ) -> None:
-    """Answer from a summary alone: exactly if it is lossless, else with expected values.
+    """Answer from a summary or a packed file alone: exactly, or from a lossy summary with expected values.
 
     adjacency U V         the edges, or their weight, from U to V, and the probability of one
     degree V              also in-degree and out-degree
@@ -35,22 +50,21 @@ def query(
     neighbours V          if lossless; also in-neighbours and out-neighbours
 
     Args:
-        summary: A summary of any method.
+        summary: A summary of any method, or a .gsum file.
         question: One of the above. Put -- before an id that starts with a dash.
         out: Write the answers, a cut's sides or the neighbours to a .tsv or .csv file, or a .parquet folder.
     """
     require_whole("--seed", flags.seed, 0)
     if not question and flags.file is None:
         raise InputError("Ask a question, such as 'degree V' or 'triangles', or give --file. See gsum query --help.")
-    from gsum_spark.api.summary import Summary
+    from gsum_spark.api.questions import Questions
     from gsum_spark.cli.output.replies import reply
     from gsum_spark.engine.table import ComputedTable
-    from gsum_spark.summary.stored import open_summary
 
     inputs = [summary, *filter(None, [flags.file]), *(flags.sets or ())]
     with engine_and_tables(run, {"--out": out}, inputs) as (engine, files), stage("answer", {}):
-        loaded = open_summary(summary, engine).at_level(level).of_type(type)
-        found = reply(Summary(loaded), question, flags)
+        loaded = _opened(summary, engine).at_level(level).of_type(type)
+        found = reply(Questions(loaded), question, flags)
         for file in files:
             file.write(ComputedTable.of(table := found.table()))
     result = {"question": " ".join(question) or None, "exact": loaded.lossless}

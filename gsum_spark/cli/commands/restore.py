@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 from gsum_spark.cli.engines import MAX_ROWS_IN_PROCESS, command_engine, engine_and_tables
-from gsum_spark.cli.flags import EdgeType, Parameter, Run
+from gsum_spark.cli.flags import EdgeType, Keep, Parameter, Reading, Run
 from gsum_spark.cli.output.text import print_result
 from gsum_spark.engine.base import Engine
-from gsum_spark.support.errors import require_whole
+from gsum_spark.storage.manifest import SUMMARY
+from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.limits import MAX_RESTORED_EDGES
-from gsum_spark.support.progress import stage
-from gsum_spark.support.text import counted
+from gsum_spark.support.options import flag_name, input_paths
+from gsum_spark.support.progress import notice, stage
+from gsum_spark.support.text import column_sentences, counted
+
+if TYPE_CHECKING:
+    from gsum_spark.summary.stored import StoredSummary
 
 
 def restore(
@@ -46,42 +52,78 @@ def restore(
     with (
         engine_and_tables(run, {"--out": out, "--nodes-out": nodes_out}, [summary], rows) as (engine, files),
         stage("restore", {}),
-        restore_from(summary, engine, threshold, seed, max_edges, type) as (edges, nodes, lossy),
+        restore_from(summary, engine, threshold, seed, max_edges, type) as (edges, nodes, lossy, columns),
     ):
         for file, table in zip(files, (edges, nodes), strict=False):
             file.write(table, exact=True)
     told = f"Wrote {counted(len(edges), 'row')} to {out}"
     told += f", and {counted(len(nodes), 'node')} to {nodes_out}. " if nodes_out else ". "
     if lossy is None:
-        told += "They match the checksum of the input."
+        told += " ".join(["They match the checksum of what was kept.", *column_sentences(columns)])
     else:
         chosen = "the blow-up of its reduced graph" if lossy.contents.reduced else "drawn at random"
         chosen = chosen if threshold is None else f"all pairs of density {threshold:g} and above"
         had = lossy.manifest.get("edge_type_edges", lossy.manifest["edges"])
         told += f"The summary is lossy: the edges are {chosen}. Its graph had {had:,}."
     result = {"path": out, "nodes_path": nodes_out, "rows": len(edges), "nodes": len(nodes), "exact": lossy is None}
-    print_result(run.json, result, [told])
+    print_result(run.json, result | dict(columns), [told])
 
 
-def pack(summary: str, /, *, out: Annotated[str, Parameter(metavar="FILE.gsum")], run: Run = Run()) -> None:
-    """Write one small file from which restore gives back the graph, its ids and its labels.
+def _is_summary(path: str, engine: Engine) -> bool:
+    from gsum_spark.io.graph.layout import stored_manifest
 
-    Args:
-        summary: A lossless summary.
-        out: The file to write.
-    """
-    from gsum_spark.api.summary import Summary
-    from gsum_spark.summary.archive.file import packed_output
+    return (stored_manifest(path, engine) or {}).get("kind") == SUMMARY
+
+
+def _lossless(path: str, engine: Engine, keep: tuple[str, ...]) -> StoredSummary:
     from gsum_spark.summary.stored import open_summary
 
-    def check(engine: Engine) -> int:
-        (stored := open_summary(summary, engine)).require_lossless()
-        packed_output(engine, out, run.overwrite, run.work_dir, [summary])
-        return int(stored.manifest["links"])
+    (stored := open_summary(path, engine)).require_lossless()
+    if keep and list(keep) != stored.manifest["options"].get("keep"):
+        raise InputError(f"--keep was settled when {path} was made. Drop the flag, or pack the graph itself.")
+    return stored
 
-    with command_engine(run, [summary, out, run.work_dir], check) as engine, stage("pack", {}):
-        loaded = Summary(open_summary(summary, engine))
-        size = loaded.pack(out, overwrite=run.overwrite, work_dir=run.work_dir)
-    links = loaded.manifest["links"]
+
+def pack(
+    summary: Annotated[str, Parameter(metavar="SUMMARY|GRAPH")],
+    /,
+    *,
+    out: Annotated[str, Parameter(metavar="FILE.gsum")],
+    keep: Keep = None,
+    fast: Annotated[bool, Parameter(show_default=False)] = False,
+    reading: Reading = Reading(),
+    run: Run = Run(),
+) -> None:
+    """Write one small file that answers queries, and from which restore gives back the graph, its ids and its labels.
+
+    Args:
+        summary: A graph, or a lossless summary.
+        out: The file to write.
+        fast: Pack and restore several times as fast, into a file that is a third to four fifths larger.
+    """
+    from gsum_spark.io.graph.layout import estimated_rows
+    from gsum_spark.io.graph.reader import open_graph
+    from gsum_spark.summary.archive.writing import pack_graph, packed_output, write_packed
+
+    options = replace(reading.options(whole_weights=True), keep=(kept := tuple(keep or ())))
+    inputs = [summary, *input_paths(options)]
+
+    def check(engine: Engine) -> float:
+        packed_output(engine, out, run.overwrite, run.work_dir, inputs)
+        if _is_summary(summary, engine):
+            return int(_lossless(summary, engine, kept).manifest["rows"])
+        return estimated_rows(summary, options, engine)
+
+    with command_engine(run, [*inputs, out, run.work_dir], check) as engine:
+        output = packed_output(engine, out, run.overwrite, run.work_dir, inputs)
+        if _is_summary(summary, engine):
+            if unused := reading.given():
+                notice(f"{flag_name(min(unused))} is not used: the summary's graph has been read already.")
+            with stage("pack", {}):
+                size, links, columns = write_packed(_lossless(summary, engine, kept).exact_graph(), output, fast)
+        else:
+            with open_graph(summary, options, engine) as graph, stage("pack", {}):
+                size, links, columns = pack_graph(graph, output, fast)
     told = f"Packed {counted(links, 'edge')} into {out}: {counted(size, 'byte')}, {8 * size / links:,.2f} bits an edge."
-    print_result(run.json, {"path": out, "bytes": size, "links": links, "bits_per_edge": 8 * size / links}, [told])
+    result = {"path": out, "bytes": size, "links": links, "bits_per_edge": 8 * size / links, **columns}
+    print_result(run.json, result, [told, *column_sentences(columns)])

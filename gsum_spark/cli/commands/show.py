@@ -16,7 +16,7 @@ from gsum_spark.storage.output import page_output
 from gsum_spark.support.errors import InputError, require_whole
 from gsum_spark.support.options import input_paths
 from gsum_spark.support.progress import stage
-from gsum_spark.support.text import TextTable, counted, graph_words
+from gsum_spark.support.text import TextTable, column_sentences, counted, graph_words
 
 
 def show(path: str, /, *, top: int = 10, level: Level = 0, type: EdgeType = None, session: Session = Session()) -> None:
@@ -33,13 +33,15 @@ def show(path: str, /, *, top: int = 10, level: Level = 0, type: EdgeType = None
     with command_engine(session, [path]) as engine:
         storage = engine.storage(path)
         if path.endswith(".gsum") and not storage.is_folder(storage.resolve(path)):
-            from gsum_spark.summary.archive.file import packed_header
+            from gsum_spark.summary.archive.reading import PackedFile
 
-            facts, nodes, parts = packed_header(engine, path)
+            (facts, nodes, parts, version), notes = PackedFile.at(path, engine).directory[:2]
             result = {"path": path, "kind": "packed graph", "nodes": nodes, "parts": parts, **facts._asdict()}
+            result |= {"format_version": version, "fast": False, "left_out_columns": [], **notes}
             result["checksum"] = f"{facts.checksum:016x}"
             lines: Sequence[str | TextTable] = [
-                f"{graph_words(result | {'edges': facts.links})}, packed in {counted(parts, 'part')}."
+                f"{graph_words(result | {'edges': facts.links})}, packed in {counted(parts, 'part')}.",
+                *column_sentences(notes),
             ]
         elif (kind := (find_manifest(storage, storage.resolve(path)) or {}).get("kind")) == SHARDS:
             result = {"path": path, **read_manifest(storage, path, SHARDS)}
@@ -97,6 +99,7 @@ def export(
         "supernodes",
         "superedges",
         "corrections",
+        "kept",
         "levels",
         "profiles",
         "layers",

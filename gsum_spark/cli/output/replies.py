@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gsum_spark.api.facade import unwrap
-from gsum_spark.api.summary import Summary
+from gsum_spark.api.questions import Questions
 from gsum_spark.cli.flags import QueryFlags
 from gsum_spark.cli.questions import Asked, answer_all, question_name, read_questions
 from gsum_spark.graph.ids import tagged
@@ -55,17 +55,17 @@ def _spelled(value: Any) -> str:
     return "unknown" if value is None else f"{value:,}" if isinstance(value, int) else figure(value)
 
 
-def _single(summary: Summary, question: str, value: float, **more: float) -> Reply:
+def _single(summary: Questions, question: str, value: float, **more: float) -> Reply:
     remarks = [f"{name} {_spelled(part)}" for name, part in more.items()] + ["expected"] * (
-        not unwrap(summary, Summary).contents.lossless
+        not unwrap(summary, Questions).contents.lossless
     )
     told = f"{question}: {_spelled(value)}" + (f" ({', '.join(remarks)})" if remarks else "")
     return Reply(lambda: pa.table({"question": [question], "value": [value]}), {"value": value, **more}, [told])
 
 
-def _cut(summary: Summary, weighted: bool, seed: int) -> Reply:
+def _cut(summary: Questions, weighted: bool, seed: int) -> Reply:
     value, sides = summary.maxcut(seed=seed, weighted=weighted)
-    share = value / (unwrap(summary, Summary).answers(weighted).all_degrees / 2 or 1)
+    share = value / (unwrap(summary, Questions).answers(weighted).all_degrees / 2 or 1)
     told = [f"{_single(summary, 'maxcut', value).headline[0]}. The cut crosses {percent(share)} of all edges."]
     for number, side in enumerate(sides):
         shown = ", ".join([*map(shortened, side[:_SHOWN]), *["..."] * (len(side) > _SHOWN)])
@@ -79,12 +79,10 @@ def _cut(summary: Summary, weighted: bool, seed: int) -> Reply:
     )
 
 
-def _neighbours(summary: Summary, asked: Asked, found: list[Any]) -> Reply:
-    ids, stored = (
-        pa.array(found, pa.int64() if summary.manifest["integer_ids"] else pa.string()),
-        unwrap(summary, Summary),
-    )
-    if "name" not in summary.manifest["options"]:
+def _neighbours(summary: Questions, asked: Asked, found: list[Any]) -> Reply:
+    stored = unwrap(summary, Questions)
+    ids = pa.array(found, pa.int64() if stored.manifest["integer_ids"] else pa.string())
+    if "name" not in stored.manifest["options"]:
         return Reply(lambda: pa.table({"id": ids}), details=lambda: {"value": found}, listing=lambda: map(str, found))
     contents, asking = stored.contents, known_nodes(stored.contents, asked.arguments)
     keys = tagged(ids, not contents.is_right[asking[0]]).cast(pa.string()) if contents.bipartite else ids
@@ -97,38 +95,38 @@ def _neighbours(summary: Summary, asked: Asked, found: list[Any]) -> Reply:
     )
 
 
-def _one(summary: Summary, asked: Asked, weighted: bool, seed: int) -> Reply:
+def _one(summary: Questions, asked: Asked, weighted: bool, seed: int) -> Reply:
     if asked.name == "maxcut":
         return _cut(summary, weighted, seed)
     value = asked.answer(summary, weighted, seed)
     if asked.lists:
         return _neighbours(summary, asked, value)
     if asked.name == "adjacency" and gives_probability(
-        unwrap(summary, Summary).answers(weighted), asked.name, most=SMALL
+        unwrap(summary, Questions).answers(weighted), asked.name, most=SMALL
     ):
         chance, told = summary.probability(*asked.arguments), _single(summary, str(asked), value).headline[0]
         brief = {"value": value, PROBABILITY: chance}
         table = pa.Table.from_pylist([{"question": str(asked), **brief}])
         return Reply(lambda: table, brief, [f"{told}, {PROBABILITY} {_spelled(chance)}"])
-    sides = ("out", "in") if asked.name == "degree" and unwrap(summary, Summary).contents.directed else ()
+    sides = ("out", "in") if asked.name == "degree" and unwrap(summary, Questions).contents.directed else ()
     parts = {side: asked._replace(name=f"{side}-degree").answer(summary, weighted, seed) for side in sides}
     return _single(summary, str(asked), value, **parts)
 
 
 def _ids(
-    summary: Summary, path: str, count: int, flags: QueryFlags, allow_unknown: bool, keep_others: bool = False
+    summary: Questions, path: str, count: int, flags: QueryFlags, allow_unknown: bool, keep_others: bool = False
 ) -> tuple[list[pa.Array], list[tuple[str, pa.Array]]]:
     from gsum_spark.io.graph.node_tables import read_query_ids
 
     options = ReadOptions(header=flags.header, src=flags.src, dst=flags.dst, node_id=flags.node_id)
-    stored, refusal = unwrap(summary, Summary), None if allow_unknown else unknown_node
+    stored, refusal = unwrap(summary, Questions), None if allow_unknown else unknown_node
     return read_query_ids(path, count, options, stored.engine, stored.contents.members.numbering, refusal, keep_others)
 
 
-def _for_rows(summary: Summary, name: str, path: str, flags: QueryFlags) -> Reply:
+def _for_rows(summary: Questions, name: str, path: str, flags: QueryFlags) -> Reply:
     columns = question_named(name).columns
     ids, others = _ids(summary, path, len(columns), flags, flags.allow_unknown, keep_others=True)
-    answers = unwrap(summary, Summary).answers(not flags.unweighted)
+    answers = unwrap(summary, Questions).answers(not flags.unweighted)
     found = {"value": answer_ids(answers, name, ids, flags.allow_unknown)}
     found |= {PROBABILITY: probabilities(answers, ids)} if gives_probability(answers, name) else {}
     kept = dict(zip(columns, ids, strict=True)) | found
@@ -155,8 +153,8 @@ def _for_rows(summary: Summary, name: str, path: str, flags: QueryFlags) -> Repl
     return Reply(lambda: table, details=details, listing=listing)
 
 
-def _text_of(summary: Summary, path: str) -> str:
-    storage = unwrap(summary, Summary).engine.storage(path)
+def _text_of(summary: Questions, path: str) -> str:
+    storage = unwrap(summary, Questions).engine.storage(path)
     try:
         data = storage.read(storage.resolve(path), _MAX_FILE_BYTES + 1)
         if len(data) > _MAX_FILE_BYTES:
@@ -168,7 +166,7 @@ def _text_of(summary: Summary, path: str) -> str:
         raise InputError(f"{path} is not UTF-8 text. For a table of ids, name the question to ask of them.") from error
 
 
-def _for_lines(summary: Summary, path: str, flags: QueryFlags) -> Reply:
+def _for_lines(summary: Questions, path: str, flags: QueryFlags) -> Reply:
     questions = read_questions(_text_of(summary, path), path)
     values = answer_all(summary, questions, path, not flags.unweighted, flags.seed, flags.allow_unknown)
     words = list(map(str, questions.values()))
@@ -187,7 +185,7 @@ def _for_lines(summary: Summary, path: str, flags: QueryFlags) -> Reply:
     )
 
 
-def reply(summary: Summary, words: Sequence[str], flags: QueryFlags) -> Reply:
+def reply(summary: Questions, words: Sequence[str], flags: QueryFlags) -> Reply:
     name = question_name(words[0]) if words else None
     if flags.sets is not None:
         if name != "between" or words[1:] or flags.file is not None:

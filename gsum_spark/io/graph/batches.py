@@ -22,6 +22,7 @@ from gsum_spark.graph.named import copied_slice
 from gsum_spark.graph.spellings import normal_form
 from gsum_spark.graph.tallies import TypedRows
 from gsum_spark.graph.weights import decimal_places
+from gsum_spark.io.graph.kept_columns import ValuesProfile, as_type, kept_values
 from gsum_spark.io.options import MAX_EDGE_TYPES
 from gsum_spark.io.rows import convert_kept, refuse
 from gsum_spark.io.source import UNDIRECTED, MatrixShape
@@ -46,6 +47,7 @@ class EdgeBatch(NamedTuple):
     type_names: tuple[str, ...] = ()
     times: Ints = NO_TIMES  # empty without times
     too_early: int = 0  # how many rows were left out, as their times are before the period
+    kept: tuple[pa.Array, ...] = ()  # the columns of --keep
 
     def with_text_ids(self) -> "EdgeBatch":
         return self if self.ids.type == TEXT else self.renamed(self.ids.cast(TEXT), self.src, self.dst)
@@ -57,7 +59,8 @@ class EdgeBatch(NamedTuple):
         types = np.append(self.types, self.types[chosen]) if len(self.types) else self.types
         src, dst = np.append(self.src, self.dst[chosen]), np.append(self.dst, self.src[chosen])
         times = np.append(self.times, self.times[chosen]) if len(self.times) else self.times
-        return EdgeBatch(self.ids, src, dst, weights, _NO_FLAGS, types, self.type_names, times)
+        kept = tuple(pa.concat_arrays([own, own.take(chosen)]) for own in self.kept)
+        return EdgeBatch(self.ids, src, dst, weights, _NO_FLAGS, types, self.type_names, times, kept=kept)
 
     def with_sides(self) -> "EdgeBatch":
         """Tag the sources as left nodes, and the targets as right ones."""
@@ -127,7 +130,7 @@ def _coded_types(values: pa.Array) -> tuple[Ints, tuple[str, ...]]:
 
 @dataclass(frozen=True)
 class EdgeColumns:
-    """Converts columns to an `EdgeBatch`: sources and targets, then any weights, types, directions and times."""
+    """Converts columns to an `EdgeBatch`: the ends, then any weights, types, directions, kept columns and times."""
 
     weighted: bool = False
     whole_weights: bool = False
@@ -137,6 +140,7 @@ class EdgeColumns:
     typed: bool = False
     times: TimeReader | None = None
     time_columns: int = 0
+    kept_columns: int = 0
 
     def __call__(self, columns: list[pa.Array]) -> EdgeBatch:
         if self.times is None:
@@ -152,14 +156,18 @@ class EdgeColumns:
             src, dst = _within(src, shape.first, shape.rows, "row"), _within(dst, shape.first, shape.columns, "column")
         weights = checked_weights(columns[2], self.whole_weights, self.weight_as) if self.weighted else np.empty(0)
         types, names = _coded_types(columns[2 + self.weighted]) if self.typed else (NO_TYPES, ())
-        directions = columns[2 + self.weighted + self.typed :]
+        first_kept = len(columns) - self.kept_columns
+        directions = columns[2 + self.weighted + self.typed : first_kept]
         undirected = matches(directions[0], UNDIRECTED) if directions else _NO_FLAGS
         ends = [src, dst] if src.type == dst.type else [src.cast(TEXT), dst.cast(TEXT)]
         ids, positions = _ranked(pa.concat_arrays(ends))
         if self.normalize and ids.type == TEXT:
             ids, joined = _ranked(normal_form(ids))
             positions = joined[positions]
-        return EdgeBatch(ids, positions[: len(src)], positions[len(src) :], weights, undirected, types, names)
+        kept = tuple(map(kept_values, columns[first_kept:]))
+        return EdgeBatch(
+            ids, positions[: len(src)], positions[len(src) :], weights, undirected, types, names, kept=kept
+        )
 
 
 def of_nodes(ids: pa.Array) -> EdgeBatch:
@@ -216,6 +224,7 @@ class BatchProfile(NamedTuple):
     type_names: tuple[str, ...]
     span: TimeSpan | None  # of its times
     too_early: int
+    kept: tuple[ValuesProfile, ...]
 
     @classmethod
     def of(cls, batch: EdgeBatch, sided: bool = False) -> "BatchProfile":
@@ -240,6 +249,7 @@ class BatchProfile(NamedTuple):
             *values,
             span,
             batch.too_early,
+            tuple(map(ValuesProfile.of, batch.kept)),
         )
 
 
@@ -287,6 +297,15 @@ def numbered_rows(numbering: Numbering, batch: EdgeBatch) -> EdgeArrays:
 
 def timed_rows(numbering: Numbering, batch: EdgeBatch) -> TimedRows:
     return TimedRows(*numbered_rows(numbering, batch)[:2], batch.times)
+
+
+def kept_rows(numbering: Numbering, schema: pa.Schema, batch: EdgeBatch) -> pa.Table:
+    """Return a batch as `KeptRows` has it. `schema` is that of whole rows."""
+    if not len(batch.src):  # as in a list of nodes
+        return schema.empty_table()
+    src, dst, weights = numbered_rows(numbering, batch)
+    kept = map(as_type, batch.kept, schema.types[-len(batch.kept) :])
+    return pa.table([src, dst, *[weights.astype(np.int64)] * bool(len(weights)), *kept], schema=schema)
 
 
 def typed_rows(numbering: Numbering, names: tuple[str, ...], batch: EdgeBatch) -> TypedRows:

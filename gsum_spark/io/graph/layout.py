@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.columns import describe, flag_value
+from gsum_spark.io.columns import describe, find_column, flag_value
 from gsum_spark.io.ends import edge_columns
 from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import find_files, open_source
+from gsum_spark.io.graph.kept_columns import kept_positions
 from gsum_spark.io.graph.time_columns import time_columns
 from gsum_spark.io.hints import Hints, SkippedRows
 from gsum_spark.io.names import name_two_kinds, names_nodes, names_time, names_weight, usual_ends, usual_id
@@ -53,8 +54,19 @@ class EdgeLayout:
         return [at for at in [self.source.declared.directions] if at is not None and at not in self.columns]
 
     @property
+    def kept(self) -> list[int]:
+        return kept_positions(self.source, self.options.keep)
+
+    @property
     def scanned(self) -> list[int]:
-        return [*self.columns, *self.directions, *self.times]
+        """The columns that `EdgeColumns` takes. One may be there twice, as a kept column and in another role."""
+        return [*self.columns, *self.directions, *self.kept, *self.times]
+
+    @property
+    def not_kept(self) -> tuple[str, ...]:
+        """What a flag calls each column whose values are not part of the graph's rows."""
+        held = {*self.columns, *self.directions, *self.kept}
+        return tuple(flag_value(self.source, at) for at in range(self.source.width) if at not in held)
 
     @property
     def left_out(self) -> list[int]:
@@ -108,7 +120,8 @@ class EdgeLayout:
             return
         if left_out:
             hint = "" if self.weighted or rows != "edges" else self._weight_advice()
-            hint += self._type_advice() * (rows == "edges")
+            exact = self.options.whole_weights  # a lossless summary or a packed file
+            hint += "; --keep keeps columns" if exact else self._type_advice() * (rows == "edges")
             message += f" Left out {'columns' if left_out[1:] else 'column'} {describe(source, left_out)}{hint}."
         notice(message)
 
@@ -119,7 +132,7 @@ def _may_weigh(sample: ColumnSample) -> bool:
 
 
 def edge_hints(options: ReadOptions) -> Hints:
-    named = options.src, options.dst, options.weight, options.edge_type, options.time
+    named = options.src, options.dst, options.weight, options.edge_type, options.time, *options.keep
     time = None if options.time is None else str(options.time)
     return Hints(
         columns=tuple(column for column in named if column is not None)
@@ -132,13 +145,20 @@ def edge_hints(options: ReadOptions) -> Hints:
         node_id=None if options.node_id is None or options.nodes is not None else str(options.node_id),
         ends_named=options.src is not None or options.dst is not None,
         bipartite=options.bipartite,
+        whole_fields=bool(options.keep),
         skipped=SkippedRows() if options.skip_bad_rows else None,
     )
 
 
 def _columns(source: Source, options: ReadOptions) -> list[int]:
     times = time_columns(source, options.time)
-    return edge_columns(source, options.src, options.dst, options.weight, edge_type=options.edge_type, times=times)
+    others = [*times, *(kept := kept_positions(source, options.keep))]
+    for flag, column in (("--src", options.src), ("--dst", options.dst), ("--weight", options.weight)):
+        if column is not None and find_column(source, column, flag) in kept:
+            raise InputError(
+                f"{flag} and --keep must name different columns of {source.name}. The first is kept anyway."
+            )
+    return edge_columns(source, options.src, options.dst, options.weight, edge_type=options.edge_type, times=others)
 
 
 def open_edges(given: Any, options: ReadOptions, engine: Engine) -> EdgeLayout:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine, Pieces, Shared
 from gsum_spark.engine.memory import READING_BYTES, lack_of_memory, require_memory
 from gsum_spark.graph.ids import TEXT, Numbering, is_right, tagged, untagged
+from gsum_spark.graph.kept import KeptColumns, KeptRows, rows_checksum
 from gsum_spark.graph.kernels.shard import Tally, shard_bounds
 from gsum_spark.graph.log import TimeSpan, log_of_rows
 from gsum_spark.graph.named import Labelling, NamedGraph, join_ids, route_ids
@@ -28,10 +29,12 @@ from gsum_spark.io.graph.batches import (
     EdgeColumns,
     IdRange,
     id_ranges,
+    kept_rows,
     timed_rows,
     typed_rows,
 )
 from gsum_spark.io.graph.direction import Direction, DirectionSums, find_direction, tell_direction
+from gsum_spark.io.graph.kept_columns import kept_names, kept_type
 from gsum_spark.io.graph.layout import EdgeLayout, open_edges, stored_manifest
 from gsum_spark.io.graph.node_lists import NodeColumn, check_matches, open_node_lists, read_node_lists
 from gsum_spark.io.graph.stored_shards import load_shards
@@ -94,7 +97,7 @@ def _read_edges(layout: EdgeLayout, scratch: ExitStack, announce: bool, may_be_e
     times = time_reader(source, layout.times) if layout.times else None
     if times and len(layout.times) == 1:
         source.bounds = layout.times[0], times.bounds()
-    convert = EdgeColumns(*checks, *values, times, len(layout.times))
+    convert = EdgeColumns(*checks, *values, times, len(layout.times), len(layout.kept))
     batches, profiles = scratch.enter_context(source.read(layout.scanned, convert, BatchProfile.of))
     if not (rows := sum(profile.rows for profile in profiles)) and not may_be_empty:
         _refuse_no_rows(layout)
@@ -197,6 +200,26 @@ def _packed(
     return ShardedGraph(plain_shards(tallies, scale), bounds, direction.directed, scale=scale), tallies
 
 
+def _kept(
+    layout: EdgeLayout,
+    batches: Pieces[EdgeBatch],
+    profiles: list[BatchProfile],
+    numbering: Shared[Numbering],
+    graph: NamedGraph,
+) -> KeptRows:
+    """Bring the rows with their kept columns to the shards. Their checksum is taken before that."""
+    source, names = layout.source, kept_names(layout.source, layout.kept, layout.weighted)
+    source.tell()
+    found = zip(names, zip(*(profile.kept for profile in profiles if profile.kept), strict=True), strict=True)
+    columns = KeptColumns(pa.schema([(name, kept_type(source, name, own)) for name, own in found]), 0, graph.rows)
+    schema = columns.row_schema(layout.weighted)
+    rows = batches.map(lambda batch: kept_rows(numbering.value, schema, batch))
+    columns = columns._replace(checksum=sum(rows.map(rows_checksum).gather()) % 2**64)
+    kept = KeptRows.of(rows, columns, graph.sharded.bounds, graph.sharded.directed, layout.weighted)
+    kept.tables.map(len).gather()  # while the batches are cached
+    return kept
+
+
 def _read(
     layout: EdgeLayout, engine: Engine, kept: ExitStack, scratch: ExitStack, announce: bool, log: LogReading | None
 ) -> NamedGraph:
@@ -272,7 +295,10 @@ def _read(
         tallies=tallies,
         signed=min(profile.weight_range[0] for profile in profiles) < 0,
         span=span,
+        left_out=layout.not_kept,
     )
+    if layout.kept:
+        graph = replace(graph, kept=_kept(layout, batches, profiles, numbering, graph))
     if span and options.keeps_times:
         timed = log_of_rows(batches.map(lambda batch: timed_rows(numbering.value, batch)), bounds, *direction)
         timed.map(len).gather()  # while the batches are cached

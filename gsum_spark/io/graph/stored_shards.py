@@ -11,7 +11,9 @@ import pyarrow as pa
 from gsum_spark.engine.base import Engine, Pieces
 from gsum_spark.engine.memory import READING_BYTES, require_memory
 from gsum_spark.engine.table import ComputedTable
+from gsum_spark.graph.exact import column_facts
 from gsum_spark.graph.ids import TEXT, plain_ids
+from gsum_spark.graph.kept import KeptColumns, KeptRows
 from gsum_spark.graph.kernels.shard import Loops, Shard, Tally, shard_of, split_by
 from gsum_spark.graph.log import TimedRows, TimeSpan
 from gsum_spark.graph.named import Labelling, NamedGraph, NodeAttributes
@@ -68,6 +70,8 @@ def shards_manifest(graph: NamedGraph) -> Manifest:
     keys |= {"attributes": sorted(map(list, graph.attributes.titles.items()))} if graph.attributes else {}
     rows = {"shards": len(bounds) - 1, "ids": bounds[-1]}
     rows |= {name: rows["shards"] for name, own in (("tallies", graph.tallies), ("log", graph.log)) if own}
+    rows |= {"kept": graph.kept.columns.rows} if graph.kept else {}
+    keys |= column_facts(graph.kept and graph.kept.columns, graph.left_out)
     return new_manifest(SHARDS, keys | ({"time_grain": graph.span.grain} if graph.span else {}), rows, graph.engine)
 
 
@@ -90,6 +94,8 @@ def save_shards(graph: NamedGraph, output: Output) -> None:
         tables["tallies"] = ComputedTable(graph.tallies.with_keys().map(_tally_row), _schema(_TALLIED), len(shards))
     if graph.log:
         tables["log"] = ComputedTable(graph.log.with_keys().map(_log_row), _schema(_TIMED), len(shards))
+    if kept := graph.kept:
+        tables["kept"] = kept.columns.stored(kept.table(graph.weighted))
     write_folder(output, shards_manifest(graph), tables, graph.engine, skipped=skipped_text(graph.skipped))
 
 
@@ -154,6 +160,13 @@ def load_shards(engine: Engine, path: str) -> NamedGraph:
     if "time_grain" in manifest:
         first, last = (parse_moment(key, manifest[key]) for key in ("first_time", "last_time"))
         span = TimeSpan(first, last, manifest["time_grain"])
+    kept = None
+    if "kept" in files:
+        columns, weighted = KeptColumns.of(manifest["kept"]), manifest["weighted"]
+        rows = engine.scan_columns(
+            files["kept"], columns.row_schema(weighted).names, lambda _, own: columns.loaded(own)
+        )
+        kept = KeptRows.of(rows, columns, bounds, directed, weighted)
     texts = _attribute_columns(titles := dict(manifest.get("attributes", ())))
     names = {
         f"label{number}": column for number, column in enumerate(manifest.get("label_columns") or manifest["labels"])
@@ -182,6 +195,8 @@ def load_shards(engine: Engine, path: str) -> NamedGraph:
         signed=bool(manifest.get("signed")),
         span=span,
         log=log,
+        kept=kept,
+        left_out=tuple(manifest.get("left_out_columns", ())),
     )
 
 

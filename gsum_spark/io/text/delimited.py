@@ -48,6 +48,7 @@ class ParsePlan:
     sure_points: bool = False
     skipping: bool = False
     needs_two: bool = False  # whether a row of one field is a fault
+    whole_fields: bool = False  # as in `Hints`
     leads: Mapping[Place, int] = field(default_factory=dict)  # lines to drop, where a later batch starts among them
     carried: Mapping[Place, tuple[bytes, ...]] = field(default_factory=dict)  # the tail of the batch before
     final: frozenset[Place] = frozenset()  # last batches of their files, among those with a tail
@@ -87,8 +88,9 @@ def _drop_header(rows: pa.Array, data: Ints, dialect: Dialect) -> Ints:
     return data
 
 
-def _check_widths(rows: pa.Array, fields: Fields, dialect: Dialect, positions: list[int], notes: RowNotes) -> None:
+def _check_widths(rows: pa.Array, fields: Fields, plan: ParsePlan, positions: list[int], notes: RowNotes) -> None:
     """Refuse rows of an unusual width, unless the stray or missing separator cannot have shifted a wanted field."""
+    dialect = plan.dialect
     separator, width, widths = dialect.separator, dialect.width, fields.widths
     if not len(odd := np.flatnonzero((widths != width) & (widths > max(positions[:2])))):
         return
@@ -99,6 +101,9 @@ def _check_widths(rows: pa.Array, fields: Fields, dialect: Dialect, positions: l
     safe = leading | (short & (separator != BLANKS) & (max(positions[:2]) < 2))
     if max(positions) > 1 and separator in ("," + BLANKS):  # a weight such as 1,500 would lose its tail
         safe &= short | (separator == BLANKS and max(positions) < 3)
+    if plan.whole_fields:
+        safe &= short
+        padded &= ~matches(own, r"\s[#%]")  # what looks like a comment may be the field's own text
     bad, ragged = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
     bad[odd], ragged[odd] = ~padded & ~(safe & (not dialect.strict)), ~padded
     advice = "Mend it." if dialect.strict else "Quote fields that hold the separator, or name the right --separator."
@@ -122,7 +127,7 @@ def _columns(rows: pa.Array, plan: ParsePlan, positions: list[int], notes: RowNo
     if plan.needs_two and lone.any():
         refuse(lone & matches(rows, NO_BREAK_SPACE), f"has one field. {NO_BREAK_ADVICE}")
         refuse(lone, "has one field, so no target. Mend or remove it, or name the right --separator.")
-    _check_widths(plain, fields, dialect, own, notes)
+    _check_widths(plain, fields, plan, own, notes)
     columns = []
     for at in positions:
         values = fields.column(at) if at in own else attribute(rows, (dialect.attributes or ())[at - dialect.width])
@@ -188,6 +193,8 @@ _REMARKS = {
 
 
 class TextSource(Source):
+    has_types = False
+
     def __init__(self, lines: LineInput, guess: SniffedTable, hints: Hints, sure_points: bool = False) -> None:
         dialect = guess.dialect if lines.single else replace(guess.dialect, lead=0)
         super().__init__(lines.name, guess.names, hints, dialect.width + len(dialect.attributes or ()))
@@ -205,6 +212,7 @@ class TextSource(Source):
             sure_points,
             skipping=hints.skipped is not None,
             needs_two=hints.ids == 2 and not hints.marked_rows and not (hints.folder_columns and dialect.width == 1),
+            whole_fields=hints.whole_fields,
         )
 
     def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:

@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Pieces, Shared
-from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY, Links, links_of
+from gsum_spark.graph.kernels.links import Links, links_of
 from gsum_spark.graph.kernels.shard import Shard, shard_bounds
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.lossless.kernels import costs
 from gsum_spark.methods.lossless.kernels.costs import BundleHistograms, LosslessCounts, choose_bundles, prices_at
 from gsum_spark.summary.kernels.expansion import CLIQUE, DISCONNECTED, IN_STAR, OUT_STAR, Supernodes
 from gsum_spark.support.arrays import Ints, chunks, narrowed, places_in, sizes_of, sums_by
-from gsum_spark.support.errors import InputError
 
 
 class LosslessEncoding(NamedTuple):
@@ -53,8 +52,6 @@ class _EncodedRange(NamedTuple):
 
 def _plain_sums(shard: Shard, directed: bool) -> tuple[int, int, float]:
     times = links_of(shard, directed).times
-    if max(shard.weights.max(initial=0), shard.loops.max(initial=0)) > MAX_MULTIPLICITY:
-        raise InputError("The weights of a pair add up to 2^53 or more, which cannot be kept exactly. Scale them down.")
     values, counts = np.unique(times, return_counts=True)
     bits = math.fsum(count * (2 * math.log2(value) + 1) for value, count in zip(values, counts, strict=True))
     return len(times), int((times > 1).sum()), bits

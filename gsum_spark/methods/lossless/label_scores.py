@@ -3,13 +3,13 @@
 import numpy as np
 import pyarrow as pa
 
+from gsum_spark.graph.exact import require_multiplicities
 from gsum_spark.graph.ids import split_by_side
 from gsum_spark.graph.named import NamedGraph
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.lossless.encoding import encode, singleton_cost
 from gsum_spark.methods.lossless.options import Lossless
 from gsum_spark.methods.lossless.search import merge_nodes
-from gsum_spark.methods.lossless.summarize import require_multiplicities
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive, uniforms

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gsum_spark.methods.contract import Method, Request, Result
 from gsum_spark.methods.lossless.options import Lossless
 from gsum_spark.report.figures import Fact, Figures, ranked_bars
-from gsum_spark.support.text import Printout, TextTable, counted, graph_words, percent, shortened
+from gsum_spark.support.text import Printout, TextTable, column_sentences, counted, graph_words, percent, shortened
 
 if TYPE_CHECKING:
     from gsum_spark.storage.manifest import Manifest
@@ -39,6 +39,7 @@ class LosslessMethod(Method[Lossless]):
         saved = f"{percent(abs(ratio))} {'less' if ratio >= 0 else 'more'}"
         told = [
             f"{graph_words(manifest)}, kept exactly in {supernodes}, {superedges} and {corrections}.",
+            *column_sentences(manifest),
             f"Relative size: {metrics['relative_size']:.4g} superedges, glyphs and corrections an edge.",
             f"Code: {metrics['bits_before']:,.0f} bits before and {metrics['bits_after']:,.0f} after, {saved}.",
         ]
@@ -77,9 +78,10 @@ class LosslessMethod(Method[Lossless]):
             (percent(abs(ratio)), f"{'fewer' if ratio >= 0 else 'more'} bits than without supernodes"),
         ]
         keeps = (
-            "The summary keeps the graph exactly. A glyph stands for the edges inside a supernode, a superedge for all "
+            "The summary keeps the edges exactly. A glyph stands for the edges inside a supernode, a superedge for all "
             "edges between two, and corrections mend the rest."
         )
+        keeps = " ".join([keeps, *column_sentences(manifest)])
         # Earlier releases interpolated the rounds between the second and the last.
         rounds, bits = metrics.get("rounds", []), manifest["options"]["cost"] == "bits"
         measured = dict(zip(_STEPS, (own["cost"] for own in [*rounds[:2], *rounds[-1:]]), strict=False))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from gsum_spark.io.options import KEEP, Columns
 from gsum_spark.support.errors import require_whole
 from gsum_spark.support.options import documented, option, require_choice
 
@@ -37,6 +38,7 @@ class Lossless:
         "By default 25 for bits, and no such limit for edges.",
     )
     rows: int = option(int, "The minhashes in a band; by default 2.", default=ROWS)
+    keep: Columns = option(list[str], KEEP, metavar="COL")
 
     def __post_init__(self) -> None:
         require_whole("--bands", self.bands, 1, MAX_BANDS)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gsum_spark.engine.base import Shared
 from gsum_spark.engine.table import ComputedTable
-from gsum_spark.graph.exact import GraphFacts, name_links, nodes_checksum
+from gsum_spark.graph.exact import GraphFacts, column_facts, graph_facts, name_links, named_rows, require_exact
 from gsum_spark.graph.ids import split_by_side
 from gsum_spark.graph.kernels.links import Links, add_links, links_of
 from gsum_spark.graph.kernels.shard import Shard
@@ -20,30 +20,13 @@ from gsum_spark.methods.lossless.search import Merged, merge_nodes
 from gsum_spark.summary.exact import expansion, glyph_names
 from gsum_spark.summary.kernels.expansion import Supernodes
 from gsum_spark.support.arrays import sizes_of
-from gsum_spark.support.errors import InputError
 from gsum_spark.support.progress import stage
-
-
-def require_multiplicities(graph: NamedGraph) -> int:
-    """Return the checksum of the graph's rows. A graph without whole weights has none, and is refused."""
-    if graph.edge_types:
-        raise InputError("A lossless summary keeps no edge types. Drop --edge-type.")
-    if graph.options.get("weight_as", "signed") != "signed":
-        raise InputError("A lossless summary keeps the weights as they are. Drop --weight-as.")
-    if graph.checksum is None:
-        raise InputError(
-            "A lossless summary keeps weights that are whole numbers from 1 to 2^53 - 1, and this graph has others. "
-            "Scale them, or drop --weight."
-        )
-    return graph.checksum
 
 
 def summarize_lossless(request: Request[Lossless]) -> Result:
     """Merge nodes into supernodes, choose the glyphs and superedges, and list the corrections that make them exact."""
     graph, options, sharded = request.graph, request.options, request.graph.sharded
-    require_multiplicities(graph)
-    if len(graph.labellings) > 1:
-        raise InputError("A summary keeps one label a node. Give --label once; gsum score-labels compares several.")
+    require_exact(graph)
     labelling, in_bits = next(iter(graph.labellings.values()), None), options.cost == "bits"
     labels = split_by_side(
         np.zeros(sharded.nodes, np.int32) if labelling is None else labelling.codes, sharded.boundary
@@ -54,25 +37,19 @@ def summarize_lossless(request: Request[Lossless]) -> Result:
     with stage("tables", request.seconds):
         encoding = encode(sharded, found.of_node, singletons, in_bits)
         named = graph.node_table({} if labelling is None else {"label": labelling})
-        facts, shared = _facts(graph, named, singletons.bundles), graph.engine.share(encoding.supernodes)
+        facts, shared = graph_facts(graph, named, singletons.bundles), graph.engine.share(encoding.supernodes)
         tables = {
             "nodes": _nodes(graph, labelling, encoding.supernodes),
             "supernodes": _supernodes(graph, named, shared, encoding.counts.supernodes),
             "superedges": _superedges(encoding),
             "corrections": _corrections(graph, encoding, shared, facts),
         }
+        if kept := graph.kept:
+            tables["kept"] = kept.columns.stored(named_rows(kept, facts, graph.ids, sharded.bounds))
     used = {"cost": options.cost, "bands": options.bands and int(options.bands), "rows": int(options.rows)}
     keys = facts._asdict() | {"checksum": f"{facts.checksum:016x}", "bounds": sharded.bounds.tolist()}
+    keys |= column_facts(kept and kept.columns, graph.left_out)
     return Result(tables, used, _metrics(encoding, facts, bits_before, found, in_bits), keys)
-
-
-def _facts(graph: NamedGraph, nodes: ComputedTable, links: int) -> GraphFacts:
-    bounds, labelled = graph.sharded.bounds, "label" in nodes.schema.names
-    sums = nodes.parts.with_keys().map(lambda piece: nodes_checksum(int(bounds[piece[0]]), piece[1])).gather()
-    integer_labels = labelled and pa.types.is_integer(nodes.schema.field("label").type)
-    kinds = (graph.sharded.directed, graph.mirrored, graph.weighted, graph.integer_ids)
-    checksum = (require_multiplicities(graph) + sum(sums)) % 2**64
-    return GraphFacts(*kinds, labelled, integer_labels, graph.bipartite, links, checksum)
 
 
 def _nodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supernodes) -> ComputedTable:

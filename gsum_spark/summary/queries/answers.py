@@ -45,6 +45,9 @@ class MatrixLoader:
         ids = pa.concat_arrays(self._contents.scan("nodes", "id").map(lambda rows: plain_ids(rows["id"])).gather())
         return ids.take(np.argsort(self._contents.members.numbering.find(ids)))
 
+    def ids_of(self, nodes: Ints) -> pa.Array:
+        return self.ids.take(nodes)
+
     @cached_property
     def whole(self) -> FactoredMatrix:
         require_room(self._pairs, "superedges and corrections" if self._contents.lossless else "superedges")
@@ -122,7 +125,7 @@ class QueryRunner:
     def __init__(self, contents: SummaryContents, weighted: bool) -> None:
         self.contents, self._weighted = contents, weighted and contents.manifest["weighted"]
         self._simplified = contents.lossless and not weighted
-        self.loader, self.nodes = MatrixLoader(contents, self._weighted), len(contents.members.labels)
+        self.loader, self.nodes = MatrixLoader(contents, self._weighted), int(contents.manifest["nodes"])
         self._counts: dict[str, float] = {}
         self._summed: tuple[FactoredMatrix | None, Floats] = (
             None,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gsum_spark.graph.ids import TEXT, Numbering, find_user_ids, plain_ids
+from gsum_spark.graph.ids import TEXT, NodeFinder, Numbering, find_user_ids, plain_ids
 from gsum_spark.io.columns import describe, id_column
 from gsum_spark.io.ends import choose_ends
 from gsum_spark.io.formats.objects import table_source
@@ -64,7 +64,7 @@ def as_ids(ids: Iterable[object]) -> pa.Array:
     return pa.array([_spelled(node).encode(errors="backslashreplace") for node in ids], TEXT)
 
 
-def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int | None = None) -> Ints:
+def find_nodes(numbering: NodeFinder, ids: pa.Array | pa.ChunkedArray, side: int | None = None) -> Ints:
     """Return each id's node number, or -1. In a bipartite graph, `side` is tried first."""
     nodes = np.full(len(ids), -1)
     try:
@@ -76,7 +76,7 @@ def find_nodes(numbering: Numbering, ids: pa.Array | pa.ChunkedArray, side: int 
     return nodes
 
 
-def find_columns(numbering: Numbering, columns: Sequence[pa.Array]) -> list[Ints]:
+def find_columns(numbering: NodeFinder, columns: Sequence[pa.Array]) -> list[Ints]:
     """Look up one column of ids, or two, which in a bipartite graph are taken as left and right."""
     return [find_nodes(numbering, ids, side if columns[1:] else None) for side, ids in enumerate(columns)]
 
@@ -88,7 +88,7 @@ def unknown_node(node: object) -> str:
 
 def known_nodes(contents: SummaryContents, ids: Iterable[object], side: int | None = None) -> Ints:
     """Return each id's node number, or raise UnknownNode."""
-    nodes = find_nodes(contents.members.numbering, listed := as_ids(ids), side)
+    nodes = find_nodes(contents.finder, listed := as_ids(ids), side)
     if (nodes < 0).any():
         raise UnknownNode(f"The question names {unknown_node(listed[int(nodes.argmin())].as_py())}")
     return nodes
@@ -108,7 +108,7 @@ def answer_rows(answers: QueryRunner, name: str, nodes: Sequence[Ints]) -> pa.Ar
 def answer_ids(answers: QueryRunner, name: str, ids: Sequence[Any], allow_unknown: bool) -> pa.Array:
     """Answer one question for each row of the columns `ids`, as integers where the answers are exact."""
     contents = answers.contents
-    find = partial(find_nodes, contents.members.numbering) if allow_unknown else partial(known_nodes, contents)
+    find = partial(find_nodes, contents.finder) if allow_unknown else partial(known_nodes, contents)
     values = answer_rows(answers, name, [find(as_ids(own), at if ids[1:] else None) for at, own in enumerate(ids)])
     small = values.fill_null(0).to_numpy().max(initial=0) < 2**53
     return values.cast(pa.int64()) if small and is_whole(answers, name) else values
@@ -175,7 +175,7 @@ def _id_columns(name: str, frame: Any, chosen: Sequence[str] | None, two_kinds: 
     return columns
 
 
-def _first_unknown(numbering: Numbering, columns: list[pa.Array]) -> list[object]:
+def _first_unknown(numbering: NodeFinder, columns: list[pa.Array]) -> list[object]:
     unknown = (ids.filter(nodes < 0) for ids, nodes in zip(columns, find_columns(numbering, columns), strict=True))
     return [ids[0].as_py() for ids in unknown if len(ids)]
 
@@ -218,7 +218,7 @@ def answer_frame(answers: QueryRunner, name: str, frame: Any, chosen: Sequence[s
     if hasattr(type(frame), "sparkSession"):
         return _answer_on_spark(answers, name, frame, columns, allow_unknown)
     ids = [frame[column] if arrow else _from_pandas(frame[column]) for column in columns]
-    numbering = answers.contents.members.numbering
+    numbering = answers.contents.finder
     _refuse([] if allow_unknown else _first_unknown(numbering, ids))
     added = {"value": answer_rows(answers, name, nodes := find_columns(numbering, ids))}
     if gives_probability(answers, name, frame.column_names if arrow else frame.columns):

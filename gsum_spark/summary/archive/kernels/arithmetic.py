@@ -83,30 +83,46 @@ def code_counted(coder: Coder, counters: Ints, slot: int, bit: int) -> int:
 
 
 _MAX_BITS, _LEARNT_BITS = 62, 6
-_WIDTHS, _DIGITS = 4, 4 + 8 * 64  # where their counters start
-COUNTERS = _DIGITS + (64 << _LEARNT_BITS)
+WIDTH_COUNTERS, DIGIT_COUNTERS = 64, 64 << _LEARNT_BITS  # that `code_number` uses
+_WIDTHS, _DIGITS = 4, 4 + 8 * WIDTH_COUNTERS  # where their counters start
+COUNTERS = _DIGITS + DIGIT_COUNTERS
+
+
+@inner
+def bit_width(number: int) -> int:
+    width = 0
+    while number >> width > 0:
+        width += 1
+    return width
+
+
+@inner
+def code_number(coder: Coder, counters: Ints, widths: int, digits: int, number: int) -> int:
+    """Code a number below 2^62 as its width in unary and then its digits, by the counters from those two slots on."""
+    width = 0
+    while width < _MAX_BITS and code_counted(coder, counters, widths + width, int(number >> width > 0)):
+        width += 1
+    coded = min(width, 1)
+    for digit in range(width - 2, -1, -1):
+        bit = number >> digit & 1
+        if coded < 1 << _LEARNT_BITS:
+            coded = coded << 1 | code_counted(coder, counters, digits + (width << _LEARNT_BITS) + coded, bit)
+        else:
+            coded = coded << 1 | code_bit(coder, CERTAIN // 2, bit)
+    return coded
 
 
 @kernel
 def code_numbers(coder: Coder, counters: Ints, numbers: Ints) -> None:
-    """Code numbers below 2^62: whether each repeats the last, and if not, its width in unary and then its digits."""
-    last, last_width, repeats = 0, 0, 0
+    """Code numbers below 2^62: whether each repeats the last, and if not, the number."""
+    last, repeats = 0, 0
     for place in range(len(numbers)):
         if overrun(coder):
             return
-        number = numbers[place]
-        repeats = repeats << 1 & 2 | code_counted(coder, counters, repeats, int(number == last))
+        repeats = repeats << 1 & 2 | code_counted(coder, counters, repeats, int(numbers[place] == last))
         if not repeats & 1:
-            width, widths = 0, _WIDTHS + 64 * min(last_width, 7)
-            while width < _MAX_BITS and code_counted(coder, counters, widths + width, int(number >> width > 0)):
-                width += 1
-            last, last_width = min(width, 1), width
-            for digit in range(width - 2, -1, -1):
-                bit = number >> digit & 1
-                if last < 1 << _LEARNT_BITS:
-                    last = last << 1 | code_counted(coder, counters, _DIGITS + (width << _LEARNT_BITS) + last, bit)
-                else:
-                    last = last << 1 | code_bit(coder, CERTAIN // 2, bit)
+            widths = _WIDTHS + WIDTH_COUNTERS * bit_width(min(last, 127))
+            last = code_number(coder, counters, widths, _DIGITS, numbers[place])
         numbers[place] = last
 
 

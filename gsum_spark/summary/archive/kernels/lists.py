@@ -12,6 +12,7 @@ from gsum_spark.summary.archive.kernels.arithmetic import (
     CONTEXTS,
     Coder,
     Mixer,
+    bit_width,
     code_counted,
     code_mixed,
     fresh_counters,
@@ -41,6 +42,7 @@ from gsum_spark.support.compiled import inner, kernel, routine, wide
 
 _MAX_BRANCH_BITS = 22  # in a larger graph, branches of the tree share their records
 _VISITS, _VISITOR, _HISTORY = range(3)
+_KEPT_USES = 4  # of a counter, from one page to the next. It gave the smallest pages of web graphs
 _HOLDERS = 3  # how many of the last rows that hold a target are followed once it is found
 
 
@@ -77,21 +79,35 @@ class _Walk(NamedTuple):
     newest: int  # the highest target of all lists so far
 
 
-def fresh_memory(part: Part) -> Predictor:
+class Odds(NamedTuple):
+    """What the coder has learnt that holds for any part: its counters and its weights."""
+
+    emptiness: Ints
+    mixer: Mixer
+
+    @classmethod
+    def even(cls) -> "Odds":
+        return cls(fresh_counters(1024), fresh_mixer())
+
+    def as_start(self) -> "Odds":
+        """Return a copy for other lists to start from. It rests on few bits, and so adapts to those quickly."""
+        emptiness, counters = (
+            own & ~1023 | np.minimum(own & 1023, _KEPT_USES) for own in (self.emptiness, self.mixer.counters)
+        )
+        weights, uses = self.mixer.weights.copy(), np.zeros_like(self.mixer.uses)
+        return Odds(emptiness, self.mixer._replace(counters=counters, weights=weights, uses=uses))
+
+    def copy(self) -> "Odds":
+        return Odds(self.emptiness.copy(), Mixer(*(own.copy() for own in self.mixer)))
+
+
+def fresh_memory(part: Part, odds: Odds) -> Predictor:
+    """Return a predictor that has seen no list yet. The coder updates its `odds`."""
     size = 1 << min(int(part.nodes).bit_length() + 1, _MAX_BRANCH_BITS)
     latest = np.zeros(len(part.offsets) - 1 + size, np.int32)
     earlier, owners = (np.empty(len(part.targets), np.int32) for _ in range(2))
     branches, references = np.zeros((size, 3), np.int32), no_references(part.targets)
-    return Predictor(branches, latest, earlier, owners, fresh_counters(1024), references, fresh_mixer())
-
-
-@inner
-def _width(number: int) -> int:
-    """Return the bit length of a number."""
-    width = 0
-    while number >> width > 0:
-        width += 1
-    return width
+    return Predictor(branches, latest, earlier, owners, odds.emptiness, references, odds.mixer)
 
 
 @inner
@@ -118,13 +134,13 @@ def _code_half(
     own, sibling, parent = branch & mask, (branch ^ 1) & mask, branch >> 1 & mask
     visits, both = wide(branches[own, _VISITS]), wide(branches[parent, _VISITS])
     others = max(branches[sibling, _VISITS] - right, 0)
-    age = _width(row.node + 1 - branches[own, _VISITOR]) + 1 >> 1 if visits else 15
+    age = bit_width(row.node + 1 - branches[own, _VISITOR]) + 1 >> 1 if visits else 15
     deep, kind, side = level * 2 + right, min(level, 5) * 2 + right, _side(row.node, low, level)
     last, shifted, incoming = sees(references, LAST), sees(references, SHIFTED), sees(references, INCOMING)
     known = int(part.first <= low and low + (1 << level) <= row.node)  # whether all links from there have been seen
-    here, there, found = _width(votes.here >> 6), _width(votes.there >> 6), _width(row.found)
+    here, there, found = bit_width(votes.here >> 6), bit_width(votes.there >> 6), bit_width(row.found)
     run = _side(row.last + 1, low, level) * 7 + _side(row.last + row.gap, low, level)
-    best = (_width(votes.best >> 6) * 4 + votes.best_sees) * 12 + kind
+    best = (bit_width(votes.best >> 6) * 4 + votes.best_sees) * 12 + kind
 
     contexts, inputs = mixer.contexts, mixer.inputs
     contexts[0] = ((deep * 7 + side) * 7 + _side(row.newest + 1, low, level)) * 2 + (visits > 0)
@@ -137,9 +153,11 @@ def _code_half(
     contexts[4] = (deep * 16 + here) * 16 + there
     contexts[5] = (best * 4 + last) * 4 + min(votes.count_here, 3)
     contexts[6] = (kind * 256 + (branches[own, _HISTORY] & 255)) * 16 + age
-    contexts[7] = (deep * 32 + _width(visits)) * 32 + _width(others)
-    contexts[8] = ((deep * 12 + min(found, 11)) * 8 + min(_width(left_found), 7)) * 8 + min(_width(row.incoming), 7)
-    contexts[9] = ((kind * 49 + run) * 4 + min(found, 3)) * 8 + min(_width(row.gap), 3) * 2 + (here > 0)
+    contexts[7] = (deep * 32 + bit_width(visits)) * 32 + bit_width(others)
+    contexts[8] = ((deep * 12 + min(found, 11)) * 8 + min(bit_width(left_found), 7)) * 8 + min(
+        bit_width(row.incoming), 7
+    )
+    contexts[9] = ((kind * 49 + run) * 4 + min(found, 3)) * 8 + min(bit_width(row.gap), 3) * 2 + (here > 0)
     contexts[10] = (kind * PLACES + votes.count_here) * PLACES + votes.count_there
     inputs[CONTEXTS] = odds_of(mixer, 2 * visits + 1, 2 * max(both, visits) + 2)
     inputs[CONTEXTS + 1] = odds_of(mixer, votes.here + 200, votes.either + 400)
@@ -191,12 +209,12 @@ def _record(part: Part, memory: Predictor, row: int, entry: int, target: int) ->
 def code_lists(coder: Coder, part: Part, memory: Predictor) -> bool:
     """Encode the part's lists, or decode into them. Return False if the bytes run out or the link count is wrong."""
     offsets, targets, branches, rows = part.offsets, part.targets, memory.branches, len(part.offsets) - 1
-    depth, entry, newest, history = max(_width(part.nodes - 1), 1), 0, 0, 0
+    depth, entry, newest, history = max(bit_width(part.nodes - 1), 1), 0, 0, 0
     entered_at = np.zeros(depth + 1, np.int64)
     for row in range(rows):
         node, end, offsets[row] = part.first + row, offsets[row + 1], entry
         incoming, least = _open_row(part, memory, row), 0 if part.directed else node
-        context = (history * 8 + min(_width(incoming), 7)) * 2 + (node > newest)
+        context = (history * 8 + min(bit_width(incoming), 7)) * 2 + (node > newest)
         history = (history << 1 | code_counted(coder, memory.emptiness, context, int(entry < end))) & 63
         low, level, last, gap = 0, depth if history & 1 else depth + 1, node, 0
         while level <= depth:  # the range of 2^level nodes from `low` on is known to hold a target
