@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gsum_spark.graph.kernels.shard import Shard, span
+from gsum_spark.graph.kernels.shard import Shard, row_count, span
 from gsum_spark.support.arrays import Floats, Ints
-from gsum_spark.support.compiled import inner, kernel
+from gsum_spark.support.compiled import inner, kernel, unsigned
 from gsum_spark.support.hashing import derive, mix
 
 
@@ -31,6 +31,19 @@ def band(shard: Shard, rows: Ints, hashes: int, seed: int) -> Ints:
         for turn in range(hashes):
             buckets[place] = mix(buckets[place], _minhash(shard, rows[place], mix(seed, turn)))
     return buckets
+
+
+@kernel
+def least_near(shard: Shard, values: Ints) -> Ints:
+    """Return for each row the least of its neighbours' values, or its own if it has no neighbours."""
+    least = values[shard.first : shard.first + row_count(shard)].copy()
+    for row in range(len(least)):
+        start, end = span(shard, row, 0, shard.layers)
+        if start < end:
+            least[row] = values[shard.neighbours[start]]
+        for entry in range(start, end):
+            least[row] = min(least[row], values[unsigned(shard.neighbours[entry])])
+    return least
 
 
 def two_minhashes(shard: Shard, seed: int) -> Ints:

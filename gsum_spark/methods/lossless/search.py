@@ -7,24 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from gsum_spark.engine.base import Shared
-from gsum_spark.graph.kernels.minhash import band_threshold, two_minhashes
+from gsum_spark.graph.kernels.minhash import band, band_threshold, least_near
 from gsum_spark.graph.kernels.shard import PickedRows, Shard, join_picked, offsets_of, pick, split_by
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.methods.lossless.encoding import encode
 from gsum_spark.methods.lossless.kernels import passes
+from gsum_spark.methods.lossless.kernels.bundles import Comparison, count_bundles, empty_table
 from gsum_spark.methods.lossless.kernels.candidates import candidate_groups, partner_index, twin_hashes
 from gsum_spark.methods.lossless.kernels.costs import LosslessCounts, prices_at
-from gsum_spark.methods.lossless.kernels.membership import Membership, TaskLists, attach_all
+from gsum_spark.methods.lossless.kernels.membership import Membership, TaskLists, attach_all, task_lists
 from gsum_spark.methods.lossless.options import BANDS, CostName, Lossless
 from gsum_spark.storage.checkpoints import Arrays, resumable
-from gsum_spark.support.arrays import Floats, Ints, chunks, sizes_of, sums_by
+from gsum_spark.support.arrays import Ints, chunks, first_members, sizes_of, sums_by
 from gsum_spark.support.hashing import derive
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
 
 _REPRICE_AFTER = 0.05  # prices are computed again once the count of supernodes has changed by this share
 _PARTNERS = 5  # candidates whose cost is computed for each merge or move
-_MIN_SAVINGS = (0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.16, 0.12, 0.09, 0.06, 0.03, 0.0)
+_MIN_SAVINGS = (*(round(0.45 * 0.86**step, 4) for step in range(27)), 0.0)
+_MOVES_BETWEEN_MERGES = 6
+_HOPS = 3  # more made no summary smaller
+_FEW_TASKS = 4  # among no more, most similar supernodes meet in any round
+_EDGES_OF_FULL_EFFORT, _LEAST_SHARE = 100_000, 0.08  # well placed nodes get a second's visits, or this share
 # Counts of parts often tie, and moves that cost a little lead off those plateaus. Bits seldom tie.
 _TEMPERATURES = {"edges": (0.25,) * 6 + (0.2,) * 8 + (0.15,) * 6 + (0.1, 0.1, 0.0, 0.0), "bits": (0.0,) * 4}
 
@@ -36,6 +41,7 @@ class RoundPasses(NamedTuple):
     merges: tuple[float, ...] = ()  # for each pass of merges, the share of their cost that two supernodes must save
     temperatures: tuple[float, ...] = ()  # one for each pass of moves
     stars: bool = False
+    least_share: float = 1.0  # of the passes of moves that visit a node which is well placed
 
 
 class RoundState(NamedTuple):
@@ -59,46 +65,12 @@ class TaskResult(NamedTuple):
     fewer_bundles: float  # the fall in their number; a bundle between two tasks counts half in each
 
 
-def _entries(picked: PickedRows, state: RoundState) -> tuple[Ints, Ints, Ints, Floats]:
-    """Return the list, neighbour, edge count and multiplicity of each entry that is left once twins are merged.
-
-    Loops lead to a dummy node after all others. Edges among twins are entries from a node to itself.
-    """
-    (nodes, shard), lists = picked, picked.shard.owners()
-    rows, weights = lists // shard.layers, shard.entry_weights()
-    theirs, ours = state.twins[shard.neighbours], state.twins[nodes].astype(np.int64)
-    kept = np.flatnonzero(theirs)
-    # A node that is linked with its twins lists them all. No kept entry stands for those edges, so they are added.
-    unlisted = np.diff(shard.offsets) - np.bincount(lists, theirs, len(shard.offsets) - 1).astype(np.int64)
-    among, looped = np.flatnonzero(unlisted), np.flatnonzero(shard.loops)
-    heaviest = np.maximum.reduceat(np.append(weights, 0), shard.offsets)[among]  # as in `twin_hashes`
-    columns = [
-        (lists[kept], shard.neighbours[kept], ours[rows[kept]] * theirs[kept], weights[kept]),
-        (among, nodes[among // shard.layers], ours[among // shard.layers] * unlisted[among], heaviest),
-        (looped * shard.layers, np.full(len(looped), len(state.of_node)), ours[looped], shard.loops[looped]),
-    ]
-    lists, neighbours, edges, times = (np.concatenate(column) for column in zip(*columns, strict=True))
-    order = np.argsort(lists, kind="stable")
-    return lists[order], neighbours[order], edges[order], times[order]
-
-
 def open_task(picked: PickedRows, state: RoundState) -> tuple[TaskLists, Membership]:
     """Renumber a task's nodes from 0, then the frozen supernodes that they link to. Return their lists and members."""
-    nodes, own, layers = picked.nodes, len(picked.nodes), picked.shard.layers
-    owners, neighbours, edges, times = _entries(picked, state)
-    known_as, numbers = np.append(state.of_node, len(state.of_node)), np.zeros(len(state.of_node) + 1, np.int32)
-    known_as[nodes] = nodes
-    numbers[known_as[neighbours]] = 1
-    numbers[nodes] = 0
-    frozen = np.flatnonzero(numbers[:-1])
-    numbers[np.concatenate([nodes, frozen, [-1]])] = np.arange(own + len(frozen) + 1)
-    keys = (numbers[known_as[neighbours]] * layers + owners % layers).astype(np.int32)
-    times = np.minimum(times if state.counts.repeats else np.empty(0), 2**31 - 1)
-    offsets = np.searchsorted(owners, np.arange(own + 1) * layers)
-    lists = TaskLists(layers, offsets, keys, edges, times.astype(np.int32), state.twins[nodes].astype(np.int64))
-
-    of_node = np.append(numbers[state.of_node[nodes]], own + np.arange(len(frozen) + 1)).astype(np.int32)
-    sizes = np.concatenate([np.zeros(own, np.int64), state.sizes[frozen], [1]])
+    nodes, own = picked.nodes, len(picked.nodes)
+    lists, frozen = task_lists(picked.shard, nodes, state.of_node, state.twins, state.counts.repeats)
+    of_node = np.append(np.searchsorted(nodes, state.of_node[nodes]), own + np.arange(len(frozen) + 1)).astype(np.int32)
+    sizes = np.concatenate([np.zeros(own, np.int64), [1], state.sizes[frozen]])
     first, after, before, unused = (np.zeros(size, np.int32) for size in (own, own, own, own + 1))
     members = Membership(of_node, sizes, np.zeros(own, np.int64), state.labels[nodes], first, after, before, unused)
     attach_all(lists, members)
@@ -111,22 +83,25 @@ def improve_task(picked: PickedRows, state: RoundState, steps: RoundPasses, task
     if not len(nodes):
         return TaskResult(nodes, nodes, 0)
     lists, members = open_task(picked, state)
-    ours, theirs = passes.empty_table(members, lists.layers), passes.empty_table(members, lists.layers)
+    ours, theirs = empty_table(lists, members), empty_table(lists, members)
 
     def representatives() -> Ints:
         return members.first[members.sizes[: len(nodes)] > 0].astype(np.int64)
 
-    supernodes, bundles = len(representatives()), passes.count_bundles(lists, members, ours)
+    def count() -> float:
+        return count_bundles(lists, members, ours) if state.bits else 0.0  # no other price depends on it
+
+    supernodes, bundles = len(representatives()), count()
     counts, counted_at = state.counts, supernodes
 
-    def context() -> passes.PassContext:
+    def context() -> Comparison:
         """Return what a pass needs, at the prices that hold if the other tasks have merged as much as this one."""
         nonlocal counts, counted_at
         if state.bits and abs((now := len(representatives())) - counted_at) > _REPRICE_AFTER * counted_at:
             k, counted_at = max(state.counts.supernodes - tasks * (supernodes - now), now), now
-            linked = round(state.counts.bundles - tasks * (bundles - passes.count_bundles(lists, members, ours)))
+            linked = round(state.counts.bundles - tasks * (bundles - count()))
             counts = counts._replace(supernodes=k, bundles=max(linked, 0))
-        return passes.PassContext(lists, members, prices_at(counts, state.bits), state.least_similarity, ours, theirs)
+        return Comparison(lists, members, prices_at(counts, state.bits), state.least_similarity, ours, theirs)
 
     if steps.bands:
         groups = candidate_groups(picked.shard, state.labels[nodes], representatives, steps.bands, state.rows, seed)
@@ -136,15 +111,16 @@ def improve_task(picked: PickedRows, state: RoundState, steps: RoundPasses, task
     best_saving = np.ones(len(nodes))
     for turn, least_saving in enumerate(steps.merges):
         passes.merge_pairs(context(), index, best_saving, least_saving, derive(seed, "merge", turn))
+    visits = passes.Visits(np.zeros(len(nodes), np.float32), steps.least_share)
     for turn, temperature in enumerate(steps.temperatures):
-        passes.move_nodes(context(), index, temperature, derive(seed, "move", turn))
-        if turn % 3 == 2:
-            passes.merge_pairs(context(), index, np.ones(len(nodes)), 0.0, derive(seed, "again", turn))
+        passes.move_nodes(context(), index, visits, temperature, derive(seed, "move", turn))
+        if turn % _MOVES_BETWEEN_MERGES == _MOVES_BETWEEN_MERGES // 2 - 1:  # single nodes have just had their turn
+            several = 1.0 * (members.sizes[: len(nodes)] > 1)
+            passes.merge_pairs(context(), index, several, 0.0, derive(seed, "again", turn))
     if steps.stars:
         passes.form_stars(context())
-    _, first, position = np.unique(members.of_node[: len(nodes)], return_index=True, return_inverse=True)
-    of_node, fewer = nodes[first[position]].astype(np.int32), bundles - passes.count_bundles(lists, members, ours)
-    return TaskResult(nodes.astype(np.int32), of_node, fewer)
+    firsts = first_members(members.of_node[: len(nodes)], len(nodes))[members.of_node[: len(nodes)]]
+    return TaskResult(nodes.astype(np.int32), nodes[firsts].astype(np.int32), bundles - count())
 
 
 class Merged(NamedTuple):
@@ -154,18 +130,26 @@ class Merged(NamedTuple):
     twins_cost: float  # with only twins merged
 
 
-def _schedule(cost: CostName, bands: int, stars: bool, tasks: int) -> list[RoundPasses]:
+def _task_count(graph: ShardedGraph) -> int:
+    """Return about as many tasks as there are shards: an even number, as that of cores usually is, or 1."""
+    return max(len(graph.shards) // 2 * 2, 1)
+
+
+def _in_turns(values: tuple[float, ...], turns: int) -> list[tuple[float, ...]]:
+    return [tuple(own.tolist()) for own in np.array_split(np.array(values), turns)]
+
+
+def _schedule(cost: CostName, bands: range, stars: bool, graph: ShardedGraph) -> list[RoundPasses]:
     """Plan the rounds. The cost `edges` gains from dissimilar pairs too, which take more rounds to meet in a task."""
-    every_band, cooling = range(1, bands + 1), _TEMPERATURES[cost]
+    cooling, tasks = _TEMPERATURES[cost], _task_count(graph)
+    share = 1.0 if cost == "bits" else max(_EDGES_OF_FULL_EFFORT / max(graph.edges, 1), _LEAST_SHARE)
     if tasks == 1:
-        return [RoundPasses(every_band, _MIN_SAVINGS, cooling, stars)]
-    if cost == "bits":
-        later = [RoundPasses(merges=merges) for merges in (_MIN_SAVINGS[2:7], _MIN_SAVINGS[7:])]
-        later += [RoundPasses(merges=(0.0,), temperatures=cooling[:2])] * 2
-    else:
-        later = [RoundPasses(merges=merges) for merges in (_MIN_SAVINGS[2:5], _MIN_SAVINGS[5:8], _MIN_SAVINGS[8:])]
-        later += [RoundPasses(merges=(0.0,), temperatures=cooling[at : at + 4]) for at in range(0, len(cooling), 4)]
-    return [RoundPasses(every_band, _MIN_SAVINGS[:2]), *later, *[RoundPasses(stars=True)] * stars]
+        return [RoundPasses(bands, _MIN_SAVINGS, cooling, stars, share)]
+    merging, moving = (2, 2) if cost == "bits" else (2, 4) if tasks <= _FEW_TASKS else (3, 6)
+    later = [RoundPasses(merges=merges) for merges in _in_turns(_MIN_SAVINGS[2:], merging)]
+    again = (0.0,) * (cost == "bits")
+    later += [RoundPasses(merges=again, temperatures=own, least_share=share) for own in _in_turns(cooling, moving)]
+    return [RoundPasses(bands, _MIN_SAVINGS[:2]), *later, *[RoundPasses(stars=True)] * stars]
 
 
 def find_twins(graph: ShardedGraph, labels: Ints) -> Ints:
@@ -183,13 +167,22 @@ def find_twins(graph: ShardedGraph, labels: Ints) -> Ints:
     return of_node
 
 
-def _hubs(shard: Shard, degrees: Ints) -> Ints:
+def _hub_keys(graph: ShardedGraph) -> Ints:
     """For each node, return the node of highest degree among it and its neighbours."""
-    nodes = np.arange(shard.first, shard.first + shard.rows)
-    heaviest = degrees[nodes].astype(np.int64) << 31 | nodes
-    neighbours = degrees[shard.neighbours].astype(np.int64) << 31 | shard.neighbours
-    np.maximum.at(heaviest, shard.owners() // shard.layers, neighbours)
-    return heaviest & (2**31 - 1)
+    ranks = -(graph.degrees.astype(np.int64) << 31 | np.arange(graph.nodes))
+    return -np.minimum(ranks, graph.per_node(least_near, ranks, node_bytes=8), out=ranks) & (2**31 - 1)
+
+
+def _minhash_keys(graph: ShardedGraph, seed: int) -> Ints:
+    """Return keys that sort nodes by the minhash of all that lies a few links away, and then by their own.
+
+    Similar nodes far more often share the first. It keeps the regions of a graph together, if there are any.
+    """
+    own = graph.per_node(lambda shard, seed: band(shard, np.arange(shard.rows), 1, seed).astype(np.int32), seed)
+    near = own
+    for _ in range(_HOPS):
+        near = graph.per_node(least_near, near)
+    return near.astype(np.int64) << 32 | own.view(np.uint32)
 
 
 def _assign_tasks(graph: ShardedGraph, state: RoundState, keys: Ints) -> Ints:
@@ -198,7 +191,7 @@ def _assign_tasks(graph: ShardedGraph, state: RoundState, keys: Ints) -> Ints:
     Those of one key stay together if they fit a task. One that is too large for any task gets -1, and stays as it is.
     The `keys` are overwritten.
     """
-    tasks, lengths = len(graph.shards), np.maximum(graph.degrees, 1)
+    tasks, lengths = _task_count(graph), np.maximum(graph.degrees, 1)
     room, lengths[state.twins == 0] = int(lengths.sum()) // tasks, 0
     volumes = sums_by(state.of_node, lengths, graph.nodes)
     movable = (volumes > 0) & (volumes <= 2 * room)
@@ -221,7 +214,7 @@ def _rows_by_task(tasks: Shared[Ints], shard: Shard) -> Iterator[tuple[int, Pick
 
 def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int) -> Arrays:
     """Run one round. Return each node's new supernode, and the number of bundles left."""
-    tasks, layers = len(graph.shards), graph.sides
+    tasks, layers = _task_count(graph), graph.sides
 
     def work(picked: PickedRows, state: RoundState) -> TaskResult:
         return improve_task(picked, state, steps, tasks, seed)
@@ -229,10 +222,7 @@ def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int
     if tasks == 1:
         results = graph.shards.sweep(lambda shard, state: work(pick(shard, np.flatnonzero(state.twins)), state), state)
     else:
-        if steps.stars:
-            keys = graph.per_node(_hubs, graph.degrees, node_bytes=8)
-        else:
-            keys = graph.per_node(two_minhashes, seed, node_bytes=8)
+        keys = _hub_keys(graph) if steps.stars else _minhash_keys(graph, seed)
         with graph.shards.engine.share(_assign_tasks(graph, state, keys)) as assigned:
             del keys
             route = partial(_rows_by_task, assigned)
@@ -253,7 +243,7 @@ def merge_nodes(graph: ShardedGraph, labels: Ints, counts: LosslessCounts, optio
     start = encode(graph, first_twins, counts, bits)
     state = RoundState(first_twins, twins, twins, labels, start.counts, bits, int(options.rows), least)
     schedule, twins_cost = (
-        _schedule(options.cost, bands, least < 1, len(graph.shards)),
+        _schedule(options.cost, range(1, bands + 1), least < 1, graph),
         start.bits if bits else start.parts,
     )
     del start

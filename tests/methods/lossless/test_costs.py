@@ -10,14 +10,14 @@ import gsum_spark as gs
 from gsum_spark.api.facade import unwrap
 from gsum_spark.graph.kernels.shard import pick
 from gsum_spark.methods.lossless.encoding import encode, singleton_cost
-from gsum_spark.methods.lossless.kernels import passes
+from gsum_spark.methods.lossless.kernels import bundles
 from gsum_spark.methods.lossless.kernels.costs import prices_at
 from gsum_spark.methods.lossless.search import RoundState, open_task
 from tests.graphs import block_matrix, sharded
 from tests.multigraphs import Multigraph, glyph_pairs, members_of
 from tests.steps import compiled
 
-load_supernode, merge_costs = compiled(passes.load_supernode), compiled(passes.merge_costs)
+load_supernode, merge_costs = compiled(bundles.load_supernode), compiled(bundles.merge_costs)
 
 
 def number(value):
@@ -83,10 +83,12 @@ def test_a_merge_changes_the_cost_as_predicted(directed, bits):
     of_node = np.array([min(np.flatnonzero((truth == truth[node]) & (copies % 6 == node % 6))) for node in copies])
     singletons, _ = singleton_cost(graph, 1)
     before = encode(graph, of_node, singletons, bits)
-    state = RoundState(of_node, np.bincount(of_node), twins, np.zeros(27, np.int32), singletons, bits, 2, 0.0)
+    state = RoundState(
+        of_node, np.bincount(of_node, minlength=27), twins, np.zeros(27, np.int32), singletons, bits, 2, 0.0
+    )
     lists, members = open_task(pick(graph.shards.gather()[0], np.arange(24)), state)
-    prices, tables = prices_at(before.counts, bits), [passes.empty_table(members, lists.layers) for _ in range(2)]
-    task, compared = passes.PassContext(lists, members, prices, 0.0, *tables), 0
+    prices, tables = prices_at(before.counts, bits), [bundles.empty_table(lists, members) for _ in range(2)]
+    task, compared = bundles.Comparison(lists, members, prices, 0.0, *tables), 0
 
     def cost(encoding):
         counts = encoding.counts
@@ -97,7 +99,7 @@ def test_a_merge_changes_the_cost_as_predicted(directed, bits):
         after = encode(graph, np.where(of_node == other, one, of_node), singletons, bits)
         shapes = [found.glyphs[found.of_node[[one, other]]] for found in (before.supernodes, after.supernodes)]
         if one != other and np.max(shapes) < 2:  # the search forms stars in a pass of their own
-            costs = merge_costs(task, one, load_supernode(task, one, task.ours), other)
+            costs = merge_costs(task, one, load_supernode(task, one), other)
             assert costs.after - costs.before == pytest.approx(cost(after) - cost(before), abs=1e-6)
             compared += 1
     assert compared > 20

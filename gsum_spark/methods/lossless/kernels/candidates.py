@@ -9,10 +9,10 @@ from gsum_spark.graph.kernels.minhash import band, band_threshold, jaccards
 from gsum_spark.graph.kernels.shard import Shard, offsets_of, ranges, row_count, span, weight_at
 from gsum_spark.methods.lossless.kernels.membership import Membership, TaskLists
 from gsum_spark.support.arrays import Floats, Ints
-from gsum_spark.support.compiled import inner, kernel, routine
+from gsum_spark.support.compiled import inner, kernel, routine, unsigned
 from gsum_spark.support.hashing import below, derive, mix
 
-_READS_PER_NEIGHBOUR, _READS_PER_NODE = 16, 200  # so that a hub's list is not read whole for each of its leaves
+_READS_PER_NEIGHBOUR, _READS_PER_NODE = 64, 300  # so that a hub's list is not read whole for each of its leaves
 _TIMES_LARGER, _SMALL_VOLUME = 16, 2000  # the same for a large supernode, which may still choose a smaller one
 _MAX_MEMBERS = 64  # a larger bucket is split, and later bands bring its parts together again
 
@@ -62,7 +62,7 @@ def partner_index(lists: TaskLists, targets: int, partners: int, least_similarit
     offsets = np.append(0, np.cumsum(np.bincount(lists.keys, minlength=targets * lists.layers)))
     shared = np.zeros(len(lists.offsets) - 1, np.int32)
     answer = np.empty(partners, np.int64), np.empty(partners), least_similarity / 2
-    return PartnerIndex(offsets, _holders(lists, offsets.copy()), shared, shared.copy(), *answer)
+    return PartnerIndex(offsets, _holders(lists, offsets.copy()), shared, np.empty(len(shared) + 1, np.int32), *answer)
 
 
 @inner
@@ -102,24 +102,24 @@ def find_partners(
         first, last = index.offsets[lists.keys[entry]], index.offsets[lists.keys[entry] + 1]
         if last - first > reads:  # read only a window around a random position
             first = min(max(first + below(seed, entry, last - first + reads) - reads, first), last - reads)
-        for position in range(first, min(first + reads, last)):
-            holder = index.holders[position]
-            if index.shared[holder] == 0:
-                index.touched[touched] = holder
-                touched += 1
-            index.shared[holder] += 1
-    found, most = 0, volume_limit(members.volumes[own])
-    for position in range(touched):
-        holder = index.touched[position]
+        for position in range(unsigned(first), unsigned(min(first + reads, last))):
+            holder = unsigned(index.holders[position])
+            index.touched[unsigned(touched)], shared = holder, index.shared[holder]
+            index.shared[holder], touched = shared + 1, touched + (shared == 0)
+    found, most, least = 0, volume_limit(members.volumes[own]), 0.0
+    fewest = 2 if (end - start + 1) * index.least_score > 1 else 1
+    for position in range(unsigned(touched)):
+        holder = unsigned(index.touched[position])
         shared, index.shared[holder] = index.shared[holder], 0
-        if shared == 1 and (end - start + 1) * index.least_score > 1:  # skip most holders without reading them
+        if shared < fewest or shared <= least * (end - start + shared):  # skip most holders without reading them
             continue
-        score = shared / (end - start + lists.offsets[holder + 1] - lists.offsets[holder])
-        if found < len(index.partners) or score > index.scores[found - 1]:
+        lengths = end - start + lists.offsets[holder + unsigned(1)] - lists.offsets[holder]
+        if shared > least * lengths:
             partner = members.of_node[holder]
             allowed = partner != own and partner != skipped and members.labels[partner] == members.labels[own]
             if allowed and members.volumes[partner] <= most:
-                found = _insert(index, found, partner, score)
+                found = _insert(index, found, partner, shared / lengths)
+                least = index.scores[found - 1] if found == len(index.partners) else 0.0
     return found
 
 

@@ -6,12 +6,15 @@ task owns some whole supernodes. The others are *frozen*: the task knows only th
 
 from typing import NamedTuple
 
+import numpy as np
+
+from gsum_spark.graph.kernels.shard import Shard, span, weight_at
 from gsum_spark.support.arrays import Ints
 from gsum_spark.support.compiled import inner, kernel, wide
 
 
 class TaskLists(NamedTuple):
-    """The adjacency lists of a task's nodes. A *target* is such a node, a frozen supernode, or a dummy for loops."""
+    """The adjacency lists of a task's nodes. A *target* is such a node, a dummy for loops, or a frozen supernode."""
 
     layers: int
     offsets: Ints  # by node; its layers lie together
@@ -32,6 +35,43 @@ class Membership(NamedTuple):
     after: Ints
     before: Ints
     unused: Ints  # a stack of free supernode numbers; its last element is its height
+
+
+@kernel
+def task_lists(shard: Shard, nodes: Ints, of_node: Ints, twins: Ints, repeats: bool) -> tuple[TaskLists, Ints]:
+    """Return the lists of these nodes once twins are merged, and the frozen supernodes in the order of their numbers.
+
+    Edges among twins are entries from a node to itself.
+    """
+    own, layers, room = len(nodes), shard.layers, len(shard.neighbours) + len(nodes) * (shard.layers + 1)
+    offsets, keys, edges = np.zeros(own + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.int64)
+    times, frozen, count, found = np.empty(room, np.float64), np.empty(room, np.int32), 0, 0
+    numbers = np.zeros(len(of_node), np.int32)  # from 1, of the task's nodes and of frozen supernodes
+    for row in range(own):
+        numbers[nodes[row]] = row + 1
+    for row in range(own):
+        ours = wide(twins[nodes[row]])
+        for layer in range(layers):
+            (start, end), listed, heaviest = span(shard, row, layer, layer + 1), 0, 1.0
+            for entry in range(start, end):
+                target, heaviest = shard.neighbours[entry], max(heaviest, weight_at(shard, entry))
+                theirs = wide(twins[target])
+                if theirs:
+                    if not 0 < numbers[target] <= own:
+                        target = of_node[target]
+                        if not numbers[target]:
+                            frozen[found], numbers[target], found = target, own + found + 2, found + 1
+                    keys[count], edges[count] = (numbers[target] - 1) * layers + layer, ours * theirs
+                    times[count], count, listed = weight_at(shard, entry), count + 1, listed + theirs
+            if listed < end - start:  # it is linked with its twins, which no entry above stands for
+                keys[count], edges[count] = row * layers + layer, ours * (end - start - listed)
+                times[count], count = heaviest, count + 1  # as in `twin_hashes`
+        if len(shard.loops) and shard.loops[row]:
+            keys[count], edges[count], times[count], count = own * layers, ours, shard.loops[row], count + 1
+        offsets[row + 1] = count
+    multiplicities = np.minimum(times[: count if repeats else 0], 2**31 - 1).astype(np.int32)
+    lists = TaskLists(layers, offsets, keys[:count], edges[:count], multiplicities, twins[nodes].astype(np.int64))
+    return lists, frozen[:found]
 
 
 @inner
