@@ -64,6 +64,10 @@ class Summary(Questions):
         """
         return Summary(self._inner.at_level(level))
 
+    def at_resolution(self, bands: int) -> Summary:
+        """Return the whole summary for one of the numbers of bands that `Lossless(resolutions=...)` listed."""
+        return Summary(self._inner.at_resolution(bands))
+
     @property
     def profiles(self) -> Table:
         """What the members of each `supernode` of each `level` are like, by `attribute`. It needs `describe=`."""

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_origin
 
 import cyclopts
 from cyclopts import Group
@@ -57,7 +57,7 @@ def with_flags(declared: Declared, **defaults: str) -> Callable[[type[F]], type[
         fields = {}
         for key, (flag, group) in declared.items():
             settings: dict[str, Any] = {"help": flag.help, "metavar": flag.metavar, "negative": flag.negative}
-            settings |= {"name": flag_name(key), "group": group, "consume_multiple": flag.kind == list[str]}
+            settings |= {"name": flag_name(key), "group": group, "consume_multiple": get_origin(flag.kind) is list}
             fields[key] = Annotated[flag.kind | None, Parameter(**{name: own for name, own in settings.items() if own})]
             setattr(flags, key, defaults.get(key))
         flags.__annotations__ = fields

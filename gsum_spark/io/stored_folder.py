@@ -13,12 +13,12 @@ from gsum_spark.io.table_file import delimited
 from gsum_spark.storage.checksums import record_table
 from gsum_spark.storage.filesystem import Storage
 from gsum_spark.storage.manifest import (
-    FILES,
     FORMAT_VERSION,
     MANIFEST,
     SKIPPED,
     Manifest,
     encode_manifest,
+    own_names,
     run_id,
     unchecked_manifest,
 )
@@ -54,28 +54,43 @@ def stored_text(storage: Storage, folder: str) -> FileContent | None:
     return text if storage.exists(f"{folder}/{SKIPPED}") else None
 
 
+def write_tables(
+    folder: str,
+    manifest: Manifest,
+    tables: Mapping[str, EngineTable],
+    engine: Engine,
+    finish: Callable[[str], object],
+    skipped: FileContent | None,
+) -> None:
+    """Write the tables, and the manifest last. `finish` may check the written tables before that, and add files."""
+    storage = engine.storage(folder)
+    for name, table in tables.items():
+        table.write(f"{folder}/{name}", engine)
+        record_table(storage, storage.resolve(f"{folder}/{name}"), len(table), run_id(manifest), len(tables))
+    if skipped:
+        storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
+    finish(storage.resolve(folder))
+    storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [encode_manifest(manifest)])
+
+
 def write_folder(
     output: Output,
     manifest: Manifest,
     tables: Mapping[str, EngineTable],
     engine: Engine,
-    finish: Callable[[str], object] | None = None,
+    finish: Callable[[str], object] = lambda _: None,
     skipped: FileContent | None = None,
 ) -> None:
-    """Write the tables, and the manifest last. `finish` may check the written tables before that, and add files."""
+    """Do as `write_tables`, for an output that is then either whole or absent."""
+
+    def finished(folder: str) -> None:
+        finish(folder)
+        output.require_claim()
+
     if skipped:
         output.require_unread([SKIPPED])
-    with output.staged([*tables, *FILES]) as folder:
-        storage = engine.storage(folder)
-        for name, table in tables.items():
-            table.write(f"{folder}/{name}", engine)
-            record_table(storage, storage.resolve(f"{folder}/{name}"), len(table), run_id(manifest), len(tables))
-        if skipped:
-            storage.write(storage.resolve(f"{folder}/{SKIPPED}"), skipped())
-        if finish:
-            finish(storage.resolve(folder))
-        output.require_claim()
-        storage.write(storage.resolve(f"{folder}/{MANIFEST}"), [encode_manifest(manifest)])
+    with output.staged(own_names(manifest)) as folder:
+        write_tables(folder, manifest, tables, engine, finished, skipped)
 
 
 def add_table(

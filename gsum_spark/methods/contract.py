@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from gsum_spark.support.text import counted, graph_words, percent
@@ -44,6 +44,7 @@ class Result:
     metrics: dict[str, Any]
     keys: dict[str, Any]  # any other keys of the manifest
     graph: NamedGraph | None = None  # the graph, if the method read further inputs into it
+    resolutions: Mapping[int, Result] = field(default_factory=dict)  # whole summaries that are stored within this one
 
 
 class Method(ABC, Generic[Options]):
@@ -118,6 +119,10 @@ class Method(ABC, Generic[Options]):
         from gsum_spark.methods.largest import supernode_listing
 
         return supernode_listing(manifest, largest, *self.words(manifest))
+
+    def appendix(self, manifest: Manifest) -> Printout:
+        """Return what ends the printout."""
+        return []
 
     def classify(self, summary: StoredSummary, graph: NamedGraph) -> tuple[ComputedTable, dict[str, Any]]:
         """Place the new nodes of a cached graph. Return a row for each node, and the counts that are printed."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gsum_spark.engine.memory import require_memory
 from gsum_spark.io.stored_folder import new_manifest, skipped_text
-from gsum_spark.methods.contract import Method, Request
+from gsum_spark.methods.contract import Method, Request, Result
 from gsum_spark.methods.describing.printout import attribute_listing, with_types
 from gsum_spark.methods.registry import METHODS, method_for, method_named
 from gsum_spark.methods.tree import top_groups, tree_listing
@@ -58,9 +58,6 @@ def require_continuable(method: Method[Any], previous: StoredSummary | None) -> 
 
 def summarize(graph: NamedGraph, options: Any, seed: int, series: RunSeries | None = None) -> StoredSummary:
     """Run the method whose options these are. By default, `series` is found from its option `previous`."""
-    from gsum_spark.methods.describing.tables import in_users_terms
-    from gsum_spark.summary.contents import tables_with_user_ids
-
     method, seconds = method_for(options), dict(graph.seconds)
     require_memory(graph.engine, graph.sharded.nodes, method.bytes_per_node)
     require_untyped(method, bool(graph.edge_types))
@@ -74,17 +71,27 @@ def summarize(graph: NamedGraph, options: Any, seed: int, series: RunSeries | No
         series = series or series_of(getattr(options, "previous", None), graph.engine, method.name)
         require_continuable(method, series.previous)
         result = method.summarize(Request(graph, options, seed, series, seconds))
-        graph = result.graph or graph
-        tables, described = in_users_terms(graph, result.tables, result.keys, method.exact, seconds)
-        keys = {"method": method.name, **graph.facts(), "integer_ids": graph.integer_ids, **described}
+        return _as_summary(result.graph or graph, result, method, seed, seconds, input_paths(options))
+
+
+def _as_summary(
+    graph: NamedGraph, result: Result, method: Method[Any], seed: int, seconds: dict[str, float], inputs: list[str]
+) -> StoredSummary:
+    """Add names, profiles and layers to a method's tables, and make their manifest."""
+    from gsum_spark.methods.describing.tables import in_users_terms
+    from gsum_spark.summary.contents import tables_with_user_ids
+
+    others = {
+        key: _as_summary(graph, own, method, seed, dict(seconds), inputs) for key, own in result.resolutions.items()
+    }
+    tables, described = in_users_terms(graph, result.tables, result.keys, method.exact, seconds)
+    keys = {"method": method.name, **graph.facts(), "integer_ids": graph.integer_ids, **described}
     rows = {name: len(table) for name, table in tables.items()}
     keys |= {"labelled": bool(graph.labellings), "supernodes": rows["supernodes"], "superedges_dropped": 0}
     keys |= {"options": graph.options | result.options | {"seed": seed}, "metrics": result.metrics, "seconds": seconds}
     manifest = new_manifest(SUMMARY, keys | result.keys, rows, graph.engine)
-    tables = tables_with_user_ids(graph, tables, bool(manifest.get("two_sided")))
-    return StoredSummary(
-        manifest, tables, graph.engine, (*graph.paths, *input_paths(options)), skipped=skipped_text(graph.skipped)
-    )
+    tables, skipped = tables_with_user_ids(graph, tables, bool(manifest.get("two_sided"))), skipped_text(graph.skipped)
+    return StoredSummary(manifest, tables, graph.engine, (*graph.paths, *inputs), skipped=skipped, resolutions=others)
 
 
 def classifier_of(summary: StoredSummary) -> Method[Any]:
@@ -108,7 +115,8 @@ def printout(described: dict[str, Any]) -> Printout:
     opening, *others = method.sentences(described)
     listing = ["", *method.listing(described, largest)] if largest else []
     attributes = attribute_listing(described, method.words(described)[1])
-    return [*with_types(described, opening, *method.words(described)), *others, *attributes, *tree, *listing]
+    first = with_types(described, opening, *method.words(described))
+    return [*first, *others, *attributes, *tree, *listing, *method.appendix(described)]
 
 
 def report_page(summary: StoredSummary) -> bytes:
@@ -132,4 +140,4 @@ def save(
             log.warning(f"The summary is saved without its report: {error!r}. gsum report tries again.")
             return {}
 
-    return summary.save(output, lambda written: report_file(written) | more(written))
+    return summary.save(output, report_file, more)

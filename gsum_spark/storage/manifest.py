@@ -13,6 +13,7 @@ from gsum_spark.support.errors import InputError
 MANIFEST = "manifest.json"  # it is written last and deleted first
 SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON = "skipped_rows.tsv", "report.html", "diff.html", "diff.json"
 FILES = (MANIFEST, SKIPPED, REPORT, DIFF_PAGE, DIFF_JSON)
+RESOLUTIONS = "resolutions"  # a folder of whole summaries, named by their numbers of bands
 TIMELINE_TABLES = ("windows", "traffic", "events")
 FORMAT_VERSION = 1
 SUMMARY, SHARDS, INDEX = rules.SUMMARY, rules.SHARDS, rules.INDEX
@@ -146,6 +147,16 @@ def is_lossless(manifest: Manifest) -> bool:
     return "corrections" in manifest["tables"] or "links" in manifest
 
 
+def resolutions_of(manifest: Manifest) -> list[int]:
+    options = manifest.get("options")
+    return options.get(RESOLUTIONS) or [] if isinstance(options, dict) else []
+
+
+def own_names(manifest: Manifest) -> list[str]:
+    """Return the names that gsum may write into a stored folder."""
+    return [*manifest["tables"], *[RESOLUTIONS] * bool(resolutions_of(manifest)), *FILES]
+
+
 def run_id(manifest: Manifest) -> int:
     """Return the number that ties tables to their manifest: a checksum of keys that no append changes."""
     keys = [
@@ -160,5 +171,5 @@ def written_by_gsum(storage: Storage, path: str) -> set[str] | None:
     """Return the names in a stored folder that gsum wrote, none for an empty folder, or None for anything else."""
     if manifest := unchecked_manifest(storage, path):
         _refuse_newer(manifest, path)
-        return {*FILES, *(f".{name}.crc" for name in FILES), *manifest["tables"]}
+        return {*own_names(manifest), *(f".{name}.crc" for name in FILES)}
     return set() if storage.is_folder(path) and not storage.children(path) else None

@@ -121,11 +121,15 @@ _METHODS = {
     },
     "lossless": {
         "tables": {"corrections": _count},
-        "options": {"cost": str},
+        "options": {"cost": str, "resolutions?": [_count]},
         "metrics": {
             **_all(_number, "bits_before bits_after compression_ratio relative_size"),
             "glyphs": {"*": _count},
             "rounds?": [{"step": str, "cost": _number}],
+            "resolutions?": [
+                _all(_count, "bands supernodes superedges corrections")
+                | _all(_number, "similarity bits_after compression_ratio relative_size")
+            ],
         },
         "integer_labels": bool,
         "links": _count,

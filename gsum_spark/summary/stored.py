@@ -6,18 +6,28 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.local import LocalEngine
 from gsum_spark.engine.table import EngineTable, StoredTable
-from gsum_spark.io.stored_folder import FileContent, stored_text, write_folder
+from gsum_spark.io.stored_folder import FileContent, stored_text, write_folder, write_tables
 from gsum_spark.storage.filesystem import PathLike, Storage, is_marker
-from gsum_spark.storage.manifest import MANIFEST, SUMMARY, Manifest, find_manifest, is_lossless, read_manifest, run_id
+from gsum_spark.storage.manifest import (
+    MANIFEST,
+    RESOLUTIONS,
+    SUMMARY,
+    Manifest,
+    find_manifest,
+    is_lossless,
+    read_manifest,
+    resolutions_of,
+    run_id,
+)
 from gsum_spark.storage.output import Output
 from gsum_spark.support.errors import GsumError, InputError, require_whole
 from gsum_spark.support.progress import log, notice, stage
@@ -28,6 +38,7 @@ if TYPE_CHECKING:
     from gsum_spark.summary.queries.answers import QueryRunner
 
 Files = dict[str, bytes]  # by name
+MakeFiles = Callable[["StoredSummary"], Files]
 
 UNSTORED = "The summary"  # in messages, in place of a path
 _MAX_ROWS_IN_PROCESS = 2_000_000  # up to so many written rows are read back without Spark, saving a dozen jobs
@@ -45,6 +56,7 @@ class StoredSummary:
     skipped: FileContent | None = None  # the list of the graph's bad rows
     finest: StoredSummary | None = None  # the summary of which this one is an upper level
     of_all_types: StoredSummary | None = None  # the summary of which this one is a layer
+    resolutions: Mapping[int, StoredSummary] = field(default_factory=dict)  # by their bands, unless it is stored
     _answers: dict[bool, QueryRunner] = field(default_factory=dict, init=False)
 
     @property
@@ -139,25 +151,45 @@ class StoredSummary:
         self.require_lossless()
         return exact_graph(self.manifest, self.contents.tables, self.engine, self.name)
 
-    def save(self, output: Output, make_files: Callable[[StoredSummary], Files]) -> Files:
-        """Write the folder, and return the files that `make_files` made from the written tables and put beside them.
+    def at_resolution(self, bands: int) -> StoredSummary:
+        """Return one of the summaries that --resolutions asked for."""
+        if bands not in (made := resolutions_of(self.manifest)):
+            has = f"{', '.join(map(str, made))} bands" if made else "one. Make it with --resolutions"
+            raise InputError(f"{self.name} has no resolution of {bands!r} bands, only {has}.")
+        stored = f"{self.name.rstrip('/')}/{RESOLUTIONS}/{int(bands)}"
+        return self.resolutions.get(bands) or replace(open_summary(stored, self.engine), inputs=self.inputs)
 
-        A lossless summary gets its manifest only once its written tables restore the checksum of its input.
+    def save(self, output: Output, report: MakeFiles, more: MakeFiles) -> Files:
+        """Write the folder, and return the files that were made from the written tables and put beside them.
+
+        Each resolution gets its own `report`. A lossless summary gets its manifest only once its written tables restore
+        the checksum of its input.
         """
         if self.of_all_types is not None:
             raise InputError("One type cannot be saved apart from the others. Export it, or save the whole summary.")
         files: Files = {}
 
         def finish(folder: str) -> None:
-            if self.lossless:
-                _check(_in_folder(folder, self.manifest, self.engine, output.given))
-            small = folder.startswith("/") and sum(self.manifest["tables"].values()) <= _MAX_ROWS_IN_PROCESS
-            engine = LocalEngine() if small else self.engine
-            files.update(make_files(_in_folder(folder, self.manifest, engine, output.given)))
-            for name, content in files.items():
-                engine.storage(folder).write(f"{folder}/{name}", [content])
+            for bands in resolutions_of(self.manifest):
+                own = self.at_resolution(bands)
+                finished = partial(own._finished, output.given, [report])  # noqa: SLF001
+                write_tables(
+                    f"{folder}/{RESOLUTIONS}/{bands}", own.manifest, own.tables, self.engine, finished, own.skipped
+                )
+            files.update(self._finished(output.given, [report, more], folder))
 
         write_folder(output, self.manifest, self.tables, self.engine, finish, self.skipped)
+        return files
+
+    def _finished(self, name: str, makers: list[MakeFiles], folder: str) -> Files:
+        """Check the tables that were written to a folder, and add files to it."""
+        if self.lossless:
+            _check(_in_folder(folder, self.manifest, self.engine, name))
+        small = folder.startswith("/") and sum(self.manifest["tables"].values()) <= _MAX_ROWS_IN_PROCESS
+        written = _in_folder(folder, self.manifest, LocalEngine() if small else self.engine, name)
+        files = {file: content for make in makers for file, content in make(written).items()}
+        for file, content in files.items():
+            written.engine.storage(folder).write(f"{folder}/{file}", [content])
         return files
 
 

@@ -20,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 class Flag(NamedTuple):
     """How an option appears on the command line and in a config file."""
 
-    kind: Any  # bool, int, float, str, list[str] or a Literal. Python may take more, such as a DataFrame for a path.
+    kind: Any  # bool, int, float, str, a list or a Literal. Python may take more, such as a DataFrame for a path.
     help: str
     metavar: str | None = None
     negative: str | None = None  # the flag that sets a bool to False

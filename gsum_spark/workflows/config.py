@@ -247,6 +247,8 @@ def each_night(values: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _parsed(key: str, texts: list[str], kind: Any) -> Any:
+    if kind == list[int]:
+        return [_parsed(key, [text], int) for text in texts]
     if kind not in (int, float):
         return texts if get_origin(kind) is list else texts[0] == "True" if kind is bool else texts[0]
     with suppress(ArithmeticError, ValueError):

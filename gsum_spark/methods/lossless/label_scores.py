@@ -23,7 +23,7 @@ def _ratios(graph: ShardedGraph, name: str, labels: Ints, options: Lossless, shu
     for turn in range(shuffles + 1):
         with stage(f"Scoring {name}, run {turn + 1} of {shuffles + 1}", {}):
             order = np.lexsort((uniforms(derive(seed, "shuffle", turn), np.arange(graph.nodes)), right))  # by side
-            found = merge_nodes(graph, labels[order] if turn else labels, singletons, options, derive(seed, turn))
+            (found,) = merge_nodes(graph, labels[order] if turn else labels, singletons, options, derive(seed, turn))
             ratios.append(1 - encode(graph, found.of_node, singletons, bits=True).bits / before)
     return ratios
 
@@ -35,6 +35,8 @@ def label_scores(graph: NamedGraph, options: Lossless, shuffles: int, seed: int)
         raise InputError("There are no labels to score. Give --nodes and --label.")
     if options.cost != "bits":
         raise InputError("Labels are scored in bits. Drop the cost.")
+    if options.resolutions is not None:
+        raise InputError("Labels are scored at one resolution. Give bands in place of resolutions.")
     rows = []
     for name, (names, codes) in graph.labellings.items():
         actual, *shuffled = _ratios(graph.sharded, name, codes, options, shuffles, seed)

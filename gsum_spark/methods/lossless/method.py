@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from gsum_spark.methods.contract import Method, Request, Result
 from gsum_spark.methods.lossless.options import Lossless
-from gsum_spark.report.figures import Fact, Figures, ranked_bars
+from gsum_spark.report.figures import Fact, Figures, Plot, chosen_point, line, plot_of, ranked_bars
+from gsum_spark.storage.manifest import RESOLUTIONS
 from gsum_spark.support.text import Printout, TextTable, column_sentences, counted, graph_words, percent, shortened
 
 if TYPE_CHECKING:
@@ -20,6 +21,32 @@ _TERMS = {
     "Correction": "An edge to add or remove, after glyphs and superedges are expanded, to get the exact graph.",
 }
 _STEPS = ("Every node alone", "Twins merged", "After the search")
+
+
+def _cost_title(manifest: Manifest) -> str:
+    return "Bits" if manifest["options"]["cost"] == "bits" else "Superedges, glyphs and corrections"
+
+
+def _cost_by_step(manifest: Manifest) -> tuple[str, str, Plot]:
+    rounds = manifest["metrics"].get(
+        "rounds", []
+    )  # earlier releases interpolated those between the second and the last
+    measured = dict(zip(_STEPS, (own["cost"] for own in [*rounds[:2], *rounds[-1:]]), strict=False))
+    caption = (
+        "Each bar is the cost of a whole encoding of the graph, as measured. Twins are nodes with the same "
+        "neighbours. The search then merges ever less similar nodes, and last moves single ones."
+    )
+    return "Cost by step", caption, ranked_bars(measured, _STEPS[-1], _cost_title(manifest))
+
+
+def _size_by_bands(manifest: Manifest) -> tuple[str, str, Plot]:
+    curve, bits = manifest["metrics"]["resolutions"], manifest["options"]["cost"] == "bits"
+    bands = [own["bands"] for own in curve]
+    sizes = [own["bits_after"] if bits else round(own["relative_size"] * manifest["links"]) for own in curve]
+    told = [f"{counted(own['supernodes'], 'supernode')}, at a similarity of {own['similarity']:.2f}" for own in curve]
+    traces = [line(bands, sizes, "Each resolution", text=told), chosen_point(bands[-1], sizes[-1], "This summary")]
+    caption = f"More bands let less similar nodes merge. Each point is a whole summary, in the folder {RESOLUTIONS}/."
+    return "Size by resolution", caption, plot_of(traces, {"title": "Bands"}, {"title": _cost_title(manifest)})
 
 
 class LosslessMethod(Method[Lossless]):
@@ -63,6 +90,25 @@ class LosslessMethod(Method[Lossless]):
         ]
         return [TextTable([*header, *["Name"] * named], rows, numeric=2)]
 
+    def appendix(self, manifest: Manifest) -> Printout:
+        if not (curve := manifest["metrics"].get("resolutions")):
+            return []
+        header = ["Bands", "Similarity", "Supernodes", "Superedges", "Corrections", "Bits", "Bits saved"]
+        rows = [
+            [
+                f"{own['bands']:,}",
+                f"{own['similarity']:.2f}",
+                *(f"{own[name]:,.0f}" for name in ("supernodes", "superedges", "corrections", "bits_after")),
+                f"{own['compression_ratio']:.1%}",
+            ]
+            for own in curve
+        ]
+        return [
+            "",
+            f"A whole summary for each number of bands is in {RESOLUTIONS}/:",
+            TextTable(header, rows, len(header)),
+        ]
+
     def largest(self, summary: StoredSummary, top: int) -> list[dict[str, Any]]:
         """Return the largest supernodes. Their table can be nearly as long as the graph, so it is read in parts."""
         found: list[dict[str, Any]] = []
@@ -82,20 +128,13 @@ class LosslessMethod(Method[Lossless]):
             "edges between two, and corrections mend the rest."
         )
         keeps = " ".join([keeps, *column_sentences(manifest)])
-        # Earlier releases interpolated the rounds between the second and the last.
-        rounds, bits = metrics.get("rounds", []), manifest["options"]["cost"] == "bits"
-        measured = dict(zip(_STEPS, (own["cost"] for own in [*rounds[:2], *rounds[-1:]]), strict=False))
-        plot = ranked_bars(measured, _STEPS[-1], "Bits" if bits else "Superedges, glyphs and corrections")
-        caption = (
-            "Each bar is the cost of a whole encoding of the graph, as measured. Twins are nodes with the same "
-            "neighbours. The search then merges ever less similar nodes, and last moves single ones."
-        )
+        heading, caption, plot = (_size_by_bands if "resolutions" in metrics else _cost_by_step)(manifest)
         facts = {"glyph": Fact("Glyph"), "multiplicity": Fact("Its multiplicity", 1), "loops": Fact("Loops a member")}
         legend = "Counts are of the graph's own edges, with the corrections applied and without loops."
         return Figures(
             keeps,
             tiles,
-            "Cost by step",
+            heading,
             caption,
             plot,
             legend,

@@ -40,8 +40,8 @@ class RoundPasses(NamedTuple):
     bands: range = range(0)
     merges: tuple[float, ...] = ()  # for each pass of merges, the share of their cost that two supernodes must save
     temperatures: tuple[float, ...] = ()  # one for each pass of moves
-    stars: bool = False
     least_share: float = 1.0  # of the passes of moves that visit a node which is well placed
+    stars: bool = False
 
 
 class RoundState(NamedTuple):
@@ -115,7 +115,7 @@ def improve_task(picked: PickedRows, state: RoundState, steps: RoundPasses, task
     for turn, temperature in enumerate(steps.temperatures):
         passes.move_nodes(context(), index, visits, temperature, derive(seed, "move", turn))
         if turn % _MOVES_BETWEEN_MERGES == _MOVES_BETWEEN_MERGES // 2 - 1:  # single nodes have just had their turn
-            several = 1.0 * (members.sizes[: len(nodes)] > 1)
+            several = (members.sizes[: len(nodes)] > 1).astype(float)
             passes.merge_pairs(context(), index, several, 0.0, derive(seed, "again", turn))
     if steps.stars:
         passes.form_stars(context())
@@ -139,17 +139,17 @@ def _in_turns(values: tuple[float, ...], turns: int) -> list[tuple[float, ...]]:
     return [tuple(own.tolist()) for own in np.array_split(np.array(values), turns)]
 
 
-def _schedule(cost: CostName, bands: range, stars: bool, graph: ShardedGraph) -> list[RoundPasses]:
+def _schedule(cost: CostName, bands: range, graph: ShardedGraph) -> list[RoundPasses]:
     """Plan the rounds. The cost `edges` gains from dissimilar pairs too, which take more rounds to meet in a task."""
     cooling, tasks = _TEMPERATURES[cost], _task_count(graph)
     share = 1.0 if cost == "bits" else max(_EDGES_OF_FULL_EFFORT / max(graph.edges, 1), _LEAST_SHARE)
     if tasks == 1:
-        return [RoundPasses(bands, _MIN_SAVINGS, cooling, stars, share)]
+        return [RoundPasses(bands, _MIN_SAVINGS, cooling, share)]
     merging, moving = (2, 2) if cost == "bits" else (2, 4) if tasks <= _FEW_TASKS else (3, 6)
     later = [RoundPasses(merges=merges) for merges in _in_turns(_MIN_SAVINGS[2:], merging)]
     again = (0.0,) * (cost == "bits")
     later += [RoundPasses(merges=again, temperatures=own, least_share=share) for own in _in_turns(cooling, moving)]
-    return [RoundPasses(bands, _MIN_SAVINGS[:2]), *later, *[RoundPasses(stars=True)] * stars]
+    return [RoundPasses(bands, _MIN_SAVINGS[:2]), *later]
 
 
 def find_twins(graph: ShardedGraph, labels: Ints) -> Ints:
@@ -170,7 +170,7 @@ def find_twins(graph: ShardedGraph, labels: Ints) -> Ints:
 def _hub_keys(graph: ShardedGraph) -> Ints:
     """For each node, return the node of highest degree among it and its neighbours."""
     ranks = -(graph.degrees.astype(np.int64) << 31 | np.arange(graph.nodes))
-    return -np.minimum(ranks, graph.per_node(least_near, ranks, node_bytes=8), out=ranks) & (2**31 - 1)
+    return np.asarray(-np.minimum(ranks, graph.per_node(least_near, ranks, node_bytes=8), out=ranks) & (2**31 - 1))
 
 
 def _minhash_keys(graph: ShardedGraph, seed: int) -> Ints:
@@ -182,7 +182,7 @@ def _minhash_keys(graph: ShardedGraph, seed: int) -> Ints:
     near = own
     for _ in range(_HOPS):
         near = graph.per_node(least_near, near)
-    return near.astype(np.int64) << 32 | own.view(np.uint32)
+    return np.asarray(near.astype(np.int64) << 32 | own.view(np.uint32))
 
 
 def _assign_tasks(graph: ShardedGraph, state: RoundState, keys: Ints) -> Ints:
@@ -234,23 +234,34 @@ def _round(graph: ShardedGraph, state: RoundState, steps: RoundPasses, seed: int
     return {"homes": of_node, "bundles": np.array(bundles)}
 
 
-def merge_nodes(graph: ShardedGraph, labels: Ints, counts: LosslessCounts, options: Lossless, seed: int) -> Merged:
-    """Group nodes of equal labels into supernodes of low cost. `counts` comes from `singleton_cost`."""
-    bands, bits = int(options.bands or BANDS[options.cost]), options.cost == "bits"
-    least = band_threshold(bands, options.rows) if bits or options.bands else 0.0
-    first_twins = find_twins(graph, labels)
-    twins = sizes_of(first_twins, graph.nodes, np.int32)
-    start = encode(graph, first_twins, counts, bits)
-    state = RoundState(first_twins, twins, twins, labels, start.counts, bits, int(options.rows), least)
-    schedule, twins_cost = (
-        _schedule(options.cost, range(1, bands + 1), least < 1, graph),
-        start.bits if bits else start.parts,
-    )
-    del start
-    for number, steps in enumerate(schedule, 1):
-        status(f"round {number} of {len(schedule)}: {counted(state.counts.supernodes, 'supernode')}")
-        done = resumable(f"round {number}", partial(_round, graph, state, steps, derive(seed, "round", number)))
-        sizes = sums_by(done["homes"], twins, graph.nodes).astype(np.int32)
+def _after(graph: ShardedGraph, state: RoundState, rounds: list[RoundPasses], name: str, seed: int) -> RoundState:
+    for number, steps in enumerate(rounds, 1):
+        status(f"{name}, round {number} of {len(rounds)}: {counted(state.counts.supernodes, 'supernode')}")
+        done = resumable(f"{name} {number}", partial(_round, graph, state, steps, derive(seed, name, number)))
+        sizes = sums_by(done["homes"], state.twins, graph.nodes).astype(np.int32)
         counts = state.counts._replace(supernodes=int(np.count_nonzero(sizes)), bundles=int(done["bundles"]))
         state = state._replace(of_node=done["homes"], sizes=sizes, counts=counts)
-    return Merged(state.of_node[first_twins], twins_cost)
+    return state
+
+
+def merge_nodes(
+    graph: ShardedGraph, labels: Ints, counts: LosslessCounts, options: Lossless, seed: int
+) -> Iterator[Merged]:
+    """Group nodes of equal labels into supernodes of low cost. `counts` comes from `singleton_cost`.
+
+    This yields the groups at each resolution. Each goes on from the one before, as that was before it formed stars.
+    """
+    bits, first_twins, done = options.cost == "bits", find_twins(graph, labels), 0
+    twins = sizes_of(first_twins, graph.nodes, np.int32)
+    start = encode(graph, first_twins, counts, bits)
+    state = RoundState(first_twins, twins, twins, labels, start.counts, bits, int(options.rows), 1.0)
+    twins_cost = start.bits if bits else start.parts
+    del start
+    for given in options.each_bands:
+        bands = given or BANDS[options.cost]
+        state = state._replace(least_similarity=band_threshold(bands, options.rows) if bits or given else 0.0)
+        state = _after(
+            graph, state, _schedule(options.cost, range(done + 1, bands + 1), graph), counted(bands, "band"), seed
+        )
+        stars, done = [RoundPasses(stars=True)] * (bands > 1), bands
+        yield Merged(_after(graph, state, stars, f"stars at {bands}", seed).of_node[first_twins], twins_cost)

@@ -1,5 +1,6 @@
 """TG-SUM (Berberidis, Liang and Akoglu): find supernodes, choose glyphs and superedges, list the corrections."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gsum_spark.engine.table import ComputedTable
 from gsum_spark.graph.exact import GraphFacts, column_facts, graph_facts, name_links, named_rows, require_exact
 from gsum_spark.graph.ids import split_by_side
 from gsum_spark.graph.kernels.links import Links, add_links, links_of
+from gsum_spark.graph.kernels.minhash import band_threshold
 from gsum_spark.graph.kernels.shard import Shard
 from gsum_spark.graph.named import Labelling, NamedGraph
 from gsum_spark.methods.contract import Request, Result
@@ -27,29 +29,51 @@ def summarize_lossless(request: Request[Lossless]) -> Result:
     """Merge nodes into supernodes, choose the glyphs and superedges, and list the corrections that make them exact."""
     graph, options, sharded = request.graph, request.options, request.graph.sharded
     require_exact(graph)
-    labelling, in_bits = next(iter(graph.labellings.values()), None), options.cost == "bits"
+    labelling = next(iter(graph.labellings.values()), None)
     labels = split_by_side(
         np.zeros(sharded.nodes, np.int32) if labelling is None else labelling.codes, sharded.boundary
     )
     with stage("merge", request.seconds):
         singletons, bits_before = singleton_cost(sharded, int(labels.max()) + 1)
-        found = merge_nodes(sharded, labels, singletons, options, request.seed)
+        groupings = list(merge_nodes(sharded, labels, singletons, options, request.seed))
     with stage("tables", request.seconds):
-        encoding = encode(sharded, found.of_node, singletons, in_bits)
         named = graph.node_table({} if labelling is None else {"label": labelling})
-        facts, shared = graph_facts(graph, named, singletons.bundles), graph.engine.share(encoding.supernodes)
-        tables = {
-            "nodes": _nodes(graph, labelling, encoding.supernodes),
-            "supernodes": _supernodes(graph, named, shared, encoding.counts.supernodes),
-            "superedges": _superedges(encoding),
-            "corrections": _corrections(graph, encoding, shared, facts),
-        }
-        if kept := graph.kept:
-            tables["kept"] = kept.columns.stored(named_rows(kept, facts, graph.ids, sharded.bounds))
-    used = {"cost": options.cost, "bands": options.bands and int(options.bands), "rows": int(options.rows)}
-    keys = facts._asdict() | {"checksum": f"{facts.checksum:016x}", "bounds": sharded.bounds.tolist()}
-    keys |= column_facts(kept and kept.columns, graph.left_out)
-    return Result(tables, used, _metrics(encoding, facts, bits_before, found, in_bits), keys)
+        facts, kept = graph_facts(graph, named, singletons.bundles), graph.kept
+        keys = facts._asdict() | {"checksum": f"{facts.checksum:016x}", "bounds": sharded.bounds.tolist()}
+        keys |= column_facts(kept and kept.columns, graph.left_out)
+        rows = {"kept": kept.columns.stored(named_rows(kept, facts, graph.ids, sharded.bounds))} if kept else {}
+        results = {}
+        for bands, found in zip(options.each_bands, groupings, strict=True):
+            encoding = encode(sharded, found.of_node, singletons, in_bits := options.cost == "bits")
+            used = {"cost": options.cost, "bands": bands, "rows": int(options.rows)}
+            tables = _tables(graph, labelling, named, encoding, facts) | rows
+            results[bands or 0] = Result(tables, used, _metrics(encoding, facts, bits_before, found, in_bits), keys)
+    return _with_curve(results) if options.resolutions else results.popitem()[1]
+
+
+def _with_curve(results: dict[int, Result]) -> Result:
+    """Return the coarsest result with all of them, and with the size of each among its metrics."""
+    curve = [
+        {"bands": bands, "similarity": round(band_threshold(bands, own.options["rows"]), 4)}
+        | {name: len(own.tables[name]) for name in ("supernodes", "superedges", "corrections")}
+        | {name: own.metrics[name] for name in ("bits_after", "compression_ratio", "relative_size")}
+        for bands, own in results.items()
+    ]
+    last = results[max(results)]
+    options, metrics = last.options | {"resolutions": list(results)}, last.metrics | {"resolutions": curve}
+    return replace(last, options=options, metrics=metrics, resolutions=results)
+
+
+def _tables(
+    graph: NamedGraph, labelling: Labelling | None, named: ComputedTable, encoding: LosslessEncoding, facts: GraphFacts
+) -> dict[str, ComputedTable]:
+    shared = graph.engine.share(encoding.supernodes)
+    return {
+        "nodes": _nodes(graph, labelling, encoding.supernodes),
+        "supernodes": _supernodes(graph, named, shared, encoding.counts.supernodes),
+        "superedges": _superedges(encoding),
+        "corrections": _corrections(graph, encoding, shared, facts),
+    }
 
 
 def _nodes(graph: NamedGraph, labelling: Labelling | None, supernodes: Supernodes) -> ComputedTable:

@@ -41,8 +41,8 @@ class Comparison(NamedTuple):
 
 def empty_table(lists: TaskLists, members: Membership) -> BundleTable:
     keys = len(members.of_node) * lists.layers
-    repeats = (np.zeros(keys if len(lists.multiplicities) else 0, np.int64) for _ in range(2))
-    return BundleTable(np.zeros(keys, np.int64), *repeats, np.zeros(keys + 1, np.uint32), np.zeros(2, np.int64))
+    usual, alike = (np.zeros(keys if len(lists.multiplicities) else 0, np.int64) for _ in range(2))
+    return BundleTable(np.zeros(keys, np.int64), usual, alike, np.zeros(keys + 1, np.uint32), np.zeros(2, np.int64))
 
 
 @inner
