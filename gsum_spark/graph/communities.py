@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.leiden import NO_LIMIT, UNPLACED, MoveRules, Nodes
+from gsum_spark.graph.kernels.leiden import NO_LIMIT, UNPLACED, MoveRules, Nodes, Partition, compact, move_nodes, summed
 from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.kernels.supergraph import contract
 from gsum_spark.graph.modularity import Network, inner_edges, masses_of
 from gsum_spark.graph.sharded import ShardedGraph
 from gsum_spark.support.arrays import Flags, Floats, Ints, ranks_of
 
 _SHARE_AMONG_SHARDS = 0.8  # of the nodes move in a sweep, since neighbours that all move at once only swap
 _SETTLED = 0.01  # sweeps end once a smaller share of the nodes moves
+_MAX_LEVELS = 24
+_PASSES, _FALL = 3, 0.7  # on each level of agglomeration; and the factor on the masses, which halves the resolution
 
 
 class FineCommunities(NamedTuple):
@@ -51,6 +54,28 @@ def fine_communities(
         labels, moves = network.moved(labels, MoveRules(next_seed(), 1, max_size, share, may_found=False))
         made += 1
     return FineCommunities(labels, made)
+
+
+def agglomerated(
+    graph: ShardedGraph, members: Flags, total: float, next_seed: Callable[[], int], *, resolution: float, count: int
+) -> Ints:
+    """Return about `count` communities of a graph that is one shard, or more if it has more components.
+
+    Nodes move to raise the modularity, and their communities are contracted, as in Louvain. The resolution falls from
+    level to level, so that the densest groups form first. No edge may join a member to another node, which gets -1.
+    """
+    shard, nodes = Network.of(graph, _nodes_in, (graph.sides, total, resolution, members)).whole()
+    labels, groups = np.arange(graph.nodes, dtype=np.int32), ranks_of(members)
+    groups[~members] = UNPLACED
+    for _ in range(_MAX_LEVELS):
+        start = Partition(groups, *summed(nodes, groups, int(groups.max()) + 1)[:2])
+        groups, found = compact(move_nodes(shard, nodes, start, MoveRules(next_seed(), _PASSES, may_found=False)))
+        labels, names = np.append(groups, UNPLACED).astype(np.int32)[labels], np.arange(found, dtype=np.int32)
+        shard, nodes = contract(shard, groups, np.maximum(groups, 0), names, found), summed(nodes, groups, found)
+        if np.count_nonzero(np.diff(shard.offsets)) <= count:
+            break
+        nodes, groups = nodes._replace(masses=nodes.masses * _FALL), names
+    return labels
 
 
 def weights_by_community(graph: ShardedGraph, labels: Ints) -> Floats:

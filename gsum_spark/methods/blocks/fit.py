@@ -66,7 +66,7 @@ def fit_blocks(graph: ShardedGraph, options: Blocks, seed: int, seconds: _Times,
 
     def from_sample() -> tuple[BlockPartition, BlockPartition, BlockClassifier]:
         with stage("fit", seconds):
-            fitted = part.resumed("fit", lambda: _fit_sample(part, options, least, most))
+            fitted = part.resumed("fit", lambda: _fit_sample(part, options, least, most, graph.edges))
         with stage("classify", seconds):
             spread = sample.in_whole_graph(fitted)
             labels = best_blocks(graph, classifier := part.classifier(spread))
@@ -167,7 +167,7 @@ def _can_merge_a_surplus(options: Blocks) -> bool:
     return options.sweeps is None or options.sweeps >= SWEEPS_FOR_SURPLUS
 
 
-def _fit_sample(part: BlockFitter, options: Blocks, least: int, most: int) -> BlockPartition:
+def _fit_sample(part: BlockFitter, options: Blocks, least: int, most: int, edges: int) -> BlockPartition:
     """Return the sample's best partition, or a finer one if sweeps over the whole graph will go on from it."""
     linked = part.graph.degrees > 0
     if options.sweeps == 0 and linked.sum() < least:
@@ -177,7 +177,8 @@ def _fit_sample(part: BlockFitter, options: Blocks, least: int, most: int) -> Bl
         )
     least = min(least, int(linked.sum()))
     if _can_merge_a_surplus(options):
-        return BlockSearch(part, least, most).fit_with_surplus(linked, generous=options.sweeps is None)
+        scale = np.inf if options.nested else edges / max(part.graph.edges, 1)  # levels afford many more blocks
+        return BlockSearch(part, least, most).fit_with_surplus(linked, options.sweeps is None, scale)
     return _search(options, part, least, most).fit(linked)
 
 

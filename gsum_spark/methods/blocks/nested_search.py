@@ -88,7 +88,7 @@ class NestedSearch(BlockSearch):
     def _effort(self) -> SearchEffort:
         if self._thorough:
             return SearchEffort(min(max(40_000 // max(self._edges, 1), 1), 3), 12, 2, 5e-4)
-        return SearchEffort(1, 6, 1, _WORTH_HALVING)
+        return SearchEffort(1, 6, 1, _WORTH_HALVING, cooling=_QUICK_COOLING)
 
     def fit(self, members: Flags) -> BlockPartition:
         if not self._can_sweep(SWEEPS_FOR_SURPLUS):
@@ -111,7 +111,7 @@ class NestedSearch(BlockSearch):
 
     def _finished(self, partition: BlockPartition) -> BlockPartition:
         """Halve and anneal. Levels that are fitted to be read are preferred, if they cost next to nothing more."""
-        best = self._improved(partition, COOLING if self._thorough else _QUICK_COOLING)
+        best = self._improved(partition)
         best = self._with_levels(best, halvings=self._thorough)
         if best.k > _MAX_BLOCKS_FOR_PLAIN_LEVELS:
             return best

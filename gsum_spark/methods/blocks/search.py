@@ -1,8 +1,9 @@
 """The search for the partition with the shortest code.
 
-Many small regions are merged, a fifth at a time, with sweeps in between. If a wide gap separates the merges that save
-much from those that cost much, the blocks are clear-cut, and the search jumps to that gap. Then every block is halved
-at random and the halves are merged again, for as long as that pays. Last, sweeps cool down, as in simulated annealing.
+Many small regions, or in a large graph small communities, are merged in rounds, with sweeps in between. If a wide gap
+separates the merges that save much from those that cost much, the blocks are clear-cut, and the search jumps to that
+gap. Then every block is halved at random and the halves are merged again, for as long as that pays. Last, sweeps cool
+down, as in simulated annealing.
 How long the search goes on follows from the graph and its own progress, never from a clock.
 """
 
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gsum_spark.graph.communities import agglomerated
 from gsum_spark.graph.traversal import grow_regions
 from gsum_spark.methods.blocks.fitter import BlockFitter, BlockMerges
 from gsum_spark.methods.blocks.kernels.counts import NO_BLOCK
@@ -21,7 +23,7 @@ from gsum_spark.methods.blocks.kernels.moves import MoveLimits
 from gsum_spark.methods.blocks.model import BlockPartition
 from gsum_spark.methods.blocks.options import MAX_LINKED_PAIRS, most_blocks, too_many_pairs
 from gsum_spark.methods.size_bounds import most_supernodes, split_up_to
-from gsum_spark.support.arrays import Flags, Ints, by_chunks, chunks
+from gsum_spark.support.arrays import Flags, Ints, by_chunks, chunks, sums_by
 from gsum_spark.support.hashing import uniforms, uniforms_in
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
@@ -31,6 +33,7 @@ class MergeSchedule(NamedTuple):
     share: float  # of the blocks, merged in one round
     temperatures: tuple[float, ...]  # of the sweeps after each round
     patience: int  # merging ends after this many rounds without a shorter code
+    seeks_gap: bool = True  # if not, only once an earlier descent has found one
 
 
 # These schedules gave the shortest codes for their time on social, citation, web and protein graphs.
@@ -47,6 +50,7 @@ _MAX_SPREADS, _MAX_SPREADS_AMONG_SHARDS = 200, 12
 _MIN_GAP = 100.0  # nats that each merge before a gap saves and each after it costs; real graphs show under 75
 _MIN_EDGES_TO_LOOK_AHEAD = 300_000  # below that, planning all merges costs more than the sweeps that it may save
 _SURPLUS = 4  # times too many blocks: a sample or a jump may miss small ones, and merging is easier than splitting
+_MIN_SURPLUS = 1.2  # for a sample that holds nearly all edges
 _MIN_SURPLUS_BLOCKS = 500  # if a sample shows no gap, because the blocks that it missed need room to form
 _IMPROVING, _MAX_WARM_UPS = 0.005, 6  # merging waits while a round of sweeps saves this share, for so many rounds
 _MAX_HALVINGS_UNDER_MIN_SIZE = 4
@@ -58,6 +62,25 @@ class SearchEffort(NamedTuple):
     halvings: int  # at most
     patience: int  # the search ends after this many halvings in a row that gain less than `min_gain`
     min_gain: float  # a share of the code length
+    from_regions: MergeSchedule = FROM_REGIONS
+    after_halving: tuple[float, ...] = AFTER_HALVING
+    from_halves: MergeSchedule = FROM_HALVES
+    cooling: tuple[float, ...] = COOLING
+
+
+# For a large graph, whose first blocks are communities. On social and web graphs, longer schedules gain under 0.2%.
+QUICK = SearchEffort(
+    starts=1,
+    halvings=3,
+    patience=1,
+    min_gain=1e-3,
+    from_regions=MergeSchedule(0.3, (1.0, 0.5), 1),
+    after_halving=(1.0, 0.6, 0.3),
+    from_halves=MergeSchedule(0.3, (0.5, 0.0), 1, seeks_gap=False),
+    cooling=(*(step / 15 for step in range(15, 0, -1)), 0.0, 0.0),
+)
+_LARGE_GRAPH = 250_000  # edges
+_COMMUNITIES_PER_ROOT_OF_EDGES = 2  # also their resolution, over that root
 
 
 def shorter(best: BlockPartition, tried: BlockPartition) -> BlockPartition:
@@ -99,7 +122,9 @@ class BlockSearch:
     @property
     def _effort(self) -> SearchEffort:
         """Give a small graph about a second, since chance matters most there. Sweeps over shards must gain more."""
-        if self._shards > 1 or self._edges > 1_000_000:
+        if self._edges > _LARGE_GRAPH:
+            return QUICK
+        if self._shards > 1:
             return SearchEffort(1, 6, 1, 1e-3)
         if self._edges > 60_000:
             return SearchEffort(1, 8, 2, 3e-4)
@@ -110,10 +135,13 @@ class BlockSearch:
         starts = (self.refine(self._regions(members)) for _ in range(self._effort.starts))
         return min(starts, key=lambda partition: partition.length)
 
-    def fit_with_surplus(self, members: Flags, generous: bool) -> BlockPartition:
-        """Return too many blocks, for a larger graph to start from. If `generous`, they may need many more sweeps."""
+    def fit_with_surplus(self, members: Flags, generous: bool, scale: float) -> BlockPartition:
+        """Return too many blocks, for a larger graph to start from. If `generous`, they may need many more sweeps.
+
+        That graph has `scale` times the edges of this one, and may afford as many times the blocks.
+        """
         path = [self._regions(members)]
-        wanted = _SURPLUS * self.descend(path[0], FROM_REGIONS, path).k
+        wanted = min(_MIN_SURPLUS * scale, _SURPLUS) * self.descend(path[0], self._effort.from_regions, path).k
         if generous and not self._jumped:
             wanted = max(wanted, _MIN_SURPLUS_BLOCKS)
         return self._sweep(min(path, key=lambda partition: abs(partition.k - wanted)), SETTLING)
@@ -122,8 +150,8 @@ class BlockSearch:
         """Improve a partition: merge blocks, halve and merge them again, and anneal."""
         return self.merge_down(self._improved(self._resumed("descent", partial(self._settled_descent, partition))))
 
-    def _improved(self, first: BlockPartition, cooling: Sequence[float] = COOLING) -> BlockPartition:
-        best, idle = first, 0
+    def _improved(self, first: BlockPartition) -> BlockPartition:
+        best, idle, cooling = first, 0, self._effort.cooling
         for _ in range(self._effort.halvings):
             if idle == self._effort.patience or not self._can_sweep(3 * len(AFTER_HALVING)):
                 break
@@ -141,17 +169,18 @@ class BlockSearch:
     def _warmed_up(self, partition: BlockPartition) -> BlockPartition:
         partition = self._with_enough_blocks(partition)
         for _ in range(_MAX_WARM_UPS if self._shards > 1 else 1):
-            before, partition = partition, self._sweep(partition, FROM_REGIONS.temperatures)
+            before, partition = partition, self._sweep(partition, self._effort.from_regions.temperatures)
             if not (self._gains(before, partition, _IMPROVING) and self._can_sweep(SWEEPS_FOR_SURPLUS)):
                 break
         return partition
 
     def _settled_descent(self, partition: BlockPartition) -> BlockPartition:
-        best = self.descend(self._warmed_up(partition), FROM_REGIONS)
+        best = self.descend(self._warmed_up(partition), self._effort.from_regions)
         return shorter(best, self._sweep(best, SETTLING))
 
     def _from_halves(self, partition: BlockPartition) -> BlockPartition:
-        return self.descend(self._sweep(halve(self._fitter, partition), AFTER_HALVING), FROM_HALVES)
+        halves = self._sweep(halve(self._fitter, partition), self._effort.after_halving)
+        return self.descend(halves, self._effort.from_halves)
 
     def _gains(self, before: BlockPartition, after: BlockPartition, share: float | None = None) -> bool:
         return before.length - after.length > (share or self._effort.min_gain) * self._fitter.full_length(before)
@@ -173,6 +202,8 @@ class BlockSearch:
     def _regions(self, members: Flags) -> BlockPartition:
         """Grow many small regions as first blocks. A node that no region reaches gets one at random."""
         graph, one_shard = self._fitter.graph, self._shards == 1
+        if one_shard and self._effort is QUICK and (found := self._communities(members)).k >= 2 * self._least:
+            return found
         wanted = min(_REGIONS_PER_ROOT_OF_EDGES * math.isqrt(graph.edges), int(members.sum()) // 2)
         most = _MAX_REGIONS if one_shard else _MAX_REGIONS_AMONG_SHARDS
         count = max(min(wanted, most) // graph.fewest_groups, self._least)
@@ -185,6 +216,18 @@ class BlockSearch:
             labels[nodes] = np.where(labels[nodes] >= 0, labels[nodes], uniforms_in(seed, nodes) * count)
         labels[~members] = NO_BLOCK
         return self._fitter.count(labels)
+
+    def _communities(self, members: Flags) -> BlockPartition:
+        """Make communities the first blocks. If there are many more components, the smallest are pooled at random."""
+        fitter = self._fitter
+        wanted = _COMMUNITIES_PER_ROOT_OF_EDGES * math.isqrt(fitter.graph.edges)
+        count = min(wanted, _MAX_REGIONS) // fitter.graph.fewest_groups
+        found = agglomerated(
+            fitter.graph, members, fitter.total_weight, fitter.next_seed, resolution=wanted, count=count
+        )
+        ranks = np.argsort(np.argsort(-sums_by(found, fitter.graph.degrees), kind="stable"))
+        pooled = np.where(ranks < count, ranks, count + ranks % (count // 10 + 1))
+        return fitter.count(np.append(pooled, NO_BLOCK)[found])
 
     def _with_enough_blocks(self, partition: BlockPartition) -> BlockPartition:
         while partition.k < self._least:
@@ -203,7 +246,7 @@ class BlockSearch:
         """Merge and sweep in turn, down to `floor` blocks at most. Return the best partition of an allowed size."""
         best, misses, least = partition if partition.k <= self._most else None, 0, max(self._least, floor)
         while partition.k > least and misses < schedule.patience:
-            pairs, paying, at_gap = self._next_merges(partition, schedule.share, least)
+            pairs, paying, at_gap = self._next_merges(partition, schedule, least)
             if 0 < paying < len(pairs) and partition.k - paying <= self._most:  # the best k may lie within this round
                 stop = self._fitter.merge(partition, pairs[:paying])
                 best = shorter(best or stop, stop)
@@ -216,11 +259,11 @@ class BlockSearch:
                 misses = schedule.patience if at_gap else misses
         return best or partition
 
-    def _next_merges(self, partition: BlockPartition, share: float, least: int) -> tuple[Ints, int, bool]:
+    def _next_merges(self, partition: BlockPartition, schedule: MergeSchedule, least: int) -> tuple[Ints, int, bool]:
         """Return the merges of one round, how many of them pay, and whether they end at a gap."""
         k, edges = partition.k, self._fitter.graph.edges
-        planned = min(math.ceil(share * k), k - least)
-        ahead = edges >= max(_MIN_EDGES_TO_LOOK_AHEAD, k * k // 4)
+        planned = min(math.ceil(schedule.share * k), k - least)
+        ahead = (schedule.seeks_gap or self._jumped) and edges >= max(_MIN_EDGES_TO_LOOK_AHEAD, k * k // 4)
         merges = self._fitter.plan_merges(partition, k - least if ahead else planned)
         paying = merges.paying()
         if paying > planned and k - paying <= self._most and self._has_gap(merges):
