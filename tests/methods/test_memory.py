@@ -19,9 +19,11 @@ SMALL = {
     "graph.traversal.MAX_UNDECIDED_ENTRIES": 2000,
     "io.compression._HEAD_BYTES": 2**12,
     "methods.lossy._MAX_GATHERED": 100,
-    "methods.blocks.sample._TURNS": 1000,
+    "graph.sampling._TURNS": 1000,
     "methods.blocks.search._MAX_REGIONS_AMONG_SHARDS": 20,
     "methods.regularity.partition._FIRST_GROUPS": 4,
+    "methods.regularity.partition._SAMPLE_EDGES": 1000,
+    "methods.regularity.summarize._MAX_LABELS_AT_ONCE": 1000,
     "engine.threads.thread_count": lambda: 1,
 }
 OPTIONS = {

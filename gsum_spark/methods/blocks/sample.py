@@ -4,18 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsum_spark.graph.kernels.shard import Shard
+from gsum_spark.graph.sampling import nodes_within
 from gsum_spark.graph.sharded import ShardedGraph, subgraph
 from gsum_spark.methods.blocks.kernels.counts import NO_BLOCK
 from gsum_spark.methods.blocks.model import BlockPartition
 from gsum_spark.methods.blocks.options import MAX_SAMPLE_EDGES, SAMPLE_EDGES, Blocks
-from gsum_spark.support.arrays import Flags, Floats, Ints, by_chunks, lowest
+from gsum_spark.support.arrays import Flags, Floats, lowest
 from gsum_spark.support.errors import InputError
 from gsum_spark.support.hashing import derive, uniforms_in
 from gsum_spark.support.progress import notice
 
 _MIN_SAMPLE_DEGREE = 2.0  # below this mean degree a sample is mostly trees, which show no blocks
-_TURNS = 2**16 - 1  # nodes join the sample in this many turns, so that a node's turn fits two bytes
 
 
 class NodeSample(NamedTuple):
@@ -42,11 +41,6 @@ class NodeSample(NamedTuple):
         return degree < _MIN_SAMPLE_DEGREE
 
 
-def _entries_by_turn(shard: Shard, turns: Ints) -> Ints:
-    own = np.repeat(turns[shard.first : shard.first + shard.rows], shard.lengths().sum(axis=1))
-    return np.bincount(np.maximum(own, turns[shard.neighbours]), minlength=_TURNS + 1)
-
-
 def _sample_nodes(graph: ShardedGraph, eligible: Flags, options: Blocks, seed: int) -> Flags:
     """Draw uniformly from the eligible nodes, as many as the budget of edges allows."""
     budget = options.sample_edges or (MAX_SAMPLE_EDGES if options.sample_nodes else SAMPLE_EDGES)
@@ -59,9 +53,7 @@ def _sample_nodes(graph: ShardedGraph, eligible: Flags, options: Blocks, seed: i
         eligible[drawn] = True
     if graph.entries(eligible) // 2 <= budget:
         return eligible
-    turns = by_chunks(graph.nodes, np.uint16, lambda nodes: keys(nodes) * _TURNS)
-    entries = graph.shards.total(_entries_by_turn, turns, lambda parts: np.sum(parts, axis=0))
-    affordable = int((np.cumsum(entries[:_TURNS]) // 2 <= budget).sum())  # unknown pairs count like edges
-    if options.sample_nodes and affordable < _TURNS:
+    affordable = nodes_within(graph, keys, budget)
+    if options.sample_nodes and not np.array_equal(affordable, eligible):
         raise InputError(f"The sample would have over {budget:,} edges, too many for the driver. Lower --sample-nodes.")
-    return turns < affordable
+    return affordable

@@ -1,20 +1,23 @@
 """Partitioning a graph into groups of any size whose members link alike, and then into equal classes.
 
 Groups are split by what their members link to, members move to the group that fits them, and groups that differ only by
-chance merge again. The nodes are then ordered by group, that order is cut into classes, and members are swapped.
+chance merge again. The driver does that on a sample if the graph is large. The nodes are then ordered by group, that
+order is cut into classes, and members are swapped. Several partitions share each sweep.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gsum_spark.graph.ids import right_groups
-from gsum_spark.graph.kernels.shard import layer_products, offsets_of, ranges
-from gsum_spark.graph.sharded import ShardedGraph
+from gsum_spark.graph.kernels.shard import Shard, layer_products, offsets_of, ranges
+from gsum_spark.graph.kernels.supergraph import Superedges, add_superedges, count_superedges
+from gsum_spark.graph.sampling import nodes_within
+from gsum_spark.graph.sharded import ShardedGraph, scaled, subgraph
 from gsum_spark.methods.regularity.kernels import best_moves
-from gsum_spark.support.arrays import Floats, Ints, Singles, by_chunks, chunks, places_in, sizes_of, standardize
+from gsum_spark.support.arrays import Flags, Floats, Ints, Singles, by_chunks, chunks, places_in, sizes_of, standardize
 from gsum_spark.support.hashing import derive, uniforms_in
 from gsum_spark.support.progress import status
 from gsum_spark.support.text import counted
@@ -22,6 +25,8 @@ from gsum_spark.support.text import counted
 _POWER_STEPS, _MOVE_SWEEPS, _SWAP_SWEEPS, _MAX_ROUNDS, _MAX_GROUPS = 4, 6, 3, 6, 128
 _FIRST_GROUPS = 32  # this many are made before any is merged, since twenty faint clusters may not show in two groups
 _SETTLED = 1e-3  # moves end when this share of the nodes moves, and rounds when the gain grows by ten times this share
+_SAMPLE_EDGES = 2_000_000
+_MOVES_BEFORE_MERGES, _MOVES_AFTER_MERGES = 2, 1  # over the whole graph, after a sample
 _COUNTS_TRIED = 64  # numbers of classes, from one power of two to the next
 
 
@@ -44,11 +49,7 @@ class DensePartition(NamedTuple):
     @classmethod
     def of(cls, graph: ShardedGraph, labels: Ints) -> "DensePartition":
         """Sum the weights between the parts that `labels` give. Empty parts are dropped."""
-        sizes = sizes_of(labels)
-        labels, sizes = (np.cumsum(sizes > 0) - 1).astype(np.int16)[labels], sizes[sizes > 0]
-        pairs, weights = graph.superedges(labels, len(sizes)), np.zeros((len(sizes), len(sizes)))
-        weights[pairs.src, pairs.dst] = pairs.weights
-        return cls(labels, sizes, weights if graph.directed else weights + weights.T)
+        return partitions_of(graph, [labels])[0]
 
     @property
     def k(self) -> int:
@@ -63,14 +64,41 @@ class DensePartition(NamedTuple):
         """The squared weight that the densities explain: the index, times the number of ordered pairs."""
         return float((self.weights * self.densities).sum())
 
-    def moves(self, graph: ShardedGraph) -> tuple[Ints, Singles]:
-        """Return each node's best other part, and what it would gain there. There must be two parts or more."""
-        densities = np.ascontiguousarray([self.densities.T, self.densities][: graph.sides])
-        squares = (densities**2 * self.sizes[:, None]).sum(axis=(0, 1))
-        moves = graph.per_node(
-            lambda shard, task: best_moves(shard, *task), (self.labels, densities, squares), node_bytes=8
-        )
-        return moves[:, 0].astype(np.int16), moves[:, 1].copy()
+    def expectations(self, sides: int) -> tuple[Ints, Floats, Floats]:
+        """Return the arguments of `best_moves`."""
+        densities = np.ascontiguousarray([self.densities.T, self.densities][:sides])
+        return self.labels, densities, (densities**2 * self.sizes[:, None]).sum(axis=(0, 1))
+
+
+def partitions_of(graph: ShardedGraph, labellings: Sequence[Ints]) -> list[DensePartition]:
+    """Do as `DensePartition.of` for several labellings, in one sweep."""
+    directed, scale, found = graph.directed, graph.scale, []
+    for labels in labellings:
+        sizes = sizes_of(labels)
+        found.append(((np.cumsum(sizes > 0) - 1).astype(np.int16)[labels], sizes[sizes > 0]))
+
+    def count(shard: Shard, found: list[tuple[Ints, Ints]]) -> list[Superedges]:
+        return [count_superedges(scaled(shard, scale), labels, len(sizes), 0, directed) for labels, sizes in found]
+
+    counted = graph.shards.total(
+        count, found, lambda parts: [add_superedges(list(own)) for own in zip(*parts, strict=True)]
+    )
+    partitions = []
+    for (labels, sizes), pairs in zip(found, counted, strict=True):
+        weights = np.zeros((len(sizes), len(sizes)))
+        weights[pairs.src, pairs.dst] = pairs.weights / scale
+        partitions.append(DensePartition(labels, sizes, weights if directed else weights + weights.T))
+    return partitions
+
+
+def _moves(graph: ShardedGraph, expectations: list[tuple[Ints, Floats, Floats]]) -> list[tuple[Ints, Singles]]:
+    """For each partition into two parts or more, return each node's best other part, and what it would gain there."""
+    moves = graph.per_node(
+        lambda shard, tasks: np.hstack([best_moves(shard, *task) for task in tasks]),
+        expectations,
+        node_bytes=8 * len(expectations),
+    )
+    return [(moves[:, at].astype(np.int16), moves[:, at + 1].copy()) for at in range(0, moves.shape[1], 2)]
 
 
 def _split_groups(graph: ShardedGraph, partition: DensePartition, seed: int) -> Ints:
@@ -83,13 +111,15 @@ def _split_groups(graph: ShardedGraph, partition: DensePartition, seed: int) -> 
     return np.asarray(2 * partition.labels + (vector > 0))
 
 
-def _move_nodes(graph: ShardedGraph, partition: DensePartition, seed: int) -> DensePartition:
+def _move_nodes(
+    graph: ShardedGraph, partition: DensePartition, seed: int, rounds: int = _MOVE_SWEEPS
+) -> DensePartition:
     """Move all nodes at once to their best groups. If that does harm, as between two sides, move half as many."""
     share = 1.0
-    for sweep in range(_MOVE_SWEEPS):
+    for sweep in range(rounds):
         if partition.k < 2:
             break
-        targets, gains = partition.moves(graph)
+        ((targets, gains),) = _moves(graph, [partition.expectations(graph.sides)])
         moving = (gains > 1e-9) & (by_chunks(graph.nodes, float, partial(uniforms_in, derive(seed, sweep))) < share)
         if not moving.any():
             break
@@ -133,13 +163,15 @@ def _merge_groups(graph: ShardedGraph, partition: DensePartition, most: int) -> 
     numbers = np.empty(partition.k, np.int16)
     for number, own in enumerate(sorted(best, key=lambda own: members[0].index(own[0]))):
         numbers[own] = number
-    return DensePartition.of(graph, numbers[partition.labels])
+    weights = np.zeros((len(best), len(best)))
+    np.add.at(weights, np.ix_(numbers, numbers), partition.weights)
+    return DensePartition(labels := numbers[partition.labels], sizes_of(labels), weights)
 
 
-def find_groups(graph: ShardedGraph, most_classes: int, seed: int) -> DensePartition:
+def _search_groups(graph: ShardedGraph, most: int, seed: int) -> DensePartition:
     """Split, move and merge groups for as long as the code gets shorter, and return the best partition."""
     best = partition = DensePartition.of(graph, np.zeros(graph.nodes, np.int16))
-    most, start = min(max(most_classes, _FIRST_GROUPS), _MAX_GROUPS), _code_length(graph, best.weights, best.sizes)
+    start = _code_length(graph, best.weights, best.sizes)
     first_rounds, gained = int(np.log2(min(_FIRST_GROUPS, max(graph.nodes // 8, 2)))), 0.0
     for number in range(1, first_rounds + _MAX_ROUNDS):
         status(counted(partition.k, "group"))
@@ -154,11 +186,36 @@ def find_groups(graph: ShardedGraph, most_classes: int, seed: int) -> DenseParti
     return best
 
 
+def _classified(graph: ShardedGraph, sampled: Flags, groups: DensePartition) -> DensePartition:
+    """Put every node into the group of a sample that its links to that sample fit best."""
+    labels = np.full(graph.nodes, groups.k, np.int16)  # one more group, of which nothing is expected
+    labels[sampled] = groups.labels
+    _, densities, squares = groups.expectations(graph.sides)
+    ((targets, _),) = _moves(graph, [(labels, np.pad(densities, [(0, 0), (0, 1), (0, 1)]), np.append(squares, np.inf))])
+    return DensePartition.of(graph, np.where(sampled, labels, targets))
+
+
+def find_groups(graph: ShardedGraph, most_classes: int, seed: int) -> DensePartition:
+    """Find groups on the driver: of the whole graph, or of a sample that a few sweeps then extend to all nodes."""
+    most = min(max(most_classes, _FIRST_GROUPS), _MAX_GROUPS)
+    if graph.edges <= _SAMPLE_EDGES:
+        return _search_groups(subgraph(graph, np.ones(graph.nodes, bool)), most, seed)
+    sampled = nodes_within(graph, partial(uniforms_in, derive(seed, "sample")), _SAMPLE_EDGES)
+    if not (sample := subgraph(graph, sampled)).weight_sums.largest:
+        return _search_groups(graph, most, seed)
+    groups = _search_groups(sample, most, seed)
+    for number in range(max(int(np.log2(_FIRST_GROUPS / groups.k)), 1)):  # a surplus, for those that it missed
+        split = DensePartition.of(sample, _split_groups(sample, groups, derive(seed, number, "surplus")))
+        groups = _move_nodes(sample, split, derive(seed, number, "surplus moves"))
+    groups = _move_nodes(graph, _classified(graph, sampled, groups), derive(seed, "whole"), _MOVES_BEFORE_MERGES)
+    return _move_nodes(graph, _merge_groups(graph, groups, most), derive(seed, "merged"), _MOVES_AFTER_MERGES)
+
+
 def order_nodes(graph: ShardedGraph, groups: DensePartition, seed: int) -> Ints:
     """Return each node's position, by group. One that nearly fits the group before or after is put at that end."""
     keys = by_chunks(graph.nodes, float, lambda nodes: uniforms_in(seed, nodes) * 2 - 1)
     if groups.k > 1:
-        targets, gains = groups.moves(graph)
+        ((targets, gains),) = _moves(graph, [groups.expectations(graph.sides)])
         for nodes in chunks(graph.nodes):
             sides, nearness = targets[nodes] - groups.labels[nodes], 1 / (1 + np.abs(gains[nodes].astype(float)))
             keys[nodes] = np.where(np.abs(sides) == 1, sides * (1 + nearness), keys[nodes])
@@ -183,7 +240,7 @@ def _cuts_by_side(graph: ShardedGraph, k: int) -> Ints:
     return np.append(np.arange(on_left) * left // on_left, left + np.arange(k - on_left + 1) * right // (k - on_left))
 
 
-def _predicted_energy(groups: DensePartition, k: int) -> float:
+def predicted_energy(groups: DensePartition, k: int) -> float:
     """Return the energy that k classes would have if all members of a group linked alike."""
     cuts, bounds = _cuts(groups, k), offsets_of(groups.sizes)
     shared = np.diff(cuts[:, None].clip(bounds[:-1], bounds[1:]), axis=0) / np.sqrt(np.diff(cuts))[:, None]
@@ -195,7 +252,7 @@ def class_counts(groups: DensePartition, most: int) -> Iterator[int]:
     """Yield numbers of classes that about double, each the one whose cuts come nearest to the group borders."""
     for least in (2**power for power in range(1, most.bit_length())):
         tried = np.unique(np.linspace(least, min(2 * least - 1, most), _COUNTS_TRIED).astype(int)).tolist()
-        yield max(tried, key=lambda k: _predicted_energy(groups, k))
+        yield max(tried, key=lambda k: predicted_energy(groups, k))
 
 
 def _swap_members(classes: DensePartition, targets: Ints, gains: Singles, margin: float) -> Ints:
@@ -214,19 +271,29 @@ def _swap_members(classes: DensePartition, targets: Ints, gains: Singles, margin
 
 
 def cut_classes(
-    graph: ShardedGraph, groups: DensePartition, positions: Ints, k: int, variance: float
-) -> DensePartition:
-    """Cut the order of the nodes into k equal classes, and improve them by swapping members.
+    graph: ShardedGraph, groups: DensePartition, positions: Ints, counts: Sequence[int], variance: float
+) -> list[DensePartition]:
+    """Cut the order of the nodes into each of these `counts` of equal classes, and improve them by swapping members.
 
     A swap must gain more than the best of k classes would by chance, given the `variance` of a pair's weight.
     """
-    cuts = _cuts_by_side(graph, k) if graph.boundary else _cuts(groups, k)
-    classes = DensePartition.of(graph, np.repeat(np.arange(k, dtype=np.int16), np.diff(cuts))[positions])
-    for _ in range(_SWAP_SWEEPS):
-        (targets, gains), right = classes.moves(graph), right_groups(classes.labels, k, graph.boundary)
+
+    def cut(k: int) -> Ints:
+        cuts = _cuts_by_side(graph, k) if graph.boundary else _cuts(groups, k)
+        return np.asarray(np.repeat(np.arange(k, dtype=np.int16), np.diff(cuts))[positions])
+
+    def swapped(classes: DensePartition, targets: Ints, gains: Singles) -> Ints:
+        right = right_groups(classes.labels, classes.k, graph.boundary)
         gains[right[targets] != right[classes.labels]] = -np.inf
-        labels = _swap_members(classes, targets, gains, 8 * variance * np.log(2 * k) + 1e-9)
-        if np.array_equal(labels, classes.labels) or (new := DensePartition.of(graph, labels)).energy <= classes.energy:
+        return _swap_members(classes, targets, gains, 8 * variance * np.log(2 * classes.k) + 1e-9)
+
+    best, improving = dict(zip(counts, partitions_of(graph, list(map(cut, counts))), strict=True)), list(counts)
+    for _ in range(_SWAP_SWEEPS):
+        moves = _moves(graph, [best[k].expectations(graph.sides) for k in improving])
+        labels = {k: swapped(best[k], *moves.pop(0)) for k in improving}
+        labels = {k: own for k, own in labels.items() if not np.array_equal(own, best[k].labels)}
+        tried = zip(labels, partitions_of(graph, list(labels.values())) if labels else [], strict=True)
+        best |= (better := {k: classes for k, classes in tried if classes.energy > best[k].energy})
+        if not (improving := list(better)):
             break
-        classes = new
-    return classes
+    return list(best.values())

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import gsum_spark as gs
-from gsum_spark.methods.regularity import partition
+from gsum_spark.engine.local import LocalPieces
+from gsum_spark.methods.regularity import partition, summarize
 from gsum_spark.methods.regularity.partition import DensePartition
 from tests.graphs import block_matrix, communities, sharded, tidy
 
@@ -105,15 +106,30 @@ def test_a_moves_gain_is_the_fall_in_its_rows_error(directed):
     for rows, densities in [(matrix, classes.densities), (matrix.T, classes.densities.T)][: graph.sides]:
         errors += ((rows[:, None] - densities[:, labels]) ** 2 * (1 - np.eye(30))[:, None]).sum(axis=2)
     gains = errors[np.arange(30), labels][:, None] - errors - 1e9 * np.eye(4)[labels]
-    assert classes.moves(graph)[0].tolist() == gains.argmax(axis=1).tolist()
-    assert classes.moves(graph)[1] == pytest.approx(gains.max(axis=1), abs=1e-5)
+    ((targets, found),) = partition._moves(graph, [classes.expectations(graph.sides)])
+    assert targets.tolist() == gains.argmax(axis=1).tolist()
+    assert found == pytest.approx(gains.max(axis=1), abs=1e-5)
 
 
 def test_spark_gives_the_same_summary(spark, tmp_path, monkeypatch):
-    """With every loop cut short, since each turn is a few Spark jobs."""
-    for name, value in {"_POWER_STEPS": 1, "_MOVE_SWEEPS": 1, "_MAX_ROUNDS": 1, "_FIRST_GROUPS": 2}.items():
-        monkeypatch.setattr(partition, name, value)
+    monkeypatch.setattr(partition, "_SAMPLE_EDGES", 1000)
     matrix, _ = communities([40, 40, 40], inside=0.9, between=0.1)
     here, there = (summarized(tmp_path, matrix, False, *where, max_k=3) for where in ((), (spark, 1500)))
     assert there.manifest["metrics"] == here.manifest["metrics"]
     assert all(getattr(there, name).to_arrow() == getattr(here, name).to_arrow() for name in ("nodes", "superedges"))
+
+
+@pytest.mark.parametrize(("sizes", "directed"), [([150] * 4, False), ([200] * 3, True), ([310, 170, 90, 33], False)])
+def test_a_sample_and_few_sweeps_find_the_groups_of_many_shards(monkeypatch, sizes, directed):
+    matrix, truth = block_matrix(sizes, 0.2 + 0.6 * np.eye(len(sizes)), 0, directed=directed)
+    graph, sweeps, sweep = sharded(matrix, directed, 6), [], LocalPieces.map
+    monkeypatch.setattr(partition, "_SAMPLE_EDGES", graph.edges // 10)
+    monkeypatch.setattr(LocalPieces, "map", lambda own, work: sweeps.append(len(own)) or sweep(own, work))
+    groups = partition.find_groups(graph, 256, 0)
+    tried = summarize._refine(graph, groups, gs.Regularity(), 0)
+    assert len(set(zip(groups.labels, truth, strict=True))) == groups.k == len(sizes)
+    assert 10 < sweeps.count(6) <= 36
+    monkeypatch.setattr(summarize, "_MAX_LABELS_AT_ONCE", 1)
+    for together, alone in zip(tried, summarize._refine(graph, groups, gs.Regularity(), 0), strict=True):
+        assert np.array_equal(together.classes.labels, alone.classes.labels)
+        assert np.array_equal(together.witnesses, alone.witnesses)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from gsum_spark.methods.regularity.partition import DensePartition
-from gsum_spark.methods.regularity.summarize import find_witnesses
+from gsum_spark.methods.regularity.witnesses import find_witnesses
 from tests.graphs import block_matrix, sharded, tidy
 
 
 def witnesses(matrix, labels, epsilon, directed=False, shards=1):
     graph = sharded(matrix, directed, shards)
-    return find_witnesses(graph, DensePartition.of(graph, labels), epsilon, 0)
+    return find_witnesses(graph, [DensePartition.of(graph, labels)], epsilon, 0)[0]
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -46,7 +46,7 @@ def test_the_inside_of_a_class_is_checked():
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_sets_of_a_witnesss_sizes_and_deviation_exist(monkeypatch, seed, directed):
-    monkeypatch.setattr("gsum_spark.methods.regularity.summarize._ODDS", 1e-30)  # at this size nothing is beyond chance
+    monkeypatch.setattr("gsum_spark.methods.regularity.witnesses._ODDS", 1e-30)  # at this size nothing is beyond chance
     random, labels = np.random.default_rng(seed), np.arange(14) // 7
     matrix = tidy(random.random((14, 14)) * (random.random((14, 14)) < 0.6), directed)
     found = witnesses(matrix, labels, 0.15, directed, shards=2)
