@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from gsum_spark.engine.base import Engine
 from gsum_spark.engine.table import EngineTable
 from gsum_spark.engine.threads import lazily_on_all_cores
-from gsum_spark.io.values import plain_values
 from gsum_spark.storage.batches import BATCH_ROWS
 from gsum_spark.storage.checksums import require_rows
 from gsum_spark.storage.filesystem import TABLE, PathLike, Storage
@@ -36,6 +35,8 @@ def _fields(column: pa.ChunkedArray, separator: str, exact: bool = False) -> pa.
 
     Null is empty. So is empty text, unless it must be `exact`.
     """
+    from gsum_spark.io.values import plain_values  # it loads Numba, which reading a summary must not
+
     text = plain_values(column.combine_chunks()).cast(_TEXT)
     if pa.types.is_integer(column.type):
         return text.fill_null("")

@@ -101,7 +101,7 @@ def test_it_counts_by_type_or_says_that_it_cannot(method, reading, options):
     rows = pa.table({"src": src, "dst": dst, "kind": ["b" if at % 3 else "a" for at in range(len(ROWS))]})
     graph = gs.read_graph(rows, edge_type="kind", **reading)
     if method.exact:
-        with pytest.raises(gs.InputError, match="keeps no edge types"):
+        with pytest.raises(gs.InputError, match="Say --keep in place of --edge-type"):
             gs.summarize(graph, options)
         return
     labels = labels_of(summary := gs.summarize(graph, options))

@@ -37,5 +37,5 @@ def test_declared_options_become_keywords_with_their_help():
 
 def test_a_reading_option_reaches_python_the_commands_and_their_files():
     declared, commands = set(flags_of(ReadOptions)), command_keys(cli._app)
-    assert declared == inspect.signature(gs.read_graph).parameters.keys() - {"source", "spark"}
+    assert declared == inspect.signature(gs.read_graph).parameters.keys() - {"source", "spark", "keep"}
     assert all(declared < commands[name] for name in ("summarize", "nightly", "inspect", "shard", "classify"))
