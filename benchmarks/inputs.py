@@ -87,6 +87,13 @@ class Bench:
             "planted", nodes=nodes or edges // 20, edges=edges, blocks=blocks, mixing=mixing, unevenness=10
         )
 
+    def sparse(self, with_hub: bool = False) -> tuple[Ints, Ints]:
+        """The ends of two planted edges a node, and of a third for each: to a random node, or to one hub."""
+        nodes = np.arange(count := self.size(5_000_000))
+        rows = pq.read_table(self.planted(2 * count, count))
+        ends = np.full(count, count) if with_hub else np.random.default_rng(0).permutation(nodes)
+        return np.append(rows["src"], np.minimum(nodes, ends)), np.append(rows["dst"], np.maximum(nodes, ends))
+
     def compile(self, *flags: object) -> None:
         """So that no timed run pays for it: summarize a small graph, in lanes and in shards."""
         graph = self.planted(120_000, 2000, 5)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from inputs import Bench, write_edges
-from measuring import Run, gsum, peer, spelled, together, watch
+from measuring import Run, gsum, peer, spelled, watch
 from table import Row, share_of, times_as_fast
 
 import gsum_spark as gs
@@ -21,7 +21,7 @@ _MAGS = {
     "NotreDame": (0.234, 37),
     "cnr-2000": (0.1305, 79),
 }
-_ZUCKERLI = {"facebook": 5.12, "Enron": 7.67, "Epinions": 9.96, "NotreDame": 3.32, "cnr-2000": 1.86}  # bits an edge
+ZUCKERLI = {"facebook": 5.12, "Enron": 7.67, "Epinions": 9.96, "NotreDame": 3.32, "cnr-2000": 1.86}  # bits an edge
 _TG_SUM = {"senate": 0.76, "citeseer": 0.08, "cora": 0.06, "polblogs": 0.03, "wb-cs-stanford": 0.35, "ppi": 0.17}
 _WEBGRAPH = Path(sys.prefix, "share/gsum/webgraph-jars")
 
@@ -54,29 +54,40 @@ def sizes(bench: Bench) -> Iterator[Row]:
         yield run.row(name, spelled("summarize --method lossless"), f"{saved:.1%} of bits saved", *growth)
 
 
-def _webgraph(bench: Bench, edges: Ints) -> tuple[Run, int]:
-    """At high compression, and without the offsets that random access would need."""
+def webgraph_class(name: str, *arguments: object) -> Run:
     if not shutil.which("java") or not any(_WEBGRAPH.glob("*.jar")):
         raise SystemExit("WebGraph needs Java, and its jars, which `make bench` fetches with Maven.")
-    arcs = bench.as_text(edges)
+    return watch("java", "-cp", _WEBGRAPH / "*", f"it.unimi.dsi.webgraph.{name}", *arguments)
+
+
+def webgraph_size(bench: Bench, edges: Ints) -> tuple[Run, int]:
+    """At high compression, and without the offsets that random access would need."""
     options = ["-g", "ArcListASCIIGraph", "--window-size", 32, "--max-ref-count", 1_000_000]
-    run = watch("java", "-cp", _WEBGRAPH / "*", "it.unimi.dsi.webgraph.BVGraph", *options, arcs, bench.scratch / "web")
+    run = webgraph_class("BVGraph", *options, bench.as_text(edges), bench.scratch / "web")
     return run, (bench.scratch / "web.graph").stat().st_size
 
 
+def _sorted(edges: Ints, directed: bool) -> Ints:
+    return np.unique(edges if directed else np.sort(edges, axis=1), axis=0)
+
+
+def own_edges(path: Path) -> tuple[Ints, bool]:
+    """A graph's sorted edges with their own ids, an undirected one once, and whether they are directed."""
+    graph = gs.read_graph(path)
+    edges = np.array(gs.summarize(graph, gs.Lossless(bands=1)).restore().to_arrow().columns).T
+    return _sorted(edges, graph.directed), graph.directed
+
+
 def _packings(bench: Bench, name: str, edges: Ints, directed: bool) -> Iterator[Row]:
-    """Every program gets the sorted edges with their own ids, an undirected one once."""
-    edges = np.unique(edges if directed else np.sort(edges, axis=1), axis=0)
     graph = write_edges(bench.scratch / "plain.parquet", *edges.T)
-    summary = _summarize(bench, graph, "--directed" if directed else "--undirected")
-    pack = gsum("pack", bench.out, "--out", bench.scratch / "out.gsum")
-    ours, bits = together([summary, pack]), 8 * pack.result["bytes"] / len(edges)
-    yield ours.row(name + ", directed" * directed, "`summarize --method lossless`, `pack`", f"{bits:.2f} bits an edge")
-    if name in _ZUCKERLI:
+    ours = gsum("pack", graph, "--directed" if directed else "--undirected", "--out", bench.scratch / "out.gsum")
+    bits = 8 * ours.result["bytes"] / len(edges)
+    yield ours.row(name + ", directed" * directed, spelled("pack"), f"{bits:.2f} bits an edge")
+    if name in ZUCKERLI:
         yield Row(
-            "", "Zuckerli, measured apart", f"{_ZUCKERLI[name]:.2f}", verdicts=[share_of(bits, _ZUCKERLI[name], "size")]
+            "", "Zuckerli, measured apart", f"{ZUCKERLI[name]:.2f}", verdicts=[share_of(bits, ZUCKERLI[name], "size")]
         )
-    peers = {"WebGraph": _webgraph(bench, edges)}
+    peers = {"WebGraph": webgraph_size(bench, edges)}
     for program, command in (("xz on gaps", "xz"), ("Parquet with deltas and zstd 19", "parquet")):
         peers[program] = (run := peer("in_python.py", command, graph)), run.result["bytes"]
     for program, (run, size) in peers.items():
@@ -85,15 +96,13 @@ def _packings(bench: Bench, name: str, edges: Ints, directed: bool) -> Iterator[
 
 
 def packed(bench: Bench) -> Iterator[Row]:
-    bench.compile("--method", "lossless")
-    gsum("pack", bench.out, "--out", bench.scratch / "out.gsum")
-    for name, path in bench.real(*_ZUCKERLI):
-        graph = gs.read_graph(path)
-        edges = np.array(gs.summarize(graph, gs.Lossless(bands=1)).restore().to_arrow().columns).T
-        yield from _packings(bench, name, edges, graph.directed)
+    gsum("pack", bench.planted(400_000), "--out", bench.scratch / "out.gsum")  # compiles
+    for name, path in bench.real(*ZUCKERLI):
+        edges, directed = own_edges(path)
+        yield from _packings(bench, name, edges, directed)
         if name == "facebook":
             scrambled = np.random.default_rng(0).permutation(10 * (edges.max() + 1))[edges]
-            yield from _packings(bench, f"{name}, with random ids", scrambled, graph.directed)
+            yield from _packings(bench, f"{name}, with random ids", _sorted(scrambled, directed), directed)
 
 
 def labelled(bench: Bench) -> Iterator[Row]:

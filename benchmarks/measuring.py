@@ -1,5 +1,6 @@
 """Running a program under watch."""
 
+import compileall
 import json
 import os
 import shlex
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+from release import LAST_RELEASE, export_revision
 from table import Row
 
 ON_SPARK = ("--master", "local[2]")
@@ -74,6 +76,22 @@ def watch(*command: object) -> Run:
 def gsum(*arguments: object) -> Run:
     """A whole command that writes to --out."""
     return watch(sys.executable, "-m", "gsum_spark", *arguments, "--json", "--overwrite")
+
+
+class Released(NamedTuple):
+    """The last release. Calling it is as calling `gsum`."""
+
+    code: Path
+    name: str = f"release {LAST_RELEASE}"
+
+    @classmethod
+    def exported(cls, scratch: Path) -> "Released":
+        compileall.compile_dir(code := export_revision(LAST_RELEASE, scratch / "released"), quiet=1)
+        return cls(code)
+
+    def __call__(self, *arguments: object) -> Run:
+        there = ("env", "-C", self.code, f"PYTHONPATH={self.code}")  # Spark's workers inherit the path
+        return watch(*there, sys.executable, "-m", "gsum_spark", *arguments, "--json", "--overwrite")
 
 
 def peer(script: str, *arguments: object, python: str = sys.executable) -> Run:

@@ -11,6 +11,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+import archive
 import attributes
 import blocks
 import communities
@@ -26,6 +27,7 @@ import psutil
 import regularity
 import scaling
 import spark
+import sparse
 import spectral
 import starting
 import surprise
@@ -67,8 +69,12 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "report": pages.large,
     "lossless": lossless.sizes,
     "lossless-packed": lossless.packed,
+    "archive": archive.archives,
     "lossless-labelled": lossless.labelled,
     "lossless-scaling": scaling.lossless,
+    "sparse": sparse.real,
+    "sparse-spark": sparse.on_spark,
+    "hubs": sparse.hubs,
     "similar": spark.beside_minhash_lsh,
     "ksummary": ksummary.errors,
     "ksummary-scaling": scaling.ksummary,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.parquet as pq
 from inputs import Bench, millions, pair_keys, recovered, write_edges
-from measuring import ON_SPARK, gsum, peer, spelled
+from measuring import ON_SPARK, Run, gsum, peer, spelled
 from scipy.sparse import csr_array, triu
 from table import Row, higher, judged, share_of, times_as_fast, within
 
@@ -54,12 +54,11 @@ def largest(bench: Bench) -> Iterator[Row]:
 
 
 def hub(bench: Bench) -> Iterator[Row]:
-    """A graph of two edges a node, with a third for each: to a random node, and then to one hub."""
+    """One hub must not slow down a sparse graph."""
     bench.compile("--sample-edges", 110_000)
-    nodes = np.arange(count := bench.size(5_000_000))
-    rows, runs = pq.read_table(bench.planted(2 * count, count)), []
-    for ends in (np.random.default_rng(0).permutation(nodes), np.full(count, count)):
-        src, dst = np.append(rows["src"], np.minimum(nodes, ends)), np.append(rows["dst"], np.maximum(nodes, ends))
+    runs: list[Run] = []
+    for with_hub in (False, True):
+        src, dst = bench.sparse(with_hub)
         graph = write_edges(bench.scratch / "graph.parquet", src, dst)
         runs.append(run := gsum("summarize", graph, "--out", bench.out, *ON_SPARK))
         name = f"{millions(len(src))} edges, largest degree {np.bincount(np.append(src, dst)).max():,}"
