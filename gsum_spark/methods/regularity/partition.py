@@ -72,7 +72,7 @@ class DensePartition(NamedTuple):
 
 def partitions_of(graph: ShardedGraph, labellings: Sequence[Ints]) -> list[DensePartition]:
     """Do as `DensePartition.of` for several labellings, in one sweep."""
-    directed, scale, found = graph.directed, graph.scale, []
+    directed, scale, found = graph.directed, graph.scale, list[tuple[Ints, Ints]]()
     for labels in labellings:
         sizes = sizes_of(labels)
         found.append(((np.cumsum(sizes > 0) - 1).astype(np.int16)[labels], sizes[sizes > 0]))

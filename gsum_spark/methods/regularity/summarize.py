@@ -51,7 +51,7 @@ def _refine(graph: ShardedGraph, groups: DensePartition, options: Regularity, se
     def gain(energy: float, k: int) -> float:
         return energy - graph.weight_sums.total**2 / cells - variance * k**2
 
-    positions, tried = partition.order_nodes(graph, groups, derive(seed, "line")), []
+    positions, tried = partition.order_nodes(graph, groups, derive(seed, "line")), list[_Refinement]()
     counts = list(partition.class_counts(groups, most_classes(options, graph.nodes)))
     enough = _NEARLY * gain(groups.energy, groups.k) if groups.k > 1 else -np.inf
     hopeful = next((k for k in counts if gain(partition.predicted_energy(groups, k), k) >= enough), counts[-1])
