@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gsum_spark.cli import main
 from gsum_spark.graph import traversal
-from gsum_spark.methods.blocks import sweeps
+from gsum_spark.methods.blocks import search, sweeps
 from gsum_spark.support.compiled import compile_for_wide_labels
 from gsum_spark.support.kernel_cache import used_files
 
@@ -109,7 +109,7 @@ def _run(command: str) -> None:
 
 def _as_on_large_graphs() -> None:
     """Lower the sizes from which further kernels are called. This process does nothing else afterwards."""
-    traversal.MAX_UNDECIDED_ENTRIES, sweeps.MIN_ENTRIES_FOR_THREADS = 1, 1
+    traversal.MAX_UNDECIDED_ENTRIES, sweeps.MIN_ENTRIES_FOR_THREADS, search.LARGE_GRAPH = 1, 1, 1
     _run("summarize plain.tsv --src 2 --dst 1 --out out")
     _run("summarize named.tsv --out out")
     _run("summarize named.tsv --edge-type weight --nested --out out")

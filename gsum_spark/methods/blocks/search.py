@@ -79,7 +79,7 @@ QUICK = SearchEffort(
     from_halves=MergeSchedule(0.3, (0.5, 0.0), 1, seeks_gap=False),
     cooling=(*(step / 15 for step in range(15, 0, -1)), 0.0, 0.0),
 )
-_LARGE_GRAPH = 250_000  # edges
+LARGE_GRAPH = 250_000  # edges
 _COMMUNITIES_PER_ROOT_OF_EDGES = 2  # also their resolution, over that root
 
 
@@ -122,7 +122,7 @@ class BlockSearch:
     @property
     def _effort(self) -> SearchEffort:
         """Give a small graph about a second, since chance matters most there. Sweeps over shards must gain more."""
-        if self._edges > _LARGE_GRAPH:
+        if self._edges > LARGE_GRAPH:
             return QUICK
         if self._shards > 1:
             return SearchEffort(1, 6, 1, 1e-3)
