@@ -71,13 +71,13 @@ class SearchEffort(NamedTuple):
 # For a large graph, whose first blocks are communities. On social and web graphs, longer schedules gain under 0.2%.
 QUICK = SearchEffort(
     starts=1,
-    halvings=3,
+    halvings=2,
     patience=1,
     min_gain=1e-3,
     from_regions=MergeSchedule(0.3, (1.0, 0.5), 1),
     after_halving=(1.0, 0.6, 0.3),
     from_halves=MergeSchedule(0.3, (0.5, 0.0), 1, seeks_gap=False),
-    cooling=(*(step / 15 for step in range(15, 0, -1)), 0.0, 0.0),
+    cooling=(*(step / 12 for step in range(12, 0, -1)), 0.0, 0.0),
 )
 LARGE_GRAPH = 250_000  # edges
 _COMMUNITIES_PER_ROOT_OF_EDGES = 2  # also their resolution, over that root
