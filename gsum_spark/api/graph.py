@@ -115,7 +115,15 @@ def keeping(graph: Graph, keep: Columns) -> NamedGraph:
     named, origin = unwrap(graph, Graph), graph._origin  # noqa: SLF001
     if keep is None or origin is None or list(map(str, columns_in(keep))) == named.options.get("keep", []):
         return named
+
+    def facts(read: NamedGraph) -> tuple[object, ...]:
+        return read.sharded.nodes, read.sharded.directed, read.rows, read.checksum
+
     with open_graph(origin[0], replace(origin[1], keep=columns_in(keep)), named.engine) as again:
+        if facts(again) != facts(named):
+            raise InputError(
+                "Read again for its columns, the input gives another graph. Give keep= to read_graph instead."
+            )
         return again
 
 

@@ -54,6 +54,7 @@ from gsum_spark.storage.batches import (
 from gsum_spark.storage.filesystem import File, LocalStorage, Storage
 from gsum_spark.storage.objects import ArrowStorage, S3Access
 from gsum_spark.support.errors import GsumError
+from gsum_spark.support.progress import notice
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
@@ -446,7 +447,8 @@ class SparkEngine(Engine):
             write_parts(storage, schema, folder, tables.stream())
             return
         if opener is Opener.SPARK and any(spark_type(kind) != kind or getattr(kind, "tz", 0) for kind in schema.types):
-            write_parts(self.storage(folder), schema, folder, tables.stream())  # Spark's writer would change them
+            notice("Spark's writer would change the type of a column, so the driver writes the table, piece by piece.")
+            write_parts(self.storage(folder), schema, folder, tables.stream())
             return
 
         def write(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

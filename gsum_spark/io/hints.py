@@ -53,7 +53,7 @@ class Hints:
     ends_named: bool = False  # whether the user named the ends, which makes it a list of edges
     bipartite: bool | None = None
     ids_have_blanks: bool = False
-    whole_fields: bool = False  # whether a stray separator is a fault even where it can only cut the last field short
+    kept: tuple[Column, ...] = ()  # those whose text must stay as it is
     marked_rows: bool = False  # under a header, a full row that starts with # is one, even among numbers
     folder_columns: tuple[str, ...] = ()  # the names of the columns in folder names
     time: str | None = None  # what --time names

@@ -35,9 +35,9 @@ def _fields(column: pa.ChunkedArray, separator: str, exact: bool = False) -> pa.
 
     Null is empty. So is empty text, unless it must be `exact`.
     """
-    from gsum_spark.io.values import plain_values  # it loads Numba, which reading a summary must not
+    from gsum_spark.io.values import exact_text, plain_values  # it loads Numba, which `show` must not
 
-    text = plain_values(column.combine_chunks()).cast(_TEXT)
+    text = (exact_text if exact else plain_values)(column.combine_chunks()).cast(_TEXT)
     if pa.types.is_integer(column.type):
         return text.fill_null("")
     pattern = rf'[{separator}"\r\n]|^[ \t]|[ \t]$|^[#%\xa0\x{{feff}}]|\xa0$|^\\N$|^[-+|:;,]+$' + "|^$" * exact

@@ -8,6 +8,7 @@ from gsum_spark.graph.ids import TEXT
 from gsum_spark.graph.kernels.links import MAX_MULTIPLICITY
 from gsum_spark.io.rows import BadRow, refuse
 from gsum_spark.support.arrays import Flags, Floats
+from gsum_spark.support.errors import InputError
 from gsum_spark.support.limits import MAX_ID_BYTES, size_words
 
 INTEGER = r"^[+-]?[0-9]+$"
@@ -92,6 +93,18 @@ def _whole_decimals(values: pa.Array) -> pa.Array:
     whole = values.cast(pa.decimal256(76, values.type.scale)).cast(pa.decimal256(76, 0), safe=False)
     fractions = ~matches(text := values.cast(TEXT), r"^-?[0-9]+(\.0*)?$|^0E")
     return pc.if_else(fractions & (values.type.scale > 0), text, whole.cast(TEXT))
+
+
+def exact_text(values: pa.Array) -> pa.Array:
+    """Return a column as text in which no two values read the same. Bytes are all 0x and their digits."""
+    if values.type != pa.binary(16) and any(test(values.type) for test in _BINARY_TYPES):
+        text = as_text(values.cast(pa.large_binary()))
+        digits = _hexadecimal(text.filter(chosen := flags(text.is_valid())))
+        return changed(text, chosen, pc.binary_replace_slice(digits, 0, 0, "0x"))
+    text = plain_values(values).cast(TEXT)
+    if pa.types.is_temporal(values.type) and holds(text, "<"):  # Arrow's word for a time that it cannot spell
+        raise InputError("A date or time is too far off to be written as text. Write a .parquet folder instead.")
+    return text
 
 
 def plain_values(values: pa.Array) -> pa.Array:

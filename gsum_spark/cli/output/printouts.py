@@ -5,7 +5,16 @@ from typing import Any
 from gsum_spark.cli.output.text import saved, skipped_lines
 from gsum_spark.cli.output.timeline import timeline_lines
 from gsum_spark.storage.manifest import DIFF_PAGE, REPORT
-from gsum_spark.support.text import Printout, TextTable, counted, figure, graph_words, percent, shortened
+from gsum_spark.support.text import (
+    Printout,
+    TextTable,
+    column_sentences,
+    counted,
+    figure,
+    graph_words,
+    percent,
+    shortened,
+)
 
 _CLEAR_GAIN = 3  # standard deviations above the shuffles
 _MAX_COLUMNS = 12  # that are printed
@@ -53,7 +62,8 @@ def inspection_printout(result: dict[str, Any]) -> Printout:
 
 def shards_line(manifest: dict[str, Any]) -> str:
     shards, rows = counted(manifest["tables"]["shards"], "shard"), counted(manifest["rows"], "row")
-    return f"{graph_words(manifest)}, from {rows}, in {shards}."
+    columns = column_sentences(manifest) if "kept" in manifest else []
+    return " ".join([f"{graph_words(manifest)}, from {rows}, in {shards}.", *columns])
 
 
 def label_scores_printout(scores: list[dict[str, Any]], shuffles: int) -> Printout:

@@ -4,10 +4,11 @@ import re
 import shlex
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from gsum_spark.engine.base import Engine
-from gsum_spark.io.columns import describe, find_column, flag_value
+from gsum_spark.io.columns import describe, flag_value
 from gsum_spark.io.ends import edge_columns
 from gsum_spark.io.formats.lake import DeltaPath
 from gsum_spark.io.formats.sources import find_files, open_source
@@ -145,20 +146,30 @@ def edge_hints(options: ReadOptions) -> Hints:
         node_id=None if options.node_id is None or options.nodes is not None else str(options.node_id),
         ends_named=options.src is not None or options.dst is not None,
         bipartite=options.bipartite,
-        whole_fields=bool(options.keep),
+        kept=options.keep,
         skipped=SkippedRows() if options.skip_bad_rows else None,
     )
 
 
 def _columns(source: Source, options: ReadOptions) -> list[int]:
-    times = time_columns(source, options.time)
-    others = [*times, *(kept := kept_positions(source, options.keep))]
-    for flag, column in (("--src", options.src), ("--dst", options.dst), ("--weight", options.weight)):
-        if column is not None and find_column(source, column, flag) in kept:
+    """Choose the ends as without --keep, which thus never changes the graph. Only a doubt rules out kept columns."""
+    times, kept = time_columns(source, options.time), kept_positions(source, options.keep)
+    choose = partial(edge_columns, source, options.src, options.dst, options.weight, edge_type=options.edge_type)
+    try:
+        columns = choose(times=times)
+    except InputError as doubt:
+        try:
+            columns = choose(times=[*times, *kept])
+        except InputError:
+            raise doubt from None
+    roles = ["the sources", "the targets", *["the weights"] * (options.weight is not None)]
+    for role, position in zip(roles, columns, strict=False):
+        if position in kept:
             raise InputError(
-                f"{flag} and --keep must name different columns of {source.name}. The first is kept anyway."
+                f"Column {describe(source, [position])} of {source.name} holds {role}, which need no --keep. "
+                "Drop it from --keep, or name other columns with --src, --dst or --weight."
             )
-    return edge_columns(source, options.src, options.dst, options.weight, edge_type=options.edge_type, times=others)
+    return columns
 
 
 def open_edges(given: Any, options: ReadOptions, engine: Engine) -> EdgeLayout:

@@ -123,6 +123,11 @@ def _read_edges(layout: EdgeLayout, scratch: ExitStack, announce: bool, may_be_e
         kind, flag = ("directed", "--undirected") if said else ("undirected", "--directed")
         notice(f"Taken as {kind}, as {source.name} says{mixed}. {flag} overrules this.")
     mirrors = (declared.half and (directed or layout.bipartite)) or (directed and 0 < undirected < rows)
+    if mirrors and layout.kept:
+        raise InputError(
+            f"Some rows of {source.name} stand for an arc each way, so --keep would store their values twice. "
+            "Say --undirected, or save each arc as a row."
+        )
     if mirrors:
         batches = batches.map(EdgeBatch.with_mirrors)
     if layout.bipartite:

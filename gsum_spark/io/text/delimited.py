@@ -18,7 +18,7 @@ from gsum_spark.io.options import BLANKS
 from gsum_spark.io.rows import BadRow, BatchConvert, ParsedBatch, RowNotes, T, parse_rows, refuse
 from gsum_spark.io.source import NoteTotal, Source, rows_before
 from gsum_spark.io.text import decimals
-from gsum_spark.io.text.dialect import MARKED, NO_DATA, SEPARATORS, Dialect, SampleRow, SniffedTable
+from gsum_spark.io.text.dialect import EMPTY, MARKED, NO_DATA, SEPARATORS, Dialect, SampleRow, SniffedTable
 from gsum_spark.io.text.fields import COMMENT, WHOLE_LINE, Fields, join_quoted, separator_class
 from gsum_spark.io.text.lines import CODE_PAGE, FOREIGN, UTF8, LineInput, decode_lines, recoded, utf8_column
 from gsum_spark.io.text.python_literals import ATTRIBUTES, attribute, with_quoted_tuples
@@ -48,7 +48,7 @@ class ParsePlan:
     sure_points: bool = False
     skipping: bool = False
     needs_two: bool = False  # whether a row of one field is a fault
-    whole_fields: bool = False  # as in `Hints`
+    kept: tuple[int, ...] = ()  # the columns whose text must stay as it is
     leads: Mapping[Place, int] = field(default_factory=dict)  # lines to drop, where a later batch starts among them
     carried: Mapping[Place, tuple[bytes, ...]] = field(default_factory=dict)  # the tail of the batch before
     final: frozenset[Place] = frozenset()  # last batches of their files, among those with a tail
@@ -56,9 +56,14 @@ class ParsePlan:
     utf8_files: frozenset[int] = frozenset()  # files for which no code page can be guessed
 
 
-def _data_rows(rows: pa.Array, dialect: Dialect, notes: RowNotes) -> Flags:
-    """Return which rows are not empty, comments or a repeated header."""
-    data = ~matches(rows, NO_DATA)
+def _data_rows(rows: pa.Array, plan: ParsePlan, positions: list[int], notes: RowNotes) -> Flags:
+    """Return which rows are not empty, comments or a repeated header.
+
+    If the first column holds no end of an edge, a complete row that starts like a comment may well be data.
+    """
+    dialect = plan.dialect
+    any_text = plan.needs_two and 0 not in positions[:2] and dialect.separator != BLANKS and not dialect.strict
+    data = ~matches(rows, EMPTY if any_text else NO_DATA)
     if dialect.not_data:
         data &= ~flags(pc.is_in(rows, as_text(pa.array(dialect.not_data, pa.large_binary()))))
     if (holds(rows, "#") or holds(rows, "%")) and len(marked := np.flatnonzero(data & matches(rows, MARKED))):
@@ -67,9 +72,11 @@ def _data_rows(rows: pa.Array, dialect: Dialect, notes: RowNotes) -> Flags:
         full = Fields(own, dialect.separator, dialect.quotes).widths == dialect.width
         # Among integers, only a word such as #graphs, in a row without blanks, is an id.
         tagged = matches(own, r"^#[^ \t#%0-9!:][^ :]*$") & (dialect.separator != BLANKS) & (dialect.width > 1)
-        data[marked] = full & ((tagged & (not dialect.strict)) | (not dialect.numeric))
+        comment = matches(own, COMMENT)
+        like_data = ~comment & ((tagged & (not dialect.strict)) | (not dialect.numeric))
+        data[marked] = full & (like_data | (any_text and 0 in plan.kept))
         doubtful = np.zeros(len(rows), bool)
-        doubtful[marked] = full & ~data[marked] & ~matches(own, COMMENT) & (not dialect.strict)
+        doubtful[marked] = full & ~data[marked] & (~comment | any_text) & (not dialect.strict)
         notes.add(COMMENTED, doubtful, rows)
     return data
 
@@ -101,7 +108,7 @@ def _check_widths(rows: pa.Array, fields: Fields, plan: ParsePlan, positions: li
     safe = leading | (short & (separator != BLANKS) & (max(positions[:2]) < 2))
     if max(positions) > 1 and separator in ("," + BLANKS):  # a weight such as 1,500 would lose its tail
         safe &= short | (separator == BLANKS and max(positions) < 3)
-    if plan.whole_fields:
+    if plan.kept:  # a stray separator is a fault even where it can only cut the last field short
         safe &= short
         padded &= ~matches(own, r"\s[#%]")  # what looks like a comment may be the field's own text
     bad, ragged = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
@@ -130,7 +137,11 @@ def _columns(rows: pa.Array, plan: ParsePlan, positions: list[int], notes: RowNo
     _check_widths(plain, fields, plan, own, notes)
     columns = []
     for at in positions:
-        values = fields.column(at) if at in own else attribute(rows, (dialect.attributes or ())[at - dialect.width])
+        values = (
+            fields.column(at, at in plan.kept)
+            if at in own
+            else attribute(rows, (dialect.attributes or ())[at - dialect.width])
+        )
         values = utf8_column(values, plan.encoding, plan.code_page, notes)
         if at == plan.weight:
             values = decimals.plain_numbers(values, plan.decimal, notes, plan.sure_points)
@@ -162,7 +173,7 @@ def parse(
     joined = join_quoted(plain, dialect.separator, dialect.quotes, place in plan.final)
     tail = tuple(lines[len(lines) - joined.tail :].cast(pa.large_binary()).to_pylist())
     numbers = joined.starts + lead - len(carried)
-    data: Ints = np.flatnonzero(_data_rows(joined.rows, dialect, notes))
+    data: Ints = np.flatnonzero(_data_rows(joined.rows, plan, positions, notes))
     try:
         data = _drop_header(joined.rows, data, dialect) if starts_file and not dialect.lead else data
     except BadRow as fault:
@@ -212,14 +223,13 @@ class TextSource(Source):
             sure_points,
             skipping=hints.skipped is not None,
             needs_two=hints.ids == 2 and not hints.marked_rows and not (hints.folder_columns and dialect.width == 1),
-            whole_fields=hints.whole_fields,
         )
 
     def scan(self, columns: list[int], convert: BatchConvert[T]) -> Pieces[ParsedBatch[T]]:
         weight = None if self.hints.weight is None else find_column(self, self.hints.weight, "--weight")
-        return self.lines.scan(
-            partial(parse, replace(self._plan, weight=weight), columns, convert), self._plan.keep_ends
-        )
+        kept = tuple(find_column(self, column, "--keep") for column in self.hints.kept)
+        plan = replace(self._plan, weight=weight, kept=kept)
+        return self.lines.scan(partial(parse, plan, columns, convert), plan.keep_ends)
 
     def first_rows(self, count: int) -> list[list[Any]]:
         def filled(row: SampleRow) -> list[str | None]:

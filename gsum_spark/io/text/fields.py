@@ -47,20 +47,27 @@ class Fields:
         self._values, self.offsets = lists.values, lists.offsets.to_numpy()
         self.widths: Ints = np.diff(self.offsets)
 
-    def _cleaned(self, values: pa.Array) -> pa.Array:
-        values = pc.ascii_trim(values, " \t")
+    def _cleaned(self, given: pa.Array, exact: bool = False) -> pa.Array:
+        values = pc.ascii_trim(given, " \t")
         if not is_ascii(values) and holds(values, "\xa0"):
             values = replaced(values, _NO_BREAK_SPACES, "")
-        if holds(values, "\\"):
-            values = pc.if_else(pc.equal(values, MISSING), None, values)
+        plain = given if exact else values
+        if holds(plain, "\\"):
+            plain = pc.if_else(pc.equal(plain, MISSING), None, plain)
         if self._has_quotes:
             inside = replaced(replaced(values, '(?s)^"(.*)"$', r"\1"), '""', '"')
-            values = pc.if_else(matches(values, f"^{QUOTED}$"), inside, values)
-        return pc.if_else(empty, None, values) if (empty := flags(pc.equal(values, ""))).any() else values
+            plain = pc.if_else(matches(values, f"^{QUOTED}$"), inside, plain)
+        return (
+            pc.if_else(empty, None, plain) if (empty := flags(pc.equal(given if exact else plain, ""))).any() else plain
+        )
 
-    def column(self, position: int) -> pa.Array:
-        """Return one field of each row. It is null where the row is too short, or the field is empty or `\\N`."""
-        return self._cleaned(self._values.take(pa.array(self.offsets[:-1] + position, mask=self.widths <= position)))
+    def column(self, position: int, exact: bool = False) -> pa.Array:
+        """Return one field of each row. It is null where the row is too short, or the field is empty or `\\N`.
+
+        If `exact`, a field without quotes keeps its spaces, and two quotes are empty text.
+        """
+        places = pa.array(self.offsets[:-1] + position, mask=self.widths <= position)
+        return self._cleaned(self._values.take(places), exact)
 
     def cells(self) -> pa.Array:
         """Return all fields, row after row."""

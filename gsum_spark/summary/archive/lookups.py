@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,9 @@ from gsum_spark.summary.archive.pages import PageIndex
 from gsum_spark.summary.archive.reading import PackedFile
 from gsum_spark.support.arrays import Ints
 
-# So many parts' ids and indexes, and so many pages, stay decoded. A file of no more parts decodes them when it opens.
+# So many parts' ids and so many pages stay decoded. A file of no more parts decodes its ids and indexes when it opens.
 _HELD_PARTS, _HELD_PAGES = 16, 64
+_HELD_LINKS = 2**28  # the indexes of all parts stay decoded up to so many links; a link takes at most four bytes there
 _MAX_SEARCHES = 10_000  # for more ids at once, all ids are decoded and numbered
 
 
@@ -30,7 +31,11 @@ class PackedLookups:
         self._decoder, (self._facts, _, parts, _) = packed.decoder(), packed.directory.header
         self._bounds, self._parts = packed.directory.bounds, range(parts)
         self.sided, self.normalized = self._facts.bipartite, bool(packed.directory.notes.get("normalize_ids"))
-        self._ids, self._index = lru_cache(_HELD_PARTS)(self._read_ids), lru_cache(_HELD_PARTS)(self._read_index)
+        self._ids, self._first_id = (
+            lru_cache(_HELD_PARTS)(self._read_ids),
+            cache(lambda part: self._ids(part)[0].as_py()),
+        )
+        self._index = lru_cache(parts if self._facts.links <= _HELD_LINKS else _HELD_PARTS)(self._read_index)
         self._pages = lru_cache(_HELD_PARTS)(partial(self._section, section=PAGES))
         self._page = lru_cache(_HELD_PAGES)(self._read_page)
         if parts <= _HELD_PARTS:
@@ -64,7 +69,7 @@ class PackedLookups:
 
     def _search(self, node: int | str) -> int:
         """Return a node's number, which is the rank of its id, or -1."""
-        part = max(bisect_right(self._parts, node, key=lambda own: self._ids(own)[0].as_py()) - 1, 0)
+        part = max(bisect_right(self._parts, node, key=self._first_id) - 1, 0)
         place = bisect_left(ids := self._ids(part), node, key=lambda own: own.as_py())
         return int(self._bounds[part]) + place if place < len(ids) and ids[place].as_py() == node else -1
 
@@ -73,9 +78,9 @@ class PackedLookups:
             return self.numbering.find(ids)
         integers, nodes = self._facts.holds_integers, np.full(len(ids), -1, np.int32)
         possible = canonical_integers(ids) if integers and ids.type == TEXT else np.ones(len(ids), bool)
-        nodes[possible] = list(
-            map(self._search, ids.filter(possible).cast(pa.int64() if integers else TEXT).to_pylist())
-        )
+        wanted = ids.filter(possible).cast(pa.int64() if integers else TEXT).to_pylist()
+        found = {node: self._search(node) for node in sorted(set(wanted))}  # in order, so a part is decoded once
+        nodes[possible] = [found[node] for node in wanted]
         return nodes
 
     def ids_of(self, nodes: Ints) -> pa.Array:
@@ -89,9 +94,7 @@ class PackedLookups:
     def _pages_at(self, nodes: Ints, incoming: bool) -> Iterator[tuple[int, int]]:
         """Yield each part and page that holds the list of one of the nodes, or with `incoming` may link to one."""
         homes = {part: nodes[at] for part, at in self._by_part(nodes)}
-        last = (
-            len(self._parts) if self._facts.directed else max(homes, default=-1) + 1
-        )  # a link starts at its lower end
+        last = len(self._parts) if self._facts.directed else max(homes, default=-1) + 1  # a link starts at its low end
         for part in range(last) if incoming else homes:
             if (index := self._index(part)) is None:
                 yield part, 0

@@ -125,7 +125,7 @@ def _write_smallest(graph: ExactGraph, output: Output, whole: _Paging) -> Packed
         if not (in_pages := int(cost <= _MAX_COST_OF_PAGES)):
             notice(
                 f"Small pages would take {cost - 1:.0%} more bytes, so a question to this file decodes whole parts, "
-                "which may take seconds. A file that is packed with --fast answers at once."
+                "which may take seconds. A file that is packed with --fast always has pages."
             )
         both = graph.shards.join(tried.map(lambda own: own[in_pages] if own else None)).with_keys()
         return _write(graph, output, both.map(partial(_coded, graph.facts, ways[in_pages])), False, streams * in_pages)

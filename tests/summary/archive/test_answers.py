@@ -10,6 +10,7 @@ import pytest
 import gsum_spark as gs
 from gsum_spark.cli import main
 from gsum_spark.summary.archive import layout, lookups
+from gsum_spark.summary.archive.lookups import PackedLookups
 from gsum_spark.summary.archive.parts import PartDecoder
 from tests.graphs import write_rows
 from tests.multigraphs import Multigraph, in_tiny_pages
@@ -116,3 +117,21 @@ def test_tasks_pack_and_read_the_parts(tmp_path, monkeypatch, spark, only_hadoop
     monkeypatch.setattr("gsum_spark.storage.filesystem.Storage.read_range", None)  # on the driver
     order = [("src", "ascending"), ("dst", "ascending")]
     assert gs.unpack(tmp_path / "spark", spark=spark)[0].to_arrow().sort_by(order) == rows.sort_by(order)
+
+
+def test_a_file_of_many_parts_decodes_few_of_them_again(tmp_path, monkeypatch):
+    src = np.arange(4000)
+    graph = gs.read_graph(pa.table({"src": src, "dst": (7 * src + 1) % 4000}), directed=True, shard_edges=100)
+    graph.pack(tmp_path / "many.gsum", fast=True)
+    read, section = [], PackedLookups._section
+    monkeypatch.setattr(
+        PackedLookups, "_section", lambda own, *at, **kind: read.append(at) or section(own, *at, **kind)
+    )
+    packed, asked = gs.load_packed(tmp_path / "many.gsum"), np.random.default_rng(0).permutation(4000)[:1000]
+    assert packed.query("degree", pa.table({"id": asked}))["value"].to_pylist() == [2] * 1000
+    parts = len({at[0] for at in read})
+    assert parts > 32
+    assert len(read) <= 5 * parts
+    read.clear()
+    assert packed.neighbours(5) == [36, 572]
+    assert len(read) <= 8

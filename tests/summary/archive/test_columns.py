@@ -125,7 +125,11 @@ def test_the_file_does_not_depend_on_the_order_of_rows(tmp_path):
         ("1 2 hi\n2 3 hi\n3 4 hi\n4 5 hi there\n5 6 hi\n", {"keep": 3}, "line 4 has 4 fields"),
         ("1 2 hi\n2 3 hi\n3 4 hi\n4 5 hi #1\n5 6 hi\n", {"keep": 3}, "line 4 has 4 fields"),
         ("a\tb\tc\n1\t2\thi\n2\t3\thi\tthere\n3\t4\thi\n", {"keep": "c"}, "line 3 has 4 fields"),
-        ("src,dst,w\n1,2,3\n", {"keep": "w", "weight": "w"}, "--weight and --keep must name different"),
+        ("src,dst,w\n1,2,3\n", {"keep": "w", "weight": "w"}, "holds the weights, which need no --keep"),
+        ("source,target,w\n1,2,3\n", {"keep": "target"}, "holds the targets"),
+        ("source,target,w\n1,2,3\n", {"keep": ["source", "target", "w"]}, "holds the sources"),
+        ("1 2 7\n2 3 8\n", {"keep": 1}, "holds the sources"),
+        ("Source,Target,Type,w\n1,2,Directed,3\n2,3,Undirected,4\n", {"keep": "w"}, "their values twice"),
         ("src,dst,w\n1,2,3\n", {"keep": "x"}, "--keep"),
     ],
 )
@@ -142,3 +146,43 @@ def test_lists_and_types_that_differ_between_files_are_refused(tmp_path):
         pq.write_table(pa.table({"src": [1], "dst": [2], "amount": [value]}), tmp_path / f"{name}.parquet")
     with pytest.raises(gs.InputError, match="has the type double in some rows, and int64 in others"):
         gs.read_graph(tmp_path, keep="amount")
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+@pytest.mark.parametrize("first", [True, False])
+def test_text_keeps_its_spaces_and_may_look_like_a_comment(tmp_path, separator, first):
+    fields = ["ok", " p ", " ", "\xa0q", '""', "", "# of x", "% off", "## head", '" r,"', "\\N", "z"]
+    values = ["ok", " p ", " ", "\xa0q", "", None, "# of x", "% off", "## head", " r,", None, "z"]
+    rows = [("note", "src", "dst"), *((field, str(at), str(at + 1)) for at, field in enumerate(fields))]
+    lines = (separator.join(row if first else (*row[1:], row[0])) + "\n" for row in rows)
+    (path := tmp_path / "edges.txt").write_text("".join(lines))
+    for turn in ("one", "two"):  # what restore writes is read back as it was
+        gs.read_graph(path, directed=True, keep="note").pack(packed := tmp_path / f"{turn}.gsum")
+        assert gs.unpack(packed)[0].to_arrow().sort_by("src")["note"].to_pylist() == values
+        path = tmp_path / f"{turn}.csv"
+        assert main(["restore", str(packed), "--out", str(path)]) == 0
+
+
+def test_without_keep_such_a_row_gets_a_notice(tmp_path, caplog):
+    (tmp_path / "edges.csv").write_text("note,src,dst\nok,1,2\n# of x,2,3\n# a remark\nz,4,1\n")
+    caplog.set_level("INFO", "gsum_spark")
+    assert gs.read_graph(tmp_path / "edges.csv").edge_count == 2
+    assert "Took 1 row for comments" in caplog.text
+
+
+def test_an_input_that_has_changed_is_not_read_again_for_its_columns(tmp_path):
+    (path := tmp_path / "edges.csv").write_text("src,dst,v\n1,2,a\n2,3,b\n")
+    graph = gs.read_graph(path)
+    path.write_text("src,dst,v\n1,2,a\n1,3,b\n")
+    with pytest.raises(gs.InputError, match="gives another graph"):
+        graph.pack(tmp_path / "out.gsum", keep="v")
+
+
+def test_restored_text_tells_all_bytes_apart_and_has_no_placeholder(tmp_path, capsys):
+    raw, late = [b"\xff\x00", b"0xff00", b"", None], pa.array([0, 1, 2, 2**62], pa.timestamp("us"))
+    rows = pa.table({"src": [1, 2, 3, 4], "dst": [5] * 4, "raw": raw, "late": late})
+    for name, status in (("raw", 0), ("late", 2)):
+        gs.read_graph(rows, src="src", dst="dst", keep=name).pack(tmp_path / f"{name}.gsum")
+        assert main(["restore", f"{tmp_path}/{name}.gsum", "--out", f"{tmp_path}/{name}.csv"]) == status
+    assert (tmp_path / "raw.csv").read_text().split()[1:] == ["1,5,0xff00", "2,5,0x307866663030", "3,5,0x", "4,5,"]
+    assert "too far off" in capsys.readouterr().err
