@@ -13,7 +13,7 @@ from table import RESULTS, Row, Suite, figure, judged, read_suites
 
 PAGE = Path(__file__).parents[1] / "docs/performance.md"
 _GENERATED = re.compile(r"(?s)(<!-- generated: ([\w-]+) -->\n).*?(<!-- end -->)")
-_GSUM_COMMAND = "`(summarize|similar|index|search)"
+_GSUM_COMMAND = "`(summarize|similar|index|search|pack)"
 
 Suites = dict[str, Suite]
 
@@ -132,6 +132,9 @@ _COMPARISONS = (
     Comparison("Packed file", "lossless-packed", "WebGraph", _FILE, _REAL),
     Comparison("Packed file", "lossless-packed", "xz", _FILE, _REAL),
     Comparison("Packed file", "lossless-packed", "Parquet", _FILE, _REAL),
+    Comparison("Packed file, `--fast`", "archive", "Zuckerli", _FILE, _REAL),
+    Comparison("Packed file, `--fast`", "archive", "WebGraph, packing", _FILE, _REAL),
+    Comparison("Packed file, `--keep`", "archive", "xz", _FILE),
     Comparison("K-summary", "ksummary", "KMeans", _percent("error", "error"), _REAL),
     Comparison("K-summary", "ksummary", "SSumM", _percent("error", "error"), _REAL),
     Comparison("Regularity", "regularity", "authors", _side_by_side(_SCORE, "error {} against {}")),

@@ -1,4 +1,4 @@
-"""How near a regularity summary's blow-up comes to a graph without its noise, as l2 / n."""
+"""How near a regularity summary's blow-up comes to a graph without its noise, as l2 / n, and in how many sweeps."""
 
 import time
 from collections.abc import Iterator
@@ -6,11 +6,13 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from inputs import Bench, pair_keys, write_edges
-from measuring import gsum, spelled
-from table import Row, share_of, within
+import pyarrow.parquet as pq
+from inputs import Bench, millions, pair_keys, recovered, write_edges
+from measuring import ON_SPARK, gsum, spelled
+from table import Row, judged, share_of, within
 
 import gsum_spark as gs
+from gsum_spark.engine.command_session import classic_session
 from gsum_spark.engine.session import engine_for
 from gsum_spark.generate.graphs import edge_table, noisy_plans
 from gsum_spark.support.arrays import Ints
@@ -77,3 +79,18 @@ def noise(bench: Bench) -> Iterator[Row]:
         yield Row(f"{nodes:,} nodes, noise from 10% to 50%", "`gs.Regularity()`", quality, float(np.median(times)))
     for name, path in bench.real("facebook"):
         yield from _real(bench, name, path, 0.05)
+
+
+def sweeps(bench: Bench) -> Iterator[Row]:
+    """Count Spark's jobs from the sharded graph to its summary. Every sweep is one."""
+    bench.compile("--method", "regularity")
+    with classic_session(ON_SPARK[1], {}) as spark:
+        for clusters, noise in ((5, 0.2), (20, 0.3)):
+            flags = {"clusters": clusters, "inter_noise": noise, "intra_noise": noise}
+            graph = gs.read_graph(path := bench.generated("noisy", nodes=bench.size(7000), **flags), spark=spark)
+            spark.sparkContext.setJobGroup(name := f"{clusters} noisy clusters, {millions(graph.edge_count)} edges", "")
+            started, summary = time.perf_counter(), gs.summarize(graph, gs.Regularity())
+            seconds, jobs = time.perf_counter() - started, spark.sparkContext.statusTracker().getJobIdsForGroup(name)
+            pq.write_table(summary.nodes.to_arrow(), nodes := bench.scratch / "nodes.parquet")
+            verdict = judged(f"{len(jobs)} jobs", "40", len(jobs) <= 40)
+            yield Row(name, "`gs.Regularity()` on Spark", recovered(path, nodes)[1], seconds, "", [verdict])

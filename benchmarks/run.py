@@ -79,6 +79,7 @@ SUITES: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "ksummary": ksummary.errors,
     "ksummary-scaling": scaling.ksummary,
     "regularity": regularity.noise,
+    "regularity-sweeps": regularity.sweeps,
     "regularity-scaling": scaling.regularity,
     **{f"memory-{method}": partial(memory.growth, method) for method in METHODS},
     "memory-largest-blocks": partial(memory.largest, "blocks"),
