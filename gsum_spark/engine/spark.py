@@ -463,5 +463,5 @@ class SparkEngine(Engine):
             else:
                 writer = self.to_frame(tables, schema).write.option("maxRecordsPerFile", 0)  # a piece is one file
                 # An object store may still list a folder that was emptied, and Spark's default mode would refuse it.
-                mode = "append" if self.storage(folder).is_hollow(folder) else "errorifexists"
+                mode = "append" if self.storage(folder).is_hollow(folder) else "error"
                 writer.parquet(uri(folder), mode, compression="zstd")
