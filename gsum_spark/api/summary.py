@@ -128,7 +128,7 @@ class Summary(Questions):
         """Write a lossless summary's graph as one `.gsum` file, and return its size. Other arguments are as for `save`.
 
         Args:
-            fast: Whether to pack and restore several times as fast, into a larger file.
+            fast: Whether to pack and restore sooner, into a larger file.
         """
         from gsum_spark.summary.archive.writing import packed_output, write_packed
 

@@ -99,7 +99,7 @@ def pack(
     Args:
         summary: A graph, or a lossless summary.
         out: The file to write.
-        fast: Pack and restore several times as fast, into a file that is a third to four fifths larger.
+        fast: Pack and restore a large graph about three times as fast, into a file that is 30 to 90% larger.
     """
     from gsum_spark.io.graph.layout import estimated_rows
     from gsum_spark.io.graph.reader import open_graph
