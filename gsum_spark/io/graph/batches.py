@@ -53,14 +53,16 @@ class EdgeBatch(NamedTuple):
         return self if self.ids.type == TEXT else self.renamed(self.ids.cast(TEXT), self.src, self.dst)
 
     def with_mirrors(self) -> "EdgeBatch":
-        """Add the reverse arc of each row that is marked undirected, or of all rows if there are no marks."""
+        """Add the reverse arc of each row that is marked undirected, or of all rows if there are no marks.
+
+        The batch must have no kept columns. The reader refuses those, since their values would count twice.
+        """
         chosen = np.flatnonzero((self.src != self.dst) & (self.undirected if len(self.undirected) else True))
         weights = np.append(self.weights, self.weights[chosen]) if len(self.weights) else self.weights
         types = np.append(self.types, self.types[chosen]) if len(self.types) else self.types
         src, dst = np.append(self.src, self.dst[chosen]), np.append(self.dst, self.src[chosen])
         times = np.append(self.times, self.times[chosen]) if len(self.times) else self.times
-        kept = tuple(pa.concat_arrays([own, own.take(chosen)]) for own in self.kept)
-        return EdgeBatch(self.ids, src, dst, weights, _NO_FLAGS, types, self.type_names, times, kept=kept)
+        return EdgeBatch(self.ids, src, dst, weights, _NO_FLAGS, types, self.type_names, times)
 
     def with_sides(self) -> "EdgeBatch":
         """Tag the sources as left nodes, and the targets as right ones."""

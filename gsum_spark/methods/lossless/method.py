@@ -28,9 +28,8 @@ def _cost_title(manifest: Manifest) -> str:
 
 
 def _cost_by_step(manifest: Manifest) -> tuple[str, str, Plot]:
-    rounds = manifest["metrics"].get(
-        "rounds", []
-    )  # earlier releases interpolated those between the second and the last
+    # Earlier releases interpolated the rounds between the second and the last.
+    rounds = manifest["metrics"].get("rounds", [])
     measured = dict(zip(_STEPS, (own["cost"] for own in [*rounds[:2], *rounds[-1:]]), strict=False))
     caption = (
         "Each bar is the cost of a whole encoding of the graph, as measured. Twins are nodes with the same "
